@@ -1,0 +1,31 @@
+import type { TopRole } from "../metadata/documents.ts";
+import type { JsonObject } from "../metadata/json.ts";
+
+export interface RoleLayout {
+  /** Key references, with absolute file paths. */
+  keys: string[];
+  threshold: number;
+  /** In seconds. */
+  lifetime: number;
+}
+
+export interface DelegationLayout extends RoleLayout {
+  name: string;
+  /** Delegating roles: `targets`, or other delegations. */
+  parents: string[];
+  /** TUF path patterns, already expanded from the way people write them. */
+  paths: string[];
+  terminating: boolean;
+  /** `count` is a power of two. The bins are named `<name>-<hex index>`. */
+  bins?: { count: number; succinct: boolean };
+}
+
+/** Who may sign what, as the config wants it: validated, with defaults filled in, and free of cycles. */
+export interface Layout {
+  roles: Record<TopRole, RoleLayout>;
+  /** In order of priority. */
+  delegations: DelegationLayout[];
+  supportedVersions?: JsonObject[];
+  /** `YYYY-MM-DDTHH:MM:SSZ`. */
+  becomesObsolete?: string;
+}

@@ -1,0 +1,34 @@
+import type { Review } from "./results.ts";
+
+export type Environment = Readonly<Record<string, string | undefined>>;
+
+export type EngineEvent =
+  | { type: "progress"; action: "hash" | "upload" | "download"; done: number; total: number }
+  | { type: "info"; message: string }
+  | { type: "warning"; message: string }
+  /** A secret obtained at run time, such as a Vault token, for a front door that masks its log. */
+  | { type: "secret"; value: string };
+
+/** What a write is about to do. */
+export interface Intent {
+  outcome: "published" | "parked" | "unchanged";
+  /** The targets being signed or revoked, each with the delegation chain down to its role. */
+  targets: { name: string; roles: string[] }[];
+}
+
+/** Everything the engine takes from its surroundings. It never prints, exits or reads `process.env` itself. */
+export interface Host {
+  /** Relative paths in a request are resolved against this folder. */
+  cwd: string;
+  env: Environment;
+  now(): Date;
+  emit(event: EngineEvent): void;
+  /** Asks before trust changes. Without it such a request needs `yes`. */
+  confirm?(review: Review): Promise<boolean>;
+  /** Asks for a key file's passphrase when the environment gives none. */
+  passphrase?(file: string): Promise<string>;
+  /** The platform's identity token, for a JWT log-in that names no token of its own. */
+  identityToken?(audience: string | undefined): Promise<string>;
+  /** Called before anything is written. Throwing refuses the write. */
+  beforeWrite?(intent: Intent): void | Promise<void>;
+}

@@ -1,0 +1,51 @@
+import type { PublicKey } from "../metadata/public-key.ts";
+
+export const KEY_TYPES = ["ecdsa-p256", "ed25519", "rsa-2048", "rsa-3072", "rsa-4096"] as const;
+export type KeyType = (typeof KEY_TYPES)[number];
+
+export interface Signer {
+  readonly key: PublicKey;
+  /** The signature as TUF wants it: ECDSA in DER, RSA-PSS with a salt as long as the hash. */
+  sign(message: Uint8Array): Promise<Uint8Array>;
+}
+
+/** One version of a key. A key that is held elsewhere, or a version that may no longer sign, has no signer. */
+export interface KeyVersion {
+  version: number;
+  key: PublicKey;
+  signer?: Signer;
+}
+
+/** A key that is missing, or that this identity may not read. */
+export interface AbsentKey {
+  absent: "missing" | "denied";
+  /** Names the file, or the Vault path and capability, and the fix. */
+  reason: string;
+}
+
+/** Keys by reference: `vault:NAME`, `file:PATH` or `env:VAR`. */
+export interface KeyProvider {
+  /** Newest first; read once and remembered. Any failure other than absence, such as a sealed Vault, throws. */
+  versions(ref: string): Promise<KeyVersion[] | AbsentKey>;
+  /** Creates the key unless it exists, and says whether it did. */
+  create(ref: string, type: KeyType): Promise<boolean>;
+  /** Adds a version of the same type. Earlier versions stay usable. */
+  rotate(ref: string): Promise<KeyVersion>;
+  /** Present with `vault.watermark`. */
+  readonly watermark?: Watermark;
+  /** Revokes a token that was logged in for. Never throws. */
+  close(): Promise<void>;
+}
+
+/** A published timestamp: its version, and the SHA-256 of its signed part. */
+export interface Mark {
+  version: number;
+  digest: string;
+}
+
+/** The newest published version, kept where someone who can write the store cannot lower it. */
+export interface Watermark {
+  read(): Promise<Mark | undefined>;
+  /** Check-and-set. A mark that is already as high stays as it is. */
+  raise(mark: Mark): Promise<void>;
+}

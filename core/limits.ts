@@ -1,0 +1,29 @@
+const MIB = 1024 * 1024;
+
+/** Bounds on untrusted input, each well above real use. */
+export const LIMITS = {
+  rootBytes: 1 * MIB,
+  timestampBytes: 64 * 1024,
+  /** A snapshot or targets role whose length is not given by the role above it. */
+  unlistedBytes: 32 * MIB,
+  /** Any metadata file, whatever length is given for it. */
+  metadataBytes: 256 * MIB,
+  jsonDepth: 64,
+  rootRotations: 1024,
+  /** Roles visited in one look-up, as in every other client. */
+  rolesPerLookup: 32,
+  /** Delegation chains followed in one listing. */
+  rolesPerListing: 100_000,
+  delegations: 10_000,
+  bins: 16_384,
+  targetNameBytes: 900,
+  /** A stored name is a 64-digit hash, a dot and the last segment; file systems allow 255 bytes. */
+  baseNameBytes: 190,
+  roleNameLength: 100,
+  /** How far a proposal's version may be ahead of its predecessor's. */
+  versionJump: 1000,
+  proposalsPerRole: 256,
+  /** The config and every other text file that users write. */
+  textFileBytes: 16 * MIB,
+  yamlAliases: 10_000,
+} as const;

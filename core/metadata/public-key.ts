@@ -1,0 +1,120 @@
+import { constants, createPublicKey, type KeyObject, verify } from "node:crypto";
+import { Point } from "@noble/ed25519";
+import { TufsealError } from "../errors.ts";
+import { canonical, sha256 } from "./canonical.ts";
+import type { JsonObject } from "./json.ts";
+
+/** A key as TUF metadata lists it. */
+export interface PublicKey extends JsonObject {
+  keytype: string;
+  scheme: string;
+  keyval: JsonObject & { public?: string };
+}
+
+/** The field of a key that holds its certificate chain, as PEM, leaf first. */
+export const CERTIFICATE_FIELD = "x-tufseal-certificate";
+
+const MIN_RSA_BITS = 2048;
+const ECDSA_SCHEMES = new Map([
+  ["ecdsa-sha2-nistp256", { curve: "prime256v1", hash: "sha256" }],
+  ["ecdsa-sha2-nistp384", { curve: "secp384r1", hash: "sha384" }],
+  ["ecdsa-sha2-nistp521", { curve: "secp521r1", hash: "sha512" }],
+]);
+const RSA_SCHEME = /^(rsassa-pss|rsa-pkcs1v15)-(sha224|sha256|sha384|sha512)$/;
+
+interface Verifier {
+  fingerprint: string;
+  verify(message: Uint8Array, signature: Uint8Array): boolean;
+}
+
+const verifiers = new Map<string, Verifier | undefined>();
+const MOST_REMEMBERED = 1024;
+
+/** The TUF form of a public key. Refuses types that not every client verifies, and weak keys. */
+export function toPublicKey(key: KeyObject, certificate?: string): PublicKey {
+  const listed = describe(key.type === "private" ? createPublicKey(key) : key);
+  if (!verifierFor(listed)) {
+    throw new TufsealError(
+      "key",
+      `this key is too weak to sign with: RSA needs ${MIN_RSA_BITS} bits, Ed25519 full order`,
+    );
+  }
+  return certificate ? { ...listed, [CERTIFICATE_FIELD]: certificate } : listed;
+}
+
+function describe(key: KeyObject): PublicKey {
+  if (key.asymmetricKeyType === "ed25519") {
+    const hex = Buffer.from(key.export({ format: "jwk" }).x ?? "", "base64url").toString("hex");
+    return { keytype: "ed25519", scheme: "ed25519", keyval: { public: hex } };
+  }
+  const keyval = { public: key.export({ type: "spki", format: "pem" }).toString() };
+  if (key.asymmetricKeyType === "rsa") return { keytype: "rsa", scheme: "rsassa-pss-sha256", keyval };
+  const curve = key.asymmetricKeyDetails?.namedCurve;
+  if (curve === "prime256v1") return { keytype: "ecdsa", scheme: "ecdsa-sha2-nistp256", keyval };
+  throw new TufsealError("key", `${curve ?? key.asymmetricKeyType} keys cannot sign: use ECDSA P-256, Ed25519 or RSA`);
+}
+
+/** The ID under which tufseal lists a key. */
+export function keyId(key: PublicKey): string {
+  return sha256(canonical(key));
+}
+
+/** Names the key itself, whatever its ID, encoding or certificate. Undefined for a key that can verify nothing. */
+export function fingerprint(key: PublicKey): string | undefined {
+  return verifierFor(key)?.fingerprint;
+}
+
+export function verifySignature(key: PublicKey, message: Uint8Array, signature: Uint8Array): boolean {
+  try {
+    return verifierFor(key)?.verify(message, signature) ?? false;
+  } catch {
+    return false;
+  }
+}
+
+/** Throws if the key is not well-formed. */
+export function toKeyObject({ keytype, keyval }: PublicKey): KeyObject {
+  const text = keyval.public ?? "";
+  if (keytype !== "ed25519") {
+    if (!/^\s*-----BEGIN (RSA )?PUBLIC KEY-----/.test(text)) throw new TufsealError("key", "not a PEM public key");
+    return createPublicKey(text);
+  }
+  // Node's verifier accepts a small-order key, for which anyone can forge a signature.
+  if (Point.fromHex(text).isSmallOrder()) throw new TufsealError("key", "an Ed25519 key of small order");
+  const x = Buffer.from(text, "hex").toString("base64url");
+  return createPublicKey({ key: { kty: "OKP", crv: "Ed25519", x }, format: "jwk" });
+}
+
+function verifierFor(key: PublicKey): Verifier | undefined {
+  const name = JSON.stringify([key.keytype, key.scheme, key.keyval.public]);
+  if (!verifiers.has(name)) {
+    if (verifiers.size >= MOST_REMEMBERED) verifiers.clear();
+    verifiers.set(name, load(key));
+  }
+  return verifiers.get(name);
+}
+
+function load(listed: PublicKey): Verifier | undefined {
+  try {
+    const key = toKeyObject(listed);
+    const check = schemeOf(listed, key);
+    // A JWK is the same for every encoding of a key, compressed curve points included.
+    const { n, x, y } = key.export({ format: "jwk" });
+    return check && { fingerprint: sha256([key.asymmetricKeyType, n, x, y].join()), verify: check };
+  } catch {
+    return undefined;
+  }
+}
+
+function schemeOf({ keytype, scheme }: PublicKey, key: KeyObject): Verifier["verify"] | undefined {
+  if (keytype === "ed25519" && scheme === "ed25519") return (message, sig) => verify(null, message, key, sig);
+  const ecdsa = ECDSA_SCHEMES.get(scheme);
+  if (ecdsa && (keytype === "ecdsa" || keytype === scheme) && key.asymmetricKeyDetails?.namedCurve === ecdsa.curve) {
+    return (message, sig) => verify(ecdsa.hash, message, key, sig);
+  }
+  const rsa = RSA_SCHEME.exec(scheme);
+  if (!rsa || keytype !== "rsa" || key.asymmetricKeyType !== "rsa") return undefined;
+  if ((key.asymmetricKeyDetails?.modulusLength ?? 0) < MIN_RSA_BITS) return undefined;
+  const padding = rsa[1] === "rsassa-pss" ? constants.RSA_PKCS1_PSS_PADDING : constants.RSA_PKCS1_PADDING;
+  return (message, sig) => verify(rsa[2], message, { key, padding, saltLength: constants.RSA_PSS_SALTLEN_AUTO }, sig);
+}

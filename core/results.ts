@@ -1,0 +1,200 @@
+import type { JsonObject } from "./metadata/json.ts";
+
+/** A target as a client resolves it. */
+export interface Target {
+  name: string;
+  length: number;
+  hashes: Record<string, string>;
+  role: string;
+  releases: string[];
+  /** False for an artifact that was signed without being uploaded. */
+  stored: boolean;
+  custom?: JsonObject;
+}
+
+/** One version of a release. The digest covers the names and hashes of its targets. */
+export interface ReleaseVersion {
+  release: string;
+  digest: string;
+}
+
+/** The live timestamp. */
+export interface State {
+  version: number;
+  digest: string;
+}
+
+export interface KeyName {
+  id: string;
+  /** The key's reference, where it is known. */
+  ref?: string;
+}
+
+/** Who has signed a role and who has not. One key counts once, whatever IDs it is listed under. */
+export interface SignatureCheck {
+  threshold: number;
+  signed: string[];
+  unsigned: string[];
+  met: boolean;
+}
+
+/** One line of what a change does. `detail` holds text from the repository, so escape it before showing it. */
+export interface Difference {
+  role: string;
+  action: "add" | "remove" | "change";
+  subject: "role" | "key" | "target" | "setting";
+  detail: string;
+}
+
+/** Signatures that a change needs for one role. A new root has two: `outgoing` marks the old root's. */
+export interface Need {
+  role: string;
+  outgoing: boolean;
+  threshold: number;
+  keys: (KeyName & { signed: boolean; atHand: boolean })[];
+}
+
+/** What a person is asked to agree to. */
+export interface Review {
+  title: string;
+  digests: string[];
+  changes: Difference[];
+  needs: Need[];
+  notes: string[];
+}
+
+export interface Proposal {
+  digest: string;
+  role: string;
+  /** `waiting` lacks signatures; `ready` lacks only the publisher; `stale` and `invalid` will never be published. */
+  state: "waiting" | "ready" | "stale" | "invalid";
+  /** What it waits for, or what is wrong with it and how to redo it. */
+  reason: string;
+  /** Digests of the waiting changes that it builds on, which are signed and published with it. */
+  buildsOn: string[];
+  releases: string[];
+  changes: Difference[];
+  needs: Need[];
+}
+
+export interface WriteResult {
+  outcome: "published" | "parked" | "unchanged";
+  /** The role versions that were published. */
+  roles: { role: string; version: number }[];
+  /** The changes that this request parked or signed, and that still wait. */
+  pending: Proposal[];
+  state: State;
+}
+
+export interface InitResult extends WriteResult {
+  store: string;
+  /** Files and keys that did not exist before. */
+  created: string[];
+  rootSha256: string;
+}
+
+export interface SignResult extends WriteResult {
+  release: string;
+  targets: Target[];
+}
+
+export interface RevokeResult extends WriteResult {
+  revoked: string[];
+}
+
+export interface ListResult {
+  targets: Target[];
+}
+
+export interface ReleasesResult {
+  /** Oldest first. */
+  releases: ReleaseVersion[];
+}
+
+export interface GetResult {
+  release?: ReleaseVersion;
+  /** `name` is the file's path below `out`; `path` is absent where nothing was downloaded. */
+  files: { target: Target; name: string; path?: string }[];
+}
+
+export interface VerifyResult {
+  target: Target;
+  /** For an image: `name@sha256:…`. */
+  reference?: string;
+}
+
+export interface RoleStatus {
+  role: string;
+  /** The delegating role; absent for the four top-level roles. A role with two parents is listed under each. */
+  parent?: string;
+  depth: number;
+  version?: number;
+  expires?: string;
+  expired: boolean;
+  signatures?: SignatureCheck;
+  /** For a root after the first: the check against the root before it. */
+  previousSignatures?: SignatureCheck;
+  paths?: string[];
+  /** Bins are folded into their parent, whose `expires` is then the earliest of them all. */
+  bins?: number;
+  targets?: number;
+}
+
+export interface StatusResult {
+  store: string;
+  checkedAt: string;
+  /** The delegation tree, in preorder. */
+  roles: RoleStatus[];
+  pending: Proposal[];
+  /** With `deep`: how many stored artifacts were verified. */
+  artifacts?: number;
+  /** Anything that makes the command fail. */
+  problems: string[];
+}
+
+export interface PendingResult {
+  pending: Proposal[];
+  /** Digests of recently published changes, oldest first. */
+  published: string[];
+}
+
+export interface PlanResult {
+  changes: Difference[];
+  needs: Need[];
+  notes: string[];
+  /** Why `apply` would refuse this plan, each with the flag or the fix. */
+  blockers: string[];
+}
+
+export interface ApplyResult extends WriteResult {
+  changes: Difference[];
+}
+
+export interface ApproveResult extends Omit<WriteResult, "outcome" | "state"> {
+  /** `exported` and `signed` concern a file, and leave the store as it is. */
+  outcome: WriteResult["outcome"] | "exported" | "signed";
+  digests: string[];
+  state?: State;
+  file?: string;
+}
+
+export interface RejectResult {
+  rejected: string[];
+}
+
+export interface RefreshResult extends WriteResult {
+  /** Digests of the waiting changes that were published. */
+  countersigned: string[];
+  /** Anything that makes the command fail, although the rest was done. */
+  problems: string[];
+}
+
+export interface GcResult {
+  dryRun: boolean;
+  removed: string[];
+  bytes: number;
+}
+
+export interface DestroyResult {
+  removed: number;
+}

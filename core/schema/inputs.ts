@@ -1,0 +1,119 @@
+import * as z from "zod/mini";
+import { KEY_TYPES } from "../keys/signer.ts";
+import { choice, duration, flag, list, map, text } from "./fields.ts";
+
+const yes = flag("Do not ask before changing who is trusted.");
+const roles = list("Search only these roles' subtrees, in this order.");
+const paths = list("Only targets that match one of these patterns, such as `app/**`.");
+const imagePrefix = text("The prefix that the image was signed under.");
+const keyType = choice(KEY_TYPES, "The type of new keys. Default: `ecdsa-p256`.");
+const keyRef = text("The key: `vault:NAME`, `file:PATH` or `env:VAR`.");
+const expect = text("Go on only with the change that has this digest.");
+
+const layoutChange = {
+  witness: list("Roles whose content is adopted under their new keys."),
+  empty: list("Roles that start empty under their new keys."),
+  strand: flag("Go on although published targets become unreachable."),
+};
+
+/** Each operation's own input. The CLI's flags, the resource's fields and the Action's inputs derive from these. */
+export const inputSchemas = {
+  init: z.strictObject({
+    use_vault: flag("Write a config whose keys are in Vault's transit engine."),
+    key_type: keyType,
+  }),
+  sign: z.strictObject({
+    files: list("Files, folders or glob patterns to sign."),
+    images: list("Images to sign: registry references, OCI layouts or archives, or registry-image folders."),
+    prefix: text("Put before each target's name. `{release}` stands for the release's name."),
+    role: text("The role that signs. Default: the first delegated role that covers the name and has a key at hand."),
+    release: text("The release's name. Default: the time."),
+    release_file: text("A file that holds the release's name."),
+    custom: map("Fields to record with each target."),
+    replace: flag("Allow other bytes under a name that is already published."),
+    upload: flag("Copy the files into the store. Default: true."),
+    checksums: text("A `SHA256SUMS` list from the build, which the files must match."),
+  }),
+  revoke: z.strictObject({
+    targets: list("Names of targets to withdraw."),
+    release: text("Withdraw this release."),
+    role: text("Withdraw from this role only."),
+    paths,
+  }),
+  list: z.strictObject({ paths, role: roles, release: text("Only this release's targets.") }),
+  releases: z.strictObject({
+    paths,
+    role: roles,
+    since: text("List from the release with this digest on. If it is gone: those after it, or else the latest."),
+    since_release: text("That release's name, to find its place once it has changed or been revoked."),
+    latest: flag("Only the latest release."),
+  }),
+  get: z.strictObject({
+    targets: list("Names of targets to download."),
+    release: text("Download this release."),
+    digest: text("The exact version of that release."),
+    paths,
+    role: roles,
+    globs: list("Download only the files whose names, below the release's common prefix, match."),
+    out: text("The folder to write to. Default: the current one."),
+    strip_prefix: flag("Drop the targets' common folder prefix."),
+    skip_download: flag("Verify the metadata, and download nothing."),
+    wait: duration("How long to retry when a release is not visible yet, as behind a CDN."),
+  }),
+  verify: z.strictObject({
+    file: text("The file to check."),
+    as: text("The target's name. Default: the file's base name."),
+    image: text("An image whose tag must still point to the signed manifest."),
+    prefix: text("Put before the target's name."),
+    role: roles,
+  }),
+  resolve: z.strictObject({ image: text("The image's tag."), prefix: imagePrefix, role: roles }),
+  status: z.strictObject({
+    deep: flag("Also verify every stored artifact."),
+    fail_within: duration("Fail if a role expires within this time."),
+  }),
+  state: z.strictObject({}),
+  pending: z.strictObject({ role: list("Only the changes to these roles.") }),
+  plan: z.strictObject(layoutChange),
+  apply: z.strictObject({ ...layoutChange, yes }),
+  rotate: z.strictObject({ role: text("The role whose keys at hand are replaced."), yes }),
+  witness: z.strictObject({
+    role: text("The role that was left without enough signatures."),
+    empty: flag("Start it empty instead of adopting its content."),
+    yes,
+  }),
+  approve: z.strictObject({
+    role: text("Only the changes to this role."),
+    expect,
+    export: text("Write the change to this file, to be signed on another machine."),
+    file: text("Sign the change in this file. Needs no store and no network."),
+    yes,
+  }),
+  accept: z.strictObject({
+    file: text("A change signed offline, or a role signed by another tool."),
+    role: text("The role that the file holds, if its name does not say."),
+    yes,
+  }),
+  reject: z.strictObject({ role: text("Drop the changes to this role."), expect }),
+  refresh: z.strictObject({
+    within: duration("Renew what expires within this time. Default: half of each role's lifetime."),
+    fail_within: duration("Fail, after renewing, if a role still expires within this time."),
+  }),
+  gc: z.strictObject({
+    artifacts: flag("Also remove artifacts."),
+    grace: duration("Keep what was in use within this time. Default: `7d`."),
+    dry_run: flag("List what would be removed, and remove nothing."),
+  }),
+  destroy: z.strictObject({
+    confirm: text("The store's name, typed back."),
+    artifacts: flag("Also delete the artifacts."),
+  }),
+  keyGenerate: z.strictObject({ ref: keyRef, key_type: keyType, encrypt: flag("Protect the file with a passphrase.") }),
+  keyList: z.strictObject({}),
+  keyPublic: z.strictObject({ ref: keyRef, cert: flag("Give a self-signed certificate, as Notary asks for.") }),
+  keyImport: z.strictObject({ file: text("A PEM key, a certificate or a Notary key file."), ref: keyRef }),
+  keyRemove: z.strictObject({ ref: keyRef, yes }),
+};
+
+export type OperationName = keyof typeof inputSchemas;
+export type Input<Name extends OperationName> = z.output<(typeof inputSchemas)[Name]>;

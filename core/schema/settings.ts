@@ -1,0 +1,112 @@
+import * as z from "zod/mini";
+import { choice, count, duration, field, flag, list, nested, text } from "./fields.ts";
+
+const trust = nested(
+  {
+    root: field(
+      "text",
+      z.union([z.string(), z.record(z.string(), z.unknown())]),
+      "A root metadata file: its path, or the JSON itself.",
+    ),
+    root_sha256: text("The SHA-256 of one of the repository's root files."),
+    keys: list("Root key IDs. These keys alone must meet the root's threshold."),
+    ca: text("The CA that issued the root keys' certificates: a path, or the PEM itself. Needs `subject`."),
+    subject: text("The subject that those certificates must have: a common name, or a whole name such as `CN=a,O=b`."),
+    tofu: flag("Trust the first root seen, and keep it in the cache. Needs HTTPS."),
+  },
+  "How trust in the repository starts: one of `root`, `root_sha256`, `keys`, `ca` and `tofu`.",
+);
+
+const vault = nested(
+  {
+    address: text("Vault's URL. Default: `VAULT_ADDR`."),
+    namespace: text("Default: `VAULT_NAMESPACE`."),
+    mount: text("The transit engine's mount. Default: `transit`."),
+    ca_cert: text("A private CA: a path, or the PEM itself. Default: `VAULT_CACERT`."),
+    timeout: duration("The time-out of one request. Default: `30s`."),
+    auth: nested(
+      {
+        token: text("A Vault token. Default: `VAULT_TOKEN`, then `~/.vault-token`."),
+        method: choice(["token", "jwt", "approle", "kubernetes"], "How to log in."),
+        role: text("The role to log in as (`jwt`, `kubernetes`)."),
+        mount: text("The auth method's mount. Default: the method's name."),
+        jwt: text("The identity token (`jwt`, `kubernetes`)."),
+        jwt_file: text("A file that holds the identity token."),
+        audience: text("The audience to ask GitHub for, when the Action gets the identity token itself."),
+        role_id: text("The role ID (`approle`)."),
+        secret_id: text("The secret ID (`approle`)."),
+      },
+      "How to authenticate.",
+    ),
+    watermark: text("A KV version 2 entry, `MOUNT/PATH`, that records the newest published version."),
+  },
+  "The Vault server that holds the keys.",
+);
+
+const s3 = nested(
+  {
+    endpoint: text("The URL of an S3-compatible server."),
+    region: text("Default: `AWS_REGION`, then `us-east-1`."),
+    path_style: flag("Put the bucket in the path, not in the host name. Default: true with `endpoint`."),
+    access_key_id: text("Default: the AWS SDK's usual credentials."),
+    secret_access_key: text("Goes with `access_key_id`."),
+    session_token: text("Goes with `access_key_id`."),
+    role_arn: text("A role to assume."),
+    web_identity_token: text("An identity token to assume `role_arn` with."),
+    single_writer: flag("Accept a server that ignores conditional writes. Two jobs at once can then lose a release."),
+  },
+  "Settings of an `s3://` store.",
+);
+
+const git = nested(
+  {
+    token: text("A token for `git+https`."),
+    username: text("The user name that goes with `token`. Default: `x-access-token`."),
+    private_key: text("An SSH private key for `git+ssh`."),
+    known_hosts: text("The server's SSH host keys, as `known_hosts` lines."),
+  },
+  "Settings of a git store.",
+);
+
+const http = nested(
+  {
+    token: text("A bearer token for a private repository. It is sent to the store's own host only."),
+    ca_cert: text("A private CA: a path, or the PEM itself."),
+    timeout: duration("How long a server may stay silent. Default: `30s`."),
+  },
+  "Settings for reading over HTTP.",
+);
+
+const registry = nested(
+  {
+    username: text("Default: Docker's `config.json`."),
+    password: text("Goes with `username`."),
+    ca_cert: text("A private CA: a path, or the PEM itself."),
+  },
+  "How to reach image registries and Notary servers.",
+);
+
+/** Where the repository is and who is asking: spelt alike in the config and in all three front doors. */
+export const settingsSchema = z.strictObject({
+  store: text(
+    "The repository: a folder, `s3://`, `git+https://`, `git+ssh://`, `git+file://`, `https://` or `notary+https://`.",
+  ),
+  metadata_url: text("The metadata's URL, for a repository that is laid out otherwise."),
+  targets_url: text("The targets' URL, for a repository that is laid out otherwise or hosts them elsewhere."),
+  mirrors: list("Other URLs of the same repository, tried in order when reading fails."),
+  trust,
+  vault,
+  keys: list("The keys at hand: `vault:NAME`, `file:PATH` or `env:VAR`. Default: those that the config names."),
+  cache: text("The folder for trusted metadata, or `none`. Default: `tufseal` in the user's cache folder."),
+  parallel: count("How many transfers run at once. Default: 16."),
+  s3,
+  git,
+  http,
+  registry,
+});
+
+export type Settings = z.output<typeof settingsSchema>;
+export type TrustSettings = NonNullable<Settings["trust"]>;
+export type VaultSettings = NonNullable<Settings["vault"]>;
+
+export const DEFAULT_PARALLEL = 16;

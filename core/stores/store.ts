@@ -1,0 +1,69 @@
+/** Paths are relative to the repository, `/`-separated and unencoded: `metadata/…`, `targets/…` or `pending/…`. */
+export type StorePath = string;
+
+export interface StoredFile {
+  bytes: Buffer;
+  /** Opaque; names this content in a later `swap`. */
+  tag: string;
+}
+
+export interface Entry {
+  path: StorePath;
+  size: number;
+  /** When the file was last written. Where the store cannot tell, a later time, never an earlier one. */
+  modified: Date;
+}
+
+/** A repository that can be read. Failures are `TufsealError`s, after bounded retries. */
+export interface Source {
+  /** For messages and cache keys. Holds no credentials. */
+  readonly location: string;
+  /** Undefined if the file is absent. A file over `maxBytes` is a `limit` error, found without reading it all. */
+  read(path: StorePath, maxBytes: number): Promise<StoredFile | undefined>;
+  /**
+   * Hands an artifact's bytes, as stored, to `consume`, and returns what that returns; undefined if it is absent.
+   * A broken transfer or a mirror's bad copy may call `consume` again, from the first byte.
+   */
+  download<T>(path: StorePath, consume: (chunks: AsyncIterable<Uint8Array>) => Promise<T>): Promise<T | undefined>;
+  close(): Promise<void>;
+}
+
+export interface Digest {
+  sha256: string;
+  length: number;
+}
+
+export interface Upload {
+  content: { file: string; size: number } | { bytes: Uint8Array };
+  /** Where the content's hash is known already. Other bytes are a `mismatch` error, and are not stored. */
+  sha256?: string;
+  pathFor(sha256: string): StorePath;
+}
+
+/**
+ * A repository that can be written. A file appears whole or not at all, and is durable before its call returns.
+ *
+ * Writes sit between `begin` and `commit`. A store may make each write visible at once (directory, S3), or all of
+ * them together at `commit` (git). Either way the store's own reads see its own writes.
+ */
+export interface Store extends Source {
+  /** Moves to the newest state, and forgets uncommitted writes other than uploads. Reads work without it. */
+  begin(): Promise<void>;
+  /** False if another writer came first and nothing since `begin` took effect. True if there was nothing to do. */
+  commit(message: string): Promise<boolean>;
+  /** Create-only. False if the path holds other bytes; true if it now holds these, whoever wrote them. */
+  create(path: StorePath, bytes: Uint8Array): Promise<boolean>;
+  /** Replaces the file if it still has `tag`, or creates it if `tag` is undefined. A lost reply counts as done. */
+  swap(path: StorePath, bytes: Uint8Array, tag: string | undefined): Promise<boolean>;
+  /** Hashes and stores artifacts, in parallel, over whatever their paths hold. The bytes stored are the bytes hashed. */
+  upload(uploads: readonly Upload[], onBytes: (count: number) => void): Promise<Digest[]>;
+  stat(path: StorePath): Promise<Entry | undefined>;
+  /** Every file below a folder such as `metadata/`, at any depth. */
+  list(folder: StorePath): Promise<Entry[]>;
+  /** Absent files are passed over. */
+  remove(paths: readonly StorePath[]): Promise<void>;
+}
+
+export function isStore(source: Source): source is Store {
+  return "swap" in source;
+}

@@ -1,0 +1,33 @@
+import { createReadStream } from "node:fs";
+import { messageOf, systemCode, TufsealError } from "./errors.ts";
+import { LIMITS } from "./limits.ts";
+
+/** Decodes text as people save it: UTF-8 or UTF-16, with or without a byte-order mark, with any line ends. */
+export function decodeText(bytes: Uint8Array, what: string): string {
+  try {
+    return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes).replace(/\r\n?/g, "\n");
+  } catch {
+    throw new TufsealError("malformed", `${what} is neither UTF-8 nor UTF-16 text: save it as UTF-8`);
+  }
+}
+
+function encodingOf([first, second]: Uint8Array): string {
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf-16le";
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return "utf-16be";
+  return "utf-8";
+}
+
+/** The one way to read a file that a user wrote. `what` names it in errors, as in "the checksum list". */
+export async function readTextFile(path: string, what: string, maxBytes: number = LIMITS.textFileBytes) {
+  const chunks: Buffer[] = [];
+  try {
+    for await (const chunk of createReadStream(path, { end: maxBytes })) chunks.push(chunk);
+  } catch (error) {
+    if (systemCode(error) === "ENOENT") throw new TufsealError("not-found", `${what} ${path} does not exist`);
+    throw new TufsealError("store", `cannot read ${what} ${path}: ${messageOf(error)}`);
+  }
+  const bytes = Buffer.concat(chunks);
+  if (bytes.length > maxBytes)
+    throw new TufsealError("limit", `${what} ${path} is over the limit of ${maxBytes} bytes`);
+  return decodeText(bytes, `${what} ${path}`);
+}
