@@ -13,7 +13,7 @@ export interface Session {
   readonly configFile: string;
   /** The roles that the config wants, if there is a config with roles. */
   readonly layout: Layout | undefined;
-  /** The repository as consumers reach it: with mirrors, and at the config's `url` where the request names no store. */
+  /** The repository as consumers reach it, with its mirrors. */
   source(): Promise<Source>;
   /** The repository as publishers reach it. Refuses one that is read-only. */
   store(): Promise<Store>;
