@@ -29,6 +29,8 @@ export interface Host {
   passphrase?(file: string): Promise<string>;
   /** The platform's identity token, for a JWT log-in that names no token of its own. */
   identityToken?(audience: string | undefined): Promise<string>;
+  /** The platform's own token for this git remote (`https://host/org/repo.git`), if it has one and `git.token` is not set. */
+  gitToken?(remote: string): string | undefined;
   /** Called before anything is written. Throwing refuses the write. */
   beforeWrite?(intent: Intent): void | Promise<void>;
 }
