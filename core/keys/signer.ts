@@ -1,7 +1,9 @@
+import type { KeyObject } from "node:crypto";
 import type { PublicKey } from "../metadata/public-key.ts";
 
 export const KEY_TYPES = ["ecdsa-p256", "ed25519", "rsa-2048", "rsa-3072", "rsa-4096"] as const;
 export type KeyType = (typeof KEY_TYPES)[number];
+export const DEFAULT_KEY_TYPE: KeyType = "ecdsa-p256";
 
 export interface Signer {
   readonly key: PublicKey;
@@ -23,14 +25,33 @@ export interface AbsentKey {
   reason: string;
 }
 
-/** Keys by reference: `vault:NAME`, `file:PATH` or `env:VAR`. */
-export interface KeyProvider {
-  /** Newest first; read once and remembered. Any failure other than absence, such as a sealed Vault, throws. */
-  versions(ref: string): Promise<KeyVersion[] | AbsentKey>;
+/** A key in the clear, on its way into a file or into Vault. */
+export interface KeyMaterial {
+  key: PublicKey;
+  privateKey?: KeyObject;
+}
+
+export interface KeyOptions {
+  /** Protect a key file with a passphrase. Default: only if the environment gives one. */
+  encrypt?: boolean;
+}
+
+/** One place where keys are kept: files, the environment or Vault. */
+export interface KeyHolder {
+  /** Newest first. Any failure other than absence, such as a sealed Vault, throws. */
+  versions(name: string): Promise<KeyVersion[] | AbsentKey>;
   /** Creates the key unless it exists, and says whether it did. */
-  create(ref: string, type: KeyType): Promise<boolean>;
+  create(name: string, type: KeyType, options?: KeyOptions): Promise<boolean>;
   /** Adds a version of the same type. Earlier versions stay usable. */
-  rotate(ref: string): Promise<KeyVersion>;
+  rotate(name: string): Promise<KeyVersion>;
+  /** Stores a key under a name that is free. */
+  import(name: string, material: KeyMaterial, options?: KeyOptions): Promise<void>;
+  /** Destroys every version, and names the files or paths that went. */
+  remove(name: string): Promise<string[]>;
+}
+
+/** Keys by reference: `vault:NAME`, `file:PATH` or `env:VAR`. A key's versions are read once and remembered. */
+export interface KeyProvider extends KeyHolder {
   /** Present with `vault.watermark`. */
   readonly watermark?: Watermark;
   /** Revokes a token that was logged in for. Never throws. */

@@ -1,0 +1,165 @@
+import { existsSync } from "node:fs";
+import { rm } from "node:fs/promises";
+import { messageOf, systemCode, TufsealError } from "../../errors.ts";
+import type { Host } from "../../host.ts";
+import { fingerprint, toPublicKey } from "../../metadata/public-key.ts";
+import { generatePrivateKey, keyTypeOf } from "../key-type.ts";
+import type { AbsentKey, KeyHolder, KeyMaterial, KeyOptions, KeyType, KeyVersion } from "../signer.ts";
+import { createFile, keepOutOfGit, moveFile, PRIVATE_MODE, PUBLIC_MODE, replacePublicFile } from "./disk.ts";
+import { KeyFileNames } from "./file-names.ts";
+import { type Locked, type Passphrases, passphraseVariables } from "./passphrases.ts";
+import { certificateOf, publicPem } from "./pem.ts";
+import { openPemKey } from "./pem-key.ts";
+import { isForbidden, readKeyFile } from "./read-file.ts";
+
+/** Keys in PEM files. No private key is ever overwritten before it is safe under another name. */
+export class FileKeys implements KeyHolder {
+  readonly #host: Host;
+  readonly #passphrases: Passphrases;
+
+  constructor(host: Host, passphrases: Passphrases) {
+    this.#host = host;
+    this.#passphrases = passphrases;
+  }
+
+  async versions(path: string): Promise<KeyVersion[] | AbsentKey> {
+    if (await isForbidden(path)) return { absent: "denied", reason: `this user may not read the key file ${path}` };
+    const names = new KeyFileNames(path);
+    const [newest, numbers] = await Promise.all([this.#open(names), names.earlierVersions()]);
+    if (!newest) {
+      const fix = names.publicOnly ? "get it from the key's holder" : 'restore it, or create it with "key generate"';
+      return { absent: "missing", reason: `the key file ${path} does not exist: ${fix}` };
+    }
+    const earlier: KeyVersion[] = [];
+    for (const version of numbers) {
+      const found = await this.#open(names, version);
+      if (found) earlier.push({ version, ...found });
+    }
+    // A rotation that was cut short has left a copy of the newest key under its own number.
+    const [last] = earlier;
+    if (last && fingerprint(last.key) === fingerprint(newest.key)) return [{ ...last, ...newest }, ...earlier.slice(1)];
+    return [{ version: (last?.version ?? 0) + 1, ...newest }, ...earlier];
+  }
+
+  async create(path: string, type: KeyType, options?: KeyOptions): Promise<boolean> {
+    const names = new KeyFileNames(path);
+    if (exists(names)) return false;
+    if (names.publicOnly) {
+      const fix = "get that file from its holder, or name a .pem file to create a key here";
+      throw new TufsealError("key", `${path} does not exist, and its name says the key is held elsewhere: ${fix}`);
+    }
+    return this.#store(names, await generate(type), options);
+  }
+
+  async import(path: string, material: KeyMaterial, options?: KeyOptions): Promise<void> {
+    const names = new KeyFileNames(path);
+    // The private half may join a public half that is already here, as in a fresh clone.
+    const present = existsSync(path) ? undefined : await this.#open(names);
+    const clash = existsSync(path) || (present && fingerprint(present.key) !== fingerprint(material.key));
+    if (clash || !(await this.#store(names, material, options))) {
+      throw new TufsealError("refused", `file:${path} exists, and a key is never overwritten: choose another name`);
+    }
+  }
+
+  async rotate(path: string): Promise<KeyVersion> {
+    const old = await readKeyFile(path);
+    const current = await this.#newest(path);
+    if (!old?.privateKey) {
+      throw new TufsealError(
+        "key",
+        `cannot rotate file:${path}: its private key is not here, so its holder must do it`,
+      );
+    }
+    const names = new KeyFileNames(path);
+    // A new passphrase that was mistyped would lock the new key for good, so prove that it is the old one.
+    if (old.privateKey.encrypted) await this.#passphrases.decrypt(old.privateKey.pem, locked(names));
+    const next = await this.#privatePem(names, await generate(keyTypeOf(current.key)), old.privateKey.encrypted);
+    await onDisk(path, async () => {
+      await keepOutOfGit(names);
+      await createFile(names.key(current.version), old.text, PRIVATE_MODE, path);
+      await createFile(names.publicKey(current.version), publicPem(current.key), PUBLIC_MODE, path);
+      // A staged key that a killed rotation left has never been listed, and serves as well as a fresh one.
+      await createFile(names.staged, next, PRIVATE_MODE, path);
+      const [kept, live] = await Promise.all([readKeyFile(names.key(current.version)), readKeyFile(path)]);
+      if (!kept?.privateKey || live?.text !== old.text) {
+        throw new TufsealError("conflict", `${path} changed while it was being rotated: run the command again`);
+      }
+      await moveFile(names.staged, path);
+    });
+    const rotated = await this.#newest(path);
+    await onDisk(path, () => replacePublicFile(names.publicKey(), publicPem(rotated.key), path));
+    if (certificateOf(current.key)) {
+      this.#host.emit({
+        type: "warning",
+        message: `the new key in ${path} has no certificate: have one issued for it`,
+      });
+    }
+    return rotated;
+  }
+
+  async remove(path: string): Promise<string[]> {
+    const names = new KeyFileNames(path);
+    const versions = [...(await names.earlierVersions()), undefined];
+    const files = new Set([names.staged, ...versions.flatMap((one) => [names.publicKey(one), names.key(one)])]);
+    const present = [...files].filter((file) => existsSync(file));
+    await onDisk(path, async () => {
+      for (const file of present) await rm(file);
+    });
+    return present;
+  }
+
+  async #newest(path: string): Promise<KeyVersion> {
+    const versions = await this.versions(path);
+    if ("absent" in versions) throw new TufsealError("key", versions.reason);
+    return versions[0] as KeyVersion;
+  }
+
+  async #open(names: KeyFileNames, version?: number): Promise<Omit<KeyVersion, "version"> | undefined> {
+    const beside = () => readKeyFile(names.publicKey(version));
+    const file = (await readKeyFile(names.key(version))) ?? (await beside());
+    return file && openPemKey(file, locked(names), this.#passphrases, beside);
+  }
+
+  async #store(names: KeyFileNames, material: KeyMaterial, options?: KeyOptions): Promise<boolean> {
+    const { path } = names;
+    const encrypt = options?.encrypt ?? this.#passphrases.variableFor(locked(names)) !== undefined;
+    const secret = material.privateKey && !names.publicOnly && (await this.#privatePem(names, material, encrypt));
+    return onDisk(path, async () => {
+      if (!secret) return createFile(path, publicPem(material.key), PUBLIC_MODE, path);
+      await keepOutOfGit(names);
+      if (!(await createFile(path, secret, PRIVATE_MODE, path))) return false;
+      await createFile(names.publicKey(), publicPem(material.key), PUBLIC_MODE, path);
+      return true;
+    });
+  }
+
+  async #privatePem(names: KeyFileNames, { key, privateKey }: KeyMaterial, encrypt: boolean): Promise<string> {
+    if (!privateKey) return publicPem(key);
+    if (!encrypt) return `${privateKey.export({ type: "pkcs8", format: "pem" })}${certificateOf(key) ?? ""}`;
+    const passphrase = await this.#passphrases.get(locked(names));
+    // The public half rides along, so that the key can be matched to a role without its passphrase.
+    return `${privateKey.export({ type: "pkcs8", format: "pem", cipher: "aes-256-cbc", passphrase })}${publicPem(key)}`;
+  }
+}
+
+function locked({ path, stem }: KeyFileNames): Locked {
+  return { source: path, variables: passphraseVariables(stem) };
+}
+
+function exists(names: KeyFileNames): boolean {
+  return existsSync(names.path) || existsSync(names.publicKey());
+}
+
+async function generate(type: string): Promise<KeyMaterial> {
+  const privateKey = await generatePrivateKey(type);
+  return { key: toPublicKey(privateKey), privateKey };
+}
+
+async function onDisk<T>(path: string, work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    if (error instanceof TufsealError || !systemCode(error)) throw error;
+    throw new TufsealError("key", `cannot change the key file ${path}: ${messageOf(error)}`);
+  }
+}

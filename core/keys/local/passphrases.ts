@@ -1,0 +1,67 @@
+import { createPrivateKey, type KeyObject } from "node:crypto";
+import { systemCode, TufsealError } from "../../errors.ts";
+import type { Host } from "../../host.ts";
+
+const SHARED_VARIABLE = "TUFSEAL_PASSPHRASE";
+
+/** Whose passphrase is wanted. */
+export interface Locked {
+  /** The file or variable, as shown to people. */
+  source: string;
+  /** The variables that may hold the passphrase, the most specific first. */
+  variables: string[];
+}
+
+/** `root-1` has the variables `TUFSEAL_PASSPHRASE_ROOT_1` and `TUFSEAL_PASSPHRASE`. */
+export function passphraseVariables(name: string): string[] {
+  return [`${SHARED_VARIABLE}_${name.toUpperCase().replace(/[^A-Z0-9]/g, "_")}`, SHARED_VARIABLE];
+}
+
+/** Finds passphrases in the environment, or else asks for them, one question at a time. */
+export class Passphrases {
+  readonly #host: Host;
+  readonly #answers = new Map<string, Promise<string>>();
+  #lastQuestion: Promise<unknown> = Promise.resolve();
+
+  constructor(host: Host) {
+    this.#host = host;
+  }
+
+  /** The variable that gives this key's passphrase, if one is set. */
+  variableFor({ variables }: Locked): string | undefined {
+    return variables.find((name) => this.#host.env[name]);
+  }
+
+  async get(locked: Locked): Promise<string> {
+    const variable = this.variableFor(locked);
+    // A secret that was stored from a file often keeps that file's last line end.
+    const passphrase = variable ? this.#host.env[variable]?.replace(/\r?\n$/, "") : await this.#ask(locked);
+    if (!passphrase) throw new TufsealError("key", `the passphrase of ${locked.source} must not be empty`);
+    return passphrase;
+  }
+
+  async decrypt(pem: string, locked: Locked): Promise<KeyObject> {
+    const passphrase = await this.get(locked);
+    try {
+      return createPrivateKey({ key: pem, passphrase });
+    } catch (error) {
+      if (systemCode(error) === "ERR_OSSL_EVP_UNSUPPORTED") {
+        throw new TufsealError(
+          "key",
+          `${locked.source} uses an obsolete cipher: convert it with "openssl pkcs8 -topk8"`,
+        );
+      }
+      const variable = this.variableFor(locked);
+      throw new TufsealError("key", `wrong passphrase for ${locked.source}${variable ? `: check ${variable}` : ""}`);
+    }
+  }
+
+  #ask({ source, variables }: Locked): Promise<string> {
+    const ask = this.#host.passphrase?.bind(this.#host);
+    if (!ask) throw new TufsealError("key", `${source} needs a passphrase: set ${variables.join(" or ")}`);
+    const answer = this.#answers.get(source) ?? this.#lastQuestion.then(() => ask(source));
+    this.#answers.set(source, answer);
+    this.#lastQuestion = answer.catch(() => {});
+    return answer;
+  }
+}
