@@ -1,0 +1,44 @@
+import type * as results from "../results.ts";
+import { describePlan } from "./changes.ts";
+import * as reads from "./reads.ts";
+import { describeStatus } from "./status.ts";
+import { counted, paragraph, printable, section } from "./text.ts";
+import * as writes from "./writes.ts";
+
+export { describePlan, describeProposal, describeReview } from "./changes.ts";
+export { statusPage } from "./page.ts";
+export { describeStatus } from "./status.ts";
+export { formatBytes, printable } from "./text.ts";
+export { describeWrite } from "./writes.ts";
+
+const describers = {
+  init: writes.describeInit,
+  sign: writes.describeSign,
+  revoke: writes.describeRevoke,
+  list: reads.describeList,
+  releases: reads.describeReleases,
+  get: reads.describeGet,
+  verify: reads.describeVerify,
+  resolve: ({ reference, target }: results.VerifyResult) => printable(reference ?? target.name),
+  status: describeStatus,
+  state: ({ version, digest }: results.State) => `Timestamp v${version}: ${digest}`,
+  pending: reads.describePending,
+  plan: describePlan,
+  apply: writes.describeApply,
+  rotate: writes.describeApply,
+  witness: writes.describeApply,
+  approve: writes.describeApprove,
+  accept: writes.describeApprove,
+  reject: ({ rejected }: results.RejectResult) => paragraph(section("Rejected:", rejected)) || "Nothing is pending.",
+  refresh: writes.describeRefresh,
+  gc: writes.describeGc,
+  destroy: ({ removed }: results.DestroyResult) => `Deleted ${counted(removed, "file")}.`,
+};
+
+type Results = { [Name in keyof typeof describers]: Parameters<(typeof describers)[Name]>[0] };
+
+/** An operation's result as plain text, safe to print. Its `problems`, if it has any, are left to the caller. */
+export function describeResult<Name extends keyof Results>(name: Name, result: Results[Name]): string {
+  const table: { [Each in keyof Results]: (result: Results[Each]) => string } = describers;
+  return table[name](result);
+}

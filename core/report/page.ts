@@ -1,0 +1,82 @@
+import type { Proposal, RoleStatus, SignatureCheck, StatusResult } from "../results.ts";
+import { MARKS, needSummary } from "./changes.ts";
+import { html } from "./html.ts";
+import { STYLE } from "./page-style.ts";
+import { contents, expiry, tally } from "./status.ts";
+import { counted, shortId } from "./text.ts";
+
+function keyItem(id: string, signed: boolean) {
+  const state = signed ? html`<span class="good">signed</span>` : html`<span class="dim">not signed</span>`;
+  return html`<li><code title="${id}">${shortId(id)}</code> ${state}</li>`;
+}
+
+function signatures(check: SignatureCheck | undefined, label = "") {
+  if (!check) return undefined;
+  const keys = [check.signed.map((id) => keyItem(id, true)), check.unsigned.map((id) => keyItem(id, false))];
+  const verdict = html`<span class="${check.met ? "" : "bad"}">${label}${tally(check)}</span>`;
+  return html`${verdict}<ul class="plain">${keys}</ul>`;
+}
+
+function roleRow(role: RoleStatus, now: string) {
+  // A pattern such as app/** is stored once for each depth.
+  const paths = role.paths ?? [];
+  const shown = paths.length > 4 ? `${paths.slice(0, 3).join(", ")} and ${paths.length - 3} more` : paths.join(", ");
+  return html`<tr>
+<th scope="row" style="--depth: ${role.depth}">${role.role}<small title="${paths.join(", ")}">${shown}</small></th>
+<td>${role.version}</td>
+<td><span class="${role.expired ? "bad" : ""}">${expiry(role, now)}</span><small>${role.expires}</small></td>
+<td>${contents(role)}</td>
+<td>${signatures(role.signatures)}${signatures(role.previousSignatures, "Previous root: ")}</td>
+</tr>`;
+}
+
+function proposalBox({ role, state, reason, digest, changes, needs }: Proposal) {
+  const changeItems = changes.map(
+    (change) =>
+      html`<li class="${change.action}"><code>${MARKS[change.action]} ${change.role} ${change.subject}: ${change.detail}</code></li>`,
+  );
+  const needLists = needs.map(
+    (need) =>
+      html`<p>${needSummary(need)}</p><ul class="plain">${need.keys.map((key) => keyItem(key.id, key.signed))}</ul>`,
+  );
+  return html`<section class="box">
+<h3>${role} <span class="${state}">${state}</span></h3>
+<p>${reason}<small>Digest <code>${digest}</code></small></p>
+<ul class="plain">${changeItems}</ul>${needLists}
+</section>`;
+}
+
+function verdict({ problems, artifacts }: StatusResult) {
+  if (problems.length > 0) {
+    const items = problems.map((problem) => html`<li>${problem}</li>`);
+    return html`<div class="box verdict bad"><strong>${counted(problems.length, "problem")}</strong><ul>${items}</ul></div>`;
+  }
+  const stored = artifacts !== undefined && ` Verified ${counted(artifacts, "stored artifact")}.`;
+  return html`<div class="box verdict good"><strong>No problems found.</strong>${stored}</div>`;
+}
+
+/** One self-contained page, with no script and no request, that can be published beside the repository. */
+export function statusPage(status: StatusResult): string {
+  return html`<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>Repository status</title>
+${STYLE}
+</head>
+<body>
+<h1>Repository status</h1>
+<p class="dim"><code>${status.store}</code><br>Checked at ${status.checkedAt}. Times below count from then.</p>
+${verdict(status)}
+<h2>Roles</h2>
+<div class="scroll"><table>
+<thead><tr><th>Role and paths</th><th>Version</th><th>Expires</th><th>Holds</th><th>Signatures</th></tr></thead>
+<tbody>${status.roles.map((role) => roleRow(role, status.checkedAt))}</tbody>
+</table></div>
+<h2>Pending changes</h2>
+${status.pending.length > 0 ? status.pending.map(proposalBox) : html`<p class="dim">None.</p>`}
+</body>
+</html>`.markup;
+}

@@ -1,0 +1,38 @@
+import type * as results from "../results.ts";
+import { proposalLines } from "./changes.ts";
+import { columns, counted, formatBytes, indent, paragraph } from "./text.ts";
+
+function hashOf({ hashes }: results.Target): string {
+  const [algorithm, hash] = hashes.sha256 ? ["sha256", hashes.sha256] : (Object.entries(hashes)[0] ?? []);
+  return `${algorithm}:${hash}`;
+}
+
+export function describeList({ targets }: results.ListResult): string {
+  if (targets.length === 0) return "No targets.";
+  const rows = targets.map((target) => [
+    target.name,
+    formatBytes(target.length),
+    target.role,
+    target.releases.join(", "),
+  ]);
+  return paragraph(columns([["NAME", "SIZE", "ROLE", "RELEASES"], ...rows]));
+}
+
+export function describeReleases({ releases }: results.ReleasesResult): string {
+  if (releases.length === 0) return "No releases.";
+  return paragraph(columns([["RELEASE", "DIGEST"], ...releases.map(({ release, digest }) => [release, digest])]));
+}
+
+export function describeGet({ release, files }: results.GetResult): string {
+  const rows = files.map(({ target, path }) => [path ?? `${target.name} (not downloaded)`, formatBytes(target.length)]);
+  const title = `Verified ${counted(files.length, "target")}${release ? ` of release ${release.release}` : ""}:`;
+  return paragraph([title, ...indent(columns(rows))]);
+}
+
+export function describeVerify({ target, reference }: results.VerifyResult): string {
+  return paragraph([`Verified ${target.name}, signed by role ${target.role}: ${reference ?? hashOf(target)}`]);
+}
+
+export function describePending({ pending }: results.PendingResult): string {
+  return pending.length === 0 ? "Nothing is pending." : paragraph(pending.flatMap(proposalLines));
+}

@@ -1,0 +1,79 @@
+import type * as results from "../results.ts";
+import { differenceLines, proposalLines } from "./changes.ts";
+import { columns, counted, formatBytes, indent, paragraph, section } from "./text.ts";
+
+type Write = Pick<results.WriteResult, "outcome" | "roles" | "pending">;
+
+/** A result can name thousands of files. `--json` and `list` give them all. */
+function firstOf(lines: string[], most = 20): string[] {
+  return lines.length <= most + 1 ? lines : [...lines.slice(0, most), `and ${lines.length - most} more`];
+}
+
+function writeLines({ outcome, roles, pending }: Write): string[] {
+  const versions = firstOf(roles.map(({ role, version }) => `${role} v${version}`));
+  return [
+    ...(outcome === "unchanged" ? ["Nothing changed."] : []),
+    ...(roles.length > 0 ? [`Published ${versions.join(", ")}.`] : []),
+    ...section(
+      "Parked, not yet published:",
+      pending.flatMap((proposal) => proposalLines({ ...proposal, changes: [] })),
+    ),
+  ];
+}
+
+export function describeWrite(write: Write): string {
+  return paragraph(writeLines(write));
+}
+
+export function describeInit(result: results.InitResult): string {
+  return paragraph([
+    ...section("Created:", result.created),
+    ...writeLines(result),
+    `Repository: ${result.store}`,
+    `Root SHA-256: ${result.rootSha256}`,
+  ]);
+}
+
+export function describeSign(result: results.SignResult): string {
+  const verb = result.outcome === "unchanged" ? "Already signed:" : "Signed";
+  const release = result.release ? ` as release ${result.release}` : "";
+  const rows = result.targets.map(({ name, length, role }) => [name, formatBytes(length), `role ${role}`]);
+  return paragraph([
+    `${verb} ${counted(rows.length, "target")}${release}:`,
+    ...indent(firstOf(columns(rows))),
+    ...writeLines(result),
+  ]);
+}
+
+export function describeRevoke(result: results.RevokeResult): string {
+  const title = result.outcome === "parked" ? "To be revoked once published:" : "Revoked:";
+  return paragraph([...section(title, firstOf(result.revoked)), ...writeLines(result)]);
+}
+
+export function describeApply(result: results.ApplyResult): string {
+  return paragraph([...section("Changes:", differenceLines(result.changes)), ...writeLines(result)]);
+}
+
+export function describeApprove({ outcome, digests, file, ...write }: results.ApproveResult): string {
+  const named = digests.map((digest) => `Digest: ${digest}`);
+  if (outcome === "exported") {
+    return paragraph([
+      `Exported to ${file}. Sign it with \`tufseal approve --file\`, then \`tufseal accept\` it.`,
+      ...named,
+    ]);
+  }
+  if (outcome === "signed") {
+    return paragraph([`Signed ${file}. Take it to the next signer, or to \`tufseal accept\`.`, ...named]);
+  }
+  return paragraph([...(outcome === "parked" ? [] : named), ...writeLines({ ...write, outcome })]);
+}
+
+export function describeRefresh(result: results.RefreshResult): string {
+  return paragraph([...section("Countersigned:", result.countersigned), ...writeLines(result)]);
+}
+
+export function describeGc({ dryRun, removed, bytes }: results.GcResult): string {
+  if (removed.length === 0) return "Nothing to remove.";
+  const title = `${dryRun ? "Would remove" : "Removed"} ${counted(removed.length, "file")}, ${formatBytes(bytes)}:`;
+  return paragraph(section(title, dryRun ? removed : firstOf(removed)));
+}
