@@ -25,6 +25,8 @@ export interface Host {
   emit(event: EngineEvent): void;
   /** Asks before trust changes. Without it such a request needs `yes`. */
   confirm?(review: Review): Promise<boolean>;
+  /** Shows the question and gives the line that a person types, as before `destroy`. */
+  ask?(question: string): Promise<string>;
   /** Asks for a key file's passphrase when the environment gives none. */
   passphrase?(file: string): Promise<string>;
   /** The platform's identity token, for a JWT log-in that names no token of its own. */

@@ -8,6 +8,8 @@ export interface Field {
   name: string;
   kind: FieldKind;
   description: string;
+  /** Checks a value of this field alone. */
+  schema: z.ZodMiniType;
   /** The fields inside a nested setting. */
   fields?: Field[];
 }
@@ -19,7 +21,7 @@ export function field<T extends z.ZodMiniType>(kind: FieldKind, schema: T, descr
   const optional = z.optional(schema);
   z.globalRegistry.add(optional, { description });
   const inner = schema instanceof z.ZodMiniObject ? { fields: fieldsOf(schema) } : {};
-  definitions.set(optional, { kind, description, ...inner });
+  definitions.set(optional, { kind, description, schema, ...inner });
   return optional;
 }
 
