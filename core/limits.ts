@@ -26,4 +26,8 @@ export const LIMITS = {
   /** The config and every other text file that users write. */
   textFileBytes: 16 * MIB,
   yamlAliases: 10_000,
+  /** An image's manifest or index, as in the registry specification. */
+  manifestBytes: 4 * MIB,
+  /** All the JSON files of one image archive together. */
+  archiveJsonBytes: 64 * MIB,
 } as const;

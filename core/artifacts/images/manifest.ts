@@ -1,0 +1,58 @@
+import { TufsealError } from "../../errors.ts";
+import { sha256 } from "../../metadata/canonical.ts";
+import { isObject, type JsonObject } from "../../metadata/json.ts";
+
+const OCI_MANIFEST = "application/vnd.oci.image.manifest.v1+json";
+const OCI_INDEX = "application/vnd.oci.image.index.v1+json";
+
+export const MANIFEST_TYPES = [
+  OCI_INDEX,
+  OCI_MANIFEST,
+  "application/vnd.docker.distribution.manifest.list.v2+json",
+  "application/vnd.docker.distribution.manifest.v2+json",
+];
+
+/** An image's manifest, or a multi-platform image's index. */
+export interface Manifest {
+  bytes: Buffer;
+  sha256: string;
+  mediaType: string;
+}
+
+/** Everything comes from the bytes, nothing from a header or an index that describes them. */
+export function readManifest(bytes: Buffer, where: string, expected?: string): Manifest {
+  const digest = sha256(bytes);
+  if (expected && digest !== expected) {
+    throw new TufsealError("mismatch", `the manifest of ${where} hashes to sha256:${digest}, not sha256:${expected}`);
+  }
+  const body = looseJson(bytes);
+  if (body?.schemaVersion === 1) {
+    throw new TufsealError(
+      "unsupported",
+      `${where} has a schema 1 manifest, whose bytes are not stable: push it again`,
+    );
+  }
+  // OCI leaves `mediaType` optional.
+  const implied = Array.isArray(body?.manifests) ? OCI_INDEX : isObject(body?.config) ? OCI_MANIFEST : undefined;
+  const mediaType = body?.mediaType ?? implied;
+  if (body?.schemaVersion !== 2 || !implied || typeof mediaType !== "string" || !MANIFEST_TYPES.includes(mediaType)) {
+    throw new TufsealError("malformed", `${where} is not an OCI or Docker image manifest or index`);
+  }
+  if (body.manifests && (body.config || body.layers)) {
+    throw new TufsealError(
+      "malformed",
+      `${where} is both an index and a manifest, so runtimes may read it differently`,
+    );
+  }
+  return { bytes, sha256: digest, mediaType };
+}
+
+/** A JSON object that no signature covers; undefined for anything else. */
+export function looseJson(text: Buffer | string): JsonObject | undefined {
+  try {
+    const value: unknown = JSON.parse(text.toString());
+    return isObject(value) ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}

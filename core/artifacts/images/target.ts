@@ -1,0 +1,33 @@
+import { isObject, type JsonObject } from "../../metadata/json.ts";
+import type { Target } from "../../results.ts";
+import { parseReference, type TaggedReference } from "./reference.ts";
+
+/**
+ * A tag's target name, before any prefix: `ghcr.io~example~app@v1`. One segment, because tough cannot fetch a
+ * nested name; no `:`, which Windows and URL parsers trip over. No image's name holds `~` or `@`, so none collide.
+ */
+export function imageBaseName({ repository, tag }: TaggedReference): string {
+  return `${repository.replaceAll("/", "~").replaceAll(":", "_").replace(/[[\]]/g, "=")}@${tag}`;
+}
+
+/** What a target's `custom` says of the image it stands for. */
+export function imageCustom({ repository, tag }: TaggedReference, mediaType?: string): JsonObject {
+  return { image: { repository, tag, ...(mediaType && { media_type: mediaType }) } };
+}
+
+/** `name@sha256:…` for a target that is an image; undefined for any other. */
+export function imageReference({ name, hashes, custom }: Target): string | undefined {
+  const image = custom?.image;
+  if (!isObject(image) || !/^[0-9a-f]{64}$/.test(hashes.sha256 ?? "")) return undefined;
+  const { repository, tag } = image;
+  if (typeof repository !== "string" || typeof tag !== "string") return undefined;
+  // The result goes into deployments, and delegations bound a target's name but not its `custom`.
+  try {
+    if (parseReference(`${repository}:${tag}`).repository !== repository) return undefined;
+  } catch {
+    return undefined;
+  }
+  const isNotaryTag = name === tag;
+  if (!isNotaryTag && name.split("/").at(-1) !== imageBaseName({ repository, tag })) return undefined;
+  return `${repository}@sha256:${hashes.sha256}`;
+}
