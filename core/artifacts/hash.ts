@@ -1,0 +1,130 @@
+import { createHash } from "node:crypto";
+import { closeSync, fstatSync, readSync, writeFileSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { allFinished, mapLimited } from "../concurrency.ts";
+import { TufsealError } from "../errors.ts";
+import type { Digest, Upload } from "../stores/store.ts";
+import { type Content, sizeOf } from "./artifact.ts";
+import { type Hasher, inlineHasher, threadHasher } from "./hashers.ts";
+import { changedWhileRead, openInput } from "./input-file.ts";
+import { quoteName } from "./names.ts";
+
+/** Up to this size, blocking calls cost less than a trip through the thread pool. */
+const SMALL_BYTES = 256 * 1024;
+/** About what a core hashes while a thread starts. */
+const THREAD_WORTH_BYTES = 48 * 1024 * 1024;
+/** More threads than this outrun any disk, and each holds about 10 MB. */
+const MOST_THREADS = 16;
+
+/** Where one content is copied while it is hashed. */
+export interface Copy {
+  descriptor: number;
+  /** Told of each stretch that has been written to a large file. */
+  wrote?(count: number): void;
+  /** Called once, whether or not the copy succeeded. */
+  close(): void | Promise<void>;
+}
+
+interface Pass {
+  onBytes(count: number): void;
+  openCopy: ((index: number) => Copy) | undefined;
+  digests: Digest[];
+}
+
+type Indexed<T> = T & { index: number };
+type FileContent = Extract<Content, { file: string }>;
+
+/** Hashes on every core, in bounded memory. With `openCopy`, exactly the bytes hashed are written there in the same pass. */
+export async function hashContents(
+  contents: readonly Content[],
+  onBytes: (count: number) => void,
+  openCopy?: (index: number) => Copy,
+): Promise<Digest[]> {
+  const pass: Pass = { onBytes, openCopy, digests: new Array(contents.length) };
+  const small: Indexed<Content>[] = [];
+  const large: Indexed<FileContent>[] = [];
+  for (const [index, content] of contents.entries()) {
+    if ("file" in content && content.size > SMALL_BYTES) large.push({ ...content, index });
+    else small.push({ ...content, index });
+  }
+  await allFinished([hashLarge(large, pass), hashSmall(small, pass)]);
+  return pass.digests;
+}
+
+/** Throws if the content's hash was known beforehand, and is another. */
+export function checkDigest({ content, sha256 }: Pick<Upload, "content" | "sha256">, digest: Digest): void {
+  if (sha256 === undefined || sha256 === digest.sha256) return;
+  const what = "file" in content ? quoteName(content.file) : "the content";
+  throw new TufsealError("mismatch", `${what} has the SHA-256 ${digest.sha256}, but ${sha256} was expected`);
+}
+
+async function hashSmall(contents: Indexed<Content>[], { onBytes, openCopy, digests }: Pass): Promise<void> {
+  const buffer = Buffer.allocUnsafeSlow(SMALL_BYTES + 1);
+  for (const [position, content] of contents.entries()) {
+    if (position % 256 === 255) await nextTurn();
+    const bytes = "bytes" in content ? content.bytes : readSmall(content, buffer);
+    digests[content.index] = { sha256: createHash("sha256").update(bytes).digest("hex"), length: bytes.length };
+    const copy = openCopy?.(content.index);
+    try {
+      if (copy) writeFileSync(copy.descriptor, bytes);
+    } finally {
+      await copy?.close();
+    }
+    onBytes(bytes.length);
+  }
+}
+
+function readSmall({ file, size }: FileContent, buffer: Buffer): Buffer {
+  const input = openInput(file);
+  try {
+    let length = 0;
+    let count: number;
+    do {
+      count = readSync(input, buffer, length, buffer.length - length, null);
+      length += count;
+    } while (count > 0 && length < size);
+    if (length !== size) throw changedWhileRead(file);
+    return buffer.subarray(0, length);
+  } finally {
+    closeSync(input);
+  }
+}
+
+async function hashLarge(files: Indexed<FileContent>[], pass: Pass): Promise<void> {
+  if (files.length === 0) return;
+  // The largest go first, so that no core is left with one of them at the end.
+  files.sort((a, b) => b.size - a.size);
+  const shareable = files.slice(1).reduce((sum, file) => sum + sizeOf(file), 0);
+  const worthwhile = 1 + Math.floor(shareable / THREAD_WORTH_BYTES);
+  const lanes = Math.min(availableParallelism(), files.length, worthwhile, MOST_THREADS);
+  const hashers = lanes === 1 ? [inlineHasher()] : await Promise.all(Array.from({ length: lanes }, threadHasher));
+  const idle = [...hashers];
+  try {
+    await mapLimited(files, lanes, async (file) => {
+      const hasher = idle.pop() as Hasher;
+      pass.digests[file.index] = await hashFile(file, hasher, pass);
+      idle.push(hasher);
+    });
+  } finally {
+    await Promise.all(hashers.map((hasher) => hasher.close()));
+  }
+}
+
+async function hashFile({ file, size, index }: Indexed<FileContent>, hasher: Hasher, pass: Pass): Promise<Digest> {
+  const input = openInput(file);
+  let copy: Copy | undefined;
+  try {
+    copy = pass.openCopy?.(index);
+    const { mtimeMs } = fstatSync(input);
+    const digest = await hasher.hash(input, copy?.descriptor, (count) => {
+      copy?.wrote?.(count);
+      pass.onBytes(count);
+    });
+    if (digest.length !== size || fstatSync(input).mtimeMs !== mtimeMs) throw changedWhileRead(file);
+    return digest;
+  } finally {
+    closeSync(input);
+    await copy?.close();
+  }
+}

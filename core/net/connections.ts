@@ -1,0 +1,89 @@
+import { Agent, type ClientRequest, type IncomingMessage, type RequestOptions, request } from "node:http";
+import { resolve } from "node:path";
+import type { SecureContext } from "node:tls";
+import { TufsealError } from "../errors.ts";
+import type { Host } from "../host.ts";
+import { readTextFile } from "../text-file.ts";
+import { networkError, TransferError } from "./failure.ts";
+import { proxyFor } from "./proxy.ts";
+
+export type Surroundings = Pick<Host, "env" | "cwd">;
+
+export interface Outgoing {
+  url: URL;
+  method: string;
+  headers: Record<string, string | undefined>;
+  body: Uint8Array | string | undefined;
+}
+
+interface Route {
+  agent: Agent;
+  open(url: URL, options: RequestOptions): ClientRequest;
+}
+
+/** Kept-alive connections, direct or through a proxy. TLS and the proxy agents are loaded only when a URL needs them. */
+export class Connections {
+  readonly #host: Surroundings;
+  readonly #caCert: string | undefined;
+  readonly #routes = new Map<string, Promise<Route>>();
+  readonly #agents: Agent[] = [];
+
+  constructor(host: Surroundings, caCert: string | undefined) {
+    this.#host = host;
+    this.#caCert = caCert;
+  }
+
+  /** One request. The time-out covers everything up to the reply's last header. */
+  async send({ url, method, headers, body }: Outgoing, timeoutMs: number): Promise<IncomingMessage> {
+    const proxy = proxyFor(url, this.#host.env);
+    const key = `${url.protocol}${proxy ?? ""}`;
+    const route = this.#routes.get(key) ?? this.#openRoute(url.protocol === "https:", proxy);
+    this.#routes.set(key, route);
+    const { agent, open } = await route;
+    const given = Object.fromEntries(Object.entries(headers).filter(([, value]) => value !== undefined));
+    let timer: NodeJS.Timeout | undefined;
+    try {
+      return await new Promise((resolve, reject) => {
+        const outgoing = open(url, { agent, method, headers: given });
+        timer = setTimeout(() => {
+          reject(new TransferError(url, `no answer within ${timeoutMs / 1000}s`, true));
+          outgoing.destroy();
+        }, timeoutMs);
+        outgoing.on("error", reject).on("response", resolve).end(body);
+      });
+    } catch (error) {
+      throw networkError(url, error, proxy);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  close(): void {
+    for (const agent of this.#agents) agent.destroy();
+  }
+
+  async #openRoute(secure: boolean, proxy: URL | undefined): Promise<Route> {
+    const tls = secure || proxy?.protocol === "https:" ? { secureContext: await this.#trustedIssuers() } : {};
+    const options = { keepAlive: true, ...tls };
+    const transport = secure ? await import("node:https") : { Agent, request };
+    const agent = proxy
+      ? (await import("./proxy-agent.ts")).proxyAgent(proxy, secure, options)
+      : new transport.Agent(options);
+    this.#agents.push(agent);
+    return { agent, open: (url, own) => transport.request(url, { ...own, ...tls }) };
+  }
+
+  /** A private CA is trusted beside the public ones, since a redirect may lead to a public host. */
+  async #trustedIssuers(): Promise<SecureContext | undefined> {
+    const { env, cwd } = this.#host;
+    if (this.#caCert === undefined) return undefined;
+    const read = (path: string) => readTextFile(resolve(cwd, path), "the CA certificate");
+    const pem = this.#caCert.includes("-----BEGIN") ? this.#caCert : await read(this.#caCert);
+    const certificates = pem.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g);
+    if (!certificates) throw new TufsealError("usage", "ca_cert holds no PEM certificate");
+    const extra = env.NODE_EXTRA_CA_CERTS ? await read(env.NODE_EXTRA_CA_CERTS).catch(() => []) : [];
+    const { createSecureContext, rootCertificates } = await import("node:tls");
+    const unindented = certificates.map((certificate) => certificate.replace(/\s*\n\s*/g, "\n"));
+    return createSecureContext({ ca: rootCertificates.concat(unindented, extra) });
+  }
+}

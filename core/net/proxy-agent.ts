@@ -1,0 +1,36 @@
+import { setMaxListeners } from "node:events";
+import type { Agent, AgentOptions } from "node:http";
+import { HttpProxyAgent } from "http-proxy-agent";
+import { HttpsProxyAgent } from "https-proxy-agent";
+import { TufsealError } from "../errors.ts";
+
+type Tunnel = HttpsProxyAgent<string>;
+
+/** The library passes off a proxy's refusal as the server's own reply, where a 403 or 404 would read as "absent". */
+class StrictTunnel extends HttpsProxyAgent<string> {
+  override async connect(...[request, options]: Parameters<Tunnel["connect"]>): ReturnType<Tunnel["connect"]> {
+    let status: number | undefined;
+    request.once("proxyConnect", (reply: { statusCode: number }) => {
+      status = reply.statusCode;
+    });
+    const socket = await super.connect(request, options);
+    if (status === 200) return socket;
+    socket.destroy();
+    const message = `the proxy ${this.proxy.host} refused a tunnel to ${options.host} with HTTP ${status}`;
+    throw (status ?? 0) >= 500 ? new Error(message) : new TufsealError("store", message);
+  }
+}
+
+export function proxyAgent(proxy: URL, secure: boolean, options: AgentOptions): Agent {
+  // The library leaves a silent proxy's socket open, which would keep the process alive.
+  const closing = new AbortController();
+  setMaxListeners(0, closing.signal);
+  const abortable = { ...options, signal: closing.signal };
+  const agent = secure ? new StrictTunnel(proxy, abortable) : new HttpProxyAgent(proxy, abortable);
+  const destroy = agent.destroy.bind(agent);
+  agent.destroy = () => {
+    destroy();
+    closing.abort();
+  };
+  return agent;
+}

@@ -1,0 +1,149 @@
+import { linkSync, readdirSync, renameSync, rmSync, type Stats, statSync, unlinkSync } from "node:fs";
+import { dirname } from "node:path";
+import { checkDigest, hashContents } from "../../artifacts/hash.ts";
+import { systemCode } from "../../errors.ts";
+import { LIMITS } from "../../limits.ts";
+import type { Digest, Entry, Store, StorePath, Upload } from "../store.ts";
+import { attempt, diskError, isAbsent } from "./disk-error.ts";
+import { flushFiles, flushFolders, flushingCopy } from "./flush.ts";
+import { replaceIf } from "./replace.ts";
+import { DirectorySource } from "./source.ts";
+import { Staging } from "./staging.ts";
+
+const NO_HARD_LINKS = ["EPERM", "ENOTSUP", "ENOSYS", "EISDIR"];
+
+/** A folder that many processes may write at once. Each file is written aside, flushed, and then given its name. */
+export class DirectoryStore extends DirectorySource implements Store {
+  #staging: Staging | undefined;
+
+  async begin(): Promise<void> {}
+
+  async commit(_message: string): Promise<boolean> {
+    return true;
+  }
+
+  create(path: StorePath, bytes: Uint8Array): Promise<boolean> {
+    return this.#put(path, bytes, async (staging, file) => {
+      const staged = staging.newPath();
+      try {
+        await staging.write(staged, bytes);
+        return attempt(() => linkSync(staged, file), "EEXIST");
+      } catch (error) {
+        if (!NO_HARD_LINKS.includes(systemCode(error) ?? "")) throw error;
+        return await replaceIf(this.location, staging, file, bytes, () => statOf(file) === undefined);
+      } finally {
+        rmSync(staged, { force: true });
+      }
+    });
+  }
+
+  swap(path: StorePath, bytes: Uint8Array, tag: string | undefined): Promise<boolean> {
+    const unchanged = () => this.readNow(path, LIMITS.metadataBytes)?.tag === tag;
+    return this.#put(
+      path,
+      bytes,
+      async (staging, file) => unchanged() && replaceIf(this.location, staging, file, bytes, unchanged),
+    );
+  }
+
+  async upload(uploads: readonly Upload[], onBytes: (count: number) => void): Promise<Digest[]> {
+    if (uploads.length === 0) return [];
+    return this.#writing(this.location, async (staging) => {
+      const staged = uploads.map(() => staging.newPath());
+      try {
+        const contents = uploads.map(({ content }) => content);
+        const digests = await hashContents(contents, onBytes, (at) => flushingCopy(staging.open(staged[at] as string)));
+        const files = uploads.map((upload, at) => {
+          checkDigest(upload, digests[at] as Digest);
+          return this.fileOf(upload.pathFor((digests[at] as Digest).sha256));
+        });
+        await flushFiles(staged);
+        const folders = new Set(files.map((file) => dirname(file)));
+        for (const folder of folders) staging.makeFolder(folder);
+        for (const [at, file] of files.entries()) renameSync(staged[at] as string, file);
+        await staging.flushNames(folders);
+        return digests;
+      } catch (error) {
+        for (const file of staged) rmSync(file, { force: true });
+        throw error;
+      }
+    });
+  }
+
+  async stat(path: StorePath): Promise<Entry | undefined> {
+    return this.#entryOf(path);
+  }
+
+  async list(folder: StorePath): Promise<Entry[]> {
+    const entries: Entry[] = [];
+    const folders = [folder.replace(/([^/])$/, "$1/")];
+    for (const parent of folders) {
+      for (const child of childrenOf(this.fileOf(parent))) {
+        if (parent === "" && child.name.startsWith(".tufseal-")) continue;
+        const entry = child.isDirectory() ? undefined : this.#entryOf(parent + child.name);
+        if (entry) entries.push(entry);
+        else if (child.isDirectory()) folders.push(`${parent}${child.name}/`);
+      }
+    }
+    return entries.sort((a, b) => (a.path < b.path ? -1 : 1));
+  }
+
+  /** Emptied folders stay: another writer may be about to put a file in one. */
+  async remove(paths: readonly StorePath[]): Promise<void> {
+    try {
+      const files = paths.map((path) => this.fileOf(path));
+      const removed = files.filter((file) => attempt(() => unlinkSync(file), "ENOENT", "ENOTDIR"));
+      await flushFolders(new Set(removed.map((file) => dirname(file))));
+    } catch (error) {
+      throw diskError(`remove files from ${this.location}`, error);
+    }
+  }
+
+  override async close(): Promise<void> {
+    this.#staging?.discard();
+    this.#staging = undefined;
+  }
+
+  #entryOf(path: StorePath): Entry | undefined {
+    const stats = statOf(this.fileOf(path));
+    return stats?.isFile() ? { path, size: stats.size, modified: stats.mtime } : undefined;
+  }
+
+  /** A path that holds these bytes already counts as written, whoever wrote them. */
+  async #put(path: StorePath, bytes: Uint8Array, write: (staging: Staging, file: string) => Promise<boolean>) {
+    const file = this.fileOf(path);
+    const holdsBytes = () => statOf(file)?.size === bytes.length && this.readNow(path, Infinity)?.bytes.equals(bytes);
+    return this.#writing(file, async (staging) => {
+      staging.makeFolder(dirname(file));
+      if (!(await write(staging, file)) && !holdsBytes()) return false;
+      await staging.flushNames([dirname(file)]);
+      return true;
+    });
+  }
+
+  async #writing<T>(what: string, write: (staging: Staging) => Promise<T>): Promise<T> {
+    try {
+      this.#staging ??= new Staging(this.location);
+      return await write(this.#staging);
+    } catch (error) {
+      throw diskError(`write to ${what}`, error);
+    }
+  }
+}
+
+function statOf(file: string): Stats | undefined {
+  return unlessAbsent(file, () => statSync(file, { throwIfNoEntry: false }));
+}
+
+function childrenOf(folder: string) {
+  return unlessAbsent(folder, () => readdirSync(folder, { withFileTypes: true })) ?? [];
+}
+
+function unlessAbsent<T>(path: string, read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (isAbsent(error)) return undefined;
+    throw diskError(`read ${path}`, error);
+  }
+}

@@ -1,0 +1,102 @@
+import { TufsealError } from "../errors.ts";
+import type { Host } from "../host.ts";
+import { HttpClient } from "../net/client.ts";
+import { readBody, type StreamedReply, statusError } from "../net/reply.ts";
+import { encodeSegment, isPlainRemote, shownUrl } from "../net/urls.ts";
+import type { Settings } from "../schema/settings.ts";
+import { parseLocation } from "./location.ts";
+import type { Source, StoredFile, StorePath } from "./store.ts";
+
+export interface HttpPlaces {
+  /** The URL that has `metadata/` and `targets/` below it. */
+  base?: string | undefined;
+  metadata?: string | undefined;
+  targets?: string | undefined;
+  /** Serves whatever has no URL. */
+  rest?: Source | undefined;
+}
+
+/** A repository on a web server. */
+export class HttpSource implements Source {
+  readonly location: string;
+  readonly #client: HttpClient;
+  readonly #folders = new Map<string, URL>();
+  readonly #rest: Source | undefined;
+  readonly #token: { origin: string; header: string } | undefined;
+
+  constructor({ base, metadata, targets, rest }: HttpPlaces, { http, trust }: Settings, host: Host) {
+    const baseUrl = base === undefined ? undefined : webUrl(base, "store");
+    if (baseUrl) for (const name of ["metadata", "targets", "pending"]) this.#folders.set(name, below(baseUrl, name));
+    if (metadata !== undefined) this.#folders.set("metadata", webUrl(metadata, "metadata_url"));
+    if (targets !== undefined) this.#folders.set("targets", webUrl(targets, "targets_url"));
+    const metadataUrl = this.#folders.get("metadata");
+    if (trust?.tofu && metadataUrl && isPlainRemote(metadataUrl)) {
+      const fix = "use https://, or pin the root with trust.root or trust.root_sha256";
+      throw new TufsealError("untrusted", `trust on first use needs HTTPS, unlike ${shownUrl(metadataUrl)}: ${fix}`);
+    }
+    const own = baseUrl ?? metadataUrl ?? this.#folders.get("targets");
+    if (own && http?.token) this.#token = { origin: own.origin, header: bearer(http.token, own) };
+    const named = metadata === undefined ? baseUrl : metadataUrl;
+    this.location = named ? shownUrl(named).replace(/\/$/, "") : (rest?.location ?? "");
+    this.#rest = rest;
+    this.#client = new HttpClient(host, { caCert: http?.ca_cert, timeout: http?.timeout });
+  }
+
+  async read(path: StorePath, maxBytes: number): Promise<StoredFile | undefined> {
+    const url = this.#urlOf(path);
+    if (!url) return this.#rest?.read(path, maxBytes);
+    return this.#get(url, async (reply) => ({ bytes: await readBody(reply, maxBytes), tag: reply.headers.etag ?? "" }));
+  }
+
+  async download<T>(path: StorePath, consume: (chunks: AsyncIterable<Uint8Array>) => Promise<T>) {
+    const url = this.#urlOf(path);
+    if (url) return this.#get(url, (reply) => consume(reply.chunks));
+    if (this.#rest) return this.#rest.download(path, consume);
+    throw new TufsealError("usage", "metadata_url is set, so downloading needs targets_url too");
+  }
+
+  async close(): Promise<void> {
+    this.#client.close();
+    await this.#rest?.close();
+  }
+
+  #get<T>(url: URL, consume: (reply: StreamedReply) => Promise<T>): Promise<T | undefined> {
+    const headers = this.#token?.origin === url.origin ? { authorization: this.#token.header } : {};
+    return this.#client.stream(url, { headers }, async (reply) => {
+      if (reply.status === 200) return consume(reply);
+      // A bucket answers 403 for a missing file to anyone who may not list it.
+      if (reply.status === 403 || reply.status === 404) return undefined;
+      throw statusError(reply, reply.status === 401 ? "check http.token" : undefined);
+    });
+  }
+
+  #urlOf(path: StorePath): URL | undefined {
+    const [top = "", ...segments] = path.split("/");
+    const folder = this.#folders.get(top);
+    if (!folder) return undefined;
+    // The metadata folder is flat: a slash there is part of a role's name.
+    const names = top === "metadata" ? [segments.join("/")] : segments;
+    if (names.some((name) => name === "." || name === ".."))
+      throw new TufsealError("refused", `${JSON.stringify(path)} leads out of the repository`);
+    return below(folder, names.map(encodeSegment).join("/"));
+  }
+}
+
+function webUrl(text: string, setting: string): URL {
+  if (parseLocation(text, "/", setting).kind === "http") return new URL(text);
+  throw new TufsealError("usage", `${setting} must be an https:// or http:// URL`);
+}
+
+/** Keeps the query, which may be a signature that covers the whole folder. */
+function below(folder: URL, path: string): URL {
+  const url = new URL(folder);
+  url.pathname = `${folder.pathname.replace(/\/+$/, "")}/${path}`;
+  return url;
+}
+
+function bearer(token: string, url: URL): string {
+  if (isPlainRemote(url))
+    throw new TufsealError("refused", `http.token is not sent in the clear to ${url.host}: use https://`);
+  if (/[^ -~]/.test(token.trim())) throw new TufsealError("usage", "http.token must be one line of ASCII text");
+  return `Bearer ${token.trim()}`;
+}

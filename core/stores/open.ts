@@ -1,0 +1,65 @@
+import { TufsealError } from "../errors.ts";
+import type { Host } from "../host.ts";
+import type { Settings } from "../schema/settings.ts";
+import { type Location, parseLocation } from "./location.ts";
+import type { Source, Store } from "./store.ts";
+
+/** The repository as consumers reach it: the store, or `metadata_url` and `targets_url`, and then each mirror. */
+export async function openSource(settings: Settings, host: Host): Promise<Source> {
+  const mirrors = (settings.mirrors ?? []).map((mirror) => parseLocation(mirror, host.cwd, "a mirror"));
+  const primary = await openPrimary(settings, host);
+  if (mirrors.length === 0) return primary;
+  const { MirroredSource } = await import("./mirrors.ts");
+  // A mirror is someone else's server: it gets none of the store's secrets.
+  const anonymous = { ...settings, http: { ...settings.http, token: undefined }, git: undefined };
+  const others = await Promise.all(mirrors.map((mirror) => openReadable(mirror, anonymous, host)));
+  return new MirroredSource(primary, others, host);
+}
+
+/** The repository as publishers reach it: never through a mirror. */
+export async function openStore(settings: Settings, host: Host): Promise<Store> {
+  if (settings.store === undefined && settings.metadata_url !== undefined) throw readOnly("metadata_url");
+  return openWritable(storeLocation(settings, host), settings, host);
+}
+
+function storeLocation({ store }: Settings, host: Host): Location {
+  if (store !== undefined) return parseLocation(store, host.cwd);
+  throw new TufsealError("usage", "no store is set: give one, or run `tufseal init` to start a repository here");
+}
+
+async function openPrimary(settings: Settings, host: Host): Promise<Source> {
+  const { store, metadata_url, targets_url } = settings;
+  if (metadata_url === undefined && targets_url === undefined)
+    return openReadable(storeLocation(settings, host), settings, host);
+  const location = store === undefined && metadata_url !== undefined ? undefined : storeLocation(settings, host);
+  const { HttpSource } = await import("./http.ts");
+  const base = location?.kind === "http" ? location.url : undefined;
+  const rest = location && !base ? await openReadable(location, settings, host) : undefined;
+  return new HttpSource({ base, metadata: metadata_url, targets: targets_url, rest }, settings, host);
+}
+
+async function openReadable(location: Location, settings: Settings, host: Host): Promise<Source> {
+  if (location.kind === "directory")
+    return new (await import("./directory/source.ts")).DirectorySource(location.folder);
+  if (location.kind === "http")
+    return new (await import("./http.ts")).HttpSource({ base: location.url }, settings, host);
+  return openWritable(location, settings, host);
+}
+
+async function openWritable(location: Location, _settings: Settings, _host: Host): Promise<Store> {
+  switch (location.kind) {
+    case "directory":
+      return new (await import("./directory/store.ts")).DirectoryStore(location.folder);
+    case "http":
+      throw readOnly(location.url);
+    default:
+      throw new TufsealError("unsupported", `this command does not work on ${location.url}`);
+  }
+}
+
+function readOnly(what: string): TufsealError {
+  return new TufsealError(
+    "refused",
+    `${what} is read-only: to publish, set the store to the folder, s3:// bucket or git+https:// branch behind it`,
+  );
+}
