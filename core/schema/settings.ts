@@ -64,6 +64,7 @@ const git = nested(
     username: text("The user name that goes with `token`. Default: `x-access-token`."),
     private_key: text("An SSH private key for `git+ssh`."),
     known_hosts: text("The server's SSH host keys, as `known_hosts` lines."),
+    max_file_mib: count("The largest file to commit, in MiB. Default: 100, which is GitHub's limit."),
   },
   "Settings of a git store.",
 );
@@ -74,7 +75,7 @@ const http = nested(
     ca_cert: text("A private CA: a path, or the PEM itself."),
     timeout: duration("How long a server may stay silent. Default: `30s`."),
   },
-  "Settings for reading over HTTP.",
+  "Settings for reading over HTTP. `ca_cert` and `timeout` also apply to S3 and git stores.",
 );
 
 const registry = nested(
