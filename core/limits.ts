@@ -30,4 +30,13 @@ export const LIMITS = {
   manifestBytes: 4 * MIB,
   /** All the JSON files of one image archive together. */
   archiveJsonBytes: 64 * MIB,
+  /** Values in the config, counted once its aliases are expanded. */
+  yamlValues: 1_000_000,
+  /** Words and punctuation marks in the config, each of which costs the parser some hundred bytes. */
+  yamlTokens: 1_000_000,
+  pathDepth: 32,
+  /** Patterns that one path's `{a,b}` choices stand for. */
+  pathChoices: 64,
+  /** TUF patterns in all of a config's delegations. */
+  pathPatterns: 1_000_000,
 } as const;

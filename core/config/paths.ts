@@ -1,0 +1,97 @@
+import { TufsealError } from "../errors.ts";
+import { LIMITS } from "../limits.ts";
+import { follows, type Step, segmentMatcher } from "./wildcard.ts";
+
+/** How many levels a name under `**` may have in all: `app/v1/app.tgz` has three. */
+export const DEFAULT_DEPTH = 10;
+
+const UNPORTABLE: [RegExp, string][] = [
+  [/\p{Cc}|\p{Cs}/u, "holds a control character"],
+  [/\\/, "holds a backslash: separate folders with /"],
+  [/[?[\]]/, "holds ?, [ or ], which clients read differently: use *, or list the choices as {a,b}"],
+  [/[{}]/, "holds a brace that is not a list of choices such as {a,b}: use * for a part that varies"],
+  [/[*+@!]\(/, "holds *(, +(, @( or !(, which clients read differently: use * there"],
+  [/(^|\/)[!#]/, "has a level that starts with ! or #, which clients read differently: use * there"],
+  [/(^|\/)\s|\s(\/|$)/, "has a space at the start or end of a level: remove it"],
+  [/^\//, "starts with /: names have no leading slash"],
+  [/(^|\/)\.{0,2}(\/|$)/, "has a level that is empty, . or ..: remove it"],
+  [/[^/]\*\*|\*\*[^/]/, "has ** beside other characters: write it as a level of its own, as in app/**/*.tgz"],
+  [/\*\*.*\*\*/, "has ** twice: keep one"],
+];
+
+/**
+ * Turns paths as people write them into TUF patterns. No client has `**`, so there is one pattern for each level down
+ * to `depth`; and tuf-js's `*` skips a leading dot, so the last level is spelt with one as well.
+ */
+export function expandPaths(patterns: readonly string[], depth: number = DEFAULT_DEPTH): string[] {
+  return [...new Set(patterns.flatMap((pattern) => levelsOf(pattern, depth)).flatMap(withDotFiles))];
+}
+
+/** Tests names against patterns as people write them, at any depth. As a filter it also takes `?` and `[a-z]`. */
+export function pathMatcher(patterns: readonly string[]): (name: string) => boolean {
+  const choices = patterns.flatMap(spellOut).map((pattern) => {
+    return pattern.split("/").map((segment): Step<string> => (segment === "**" ? "any" : segmentMatcher(segment)));
+  });
+  return (name) => {
+    const segments = name.normalize("NFC").split("/");
+    return choices.some((steps) => follows(steps, segments));
+  };
+}
+
+/** Whether every client, tuf-js included, finds a name under these TUF patterns. Only a leading dot makes it false. */
+export function everyClientMatches(patterns: readonly string[], name: string): boolean {
+  const segments = name.split("/");
+  return patterns.some((pattern) => {
+    const parts = pattern.split("/");
+    if (parts.length !== segments.length) return false;
+    return segments.every((segment, index) => {
+      const part = parts[index] as string;
+      return (part.startsWith(".") || !segment.startsWith(".")) && segmentMatcher(part)(segment);
+    });
+  });
+}
+
+/** One written pattern as a TUF pattern for each level. */
+export function levelsOf(written: string, depth: number): string[] {
+  return spellOut(written).flatMap((pattern) => {
+    const reason = UNPORTABLE.find(([test]) => test.test(pattern))?.[1];
+    if (reason) throw refusal(written, reason);
+    const [before = "", after] = pattern.split("**/");
+    if (after === undefined) return [pattern];
+    const fewest = pattern.split("/").length - 1;
+    if (fewest > depth) throw refusal(written, `has ${fewest} levels, and depth is ${depth}: raise depth`);
+    return Array.from({ length: depth - fewest + 1 }, (_, folders) => `${before}${"*/".repeat(folders)}${after}`);
+  });
+}
+
+/** Spells out choices and shorthand, so that `**` always stands for whole folders and is never last. */
+function spellOut(written: string): string[] {
+  if (Buffer.byteLength(written) > LIMITS.targetNameBytes) {
+    throw refusal(`${written.slice(0, 40)}…`, `is over the limit of ${LIMITS.targetNameBytes} bytes`);
+  }
+  let patterns = [""];
+  for (const [index, part] of written.split(/\{([^{},]*,[^{}]*)\}/).entries()) {
+    const choices = index % 2 ? part.split(",") : [part];
+    if (patterns.length * choices.length > LIMITS.pathChoices) {
+      throw refusal(written, `has over ${LIMITS.pathChoices} choices: use * in place of some`);
+    }
+    patterns = patterns.flatMap((start) => choices.map((choice) => start + choice));
+  }
+  return patterns.map((pattern) =>
+    pattern
+      .normalize("NFC")
+      .replace(/\/$/, "/**")
+      .replace(/^(\.\/)+/, "")
+      .replace(/(^|\/)\*\*$/, "$1**/*")
+      .replace(/(^|\/)(\*\*\/)+/g, "$1**/"),
+  );
+}
+
+function withDotFiles(pattern: string): string[] {
+  const start = pattern.lastIndexOf("/") + 1;
+  return pattern[start] === "*" ? [pattern, `${pattern.slice(0, start)}.${pattern.slice(start)}`] : [pattern];
+}
+
+function refusal(pattern: string, reason: string): TufsealError {
+  return new TufsealError("usage", `the path ${JSON.stringify(pattern)} ${reason}`);
+}

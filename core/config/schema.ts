@@ -1,0 +1,83 @@
+import * as z from "zod/mini";
+import { LIMITS } from "../limits.ts";
+import { count, duration, field, flag, list, nested, oneOrMany, text } from "../schema/fields.ts";
+import { settingsSchema } from "../schema/settings.ts";
+import { DEFAULT_DEPTH } from "./paths.ts";
+import { pipelines, projectSettings } from "./pipeline-schema.ts";
+
+export const DEFAULT_LIFETIMES = {
+  root: "365d",
+  targets: "365d",
+  snapshot: "30d",
+  timestamp: "2d",
+  delegation: "365d",
+} as const;
+
+const role = (kind: keyof typeof DEFAULT_LIFETIMES) => ({
+  keys: list("The keys that may sign: `vault:NAME`, `file:PATH` or `env:VAR`."),
+  threshold: count("How many of them must sign. Default: 1."),
+  expires: duration(`How long each version is valid. Default: \`${DEFAULT_LIFETIMES[kind]}\`.`),
+});
+
+/** A list of maps, or the single map that people write in its place. */
+const entries = <T extends z.core.$ZodLooseShape>(shape: T, description: string) =>
+  field("list", oneOrMany(z.strictObject(shape)), description);
+
+const name = (description: string) =>
+  field(
+    "text",
+    z
+      .string()
+      .check(
+        z.regex(/^[a-z0-9][a-z0-9._-]*$/, "may hold only a-z 0-9 . _ and -, and must start with a letter or a digit"),
+        z.maxLength(LIMITS.roleNameLength),
+      ),
+    description,
+  );
+
+const between = (least: number, most: number, description: string) =>
+  field("count", z.int().check(z.minimum(least), z.maximum(most)), description);
+
+const delegation = {
+  name: name("The role's name."),
+  ...role("delegation"),
+  paths: list("The names that it may sign, such as `app/`, `app/**` or `app/*.tgz`."),
+  depth: between(1, LIMITS.pathDepth, `How many levels a name under \`**\` may have. Default: ${DEFAULT_DEPTH}.`),
+  terminating: flag("No later role is asked about a name in these paths."),
+  parent: list("The role or roles that delegate to it. Default: `targets`."),
+  bins: between(2, LIMITS.bins, "Spread its targets over this many hashed bins: a power of two."),
+  succinct: flag("Write the bins as `succinct_roles`, not as `path_hash_prefixes`."),
+};
+
+const supportedVersion = {
+  version: count("A major version of the TUF specification."),
+  path: field("text", z.string(), "The folder that holds its metadata."),
+  features: list("The optional features that it uses."),
+  "root-filename": text("The name of its first root file."),
+  "root-digest": text("That file's digest."),
+};
+
+/** Required keys are checked after defaults are merged, so every field here is optional. */
+export const configSchema = z.strictObject({
+  ...settingsSchema.shape,
+  url: text("Where consumers read the repository. It is the store if `store` is not set."),
+  roles: nested(
+    {
+      root: nested(role("root"), "Says which keys are trusted."),
+      targets: nested(role("targets"), "Says who may sign which names."),
+      snapshot: nested(role("snapshot"), "Lists the current version of every role."),
+      timestamp: nested(role("timestamp"), "Says that the snapshot is fresh."),
+    },
+    "The four top-level roles. A consumer's config needs none.",
+  ),
+  delegations: entries(delegation, "Delegated roles, in order of priority."),
+  supported_versions: entries(supportedVersion, "The specification versions that the repository offers (TAP 14)."),
+  becomes_obsolete: text("The date on which the repository retires, such as `2030-01-31` (TAP 14)."),
+  defaults: nested(projectSettings, "Settings that every project starts from."),
+  projects: entries({ name: name("The project's name."), ...projectSettings }, "One release pipeline each."),
+  pipelines,
+});
+
+/** The config as it was written: valid in form, with its paths still relative. */
+export type WrittenConfig = z.output<typeof configSchema>;
+export type WrittenDelegation = NonNullable<WrittenConfig["delegations"]>[number];

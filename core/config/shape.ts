@@ -1,0 +1,40 @@
+import type * as z from "zod/mini";
+
+/** What a schema expects at one place, which decides how a YAML scalar there is read. */
+export interface Shape {
+  text: boolean;
+  flag: boolean;
+  number: boolean;
+  /** The schema of the entries of a list. */
+  item?: z.core.$ZodType;
+  /** The schemas of a map's known keys, or of any key. */
+  members?: Record<string, z.core.$ZodType>;
+  value?: z.core.$ZodType;
+}
+
+const shapes = new WeakMap<z.core.$ZodType, Shape>();
+const ANYTHING: Shape = { text: false, flag: false, number: false };
+
+export function shapeOf(schema: z.core.$ZodType | undefined): Shape {
+  if (!schema) return ANYTHING;
+  let shape = shapes.get(schema);
+  if (!shape) {
+    shape = { ...ANYTHING };
+    describe(schema, shape);
+    shapes.set(schema, shape);
+  }
+  return shape;
+}
+
+function describe(schema: z.core.$ZodType, shape: Shape): void {
+  const { def } = (schema as z.core.$ZodTypes)._zod;
+  if ("innerType" in def) describe(def.innerType, shape);
+  else if (def.type === "pipe") describe(def.in, shape);
+  else if (def.type === "union") for (const option of def.options) describe(option, shape);
+  else if (def.type === "string" || def.type === "enum") shape.text = true;
+  else if (def.type === "boolean") shape.flag = true;
+  else if (def.type === "number") shape.number = true;
+  else if (def.type === "array") shape.item = def.element;
+  else if (def.type === "object") shape.members = def.shape;
+  else if (def.type === "record") shape.value = def.valueType;
+}

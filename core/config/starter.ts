@@ -1,0 +1,76 @@
+import type { VaultSettings } from "../schema/settings.ts";
+
+export interface StarterOptions {
+  /** As it should be written: a URL, or a path relative to the config. */
+  store?: string;
+  vault?: VaultSettings;
+  useVault: boolean;
+}
+
+/** The commented config that `init` writes. It is meant to be committed, so no secret is copied into it. */
+export function starterConfig({ store = "./repository", vault, useVault }: StarterOptions): string {
+  const key = (role: string) => (useVault ? `vault:tuf-${role}` : `file:keys/${role}.pem`);
+  return `# Who may sign what, and where it is published. Paths are relative to this file.
+# After an edit, \`tufseal plan\` shows the change and \`tufseal apply\` publishes it.
+
+# A folder, s3://bucket/prefix, or git+https://host/org/repo.git#branch
+store: ${scalar(withoutCredentials(store))}
+
+# Where consumers read the repository.
+# url: https://updates.example.com
+
+# Trust starts from this file. Commit it, and give it to consumers.
+trust: { root: root.json }
+
+${vaultSection(vault, useVault)}
+
+# A key is vault:NAME, file:PATH or env:VAR. Each role also takes a threshold.
+# Run \`tufseal refresh\` on a timer: clients refuse a repository whose roles have expired.
+roles:
+  root: { keys: [${key("root")}], expires: 365d }
+  targets: { keys: [${key("targets")}], expires: 365d }
+  snapshot: { keys: [${key("snapshot")}], expires: 30d }
+  timestamp: { keys: [${key("timestamp")}], expires: 2d }
+
+# The roles that sign releases, in order of priority.
+delegations:
+  - name: releases
+    keys: [${key("releases")}]
+    paths: ["**"] # or app/, app/**, app/*.tgz
+
+# \`tufseal generate\` writes release pipelines and Vault policies from these.
+# projects:
+#   - name: app
+#     source: https://github.com/example/app.git
+#     build: { image: "node:24", run: "npm ci && npm pack" }
+#     files: ["*.tgz"]
+# pipelines:
+#   repository: https://github.com/example/trust.git
+#   github: { action: example/tufseal@v1 }
+`;
+}
+
+function vaultSection(vault: VaultSettings | undefined, useVault: boolean): string {
+  const lines = (["address", "namespace", "mount", "ca_cert", "timeout", "watermark"] as const).flatMap((name) => {
+    const value = vault?.[name];
+    if (!useVault || !value || value.includes("PRIVATE KEY")) return [];
+    return [`  ${name}: ${scalar(withoutCredentials(value))}`];
+  });
+  const example = ["# vault: { address: https://vault.example.com:8200 }"];
+  return [
+    "# Vault's address and token also come from VAULT_ADDR and VAULT_TOKEN. Keep tokens out of this file.",
+    ...(lines.length > 0 ? ["vault:", ...lines] : example),
+  ].join("\n");
+}
+
+/** An SSH URL's user name is no secret, but an HTTP URL's may be a token, and so may its query. */
+function withoutCredentials(url: string): string {
+  if (!/^[a-z][a-z0-9+]*:\/\//i.test(url)) return url;
+  const user = /^(git\+)?ssh:/i.test(url) ? "$1$2@" : "$1";
+  return url.replace(/^([^/]*\/\/)([^/:@]*)[^/]*@/, user).replace(/\?[^#]*/, "");
+}
+
+function scalar(text: string): string {
+  const plain = /^(\.{0,2}\/|[a-z][a-z0-9+]*:\/\/)[\w./:@#+-]*\w$/.test(text);
+  return plain ? text : JSON.stringify(text);
+}
