@@ -82,6 +82,8 @@ const registry = nested(
   {
     username: text("Default: Docker's `config.json`."),
     password: text("Goes with `username`."),
+    host: text("The only registry that gets `username` and `password`. Needed when images come from several."),
+    plain_http: flag("Reach registries without TLS. One on loopback needs no such setting."),
     ca_cert: text("A private CA: a path, or the PEM itself."),
   },
   "How to reach image registries and Notary servers.",

@@ -2,6 +2,7 @@ import { join, resolve } from "node:path";
 import { hasCode, systemCode, TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
 import { isObject, type Json, type JsonObject } from "../../metadata/json.ts";
+import type { Settings } from "../../schema/settings.ts";
 import { readTextFile } from "../../text-file.ts";
 import { looseJson } from "./manifest.ts";
 import { canonicalHost, DOCKER_HUB, hostOf } from "./reference.ts";
@@ -10,6 +11,17 @@ import { canonicalHost, DOCKER_HUB, hostOf } from "./reference.ts";
 export type Credentials = { from: string } & ({ username: string; password: string } | { refreshToken: string });
 
 const HELPER_TIMEOUT_MS = 60_000;
+
+/** The log-in of the `registry` setting, unless it is meant for another host than these. */
+export function configuredCredentials(registry: Settings["registry"], ...hosts: string[]): Credentials | undefined {
+  const { username, password, host } = registry ?? {};
+  if (username === undefined && password === undefined) return undefined;
+  if (username === undefined || password === undefined) {
+    throw new TufsealError("usage", "registry.username and registry.password go together: give both");
+  }
+  if (host && !hosts.includes(canonicalHost(host))) return undefined;
+  return { from: "registry.username and registry.password", username, password };
+}
 
 /** What `docker login`, `podman login` or `buildah login` stored for a repository, or for its registry. */
 export async function storedCredentials(repository: string, host: Host): Promise<Credentials | undefined> {

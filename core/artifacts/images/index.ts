@@ -1,0 +1,79 @@
+import { mapLimited } from "../../concurrency.ts";
+import { TufsealError } from "../../errors.ts";
+import type { Host } from "../../host.ts";
+import { DEFAULT_PARALLEL, type Settings } from "../../schema/settings.ts";
+import type { Artifact } from "../artifact.ts";
+import { targetName } from "../names.ts";
+import { type Image, locateImages } from "./locate.ts";
+import type { Manifest } from "./manifest.ts";
+import { hostOf, type TaggedReference } from "./reference.ts";
+import { Registries } from "./registry.ts";
+import { imageBaseName, imageCustom } from "./target.ts";
+
+export interface ImageContext {
+  prefix?: string | undefined;
+  settings: Settings;
+  host: Host;
+}
+
+export interface FetchedImage {
+  name: TaggedReference;
+  manifest: Manifest;
+}
+
+/** Each image's tag as an artifact, whose content is the manifest's bytes. */
+export async function findImages(refs: readonly string[], context: ImageContext): Promise<Artifact[]> {
+  return (await fetchImages(refs, context)).map((image) => imageArtifact(image, context.prefix));
+}
+
+export function imageArtifact({ name, manifest }: FetchedImage, prefix: string | undefined): Artifact {
+  return {
+    name: imageTargetName(name, prefix),
+    content: { bytes: manifest.bytes },
+    sha256: manifest.sha256,
+    custom: imageCustom(name, manifest.mediaType),
+  };
+}
+
+export function imageTargetName(name: TaggedReference, prefix: string | undefined): string {
+  return targetName(prefix, imageBaseName(name));
+}
+
+/** Each tag once, with its manifest. */
+export async function fetchImages(refs: readonly string[], { settings, host }: ImageContext): Promise<FetchedImage[]> {
+  const images = (await mapLimited([...new Set(refs)], 1, (ref) => locateImages(ref, host.cwd))).flat();
+  checkLoginHasOneHost(images, settings);
+  const registries = new Registries(settings, host);
+  try {
+    const fetched = await mapLimited(images, settings.parallel ?? DEFAULT_PARALLEL, async ({ name, source }) => {
+      return { name, manifest: "manifest" in source ? source.manifest : await registries.manifest(source.registry) };
+    });
+    return distinct(fetched);
+  } finally {
+    registries.close();
+  }
+}
+
+function checkLoginHasOneHost(images: Image[], { registry }: Settings): void {
+  const hosts = new Set(
+    images.flatMap(({ source }) => ("registry" in source ? hostOf(source.registry.repository) : [])),
+  );
+  if (hosts.size < 2 || !registry?.password || registry.host) return;
+  throw new TufsealError(
+    "usage",
+    `the images come from ${[...hosts].join(" and ")}: set registry.host to the one that may get registry.password`,
+  );
+}
+
+function distinct(images: FetchedImage[]): FetchedImage[] {
+  const byTag = new Map<string, FetchedImage>();
+  for (const image of images) {
+    const tag = `${image.name.repository}:${image.name.tag}`;
+    const [earlier, digest] = [byTag.get(tag)?.manifest.sha256, image.manifest.sha256];
+    if (earlier && earlier !== digest) {
+      throw new TufsealError("refused", `${tag} is given as both sha256:${earlier} and sha256:${digest}: drop one`);
+    }
+    byTag.set(tag, image);
+  }
+  return [...byTag.values()];
+}
