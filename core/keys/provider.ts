@@ -1,27 +1,37 @@
-import { TufsealError } from "../errors.ts";
 import type { Host } from "../host.ts";
 import type { VaultSettings } from "../schema/settings.ts";
 import { environmentKeys } from "./local/environment.ts";
 import { FileKeys } from "./local/files.ts";
 import { Passphrases } from "./local/passphrases.ts";
 import { parseKeyRef, resolveKeyRef } from "./reference.ts";
-import type { AbsentKey, KeyHolder, KeyProvider, KeyVersion } from "./signer.ts";
+import type { AbsentKey, KeyHolder, KeyProvider, KeyVersion, Watermark } from "./signer.ts";
+import type { Vault } from "./vault/open.ts";
 
 /** Does no I/O until a key is asked for. */
-export function openKeys(_vault: VaultSettings | undefined, host: Host): KeyProvider {
+export function openKeys(settings: VaultSettings | undefined, host: Host): KeyProvider {
   const passphrases = new Passphrases(host);
   const local = { file: new FileKeys(host, passphrases), env: environmentKeys(host.env, passphrases) };
   const remembered = new Map<string, Promise<KeyVersion[] | AbsentKey>>();
+  let opened: Promise<Vault> | undefined;
+
+  function vault(): Promise<Vault> {
+    opened ??= import("./vault/open.ts").then(({ openVault }) => openVault(settings ?? {}, host));
+    return opened;
+  }
 
   async function reach<T>(ref: string, use: (holder: KeyHolder, name: string) => Promise<T>): Promise<T> {
     const { kind, name } = parseKeyRef(resolveKeyRef(ref, host.cwd));
-    if (kind === "vault") throw new TufsealError("unsupported", "Vault keys are not supported");
-    return use(local[kind], name);
+    return use(kind === "vault" ? (await vault()).transit : local[kind], name);
   }
 
   function change<T>(ref: string, use: (holder: KeyHolder, name: string) => Promise<T>): Promise<T> {
     return reach(ref, use).finally(() => remembered.clear());
   }
+
+  const watermark: Watermark = {
+    read: async () => (await vault()).watermark?.read(),
+    raise: async (mark) => (await vault()).watermark?.raise(mark),
+  };
 
   return {
     versions(ref) {
@@ -33,6 +43,7 @@ export function openKeys(_vault: VaultSettings | undefined, host: Host): KeyProv
     rotate: (ref) => change(ref, (holder, name) => holder.rotate(name)),
     import: (ref, material, options) => change(ref, (holder, name) => holder.import(name, material, options)),
     remove: (ref) => change(ref, (holder, name) => holder.remove(name)),
-    async close() {},
+    watermark: settings?.watermark ? watermark : undefined,
+    close: async () => opened?.then(({ client }) => client.close()).catch(() => {}),
   };
 }

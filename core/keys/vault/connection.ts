@@ -1,0 +1,89 @@
+import nodeVault from "node-vault";
+import type { Host } from "../../host.ts";
+import { isPlainRemote } from "../../net/urls.ts";
+import type { VaultSettings } from "../../schema/settings.ts";
+import { type Method, Reply } from "./reply.ts";
+import { namespaceOf } from "./settings.ts";
+import { Transport } from "./transport.ts";
+
+export interface VaultRequest {
+  method: Method;
+  path: string;
+  body?: object;
+  token?: string;
+  brief?: boolean;
+}
+
+/** What node-vault hands to its HTTP layer. */
+interface Prepared {
+  uri: string;
+  method: string;
+  headers: Record<string, string>;
+  json?: object;
+  brief?: boolean;
+}
+
+/**
+ * node-vault, on the project's own HTTP layer. Its default one has no time-out, takes TLS checks and proxies from
+ * `process.env`, follows any redirect with the token, and fails with errors that hold the token.
+ */
+export class Connection {
+  readonly #host: Host;
+  readonly #api: nodeVault.client;
+  readonly #transport: Transport;
+  readonly #server: string;
+  readonly #secrets = new Set<string>();
+  #warnOfPlainHttp: boolean;
+
+  constructor(address: string, settings: VaultSettings, host: Host) {
+    const namespace = namespaceOf(settings, host.env);
+    this.#host = host;
+    this.#server = namespace ? `${address} (namespace ${namespace})` : address;
+    this.#warnOfPlainHttp = isPlainRemote(new URL(address));
+    this.#transport = new Transport(settings, host);
+    const http = { defaults: () => (request: Prepared) => this.#exchange(request) };
+    // `debug` would log request bodies. The constructor fills what is empty from process.env, so that is set after it.
+    const api = nodeVault({ endpoint: address, debug: () => {}, "request-promise": http });
+    this.#api = Object.assign(api, { token: "", pathPrefix: "", namespace });
+  }
+
+  /** Keeps a value out of every message, and tells the front door to mask it. */
+  keepSecret(value: string | undefined): void {
+    if (!value || this.#secrets.has(value)) return;
+    this.#secrets.add(value);
+    this.#host.emit({ type: "secret", value });
+  }
+
+  /** Any status is a reply. Throws only if there is none. */
+  async send({ method, path, body, token, brief }: VaultRequest): Promise<Reply> {
+    if (this.#warnOfPlainHttp) {
+      this.#warnOfPlainHttp = false;
+      this.#host.emit({
+        type: "warning",
+        message: `Vault at ${this.#server} is plain HTTP: its token can be overheard`,
+      });
+    }
+    const call = { method, path, server: this.#server, secrets: this.#secrets };
+    const headers = token ? { "X-Vault-Token": token } : {};
+    try {
+      const answer: unknown = await this.#api.request({ method, path: `/${path}`, json: body, headers, brief });
+      return new Reply(call, answer === undefined ? 204 : 200, answer);
+    } catch (error) {
+      const { response } = error as Partial<nodeVault.ApiResponseError>;
+      if (!response) throw error;
+      return new Reply(call, response.statusCode, response.body);
+    }
+  }
+
+  close(): void {
+    this.#transport.close();
+  }
+
+  async #exchange({ uri, method, headers, json, brief }: Prepared) {
+    const url = new URL(uri);
+    const own = { "User-Agent": "tufseal", "X-Vault-Request": "true", "Content-Type": json && "application/json" };
+    const request = { url, method, headers: { ...own, ...headers }, body: json && JSON.stringify(json) };
+    const { status, body } = await this.#transport.send(request, brief);
+    return { statusCode: status, body: status === 200 ? (body ?? null) : body, request: { path: url.pathname } };
+  }
+}

@@ -1,0 +1,145 @@
+import { createPublicKey } from "node:crypto";
+import * as z from "zod/mini";
+import { TufsealError } from "../../errors.ts";
+import { fingerprint, type PublicKey, toKeyObject } from "../../metadata/public-key.ts";
+import { keyTypeOf } from "../key-type.ts";
+import { certificateOf, parsePem, publicKeyOf } from "../local/pem.ts";
+import {
+  type AbsentKey,
+  KEY_TYPES,
+  type KeyHolder,
+  type KeyMaterial,
+  type KeyType,
+  type KeyVersion,
+} from "../signer.ts";
+import type { VaultClient } from "./client.ts";
+import { isAbsent, type Reply } from "./reply.ts";
+import { transitSigner } from "./transit-signer.ts";
+import { wrapKey } from "./wrap.ts";
+
+const keySchema = z.object({
+  type: z.string(),
+  derived: z.optional(z.boolean()),
+  soft_deleted: z.optional(z.boolean()),
+  min_encryption_version: z.optional(z.number()),
+  keys: z.record(z.string(), z.unknown()),
+});
+const versionSchema = z.object({ public_key: z.string(), certificate_chain: z.nullish(z.string()) });
+
+/** Keys in Vault's transit engine. A private key never leaves it. */
+export class TransitKeys implements KeyHolder {
+  readonly #vault: VaultClient;
+  readonly #mount: string;
+
+  constructor(vault: VaultClient, mount: string) {
+    this.#vault = vault;
+    this.#mount = mount;
+  }
+
+  async versions(name: string): Promise<KeyVersion[] | AbsentKey> {
+    const path = this.#path(name);
+    const lacking = await this.#vault.lacks();
+    if (lacking) return { absent: "denied", reason: `cannot read ${path}: ${lacking}` };
+    const reply = await this.#vault.send("GET", path);
+    if (reply.status === 403) return { absent: "denied", reason: reply.failure().message };
+    if (!isAbsent(reply)) return this.#versionsIn(reply, name);
+    return { absent: "missing", reason: `Vault has no key at ${path}: create it with "key generate vault:${name}"` };
+  }
+
+  async create(name: string, type: KeyType): Promise<boolean> {
+    if (await this.#find(name)) return false;
+    // Creating a key that another job has just made succeeds and keeps that job's type.
+    const created = await this.#change(name, this.#path(name), { type });
+    return keyTypeOf(created.key) === type;
+  }
+
+  rotate(name: string): Promise<KeyVersion> {
+    return this.#change(name, `${this.#path(name)}/rotate`, {});
+  }
+
+  /** A private key becomes a new transit key. A certificate alone is attached to the version that it is for. */
+  async import(name: string, { key, privateKey }: KeyMaterial): Promise<void> {
+    const path = this.#path(name);
+    const existing = await this.#find(name);
+    const chain = certificateOf(key);
+    let version = existing?.find((one) => fingerprint(one.key) === fingerprint(key))?.version;
+    if (existing && !(version && chain)) {
+      throw new TufsealError("refused", `vault:${name} exists, and a key is never overwritten: choose another name`);
+    }
+    if (!existing) {
+      const type = keyTypeOf(key);
+      if (!privateKey) throw new TufsealError("key", "Vault needs the private key: keep a public key in a file: key");
+      if (!isKeyType(type)) throw new TufsealError("key", `Vault holds no ${type} keys, only ${KEY_TYPES.join(", ")}`);
+      const wrapping = (await this.#vault.send("GET", `${this.#mount}/wrapping_key`)).data(versionSchema).public_key;
+      const body = { type, ciphertext: wrapKey(privateKey, wrapping), allow_rotation: true };
+      version = (await this.#change(name, `${path}/import`, body)).version;
+    }
+    if (chain)
+      (await this.#vault.send("POST", `${path}/set-certificate`, { certificate_chain: chain, version })).check();
+  }
+
+  async remove(name: string): Promise<string[]> {
+    const path = this.#path(name);
+    const allowDeletion = (allowed: boolean) =>
+      this.#vault.send("POST", `${path}/config`, { deletion_allowed: allowed });
+    // Trying first shows that this token may delete before the key's protection is lifted.
+    let reply = await this.#vault.send("DELETE", path);
+    if (reply.says(/deletion is not allowed/)) {
+      (await allowDeletion(true)).check();
+      reply = await this.#vault.send("DELETE", path);
+    }
+    reply.check();
+    return [path];
+  }
+
+  #path(name: string): string {
+    return `${this.#mount}/keys/${name}`;
+  }
+
+  async #find(name: string): Promise<KeyVersion[] | undefined> {
+    const versions = await this.versions(name);
+    if (!("absent" in versions)) return versions;
+    if (versions.absent === "denied") throw new TufsealError("vault", versions.reason);
+  }
+
+  /** Gives the newest version after a write. Older servers reply with no body. */
+  async #change(name: string, path: string, body: object): Promise<KeyVersion> {
+    const reply = (await this.#vault.send("POST", path, body)).check();
+    const versions = reply.status === 204 ? await this.versions(name) : this.#versionsIn(reply, name);
+    if ("absent" in versions) throw new TufsealError("vault", versions.reason);
+    return versions[0] as KeyVersion;
+  }
+
+  #versionsIn(reply: Reply, name: string): KeyVersion[] | AbsentKey {
+    const { type, derived, soft_deleted, min_encryption_version: least = 0, keys } = reply.data(keySchema);
+    const source = `the Vault key ${this.#path(name)}`;
+    if (soft_deleted) return { absent: "missing", reason: `${source} is soft-deleted: restore it in Vault` };
+    if (derived || !isKeyType(type)) {
+      const fault = derived ? "is derived" : `has the type ${type.replace(/[^\w-]/g, "")}`;
+      throw new TufsealError("key", `${source} ${fault}, so it cannot sign here: use ${KEY_TYPES.join(", ")}`);
+    }
+    const versions = Object.entries(keys).map(([number, entry]): KeyVersion => {
+      const version = Number(number);
+      const key = listedKey(type, entry, source);
+      const signer = transitSigner(this.#vault, `${this.#mount}/sign/${name}`, version, key);
+      return version < least ? { version, key } : { version, key, signer };
+    });
+    if (versions.length === 0) throw new TufsealError("vault", `${source} has no versions`);
+    return versions.sort((a, b) => b.version - a.version);
+  }
+}
+
+function isKeyType(type: string): type is KeyType {
+  return (KEY_TYPES as readonly string[]).includes(type);
+}
+
+function listedKey(type: KeyType, entry: unknown, source: string): PublicKey {
+  try {
+    const { public_key: text, certificate_chain: chain } = versionSchema.parse(entry);
+    const raw = { keytype: type, scheme: type, keyval: { public: Buffer.from(text, "base64").toString("hex") } };
+    const key = type === "ed25519" ? toKeyObject(raw) : createPublicKey(text);
+    return publicKeyOf(chain ? parsePem(chain, source) : { source, certificates: [] }, key);
+  } catch {
+    throw new TufsealError("vault", `${source} has a version whose public key or certificate cannot be used`);
+  }
+}

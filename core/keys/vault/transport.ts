@@ -1,0 +1,109 @@
+import { backOff, sleep } from "../../concurrency.ts";
+import { hasCode, TufsealError } from "../../errors.ts";
+import type { Host } from "../../host.ts";
+import { Connections, type Outgoing } from "../../net/connections.ts";
+import { TransferError } from "../../net/failure.ts";
+import { pacedChunks, readBody } from "../../net/reply.ts";
+import { isPlainRemote, shownUrl } from "../../net/urls.ts";
+import type { VaultSettings } from "../../schema/settings.ts";
+import { isTooLarge } from "./reply.ts";
+import { caCertOf, retriesOf, timeoutMsOf } from "./settings.ts";
+
+const MOST_REDIRECTS = 3;
+const MOST_REPLY_BYTES = 16 * 1024 * 1024;
+const LONGEST_RETRY_AFTER_S = 15;
+const BRIEF_TIMEOUT_MS = 5000;
+
+export interface Answer {
+  status: number;
+  /** Undefined unless it is JSON. */
+  body: unknown;
+  retryAfterMs: number;
+}
+
+/**
+ * HTTP by Vault's rules, which are not those of a download: a standby redirects a POST, token and all, to the active
+ * node, and a 412 passes once a replica has caught up.
+ */
+export class Transport {
+  readonly #connections: Connections;
+  readonly #timeoutMs: number;
+  readonly #retries: number;
+
+  constructor(settings: VaultSettings, host: Host) {
+    this.#connections = new Connections(host, caCertOf(settings, host.env));
+    this.#timeoutMs = timeoutMsOf(settings, host.env);
+    this.#retries = retriesOf(host.env);
+  }
+
+  /** A `brief` request is one that nobody should wait for: it gets one short try. */
+  async send(request: Outgoing, brief = false): Promise<Answer> {
+    const timeoutMs = brief ? Math.min(this.#timeoutMs, BRIEF_TIMEOUT_MS) : this.#timeoutMs;
+    let timeouts = 0;
+    for (let attempt = 0; ; attempt++) {
+      const last = brief || attempt === this.#retries;
+      let waitMs = 0;
+      try {
+        const answer = await this.#follow(request, timeoutMs);
+        if (last || !mayPass(answer)) return answer;
+        waitMs = answer.retryAfterMs;
+      } catch (error) {
+        // A second time-out is the last: each has already cost a long wait.
+        if (last || !(error instanceof TransferError) || (error.timedOut && ++timeouts === 2)) throw unreachable(error);
+      }
+      await Promise.all([backOff(attempt, 200), sleep(waitMs)]);
+    }
+  }
+
+  close(): void {
+    this.#connections.close();
+  }
+
+  async #follow(request: Outgoing, timeoutMs: number): Promise<Answer> {
+    let { url } = request;
+    for (let redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
+      const message = await this.#connections.send({ ...request, url }, timeoutMs);
+      const { statusCode: status = 0, headers } = message;
+      const chunks = pacedChunks(message, url, timeoutMs);
+      const bytes = await readBody({ url, status, headers, chunks }, MOST_REPLY_BYTES);
+      if ((status !== 307 && status !== 308) || !headers.location) {
+        const retryAfterMs = Math.min(Number(headers["retry-after"]) || 0, LONGEST_RETRY_AFTER_S) * 1000;
+        return { status, body: parsed(bytes), retryAfterMs };
+      }
+      url = activeNode(url, headers.location);
+    }
+    throw new TufsealError("vault", `${shownUrl(request.url)} keeps redirecting: check the api_addr of Vault's nodes`);
+  }
+}
+
+function mayPass(answer: Answer): boolean {
+  return answer.status === 412 || answer.status === 429 || (answer.status >= 500 && !isTooLarge(answer));
+}
+
+/** The token goes along, so the redirect must be a standby's: the same request, with no less protection. */
+function activeNode(from: URL, location: string): URL {
+  const to = URL.canParse(location, from.href) ? new URL(location, from) : undefined;
+  const refuse = (where: string) => new TufsealError("vault", `${shownUrl(from)} redirects ${where}`);
+  if (!to || !/^https?:$/.test(to.protocol) || !to.pathname.endsWith(from.pathname.replace(/^.*?\/v1\//, "/v1/"))) {
+    throw refuse("to something other than Vault's API: check the address");
+  }
+  if (to.protocol === "http:" && (from.protocol === "https:" || (isPlainRemote(to) && !isPlainRemote(from)))) {
+    throw refuse(`to plain HTTP at ${to.host}, where the token is not sent: give Vault's nodes an https api_addr`);
+  }
+  return to;
+}
+
+function parsed(bytes: Buffer): unknown {
+  try {
+    return JSON.parse(bytes.toString());
+  } catch {
+    return undefined;
+  }
+}
+
+function unreachable(error: unknown): unknown {
+  if (!hasCode(error, "store")) return error;
+  const message = error.message.replace("as ca_cert", "as vault.ca_cert or VAULT_CACERT");
+  const fix = error instanceof TransferError ? "; check the address, and that Vault is running" : "";
+  return new TufsealError("vault", `cannot reach Vault: ${message}${fix}`);
+}
