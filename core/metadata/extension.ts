@@ -1,0 +1,136 @@
+import { TufsealError } from "../errors.ts";
+import type { Body, TargetEntry } from "./documents.ts";
+import { isObject, type Json, type JsonObject } from "./json.ts";
+
+/** tufseal's own fields. They sit at the top of `signed`, where every client keeps what it does not know. */
+export const EXTENSION = "x-tufseal";
+export const FORMAT = 1;
+
+/** A role version. `sha256` is the digest of its signed part. */
+export interface VersionRef extends JsonObject {
+  version: number;
+  sha256: string;
+}
+
+/** A recent revocation, so that a retried job and a watcher of that release can tell what happened. */
+export interface Revocation extends JsonObject {
+  target?: string;
+  release?: string;
+  order: number;
+}
+
+/** A recently published proposal, and the snapshot version at which its releases took their place. */
+export interface Countersigned extends JsonObject {
+  proposal: string;
+  at: number;
+  releases: Membership[];
+}
+
+/** `gc`'s announcement: until this time it may delete the artifacts in the list with this hash. */
+export interface Sweep extends JsonObject {
+  serial: number;
+  list?: string;
+  until?: string;
+}
+
+export interface Extension extends JsonObject {
+  role?: string;
+  /** In seconds. */
+  lifetime?: number;
+  previous?: VersionRef;
+  /** The digest of the parked change that this role version is part of. */
+  proposal?: string;
+  /** Targets roles only. */
+  revoked?: Revocation[];
+  /** Snapshot only. */
+  countersigned?: Countersigned[];
+  /** Timestamp only. */
+  root?: VersionRef;
+  sweep?: Sweep;
+}
+
+/** A target's place in a release. `order` is the snapshot version that the publishing job aimed at. */
+export interface Membership extends JsonObject {
+  name: string;
+  order: number;
+}
+
+/** Reads what is well-formed and passes over the rest, since any key holder or other tool may have written it. */
+export function extensionOf(body: Body): Extension {
+  const own = asObject(body[EXTENSION]);
+  const sweep = asObject(own.sweep);
+  return {
+    role: asText(own.role),
+    lifetime: asCount(own.lifetime),
+    previous: asVersionRef(own.previous),
+    proposal: asText(own.proposal),
+    revoked: asList(own.revoked, ({ target, release, order }) => {
+      return { target: asText(target), release: asText(release), order: asCount(order) ?? 0 };
+    }),
+    countersigned: asList(own.countersigned, ({ proposal, at, releases }) => {
+      return { proposal: asText(proposal) ?? "", at: asCount(at) ?? 0, releases: asMemberships(releases) };
+    }),
+    root: asVersionRef(own.root),
+    sweep: own.sweep
+      ? { serial: asCount(sweep.serial) ?? 0, list: asText(sweep.list), until: asText(sweep.until) }
+      : undefined,
+  };
+}
+
+/** The body with these fields set, or removed where undefined. */
+export function withExtension<T extends Body>(body: T, fields: Extension): T {
+  return { ...body, [EXTENSION]: { ...asObject(body[EXTENSION]), format: FORMAT, ...fields } };
+}
+
+/** A later format may have rules that this release would break by writing. */
+export function checkFormat(body: Body, what: string): void {
+  const { format = FORMAT } = asObject(body[EXTENSION]);
+  if (format !== FORMAT) {
+    throw new TufsealError("unsupported", `${what} has tufseal format ${format}, not ${FORMAT}: upgrade tufseal`);
+  }
+}
+
+/** tufseal's key in a target's `custom` field. */
+export const TARGET_FIELD = "tufseal";
+
+export function membershipsOf({ custom }: TargetEntry): Membership[] {
+  return asMemberships(asObject(asObject(custom)[TARGET_FIELD]).releases);
+}
+
+/** False for a target that was signed without being uploaded. */
+export function isStored({ custom }: TargetEntry): boolean {
+  return asObject(asObject(custom)[TARGET_FIELD]).stored !== false;
+}
+
+export function withTargetFields(entry: TargetEntry, fields: { releases?: Membership[]; stored?: false }): TargetEntry {
+  const custom = asObject(entry.custom);
+  return { ...entry, custom: { ...custom, [TARGET_FIELD]: { ...asObject(custom[TARGET_FIELD]), ...fields } } };
+}
+
+type Value = Json | undefined;
+
+function asObject(value: Value): JsonObject {
+  return isObject(value) ? value : {};
+}
+
+function asText(value: Value): string | undefined {
+  return typeof value === "string" ? value : undefined;
+}
+
+function asCount(value: Value): number | undefined {
+  return typeof value === "number" && value > 0 ? value : undefined;
+}
+
+function asList<T>(value: Value, read: (item: JsonObject) => T): T[] | undefined {
+  return Array.isArray(value) ? value.filter(isObject).map(read) : undefined;
+}
+
+function asVersionRef(value: Value): VersionRef | undefined {
+  const { version, sha256 } = asObject(value);
+  return typeof version === "number" && typeof sha256 === "string" ? { version, sha256 } : undefined;
+}
+
+function asMemberships(value: Value): Membership[] {
+  const all = asList(value, ({ name, order }) => ({ name: asText(name) ?? "", order: asCount(order) ?? 0 }));
+  return all?.filter(({ name }) => name !== "") ?? [];
+}

@@ -1,0 +1,21 @@
+export const TIMESTAMP_PATH = "metadata/timestamp.json";
+
+/** Without a version: the name in a repository that has no consistent snapshots. */
+export function rolePath(role: string, version: number | undefined): string {
+  return version === undefined ? `metadata/${role}.json` : `metadata/${version}.${role}.json`;
+}
+
+export function parseRolePath(path: string): { role: string; version: number } | undefined {
+  const match = /^metadata\/(\d+)\.([^/]+)\.json$/.exec(path);
+  return match ? { role: match[2] as string, version: Number(match[1]) } : undefined;
+}
+
+/** Where a new root waits for the swap that names it. No client asks for this name. */
+export function stagedRootPath(sha256: string): string {
+  return `metadata/${sha256}.root.staged`;
+}
+
+export function targetPath(name: string, hash: string): string {
+  const slash = name.lastIndexOf("/") + 1;
+  return `targets/${name.slice(0, slash)}${hash}.${name.slice(slash)}`;
+}

@@ -1,0 +1,74 @@
+import { randomUUID } from "node:crypto";
+import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { messageOf, systemCode, TufsealError } from "../errors.ts";
+import { isTopRole } from "../metadata/documents.ts";
+import { parseDocument } from "../metadata/envelope.ts";
+
+/** Trusted metadata, one unversioned file for each role, byte for byte as served. Verified again on every use. */
+export class MetadataCache {
+  /** `onFailure` hears of a folder that cannot be read or written; if it returns, the update goes on without. */
+  constructor(
+    readonly folder: string,
+    private readonly onFailure: (error: TufsealError) => void,
+  ) {}
+
+  load(role: string): Buffer | undefined {
+    try {
+      return readFileSync(this.pathOf(role));
+    } catch (error) {
+      if (systemCode(error) !== "ENOENT") this.fail(error);
+      return undefined;
+    }
+  }
+
+  /** Atomic, so that another process reads the old file or the new one. */
+  save(role: string, bytes: Buffer): void {
+    const temporary = join(this.folder, `.${randomUUID()}.tmp`);
+    try {
+      mkdirSync(this.folder, { recursive: true, mode: 0o700 });
+      try {
+        writeFileSync(temporary, bytes, { flush: role === "root" });
+        renameSync(temporary, this.pathOf(role));
+      } finally {
+        rmSync(temporary, { force: true });
+      }
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  /** Saves a file that guards against rollback, unless another process has put a newer one in place of `seen`. */
+  advance(role: string, bytes: Buffer, version: number, seen: Buffer | undefined): void {
+    const current = this.load(role);
+    if (current?.equals(bytes)) return;
+    if (current && !seen?.equals(current) && versionOf(current, role) > version) return;
+    this.save(role, bytes);
+  }
+
+  forget(role: string): void {
+    try {
+      rmSync(this.pathOf(role), { force: true });
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  private pathOf(role: string): string {
+    const escaped = (character: string): string => `%${character.charCodeAt(0).toString(16).toUpperCase()}`;
+    return join(this.folder, `${encodeURIComponent(role).replace(/[!'()*]/g, escaped)}.json`);
+  }
+
+  private fail(error: unknown): void {
+    const advice = "name another folder with the cache setting";
+    this.onFailure(new TufsealError("store", `cannot use the cache ${this.folder} (${messageOf(error)}): ${advice}`));
+  }
+}
+
+function versionOf(bytes: Buffer, role: string): number {
+  try {
+    return isTopRole(role) ? parseDocument(bytes, role, role).signed.version : 0;
+  } catch {
+    return 0;
+  }
+}

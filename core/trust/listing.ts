@@ -1,0 +1,66 @@
+import { mapLimited } from "../concurrency.ts";
+import { pathMatcher } from "../config/paths.ts";
+import { TufsealError } from "../errors.ts";
+import { LIMITS } from "../limits.ts";
+import { sortByCodePoint } from "../metadata/canonical.ts";
+import { type Edge, edgesOf } from "../metadata/delegations.ts";
+import type { Targets } from "../metadata/documents.ts";
+import { WILDCARD } from "../metadata/glob.ts";
+import { DEFAULT_PARALLEL } from "../schema/settings.ts";
+import { type Found, findTarget, requireRole } from "./lookup.ts";
+import type { RoleGraph } from "./repository.ts";
+
+export interface Scope {
+  /** Patterns as people write them. */
+  paths?: readonly string[];
+  roles?: readonly string[];
+}
+
+/**
+ * The roles that could answer for a name in the scope, level by level. Others are not read, so one team's expired
+ * role does not stop another team's watchers.
+ */
+export async function rolesInScope(graph: RoleGraph, { paths, roles }: Scope): Promise<Map<string, Targets>> {
+  const starts = await Promise.all((roles?.length ? roles : ["targets"]).map((role) => requireRole(graph, role)));
+  const wanted = paths?.length ? paths.map(literalStart) : [""];
+  const overlaps = (path: string): boolean => {
+    const start = literalStart(path);
+    return wanted.some((other) => other.startsWith(start) || start.startsWith(other));
+  };
+  const loaded = new Map<string, Targets>();
+  let followed = 0;
+  for (let level = starts.map(({ edge }) => edge), depth = 0; level.length && depth <= LIMITS.rolesPerLookup; depth++) {
+    const next: Edge[] = [];
+    await mapLimited(level, DEFAULT_PARALLEL, async (edge) => {
+      const body = await graph.load(edge);
+      if (loaded.has(edge.role)) return;
+      loaded.set(edge.role, body);
+      for (const child of edgesOf(body)) if (child.paths?.some(overlaps) ?? true) next.push(child);
+      if (followed + next.length > LIMITS.rolesPerListing) {
+        throw new TufsealError("limit", `a listing follows at most ${LIMITS.rolesPerListing} delegations: give paths`);
+      }
+    });
+    followed += next.length;
+    level = next;
+  }
+  return loaded;
+}
+
+/** Exactly what a client would resolve, by name: each name in the roles is looked up as a client would. */
+export async function listTargets(graph: RoleGraph, scope: Scope, roles?: Map<string, Targets>): Promise<Found[]> {
+  const matches = scope.paths?.length ? pathMatcher([...scope.paths]) : () => true;
+  const names = new Set<string>();
+  for (const { targets } of (roles ?? (await rolesInScope(graph, scope))).values()) {
+    for (const name in targets) if (matches(name)) names.add(name);
+  }
+  const listing: Found[] = [];
+  for (const name of sortByCodePoint([...names])) {
+    const found = await findTarget(graph, name, scope.roles);
+    if (found) listing.push(found);
+  }
+  return listing;
+}
+
+function literalStart(pattern: string): string {
+  return (pattern.split(WILDCARD, 1)[0] as string).replace(/^\.?\//, "").normalize("NFC");
+}

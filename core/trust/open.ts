@@ -1,0 +1,86 @@
+import { isAbsolute, join } from "node:path";
+import { hasCode, TufsealError } from "../errors.ts";
+import type { Host } from "../host.ts";
+import { sha256 } from "../metadata/canonical.ts";
+import type { Document, Root } from "../metadata/documents.ts";
+import { parseDocument } from "../metadata/envelope.ts";
+import type { Session } from "../session.ts";
+import type { Source } from "../stores/store.ts";
+import { MetadataCache } from "./cache.ts";
+import { openPin, type Pin } from "./pin.ts";
+import { type ReadOptions, type Repository, readRepository } from "./repository.ts";
+import { checkNotRetired } from "./retirement.ts";
+
+/** The session's repository, as a consumer reads it: from the pin, or from where the cache left off. */
+export async function openRepository(
+  session: Session,
+  how: Pick<ReadOptions, "acceptExpired" | "fresh"> = {},
+): Promise<Repository> {
+  const { host } = session;
+  const now = host.now();
+  const source = await session.source();
+  const { root, cache } = await startTrust(session, source);
+  // A folder is as quick to read as the cache, and damage to it should show.
+  const fresh = how.fresh ?? isAbsolute(source.location);
+  try {
+    return await readRepository(source, root, { ...how, now, cache, fresh, warn: warnOnce(host) });
+  } catch (error) {
+    if (hasCode(error, "expired")) await explainByRetirement(source, root, now);
+    throw error;
+  }
+}
+
+/** The root to start from: the newest that the cache holds for this pin, or else the pin's own. */
+export async function startTrust(
+  session: Session,
+  source: Source,
+): Promise<{ root: Document<Root>; cache: MetadataCache | undefined }> {
+  const pin = await openPin(session.settings.trust, session.host.now());
+  const cache = openCache(session, source, pin);
+  const cached = cache?.load("root");
+  try {
+    if (cached) return { root: parseDocument(cached, "root", `the cached root in ${cache?.folder}`), cache };
+  } catch (error) {
+    if (pin.firstUse) throw error;
+  }
+  const root = await pin.root(source);
+  cache?.advance("root", root.bytes, root.signed.version, cached);
+  return { root, cache };
+}
+
+/** The folder for what the session remembers between runs, if there is one. */
+export function cacheFolder({ settings, host: { env } }: Session): string | undefined {
+  if (settings.cache) return settings.cache === "none" ? undefined : settings.cache;
+  const base = env.XDG_CACHE_HOME || env.LOCALAPPDATA || (env.HOME && join(env.HOME, ".cache"));
+  return base ? join(base, "tufseal") : undefined;
+}
+
+function openCache(session: Session, source: Source, pin: Pin): MetadataCache | undefined {
+  const folder = cacheFolder(session);
+  if (!folder && pin.firstUse) {
+    throw new TufsealError("untrusted", "trust on first use needs a cache to keep the first root in: set cache");
+  }
+  if (!folder) return undefined;
+  let warned = false;
+  return new MetadataCache(join(folder, "v1", sha256(`${source.location}\n${pin.identity}`)), (error) => {
+    if (pin.firstUse) throw error;
+    if (!warned) session.host.emit({ type: "warning", message: error.message });
+    warned = true;
+  });
+}
+
+/** A retired repository's timestamp expires first, which would hide the date in its targets role. */
+async function explainByRetirement(source: Source, root: Document<Root>, now: Date): Promise<void> {
+  const targets = await readRepository(source, root, { now, acceptExpired: true })
+    .then((repository) => repository.load(repository.top))
+    .catch(() => undefined);
+  if (targets) checkNotRetired(targets, now);
+}
+
+function warnOnce(host: Host): (message: string) => void {
+  const said = new Set<string>();
+  return (message) => {
+    if (!said.has(message)) host.emit({ type: "warning", message });
+    said.add(message);
+  };
+}

@@ -1,0 +1,121 @@
+import { hasCode, TufsealError } from "../errors.ts";
+import { LIMITS } from "../limits.ts";
+import { sha256, toJsonText } from "../metadata/canonical.ts";
+import type { Document, Root } from "../metadata/documents.ts";
+import { parseDocument } from "../metadata/envelope.ts";
+import { rolePath } from "../metadata/file-names.ts";
+import type { JsonObject } from "../metadata/json.ts";
+import { keyId, type PublicKey } from "../metadata/public-key.ts";
+import { checkSignatures, describeCheck, rootAuthority } from "../metadata/signatures.ts";
+import type { TrustSettings } from "../schema/settings.ts";
+import type { Source } from "../stores/store.ts";
+import { readTextFile } from "../text-file.ts";
+
+/** How trust starts. Once a root is trusted, only its chain counts. */
+export interface Pin {
+  /** Tells one pin's cache from another's. */
+  readonly identity: string;
+  /** Trust on first use is safe only while the cache keeps the first root. */
+  readonly firstUse?: boolean;
+  root(source: Source): Promise<Document<Root>>;
+}
+
+const HOW_TO_PIN =
+  "Get root.json from the publisher by a way that you trust, and give it as trust.root (--root FILE); " +
+  "or pin its digest (trust.root_sha256), its keys (trust.keys) or their CA (trust.ca)";
+
+export async function openPin(trust: TrustSettings | undefined, now: Date): Promise<Pin> {
+  const { root, root_sha256: digest, keys, ca, subject, tofu } = trust ?? {};
+  if ([root, digest, keys?.length, ca, tofu].filter(Boolean).length > 1) {
+    throw new TufsealError("usage", "trust takes only one of root, root_sha256, keys, ca and tofu");
+  }
+  if (Boolean(ca) !== Boolean(subject)) {
+    throw new TufsealError("usage", "trust.ca and trust.subject go together: a CA alone would admit all its customers");
+  }
+  if (root) return filePin(root);
+  if (digest) return digestPin(digest.toLowerCase().replace(/^sha256:/, ""));
+  if (keys?.length) return keyIdPin(new Set(keys.map((id) => id.toLowerCase())));
+  if (ca && subject) {
+    const { certificateCheck, readAuthority } = await import("./certificates.ts");
+    const pem = await readAuthority(ca);
+    return keyPin(`ca ${sha256(pem)} ${subject}`, certificateCheck(pem, subject, now));
+  }
+  if (tofu) return firstUsePin();
+  throw new TufsealError("untrusted", `no root is pinned, so nothing can be verified. ${HOW_TO_PIN}`);
+}
+
+async function filePin(root: string | Record<string, unknown>): Promise<Pin> {
+  const inline = typeof root !== "string" || root.trimStart().startsWith("{");
+  const text = inline
+    ? (typeof root === "string" ? root : toJsonText(root as JsonObject)).trim()
+    : await readTextFile(root, "the pinned root", 2 * LIMITS.rootBytes).catch((error: unknown) => {
+        throw hasCode(error, "not-found") ? new TufsealError("untrusted", `${error.message}. ${HOW_TO_PIN}`) : error;
+      });
+  const document = parseDocument(Buffer.from(text), "root", inline ? "trust.root" : `the pinned root ${root}`);
+  return { identity: `root ${sha256(document.message)}`, root: async () => document };
+}
+
+function digestPin(digest: string): Pin {
+  if (!/^[0-9a-f]{64}$/.test(digest)) throw new TufsealError("usage", "trust.root_sha256 must be 64 hex digits");
+  return searchingPin(`digest ${digest}`, (root) => {
+    return sha256(root.bytes) === digest ? undefined : `its SHA-256 is ${sha256(root.bytes)}`;
+  });
+}
+
+function keyIdPin(ids: Set<string>): Pin {
+  return keyPin(`keys ${[...ids].sort()}`, (key) => {
+    // Computed from the key: the ID that a root gives a key proves nothing.
+    const bare = { keytype: key.keytype, scheme: key.scheme, keyval: { public: key.keyval.public } };
+    return ids.has(keyId(key)) || ids.has(keyId(bare)) ? undefined : "it is not pinned";
+  });
+}
+
+/** The keys to which `objection` has none must meet the root's threshold on their own. */
+function keyPin(identity: string, objection: (key: PublicKey) => string | undefined): Pin {
+  return searchingPin(identity, (root) => {
+    const { keys, threshold } = rootAuthority(root.signed, "root");
+    const objections = new Map([...keys].map(([id, key]) => [id, key ? objection(key) : "it is missing"]));
+    const check = checkSignatures(root, { keys: new Map([...keys].filter(([id]) => !objections.get(id))), threshold });
+    const reasons = [...objections].flatMap(([id, why]) => (why ? `; key ${id} does not count: ${why}` : []));
+    return check.met ? undefined : `by pinned keys it has ${describeCheck(check)}${reasons.join("")}`;
+  });
+}
+
+function firstUsePin(): Pin {
+  const { root } = searchingPin("", () => undefined);
+  return {
+    identity: "first use",
+    firstUse: true,
+    async root(source) {
+      if (/^(git\+)?https:\/\//.test(source.location)) return root(source);
+      throw new TufsealError("untrusted", `trust on first use needs HTTPS, not ${source.location}. ${HOW_TO_PIN}`);
+    },
+  };
+}
+
+/** Starts from the earliest of the repository's roots that fits the pin. */
+function searchingPin(identity: string, objection: (root: Document<Root>) => string | undefined): Pin {
+  return {
+    identity,
+    async root(source) {
+      let last: string | undefined;
+      for await (const root of publishedRoots(source)) {
+        const why = objection(root);
+        if (!why) return root;
+        last = `In version ${root.signed.version}, the newest, ${why}`;
+      }
+      if (last) throw new TufsealError("untrusted", `no root at ${source.location} matches the pin. ${last}`);
+      throw new TufsealError("not-found", `there is no repository at ${source.location} (no ${rolePath("root", 1)})`);
+    },
+  };
+}
+
+async function* publishedRoots(source: Source): AsyncGenerator<Document<Root>> {
+  for (let version = 1; version <= LIMITS.rootRotations; version++) {
+    const path = rolePath("root", version);
+    let file = await source.read(path, LIMITS.rootBytes);
+    if (version === 1) file ??= await source.read(rolePath("root", undefined), LIMITS.rootBytes);
+    if (!file) return;
+    yield parseDocument(file.bytes, "root", path);
+  }
+}

@@ -1,0 +1,79 @@
+import { canonical, sha256 } from "../metadata/canonical.ts";
+import { extensionOf, type Membership, membershipsOf } from "../metadata/extension.ts";
+import type { ReleaseVersion } from "../results.ts";
+import { listTargets, rolesInScope, type Scope } from "./listing.ts";
+import type { Found } from "./lookup.ts";
+import type { Repository } from "./repository.ts";
+
+/** Names the targets that another tool published, which together are one version. */
+export const UNNAMED_RELEASE = "current";
+
+export interface Release extends ReleaseVersion {
+  /** The snapshot version at which it took its place. */
+  at: number;
+  targets(): Found[];
+}
+
+export interface History {
+  /** Oldest first. A release that a later `sign` added to has one version for each. */
+  releases: Release[];
+  /** The place of each release that was revoked of late. */
+  revoked: Map<string, number>;
+}
+
+export async function readHistory(repository: Repository, scope: Scope): Promise<History> {
+  const roles = await rolesInScope(repository, scope);
+  const revoked = new Map<string, number>();
+  for (const body of roles.values()) {
+    for (const { release, order } of extensionOf(body).revoked ?? []) if (release) revoked.set(release, order);
+  }
+  // A parked release takes its place when it is published, or a watcher that has moved on would never see it.
+  const placed = new Map<string, number>();
+  for (const { at, releases } of extensionOf(repository.snapshot.signed).countersigned ?? []) {
+    for (const membership of releases) placed.set(keyOf(membership), at);
+  }
+  return { releases: groupReleases(await listTargets(repository, scope, roles), placed), revoked };
+}
+
+function keyOf({ name, order }: Membership): string {
+  return `${order} ${name}`;
+}
+
+function groupReleases(listing: Found[], placed: Map<string, number>): Release[] {
+  const signings = new Map<string, { name: string; order: number; at: number; targets: Found[] }>();
+  for (const found of listing) {
+    const memberships = membershipsOf(found.entry);
+    for (const { name, order } of memberships.length ? memberships : [{ name: UNNAMED_RELEASE, order: 0 }]) {
+      const key = keyOf({ name, order });
+      const signing = signings.get(key) ?? { name, order, at: placed.get(key) ?? order, targets: [] };
+      signing.targets.push(found);
+      signings.set(key, signing);
+    }
+  }
+  const members = new Map<string, Found[]>();
+  return [...signings.values()]
+    .sort((a, b) => a.at - b.at || a.order - b.order || (a.name < b.name ? -1 : 1))
+    .map(({ name, at, targets }) => {
+      const all = (members.get(name) ?? []).concat(targets);
+      members.set(name, all);
+      return { release: name, digest: releaseDigest(all), at, targets: () => all };
+    });
+}
+
+/** Covers names, lengths and hashes only, so that renewing metadata or moving targets makes no new version. */
+function releaseDigest(targets: Found[]): string {
+  const lines = targets.map(({ name, entry }) => canonical([name, entry.length, entry.hashes]));
+  return sha256(lines.sort().join("\n"));
+}
+
+/** The given version and those after it. If it is gone: those after its place, or else the latest alone. */
+export function releasesSince({ releases, revoked }: History, given: Partial<ReleaseVersion>): Release[] {
+  const exact = releases.findIndex(({ release, digest }) => {
+    return (given.digest ?? digest) === digest && (given.release ?? release) === release;
+  });
+  if (exact >= 0) return releases.slice(exact);
+  const changed = releases.find(({ release }) => release === given.release);
+  const place = changed?.at ?? revoked.get(given.release ?? "") ?? Infinity;
+  const later = releases.filter(({ at }) => at > place);
+  return later.length ? later : releases.slice(-1);
+}
