@@ -5,8 +5,8 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { allFinished, mapLimited } from "../concurrency.ts";
 import { TufsealError } from "../errors.ts";
 import type { Digest, Upload } from "../stores/store.ts";
-import { type Content, sizeOf } from "./artifact.ts";
-import { type Hasher, inlineHasher, threadHasher } from "./hashers.ts";
+import type { Content } from "./artifact.ts";
+import { type Copy, type Hasher, inlineHasher, threadHasher } from "./hashers.ts";
 import { changedWhileRead, openInput } from "./input-file.ts";
 import { quoteName } from "./names.ts";
 
@@ -16,15 +16,6 @@ const SMALL_BYTES = 256 * 1024;
 const THREAD_WORTH_BYTES = 48 * 1024 * 1024;
 /** More threads than this outrun any disk, and each holds about 10 MB. */
 const MOST_THREADS = 16;
-
-/** Where one content is copied while it is hashed. */
-export interface Copy {
-  descriptor: number;
-  /** Told of each stretch that has been written to a large file. */
-  wrote?(count: number): void;
-  /** Called once, whether or not the copy succeeded. */
-  close(): void | Promise<void>;
-}
 
 interface Pass {
   onBytes(count: number): void;
@@ -95,7 +86,7 @@ async function hashLarge(files: Indexed<FileContent>[], pass: Pass): Promise<voi
   if (files.length === 0) return;
   // The largest go first, so that no core is left with one of them at the end.
   files.sort((a, b) => b.size - a.size);
-  const shareable = files.slice(1).reduce((sum, file) => sum + sizeOf(file), 0);
+  const shareable = files.slice(1).reduce((sum, file) => sum + file.size, 0);
   const worthwhile = 1 + Math.floor(shareable / THREAD_WORTH_BYTES);
   const lanes = Math.min(availableParallelism(), files.length, worthwhile, MOST_THREADS);
   const hashers = lanes === 1 ? [inlineHasher()] : await Promise.all(Array.from({ length: lanes }, threadHasher));
@@ -117,10 +108,7 @@ async function hashFile({ file, size, index }: Indexed<FileContent>, hasher: Has
   try {
     copy = pass.openCopy?.(index);
     const { mtimeMs } = fstatSync(input);
-    const digest = await hasher.hash(input, copy?.descriptor, (count) => {
-      copy?.wrote?.(count);
-      pass.onBytes(count);
-    });
+    const digest = await hasher.hash(input, copy, pass.onBytes);
     if (digest.length !== size || fstatSync(input).mtimeMs !== mtimeMs) throw changedWhileRead(file);
     return digest;
   } finally {

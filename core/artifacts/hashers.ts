@@ -1,40 +1,78 @@
 import { createHash } from "node:crypto";
-import { writeFile } from "node:fs";
-import { promisify } from "node:util";
 import { allFinished } from "../concurrency.ts";
 import type { Digest } from "../stores/store.ts";
-import { CHUNK_BYTES, readAt } from "./input-file.ts";
+import { readAt, writeAllAt } from "./input-file.ts";
 
-/** Hashes one open file at a time, and copies it to `output` in the same pass. */
+/** Where one content is copied while it is hashed. */
+export interface Copy {
+  descriptor: number;
+  /** A faster way to write a large file. The chunk starts on a memory page where the runtime allows. */
+  writeAt?(chunk: Uint8Array, position: number): Promise<void>;
+  /** Told of each stretch of a large file that another thread has written to `descriptor`. */
+  wrote?(count: number): void;
+  /** Called once, whether or not the copy succeeded. */
+  close(): void | Promise<void>;
+}
+
+/** Hashes one open file at a time, and copies it in the same pass. */
 export interface Hasher {
-  hash(input: number, output: number | undefined, onBytes: (count: number) => void): Promise<Digest>;
+  hash(input: number, copy: Copy | undefined, onBytes: (count: number) => void): Promise<Digest>;
   close(): Promise<unknown>;
 }
 
-const append = promisify(writeFile);
+const SLOT_BYTES = 2 * 1024 * 1024;
+/** One being read, one being hashed, and the rest on their way to the disk. */
+const SLOTS = 4;
 
-/** Hashes on this thread, while the thread pool reads the next chunk and writes this one. */
+/** Hashes on this thread, while the thread pool reads the next chunk and writes the earlier ones. */
 export function inlineHasher(): Hasher {
-  let [current, next] = [Buffer.allocUnsafeSlow(2 * CHUNK_BYTES), Buffer.allocUnsafeSlow(2 * CHUNK_BYTES)];
+  const memory = pageAligned(SLOTS * SLOT_BYTES);
   return {
-    async hash(input, output, onBytes) {
+    async hash(input, copy, onBytes) {
       const hash = createHash("sha256");
-      const fill = async (buffer: Buffer) =>
-        buffer.subarray(0, (await readAt(input, buffer, 0, buffer.length, null)).bytesRead);
+      const writes: Promise<void>[] = [];
+      const fill = async (slot: number) => {
+        const { bytesRead } = await readAt(input, memory, slot * SLOT_BYTES, SLOT_BYTES, null);
+        return memory.subarray(slot * SLOT_BYTES, slot * SLOT_BYTES + bytesRead);
+      };
       let length = 0;
-      for (let chunk = await fill(current); chunk.length > 0; [current, next] = [next, current]) {
-        const reading = fill(next);
-        const writing = output === undefined ? [] : [append(output, chunk)];
-        hash.update(chunk);
-        await allFinished<unknown>([reading, ...writing]);
-        length += chunk.length;
-        onBytes(chunk.length);
-        chunk = await reading;
+      try {
+        for (let slot = 0, chunk = await fill(0); chunk.length > 0; ) {
+          const next = (slot + 1) % SLOTS;
+          await writes[next];
+          const reading = fill(next);
+          if (copy) writes[slot] = write(copy, chunk, length);
+          hash.update(chunk);
+          length += chunk.length;
+          const count = chunk.length;
+          [slot, chunk] = [next, await reading];
+          onBytes(count);
+        }
+      } finally {
+        await allFinished(writes.filter(Boolean));
       }
       return { sha256: hash.digest("hex"), length };
     },
     close: async () => {},
   };
+}
+
+function write(copy: Copy, chunk: Uint8Array, position: number): Promise<void> {
+  const writing = copy.writeAt ? copy.writeAt(chunk, position) : writeAllAt(copy.descriptor, chunk, position);
+  // It is awaited later, when its slot is needed again.
+  writing.catch(() => {});
+  return writing;
+}
+
+declare const WebAssembly: { Memory: new (size: { initial: number }) => { buffer: ArrayBuffer } };
+
+/** WebAssembly's memory is the only kind that Node aligns to a page, which writing past the page cache needs. */
+function pageAligned(bytes: number): Buffer {
+  try {
+    return Buffer.from(new WebAssembly.Memory({ initial: bytes / 65_536 }).buffer);
+  } catch {
+    return Buffer.allocUnsafeSlow(bytes);
+  }
 }
 
 /** Source text, so that it needs no file of its own beside a bundle. Descriptors are shared between threads. */
@@ -62,16 +100,17 @@ export async function threadHasher(): Promise<Hasher> {
   const failure = new Promise<never>((_, reject) => worker.once("error", reject));
   failure.catch(() => {});
   return {
-    hash(input, output, onBytes) {
+    hash(input, copy, onBytes) {
       const digest = new Promise<Digest>((resolve) => {
         let reported = 0;
         worker.removeAllListeners("message").on("message", ({ length, sha256 }: Digest) => {
+          copy?.wrote?.(length - reported);
           onBytes(length - reported);
           reported = length;
           if (sha256) resolve({ sha256, length });
         });
       });
-      worker.postMessage({ input, output });
+      worker.postMessage({ input, output: copy?.descriptor });
       return Promise.race([digest, failure]);
     },
     close: () => worker.terminate(),

@@ -1,11 +1,17 @@
-import { closeSync, fstatSync, openSync, read } from "node:fs";
+import { closeSync, fstatSync, openSync, read, write } from "node:fs";
 import { promisify } from "node:util";
 import { messageOf, TufsealError } from "../errors.ts";
 import type { Content } from "./artifact.ts";
 import { quoteName } from "./names.ts";
 
-export const CHUNK_BYTES = 1024 * 1024;
+const CHUNK_BYTES = 1024 * 1024;
 export const readAt = promisify(read);
+const writeAt = promisify(write);
+
+export async function writeAllAt(descriptor: number, chunk: Uint8Array, position: number): Promise<void> {
+  for (let done = 0; done < chunk.length; )
+    done += (await writeAt(descriptor, chunk, done, chunk.length - done, position + done)).bytesWritten;
+}
 
 export function openInput(file: string): number {
   try {

@@ -5,9 +5,10 @@ import { systemCode } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
 import type { Digest, Entry, Store, StorePath, Upload } from "../store.ts";
 import { attempt, diskError, isAbsent } from "./disk-error.ts";
-import { flushFiles, flushFolders, flushingCopy } from "./flush.ts";
+import { flushFiles, flushFolders } from "./flush.ts";
 import { replaceIf } from "./replace.ts";
 import { DirectorySource } from "./source.ts";
+import { StagedCopy } from "./staged-copy.ts";
 import { Staging } from "./staging.ts";
 
 const NO_HARD_LINKS = ["EPERM", "ENOTSUP", "ENOSYS", "EISDIR"];
@@ -52,7 +53,7 @@ export class DirectoryStore extends DirectorySource implements Store {
       const staged = uploads.map(() => staging.newPath());
       try {
         const contents = uploads.map(({ content }) => content);
-        const digests = await hashContents(contents, onBytes, (at) => flushingCopy(staging.open(staged[at] as string)));
+        const digests = await hashContents(contents, onBytes, (at) => new StagedCopy(staging, staged[at] as string));
         const files = uploads.map((upload, at) => {
           checkDigest(upload, digests[at] as Digest);
           return this.fileOf(upload.pathFor((digests[at] as Digest).sha256));
