@@ -1,39 +1,49 @@
-// Builds dist/. The executables need no node_modules; the library leaves its dependencies to npm.
-//   node scripts/build.mjs [--no-types] [--out DIR]
-import { execFileSync } from "node:child_process";
+// Builds dist/, which runs with no node_modules: the executables, the library and its types.
+//   node scripts/build.mjs [--no-types] [--out DIR] [cli] [check] [in] [out] [action] [index]
 import { existsSync } from "node:fs";
 import { mkdir, readFile, rename, writeFile } from "node:fs/promises";
-import { isBuiltin } from "node:module";
+import { createRequire, isBuiltin } from "node:module";
 import { dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
 import { build } from "esbuild";
+import { declarations } from "./declarations.mjs";
+import { licences } from "./licences.mjs";
 
-const root = fileURLToPath(new URL("..", import.meta.url));
-const { values: options } = parseArgs({ options: { "no-types": { type: "boolean" }, out: { type: "string" } } });
-const outdir = resolve(options.out ?? join(root, "dist"));
-
-const EXECUTABLES = {
+const ENTRY_POINTS = {
   cli: "cli/main.ts",
   check: "resource/check.ts",
   in: "resource/in.ts",
   out: "resource/out.ts",
   action: "action/main.ts",
+  index: "core/index.ts",
 };
 
-const shared = { absWorkingDir: root, outdir, bundle: true, platform: "node", target: "node20", write: false };
+const root = fileURLToPath(new URL("..", import.meta.url));
+const { values: options, positionals } = parseArgs({
+  options: { "no-types": { type: "boolean" }, out: { type: "string" } },
+  allowPositionals: true,
+});
+const outdir = resolve(options.out ?? join(root, "dist"));
+const names = (positionals.length > 0 ? positionals : Object.keys(ENTRY_POINTS)).filter((name) =>
+  existsSync(join(root, ENTRY_POINTS[name])),
+);
 
 // CommonJS starts faster than an ES module, as long as no import() wakes the ES module loader.
-const commonJs = {
-  ...shared,
+const shared = {
+  absWorkingDir: root,
+  outdir,
+  bundle: true,
+  platform: "node",
+  target: "node20",
   format: "cjs",
   outExtension: { ".js": ".cjs" },
   supported: { "dynamic-import": false },
   minifyWhitespace: true,
   minifySyntax: true,
+  metafile: true,
+  write: false,
 };
-
-const present = (entries) => Object.fromEntries(Object.entries(entries).filter(([, f]) => existsSync(join(root, f))));
 
 /** Gives each dependency a file of its own in vendor/, so that it is not even parsed until it is used. */
 function vendorPlugin(packages) {
@@ -41,7 +51,7 @@ function vendorPlugin(packages) {
     name: "vendor",
     setup(plugin) {
       plugin.onResolve({ filter: /^[@a-z]/ }, ({ path, kind }) => {
-        // zod is needed on every run, and shrinks to a tenth when it is bundled with the code that uses it.
+        // zod is needed on every run, and shrinks to a fraction when it is bundled with the code that uses it.
         if (kind === "entry-point" || isBuiltin(path) || path.startsWith("zod")) return undefined;
         const name = `vendor/${path.replace("@", "").replaceAll("/", "-")}`;
         packages[name] = path;
@@ -51,45 +61,45 @@ function vendorPlugin(packages) {
   };
 }
 
-async function buildExecutables() {
+async function bundles() {
   const packages = {};
-  const programs = await build({
-    ...commonJs,
-    entryPoints: present(EXECUTABLES),
+  const own = await build({
+    ...shared,
+    entryPoints: Object.fromEntries(names.map((name) => [name, ENTRY_POINTS[name]])),
     banner: { js: "#!/usr/bin/env node" },
     plugins: [vendorPlugin(packages)],
   });
   const vendor = await build({
-    ...commonJs,
+    ...shared,
     entryPoints: packages,
     minify: true,
     mainFields: ["module", "main"],
     // The packages use it only for createRequire(), which takes a path as well.
     define: { "import.meta.url": "__filename" },
   });
-  return [...vendor.outputFiles, ...programs.outputFiles];
+  const sources = Object.keys({ ...own.metafile.inputs, ...vendor.metafile.inputs }).map((file) => join(root, file));
+  return [...vendor.outputFiles, ...own.outputFiles, { path: "vendor/LICENSES.txt", text: licences(sources) }];
 }
 
-async function buildLibrary() {
-  const entryPoints = present({ index: "core/index.ts" });
-  const library = { format: "esm", packages: "external", splitting: true, chunkNames: "library/[name]-[hash]" };
-  return (await build({ ...shared, ...library, entryPoints })).outputFiles;
-}
-
-function buildTypes() {
-  const tsc = fileURLToPath(new URL("bin/tsc", import.meta.resolve("typescript/package.json")));
-  const flags = ["--project", "scripts/tsconfig.types.json", "--outDir", join(outdir, "types")];
-  execFileSync(process.execPath, [tsc, ...flags], { cwd: root, stdio: "inherit" });
+/** One copy of the engine serves both `import` and `require`. */
+function moduleWrapper() {
+  const exported = Object.keys(createRequire(import.meta.url)(join(outdir, "index.cjs")));
+  const text = `import engine from "./index.cjs";\nexport const { ${exported.join(", ")} } = engine;\n`;
+  return { path: "index.js", text };
 }
 
 /** By a rename, so that a program that is running from dist/ never reads half a file. */
-async function install({ path, contents, text }) {
+async function install({ path: name, text }) {
+  const path = resolve(outdir, name);
   if ((await readFile(path, "utf8").catch(() => undefined)) === text) return;
   await mkdir(dirname(path), { recursive: true });
   const temporary = `${path}.${process.pid}.tmp`;
-  await writeFile(temporary, contents, { mode: text.startsWith("#!") ? 0o755 : 0o644 });
+  await writeFile(temporary, text, { mode: text.startsWith("#!") ? 0o755 : 0o644 });
   await rename(temporary, path);
 }
 
-for (const file of (await Promise.all([buildExecutables(), buildLibrary()])).flat()) await install(file);
-if (!options["no-types"]) buildTypes();
+for (const file of await bundles()) await install(file);
+if (names.includes("index")) {
+  await install(moduleWrapper());
+  if (!options["no-types"]) await Promise.all(declarations(root).map(install));
+}
