@@ -8,6 +8,7 @@ const GNU_LINE = /^(?<escaped>\\?)(?<hash>[0-9a-f]{64})[ \t]+\*?(?<name>.+)$/is;
 /** As `sha256sum --tag`, BSD's `sha256` and `openssl dgst` write it. */
 const BSD_LINE = /^(?<escaped>\\?)SHA(?:2-|-)?256 ?\((?<name>.+)\) ?= ?(?<hash>[0-9a-f]{64})$/is;
 const OTHER_ALGORITHM = /^\\?(?:MD5|SHA[\d-]+|BLAKE[\w-]+) ?\(.+\) ?= ?[0-9a-f]+$/is;
+const LONGEST_LINE = 8192;
 const ESCAPES: Record<string, string> = { n: "\n", r: "\r", "\\": "\\" };
 
 export interface Checksum {
@@ -18,7 +19,7 @@ export interface Checksum {
 
 export function parseChecksums(text: string, what: string): Checksum[] {
   return text.split("\n").flatMap((raw, index) => {
-    const line = raw.trim();
+    const line = raw.length > LONGEST_LINE ? "too long" : raw.trim();
     const fields = (GNU_LINE.exec(line) ?? BSD_LINE.exec(line))?.groups;
     if (fields?.name && fields.hash) {
       const name = fields.escaped ? fields.name.replace(/\\([nr\\])/g, (_, mark) => ESCAPES[mark] ?? "") : fields.name;
@@ -40,16 +41,14 @@ export async function expectedChecksums(listPath: string, artifacts: readonly Ar
   const what = `the checksum list ${listPath}`;
   const exact = new Map<string, Set<string>>();
   const byEnding = new Map<string, Set<string>>();
-  const whole = new Map<string, Set<string>>();
   for (const { path, sha256 } of parseChecksums(await readTextFile(listPath, "the checksum list"), what)) {
     add(exact, comparable(resolve(dirname(listPath), path)), sha256);
-    add(whole, path, sha256);
     for (const ending of endingsOf(path)) add(byEnding, ending, sha256);
   }
   return artifacts.map(({ name, content }) => {
     const path = comparable("file" in content ? content.file : name);
     let hashes = exact.get(path);
-    for (const ending of endingsOf(path)) hashes ??= whole.get(ending) ?? byEnding.get(ending);
+    for (const ending of endingsOf(path)) hashes ??= byEnding.get(ending);
     const [sha256, other] = hashes ?? [];
     if (!sha256) throw new TufsealError("mismatch", `${quoteName(path)} is not in ${what}: list it, or leave it out`);
     if (other) throw new TufsealError("malformed", `${what} gives two hashes for ${quoteName(path)}: keep one`);

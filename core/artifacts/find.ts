@@ -4,6 +4,8 @@ import { messageOf, systemCode, TufsealError } from "../errors.ts";
 import type { Artifact } from "./artifact.ts";
 import { quoteName, targetName } from "./names.ts";
 
+const LONGEST_PATTERN = 4096;
+
 interface Found {
   file: string;
   size: number;
@@ -43,21 +45,23 @@ function clash(first: Found, second: Found, name: string): TufsealError {
 
 /** What exists under exactly this name comes first, so that `app[1].zip` is not taken for a pattern. */
 async function expand(pattern: string, cwd: string): Promise<Found[]> {
+  if (/^$|\0/.test(pattern) || pattern.length > LONGEST_PATTERN)
+    throw new TufsealError("usage", `${quoteName(pattern)} is neither a path nor a pattern`);
   const slashed = pattern.replaceAll("\\", "/");
   const found: Found[] = [];
   for (const spelling of new Set([pattern, slashed, slashed.normalize("NFC"), slashed.normalize("NFD")])) {
     const path = resolve(cwd, spelling);
-    const stats = pattern === "" ? undefined : statOf(path);
+    const stats = statOf(path);
     if (!stats) continue;
     if (!stats.isDirectory()) return [regularFile(path, basename(path), stats)];
     walk(path, "", [], found);
     if (found.length === 0) throw new TufsealError("not-found", `the folder ${quoteName(path)} holds no file`);
     return found;
   }
-  const { glob } = await import("tinyglobby");
+  const { matchFiles } = await import("./glob.ts");
   for (const spelling of new Set([pattern, slashed])) {
-    const matches = spelling === "" ? [] : await glob(spelling, { cwd, absolute: true, expandDirectories: false });
-    if (matches.length > 0) return matches.map((path) => regularFile(resolve(path), basename(path), statOf(path)));
+    const matches = matchFiles(spelling, cwd);
+    if (matches.length > 0) return matches.map((path) => regularFile(path, basename(path), statOf(path)));
   }
   throw new TufsealError("not-found", `no file matches ${quoteName(pattern)} in ${cwd}`);
 }
@@ -85,7 +89,7 @@ function statOf(path: string): Stats | undefined {
   try {
     return statSync(path, { throwIfNoEntry: false });
   } catch (error) {
-    if (systemCode(error) === "ENOTDIR") return undefined;
+    if (systemCode(error) === "ENOTDIR" || systemCode(error) === "ENAMETOOLONG") return undefined;
     throw unreadable(path, error);
   }
 }

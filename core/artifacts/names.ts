@@ -4,6 +4,8 @@ import { LIMITS } from "../limits.ts";
 /** Control characters, halves of a surrogate pair, line separators, and the marks that reorder text on a screen. */
 const INVISIBLE = /[\p{Cc}\p{Cs}\u2028-\u202e\u2066-\u2069\ufeff]/u;
 
+const FOLDER_BYTES = 255;
+
 const FAULTS: [RegExp, string][] = [
   [/^$/, "it is empty"],
   [INVISIBLE, "it holds a control character"],
@@ -35,6 +37,8 @@ export function checkTargetName(name: string): void {
   if (fault) throw new TufsealError("refused", `${quoteName(name)} cannot be a target's name: ${fault[1]}`);
   checkLength(name, "the name", name, LIMITS.targetNameBytes);
   checkLength(name, "the last segment of", name.slice(name.lastIndexOf("/") + 1), LIMITS.baseNameBytes);
+  if (name.length * 3 > FOLDER_BYTES)
+    for (const folder of name.split("/")) checkLength(name, "a folder in", folder, FOLDER_BYTES);
 }
 
 function checkLength(name: string, what: string, part: string, limit: number): void {

@@ -51,7 +51,7 @@ async function openWritable(location: Location, _settings: Settings, _host: Host
     case "directory":
       return new (await import("./directory/store.ts")).DirectoryStore(location.folder);
     case "http":
-      throw readOnly(location.url);
+      throw readOnly(location.url.replace(/[?#].*/, ""));
     default:
       throw new TufsealError("unsupported", `this command does not work on ${location.url}`);
   }

@@ -1,0 +1,73 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { expectedChecksums, parseChecksums } from "../../core/artifacts/checksums.ts";
+import { TufsealError } from "../../core/errors.ts";
+import { workspace } from "../support/cli.ts";
+
+const [A, B] = ["a".repeat(64), "b".repeat(64)];
+
+function expected(list, ...files) {
+  const ws = workspace();
+  const artifacts = files.map((file) => ({ name: "unused", content: { file: ws.path(file), size: 0 } }));
+  return expectedChecksums(ws.write("dist/SHA256SUMS", list), artifacts);
+}
+
+test.each([
+  ["GNU text", `${A}  my app.tgz\n`],
+  ["GNU binary", `${A} *my app.tgz\n`],
+  ["GNU escaped", `\\${A}  dist\\\\my app.tgz\n`],
+  ["BSD", `SHA256 (my app.tgz) = ${A}\n`],
+  ["BSD reversed", `${A} my app.tgz`],
+  ["OpenSSL 1", `SHA256(my app.tgz)= ${A}\n`],
+  ["OpenSSL 3", `SHA2-256(my app.tgz)= ${A}\n`],
+  [
+    "several algorithms",
+    `MD5 (my app.tgz) = ${B.slice(32)}\nSHA256 (my app.tgz) = ${A}\nSHA512 (my app.tgz) = ${B}${B}`,
+  ],
+  ["upper case, a tab and spaces", `  ${A.toUpperCase()}\tmy app.tgz  \n`],
+  ["comments, blank lines and other files", `# v1\n\n${B}  other\n${A}  ./my app.tgz\n\n`],
+  ["a repeated line", `${A}  my app.tgz\n${A}  my app.tgz\n`],
+  ["made in the folder above", `${A}  dist/my app.tgz\n`],
+  ["made on Windows", `${A}  C:\\build\\dist\\my app.tgz\r\n`],
+  ["a byte-order mark", `\ufeff${A}  my app.tgz\r\n`],
+  ["UTF-16", Buffer.from(`\ufeff${A}  my app.tgz\r\n`, "utf16le")],
+])("reads a list: %s", async (_, list) => {
+  expect(await expected(list, "dist/my app.tgz")).toEqual([A]);
+});
+
+test("files with one base name get their own hashes", async () => {
+  expect(await expected(`${A}  linux/app\n${B}  app\n`, "dist/linux/app", "dist/app")).toEqual([A, B]);
+  expect(await expected(`${A}  out/linux/app\n${B}  out/mac/app\n`, "x/mac/app", "x/linux/app")).toEqual([B, A]);
+});
+
+test("either Unicode form matches the other", async () => {
+  expect(await expected(`${A}  cafe\u0301\n`, "dist/caf\u00e9")).toEqual([A]);
+});
+
+test.each([
+  [`${A}  other\n`, /app" is not in the checksum list/],
+  [`${A}  myapp\n`, /is not in/],
+  ["", /is not in/],
+  [`${A}  app\n${B}  app\n`, /two hashes/],
+  [`${A}  x/app\n${B}  y/app\n`, /two hashes/],
+  [`${A}  app\n${A}${B}  app\n`, /line 2 .* not a SHA-256 checksum/],
+  [`${A.slice(1)}  app\n`, /line 1/],
+])("refuses %j", async (list, message) => {
+  await expect(expected(list, "dist/app")).rejects.toThrow(message);
+});
+
+test("any text gives checksums or a clear error", () => {
+  const unit = fc.constantFrom(A, "SHA256", " ", "(", ")", "=", "*", "\\", "\n", "#", "x", "\t", "/");
+  const property = fc.property(fc.string({ unit, maxLength: 9 }), (text) => {
+    try {
+      return parseChecksums(text, "the list").every(({ sha256 }) => sha256 === A);
+    } catch (error) {
+      return error instanceof TufsealError && error.code === "malformed";
+    }
+  });
+  fc.assert(property, { seed: 1, numRuns: 5000 });
+});
+
+test("a very long line is refused before any pattern runs on it", () => {
+  expect(() => parseChecksums(`${A}${" ".repeat(1e6)}x`, "the list")).toThrow("line 1");
+});

@@ -1,0 +1,152 @@
+import { execFileSync } from "node:child_process";
+import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
+import fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { findFiles } from "../../core/artifacts/find.ts";
+import { checkTargetName, nameWarning, targetName } from "../../core/artifacts/names.ts";
+import { TufsealError } from "../../core/errors.ts";
+import { workspace } from "../support/cli.ts";
+
+const [NFC, NFD] = ["caf\u00e9", "cafe\u0301"];
+
+function folderWith(...files) {
+  const ws = workspace();
+  for (const file of files) ws.write(file, file);
+  const find = (patterns, prefix?) => findFiles(patterns, { cwd: ws.dir, prefix });
+  return { ws, find, names: async (patterns, prefix?) => (await find(patterns, prefix)).map(({ name }) => name) };
+}
+
+describe("finding files", () => {
+  test("a file gets its base name, and a folder keeps the tree below it", async () => {
+    const { names } = folderWith("out/app.tgz", "site/index.html", "site/css/a.css", "site/.well-known/x");
+    expect(await names(["out/app.tgz", "site"], "v1")).toEqual([
+      "v1/.well-known/x",
+      "v1/app.tgz",
+      "v1/css/a.css",
+      "v1/index.html",
+    ]);
+  });
+
+  test.each([
+    ["dist/*.tgz", ["a.tgz"]],
+    ["dist/*", ["a.tgz", "b.zip"]],
+    ["dist/**/*.tgz", ["a.tgz", "c.tgz"]],
+    ["./dist/*.{tgz,zip}", ["a.tgz", "b.zip"]],
+    ["d*/deep/*", ["c.tgz"]],
+    ["../work/dist/*.zip", ["b.zip"]],
+    ["dist\\a.tgz", ["a.tgz"]],
+    [".\\dist\\*.zip", ["b.zip"]],
+    ["build (1)/*.bin", ["d.bin"]],
+  ])("%s matches %j", async (pattern, expected) => {
+    const { names } = folderWith("dist/a.tgz", "dist/b.zip", "dist/.c.tgz", "dist/deep/c.tgz", "build (1)/d.bin");
+    expect(await names([pattern])).toEqual(expected);
+  });
+
+  test("an absolute pattern works", async () => {
+    const { ws, names } = folderWith("a.tgz");
+    expect(await names([ws.path("*.tgz")])).toEqual(["a.tgz"]);
+  });
+
+  test("a name with glob characters means that file alone", async () => {
+    const { names } = folderWith("app[1].zip", "app1.zip", "what?.txt", "whats.txt", "!x", "a b#%+.txt");
+    const literal = ["!x", "a b#%+.txt", "app[1].zip", "what?.txt"];
+    expect(await names(literal)).toEqual(literal);
+  });
+
+  test("one pattern that matches nothing fails the lot", async () => {
+    const { ws, find } = folderWith("a.tgz");
+    mkdirSync(ws.path("empty"));
+    await expect(find(["a.tgz", "*.zip"])).rejects.toThrow('no file matches "*.zip"');
+    await expect(find(["!a.zip"])).rejects.toThrow("no file matches");
+    await expect(find(["empty"])).rejects.toThrow("holds no file");
+    await expect(find([""])).rejects.toMatchObject({ code: "usage" });
+  });
+
+  test("two files with one name are refused, and one file found twice is not", async () => {
+    const { ws, find, names } = folderWith("x/app", "y/app", `z/${NFC}`, `z/${NFD}`);
+    await expect(find(["*/app"])).rejects.toThrow(/x\/app" and .*y\/app" would both be named "app"/);
+    await expect(find(["z"])).rejects.toThrow("would both be named");
+    symlinkSync("x", ws.path("link"));
+    expect(await names(["x/app", "x", "x/*", "link/app"])).toEqual(["app"]);
+  });
+
+  test("a decomposed name is found by either spelling, and published composed", async () => {
+    const { names } = folderWith(`${NFD}.txt`);
+    for (const pattern of [`${NFC}.txt`, `${NFD}.txt`, `${NFC}.*`, "*"])
+      expect(await names([pattern], NFD)).toEqual([`${NFC}/${NFC}.txt`]);
+  });
+
+  test("a link gives its own name and its target's size", async () => {
+    const { ws, find, names } = folderWith("real/v1.bin");
+    ws.write("dist/empty", "");
+    symlinkSync("../real/v1.bin", ws.path("dist/latest"));
+    symlinkSync("../real", ws.path("dist/all"));
+    expect((await find(["dist"])).map(({ name, content }) => [name, content.size])).toEqual([
+      ["all/v1.bin", 11],
+      ["empty", 0],
+      ["latest", 11],
+    ]);
+    expect(await names(["dist/*"])).toEqual(["empty", "latest"]);
+    expect(await names(["dist/**"])).toEqual(["empty", "latest", "v1.bin"]);
+  });
+
+  test.each([
+    ["a broken link", (path) => symlinkSync("nowhere", path), /bad" is a link to nothing/],
+    ["a pipe", (path) => execFileSync("mkfifo", [path]), /bad" is a pipe/],
+    ["a line break", (path) => writeFileSync(`${path}\n`, ""), /bad\\u000a" .*control character/],
+    ["a backslash", (path) => writeFileSync(`${path}\\x`, ""), /backslash/],
+    ["Latin-1", (path) => writeFileSync(Buffer.from(`${path}\xe9`, "latin1"), ""), /not valid UTF-8/],
+  ])("%s is refused by name, in a folder or a match", async (_, make, message) => {
+    const { ws, find } = folderWith("dist/good");
+    make(ws.path("dist/bad"));
+    await expect(find(["dist"])).rejects.toThrow(message);
+    await expect(find(["dist/*"])).rejects.toThrow(message);
+  });
+
+  test("a link that loops is refused", async () => {
+    const { ws, find } = folderWith("dist/a/b");
+    symlinkSync("..", ws.path("dist/a/up"));
+    await expect(find(["dist"])).rejects.toThrow('up" is a link to a folder above itself');
+  });
+});
+
+describe("names", () => {
+  test.each(["app/v1", "app/v1/", "/app/v1", "./app//v1", "app\\v1\\"])("the prefix %s is app/v1", (prefix) => {
+    expect(targetName(prefix, "x")).toBe("app/v1/x");
+  });
+
+  test.each(["", "..", "a/../b", "a/.", "/a", "C:/a", "a//b", "a/", "a\\b", "a\0", "\x1b[2J", "a\u202eb", "\ud800"])(
+    "%j is refused",
+    (name) => expect(() => checkTargetName(name)).toThrow(/^"[ -~]*" cannot be a target's name/),
+  );
+
+  test("lengths are counted in bytes", () => {
+    checkTargetName("é".repeat(95));
+    expect(() => checkTargetName("é".repeat(96))).toThrow("limit of 190 bytes");
+    expect(() => checkTargetName(`${"a/".repeat(450)}b`)).toThrow("limit of 900 bytes");
+    expect(() => checkTargetName(`${"a".repeat(256)}/b`)).toThrow("limit of 255 bytes");
+  });
+
+  test("only characters that peers leave unencoded get a warning", () => {
+    expect(["a#b", "a?b", "a%b", "a b+é"].map((name) => nameWarning(name) !== undefined)).toEqual([
+      true,
+      true,
+      true,
+      false,
+    ]);
+  });
+
+  test("whatever is accepted stays below its folder", () => {
+    const ws = workspace();
+    const text = fc.string({ unit: fc.constantFrom("a", ".", "..", "/", "\\", " ", "\u0301", "\n"), maxLength: 6 });
+    const property = fc.property(text, text, (prefix, relative) => {
+      try {
+        const name = targetName(prefix, relative);
+        return ws.path(name) === `${ws.dir}/${name}` && name === name.normalize("NFC");
+      } catch (error) {
+        return error instanceof TufsealError;
+      }
+    });
+    fc.assert(property, { seed: 1, numRuns: 2000 });
+  });
+});
