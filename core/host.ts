@@ -27,8 +27,8 @@ export interface Host {
   confirm?(review: Review): Promise<boolean>;
   /** Shows the question and gives the line that a person types, as before `destroy`. */
   ask?(question: string): Promise<string>;
-  /** Asks for a key file's passphrase when the environment gives none. */
-  passphrase?(file: string): Promise<string>;
+  /** Asks for a key file's passphrase when the environment gives none. With `confirm` it is a new one. */
+  passphrase?(file: string, options?: { confirm: boolean }): Promise<string>;
   /** The platform's identity token, for a JWT log-in that names no token of its own. */
   identityToken?(audience: string | undefined): Promise<string>;
   /** The platform's own token for this git remote (`https://host/org/repo.git`), if it has one and `git.token` is not set. */

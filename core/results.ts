@@ -198,3 +198,36 @@ export interface GcResult {
 export interface DestroyResult {
   removed: number;
 }
+
+/** One version of a key. */
+export interface KeyInfo {
+  ref: string;
+  type: string;
+  /** The ID under which metadata lists it. */
+  id: string;
+  version: number;
+  canSign: boolean;
+  /** The bare public key, as PEM. */
+  public: string;
+  certificate?: { subject: string; expires: string };
+}
+
+export interface KeyResult {
+  key: KeyInfo;
+}
+
+export interface KeyPublicResult extends KeyResult {
+  /** The public key, or with `cert` the certificate. */
+  pem: string;
+}
+
+export interface KeyListResult {
+  /** `roles` are those that the config gives the key to; `absent` says why it has no `versions`, which are newest first. */
+  keys: { ref: string; roles: string[]; absent?: string; versions: KeyInfo[] }[];
+}
+
+export interface KeyRemoveResult {
+  ref: string;
+  /** The files or Vault paths that were deleted. */
+  removed: string[];
+}

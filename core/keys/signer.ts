@@ -29,10 +29,12 @@ export interface AbsentKey {
 export interface KeyMaterial {
   key: PublicKey;
   privateKey?: KeyObject;
+  /** What it was protected with until now. */
+  passphrase?: string;
 }
 
 export interface KeyOptions {
-  /** Protect a key file with a passphrase. Default: only if the environment gives one. */
+  /** Protect a key file with a passphrase. Default: if the environment gives one, or the key had one. */
   encrypt?: boolean;
 }
 

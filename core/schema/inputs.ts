@@ -110,9 +110,22 @@ export const inputSchemas = {
   }),
   keyGenerate: z.strictObject({ ref: keyRef, key_type: keyType, encrypt: flag("Protect the file with a passphrase.") }),
   keyList: z.strictObject({}),
-  keyPublic: z.strictObject({ ref: keyRef, cert: flag("Give a self-signed certificate, as Notary asks for.") }),
-  keyImport: z.strictObject({ file: text("A PEM key, a certificate or a Notary key file."), ref: keyRef }),
-  keyRemove: z.strictObject({ ref: keyRef, yes }),
+  keyPublic: z.strictObject({
+    ref: keyRef,
+    cert: flag("Give the key's certificate, or else a self-signed one, as Notary asks for."),
+    subject: text("Make a new self-signed certificate with this common name. Default: the key's name."),
+    expires: duration("Make a new self-signed certificate that lasts this long. Default: `10y`."),
+  }),
+  keyImport: z.strictObject({
+    file: text("A PEM key, a certificate or a Notary key file."),
+    ref: keyRef,
+    encrypt: flag("Protect the new file with a passphrase. Default: if the old one has a passphrase."),
+  }),
+  keyRemove: z.strictObject({
+    ref: keyRef,
+    force: flag("Remove the key although the config or the repository still needs it."),
+    yes,
+  }),
 };
 
 export type OperationName = keyof typeof inputSchemas;

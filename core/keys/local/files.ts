@@ -9,7 +9,8 @@ import { createFile, keepOutOfGit, moveFile, PRIVATE_MODE, PUBLIC_MODE, replaceP
 import { KeyFileNames } from "./file-names.ts";
 import { type Locked, type Passphrases, passphraseVariables } from "./passphrases.ts";
 import { certificateOf, publicPem } from "./pem.ts";
-import { openPemKey } from "./pem-key.ts";
+import { openPemKey, unlock } from "./pem-key.ts";
+import { type KeyPair, privatePem } from "./private-pem.ts";
 import { isForbidden, readKeyFile } from "./read-file.ts";
 
 /** Keys in PEM files. No private key is ever overwritten before it is safe under another name. */
@@ -71,9 +72,9 @@ export class FileKeys implements KeyHolder {
       );
     }
     const names = new KeyFileNames(path);
-    // A new passphrase that was mistyped would lock the new key for good, so prove that it is the old one.
-    if (old.privateKey.encrypted) await this.#passphrases.decrypt(old.privateKey.pem, locked(names));
-    const next = await this.#privatePem(names, await generate(keyTypeOf(current.key)), old.privateKey.encrypted);
+    // The new key gets the old one's passphrase, which unlocking proves to be typed right.
+    const { passphrase } = await unlock(old, locked(names), this.#passphrases);
+    const next = await privatePem(await generate(keyTypeOf(current.key)), passphrase);
     await onDisk(path, async () => {
       await keepOutOfGit(names);
       await createFile(names.key(current.version), old.text, PRIVATE_MODE, path);
@@ -122,23 +123,25 @@ export class FileKeys implements KeyHolder {
 
   async #store(names: KeyFileNames, material: KeyMaterial, options?: KeyOptions): Promise<boolean> {
     const { path } = names;
-    const encrypt = options?.encrypt ?? this.#passphrases.variableFor(locked(names)) !== undefined;
-    const secret = material.privateKey && !names.publicOnly && (await this.#privatePem(names, material, encrypt));
+    const { key, privateKey } = material;
+    const secret =
+      privateKey &&
+      !names.publicOnly &&
+      (await privatePem({ key, privateKey }, await this.#protection(names, material, options)));
     return onDisk(path, async () => {
-      if (!secret) return createFile(path, publicPem(material.key), PUBLIC_MODE, path);
+      if (!secret) return createFile(path, publicPem(key), PUBLIC_MODE, path);
       await keepOutOfGit(names);
       if (!(await createFile(path, secret, PRIVATE_MODE, path))) return false;
-      await createFile(names.publicKey(), publicPem(material.key), PUBLIC_MODE, path);
+      await createFile(names.publicKey(), publicPem(key), PUBLIC_MODE, path);
       return true;
     });
   }
 
-  async #privatePem(names: KeyFileNames, { key, privateKey }: KeyMaterial, encrypt: boolean): Promise<string> {
-    if (!privateKey) return publicPem(key);
-    if (!encrypt) return `${privateKey.export({ type: "pkcs8", format: "pem" })}${certificateOf(key) ?? ""}`;
-    const passphrase = await this.#passphrases.get(locked(names));
-    // The public half rides along, so that the key can be matched to a role without its passphrase.
-    return `${privateKey.export({ type: "pkcs8", format: "pem", cipher: "aes-256-cbc", passphrase })}${publicPem(key)}`;
+  /** The passphrase that a new file gets, if any. */
+  async #protection(names: KeyFileNames, { passphrase: old }: KeyMaterial, options?: KeyOptions) {
+    const given = this.#passphrases.variableFor(locked(names)) !== undefined;
+    if (!(options?.encrypt ?? (given || old !== undefined))) return undefined;
+    return old !== undefined && !given ? old : this.#passphrases.get(locked(names), { isNew: true });
   }
 }
 
@@ -150,7 +153,7 @@ function exists(names: KeyFileNames): boolean {
   return existsSync(names.path) || existsSync(names.publicKey());
 }
 
-async function generate(type: string): Promise<KeyMaterial> {
+async function generate(type: string): Promise<KeyPair> {
   const privateKey = await generatePrivateKey(type);
   return { key: toPublicKey(privateKey), privateKey };
 }

@@ -12,9 +12,9 @@ export interface Locked {
   variables: string[];
 }
 
-/** `root-1` has the variables `TUFSEAL_PASSPHRASE_ROOT_1` and `TUFSEAL_PASSPHRASE`. */
-export function passphraseVariables(name: string): string[] {
-  return [`${SHARED_VARIABLE}_${name.toUpperCase().replace(/[^A-Z0-9]/g, "_")}`, SHARED_VARIABLE];
+/** `root-1` has `TUFSEAL_PASSPHRASE_ROOT_1`, then any `others`, then `TUFSEAL_PASSPHRASE`. */
+export function passphraseVariables(name: string, ...others: string[]): string[] {
+  return [`${SHARED_VARIABLE}_${name.toUpperCase().replace(/[^A-Z0-9]/g, "_")}`, ...others, SHARED_VARIABLE];
 }
 
 /** Finds passphrases in the environment, or else asks for them, one question at a time. */
@@ -32,10 +32,10 @@ export class Passphrases {
     return variables.find((name) => this.#host.env[name]);
   }
 
-  async get(locked: Locked): Promise<string> {
+  async get(locked: Locked, { isNew = false } = {}): Promise<string> {
     const variable = this.variableFor(locked);
     // A secret that was stored from a file often keeps that file's last line end.
-    const passphrase = variable ? this.#host.env[variable]?.replace(/\r?\n$/, "") : await this.#ask(locked);
+    const passphrase = variable ? this.#host.env[variable]?.replace(/\r?\n$/, "") : await this.#ask(locked, isNew);
     if (!passphrase) throw new TufsealError("key", `the passphrase of ${locked.source} must not be empty`);
     return passphrase;
   }
@@ -56,10 +56,10 @@ export class Passphrases {
     }
   }
 
-  #ask({ source, variables }: Locked): Promise<string> {
+  #ask({ source, variables }: Locked, confirm: boolean): Promise<string> {
     const ask = this.#host.passphrase?.bind(this.#host);
     if (!ask) throw new TufsealError("key", `${source} needs a passphrase: set ${variables.join(" or ")}`);
-    const answer = this.#answers.get(source) ?? this.#lastQuestion.then(() => ask(source));
+    const answer = this.#answers.get(source) ?? this.#lastQuestion.then(() => ask(source, { confirm }));
     this.#answers.set(source, answer);
     this.#lastQuestion = answer.catch(() => {});
     return answer;

@@ -10,7 +10,8 @@ import { type PemKey, plainPrivateKey, publicKeyOf } from "./pem.ts";
 export async function unlock(text: PemKey, locked: Locked, passphrases: Passphrases): Promise<KeyMaterial> {
   const { privateKey: block } = text;
   const privateKey = block?.encrypted ? await passphrases.decrypt(block.pem, locked) : plainPrivateKey(text);
-  return { key: publicKeyOf(text, privateKey), privateKey };
+  const passphrase = block?.encrypted ? await passphrases.get(locked) : undefined;
+  return { key: publicKeyOf(text, privateKey), privateKey, passphrase };
 }
 
 /**
