@@ -9,6 +9,9 @@ export const LIMITS = {
   /** Any metadata file, whatever length is given for it. */
   metadataBytes: 256 * MIB,
   jsonDepth: 64,
+  /** Beyond the first `freeContainers` maps and lists, a file needs this many bytes for each. Real files have over 20. */
+  bytesPerContainer: 16,
+  freeContainers: 65_536,
   rootRotations: 1024,
   /** Roles visited in one look-up, as in every other client. */
   rolesPerLookup: 32,

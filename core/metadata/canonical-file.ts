@@ -1,6 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { LIMITS } from "../limits.ts";
 import type { Json } from "./json.ts";
+import { mostContainers } from "./parse-json.ts";
 
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
@@ -41,6 +42,7 @@ function scanCanonical(bytes: Buffer): { lastKey: string; lastValueAt: number; h
   const keyStart = new Int32Array(LIMITS.jsonDepth + 1);
   const keyEnd = new Int32Array(LIMITS.jsonDepth + 1);
   let depth = 0;
+  let containersLeft = mostContainers(bytes.length);
   let hasNewlines = false;
   for (let at = 0; at < bytes.length; ) {
     const byte = bytes[at++] as number;
@@ -62,7 +64,7 @@ function scanCanonical(bytes: Buffer): { lastKey: string; lastValueAt: number; h
       keyStart[depth] = start;
       keyEnd[depth] = at - 1;
     } else if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) {
-      if (++depth > LIMITS.jsonDepth) return undefined;
+      if (++depth > LIMITS.jsonDepth || --containersLeft < 0) return undefined;
       keyEnd[depth] = 0;
     } else if (byte === CLOSE_OBJECT || byte === CLOSE_ARRAY) {
       if (--depth < 0) return undefined;

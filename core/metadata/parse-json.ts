@@ -17,15 +17,22 @@ const LITERALS = [
  */
 export function parseJson(bytes: Buffer, what: string): Json {
   if (!isUtf8(bytes)) throw new TufsealError("malformed", `${what} is not UTF-8`);
-  return new Parser(bytes.toString(), what).document();
+  return new Parser(bytes.toString(), what, mostContainers(bytes.length)).document();
+}
+
+/** An empty map takes 3 bytes of a file and about 60 of memory, so a file of little else could exhaust it. */
+export function mostContainers(fileBytes: number): number {
+  return LIMITS.freeContainers + Math.floor(fileBytes / LIMITS.bytesPerContainer);
 }
 
 class Parser {
   private at = 0;
+  private containers = 0;
 
   constructor(
     private readonly text: string,
     private readonly what: string,
+    private readonly mostContainers: number,
   ) {}
 
   document(): Json {
@@ -40,6 +47,10 @@ class Parser {
     if (first === "{" || first === "[") {
       if (depth >= LIMITS.jsonDepth) {
         throw new TufsealError("limit", `${this.what} is nested deeper than the limit of ${LIMITS.jsonDepth}`);
+      }
+      if (++this.containers > this.mostContainers) {
+        const limit = `the limit of one for every ${LIMITS.bytesPerContainer} bytes`;
+        throw new TufsealError("limit", `${this.what} has more maps and lists than ${limit}`);
       }
       this.at++;
       return first === "{" ? this.object(depth + 1) : this.array(depth + 1);

@@ -114,7 +114,9 @@ function schemeOf({ keytype, scheme }: PublicKey, key: KeyObject): Verifier["ver
   }
   const rsa = RSA_SCHEME.exec(scheme);
   if (!rsa || keytype !== "rsa" || key.asymmetricKeyType !== "rsa") return undefined;
-  if ((key.asymmetricKeyDetails?.modulusLength ?? 0) < MIN_RSA_BITS) return undefined;
+  const { modulusLength = 0, publicExponent = 0n } = key.asymmetricKeyDetails ?? {};
+  // With an exponent of 1, the padded hash is its own signature.
+  if (modulusLength < MIN_RSA_BITS || publicExponent < 3n) return undefined;
   const padding = rsa[1] === "rsassa-pss" ? constants.RSA_PKCS1_PSS_PADDING : constants.RSA_PKCS1_PADDING;
   return (message, sig) => verify(rsa[2], message, { key, padding, saltLength: constants.RSA_PSS_SALTLEN_AUTO }, sig);
 }

@@ -33,7 +33,7 @@ class Shape {
 
   /** TAP 6. Comes first, since another major version may have another shape. */
   specVersion(value: Value): void {
-    const major = typeof value === "string" ? /^(\d+)(\.\d+){0,2}$/.exec(value)?.[1] : undefined;
+    const major = typeof value === "string" ? /^(\d+)(\.\d+){0,2}([-+][\w.+-]+)?$/.exec(value)?.[1] : undefined;
     this.need(major !== undefined, "spec_version", "a version such as 1.0.0");
     if (major !== "1") {
       const versions = `TUF ${value}, and this tufseal reads TUF ${SPEC_VERSION} (major version 1)`;

@@ -2,6 +2,7 @@ import { X509Certificate } from "node:crypto";
 import { TufsealError } from "../errors.ts";
 import { CERTIFICATE_FIELD, type PublicKey, toKeyObject } from "../metadata/public-key.ts";
 import { readTextFile } from "../text-file.ts";
+import { constraintsOf } from "./certificate-constraints.ts";
 
 const PEM = /-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g;
 const LONGEST_CHAIN = 8;
@@ -49,12 +50,26 @@ export function chainObjection(
   };
   for (const [at, certificate] of chain.slice(0, LONGEST_CHAIN).entries()) {
     if (!valid(certificate)) return outOfDate(certificate);
+    const flaw = flawOf(certificate, at);
+    if (flaw) return `the certificate of ${nameOf(certificate)} ${flaw}`;
     const issuers = authorities.filter((authority) => issued(authority, certificate));
-    if (issuers[0]) return issuers.some(valid) ? undefined : outOfDate(issuers[0]);
+    const issuer = issuers.find(valid) ?? issuers[0];
+    if (issuer && !valid(issuer)) return outOfDate(issuer);
+    if (issuer) return at > constraintsOf(issuer).pathLength ? `the CA ${nameOf(issuer)} ${TOO_DEEP}` : undefined;
     const next = chain[at + 1];
     if (!next || !issued(next, certificate)) break;
   }
   return "its certificate was not issued by the pinned CA";
+}
+
+const TOO_DEEP = "does not allow so many CAs below it";
+
+/** `position` is 0 for the leaf. */
+function flawOf(certificate: X509Certificate, position: number): string | undefined {
+  const { weakSignature, unenforced, pathLength } = constraintsOf(certificate);
+  if (weakSignature) return "is signed with MD5 or SHA-1";
+  if (unenforced) return "has name constraints or a critical extension that tufseal cannot enforce";
+  return position - 1 > pathLength ? TOO_DEEP : undefined;
 }
 
 function issued(issuer: X509Certificate, certificate: X509Certificate): boolean {

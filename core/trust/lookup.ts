@@ -1,4 +1,6 @@
+import { quoteName } from "../artifacts/names.ts";
 import { TufsealError } from "../errors.ts";
+import { LIMITS } from "../limits.ts";
 import { type Edge, edgesFor, edgesOf } from "../metadata/delegations.ts";
 import type { TargetEntry, Targets } from "../metadata/documents.ts";
 import type { RoleGraph } from "./repository.ts";
@@ -32,14 +34,14 @@ export function ownerOf(step: Step): string {
   return step.edge.bin && step.parent ? step.parent.role : step.role;
 }
 
-/** Visits the roles that a client would for a name, in its order, until `visit` returns true. */
-export async function visitRoles(
+/** Visits the roles that a client would for a name, in its order, until `visit` returns true. False if cut short. */
+export function visitRoles(
   graph: RoleGraph,
   name: string,
   visit: (step: Step, role: Targets) => boolean,
   start = stepOf(graph.top),
-): Promise<void> {
-  await walk(start, async (step) => {
+): Promise<boolean> {
+  return walk(start, async (step) => {
     const role = await graph.load(step.edge);
     return visit(step, role) ? undefined : edgesFor(role, name).map((edge) => stepOf(edge, step));
   });
@@ -51,19 +53,40 @@ export async function findTarget(
   name: string,
   roles?: readonly string[],
 ): Promise<Found | undefined> {
+  return (await search(graph, name, roles)).found;
+}
+
+/** Like `findTarget`, but says why a name does not resolve. */
+export async function requireTarget(graph: RoleGraph, name: string, roles?: readonly string[]): Promise<Found> {
+  const { found, complete } = await search(graph, name, roles);
+  if (found) return found;
+  const target = `target ${quoteName(name)}`;
+  if (!complete) {
+    throw new TufsealError(
+      "limit",
+      `${target} was not found within the limit of ${LIMITS.rolesPerLookup} delegated roles`,
+    );
+  }
+  for (const role of roles ?? []) await requireRole(graph, role);
+  const where = roles?.length ? `under ${roles.join(" or ")}` : "in the repository";
+  throw new TufsealError("not-found", `no ${target} is signed ${where}: "tufseal list" shows those that are`);
+}
+
+async function search(graph: RoleGraph, name: string, roles: readonly string[] | undefined) {
   let found: Found | undefined;
+  let complete = true;
+  const check = (step: Step, { targets }: Targets): boolean => {
+    const entry = targets[name];
+    found = entry && { name, entry, step };
+    return found !== undefined;
+  };
   for (const subtree of roles?.length ? roles : ["targets"]) {
     const start = await reach(graph, subtree, name);
-    if (!start) continue;
-    const check = (step: Step, { targets }: Targets): boolean => {
-      const entry = targets[name];
-      found = entry && { name, entry, step };
-      return found !== undefined;
-    };
-    await visitRoles(graph, name, check, start);
-    if (found) break;
+    if (start) complete = await visitRoles(graph, name, check, start);
+    // A search that was cut short cannot tell that an earlier role lacks the name.
+    if (found || !complete) break;
   }
-  return found;
+  return { found, complete };
 }
 
 /**

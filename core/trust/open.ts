@@ -10,6 +10,7 @@ import { MetadataCache } from "./cache.ts";
 import { openPin, type Pin } from "./pin.ts";
 import { type ReadOptions, type Repository, readRepository } from "./repository.ts";
 import { checkNotRetired } from "./retirement.ts";
+import { requireSelfSigned } from "./trusted-set.ts";
 
 /** The session's repository, as a consumer reads it: from the pin, or from where the cache left off. */
 export async function openRepository(
@@ -44,6 +45,11 @@ export async function startTrust(
     if (pin.firstUse) throw error;
   }
   const root = await pin.root(source);
+  requireSelfSigned(root);
+  if (pin.firstUse) {
+    const advice = `check it with the publisher, and pin it with trust.root_sha256: ${sha256(root.bytes)}`;
+    session.host.emit({ type: "warning", message: `trusting the first root seen at ${source.location}; ${advice}` });
+  }
   cache?.advance("root", root.bytes, root.signed.version, cached);
   return { root, cache };
 }

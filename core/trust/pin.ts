@@ -99,10 +99,17 @@ function searchingPin(identity: string, objection: (root: Document<Root>) => str
     identity,
     async root(source) {
       let last: string | undefined;
-      for await (const root of publishedRoots(source)) {
-        const why = objection(root);
-        if (!why) return root;
-        last = `In version ${root.signed.version}, the newest, ${why}`;
+      for await (const { path, bytes } of publishedRoots(source)) {
+        try {
+          const root = parseDocument(bytes, "root", path);
+          const why = objection(root);
+          if (!why) return root;
+          last = `In version ${root.signed.version}, the newest, ${why}`;
+        } catch (error) {
+          // The roots before the pinned one are no part of the chain, so they need not be readable.
+          if (!hasCode(error, "malformed")) throw error;
+          last = error.message;
+        }
       }
       if (last) throw new TufsealError("untrusted", `no root at ${source.location} matches the pin. ${last}`);
       throw new TufsealError("not-found", `there is no repository at ${source.location} (no ${rolePath("root", 1)})`);
@@ -110,12 +117,12 @@ function searchingPin(identity: string, objection: (root: Document<Root>) => str
   };
 }
 
-async function* publishedRoots(source: Source): AsyncGenerator<Document<Root>> {
+async function* publishedRoots(source: Source): AsyncGenerator<{ path: string; bytes: Buffer }> {
   for (let version = 1; version <= LIMITS.rootRotations; version++) {
     const path = rolePath("root", version);
     let file = await source.read(path, LIMITS.rootBytes);
     if (version === 1) file ??= await source.read(rolePath("root", undefined), LIMITS.rootBytes);
     if (!file) return;
-    yield parseDocument(file.bytes, "root", path);
+    yield { path, bytes: file.bytes };
   }
 }

@@ -19,7 +19,9 @@ export function checkNotRetired(body: Body, now: Date): void {
 
 export function retirementWarnings(body: Body, now: Date): string[] {
   const offered = Array.isArray(body.supported_versions) ? body.supported_versions.filter(isObject) : [];
-  const newest = offered.reduce((most, { version }) => Math.max(most, Number.parseInt(String(version), 10) || 0), 1);
+  const major = (version: unknown): number =>
+    typeof version === "object" ? 0 : Number.parseInt(`${version}`, 10) || 0;
+  const newest = offered.reduce((most, { version }) => Math.max(most, major(version)), 1);
   const warnings: string[] = [];
   if (newest > 1) warnings.push(`the repository also offers TUF major version ${newest}; this tufseal reads version 1`);
   if (obsoleteAt(body) - now.getTime() < NOTICE_MS) {

@@ -33,7 +33,7 @@ export class TrustedSet {
     root: Document<Root>,
     readonly policy: TrustPolicy,
   ) {
-    requireSignatures(root, rootAuthority(root.signed, "root"), `root version ${root.signed.version}`);
+    requireSelfSigned(root);
     this.root = root;
   }
 
@@ -138,6 +138,11 @@ const TAMPER_ADVICE = "It was altered, or the pinned root is another repository'
 
 export function snapshotEntry(timestamp: Document<Timestamp>): MetaEntry {
   return timestamp.signed.meta["snapshot.json"];
+}
+
+export function requireSelfSigned(root: Document<Root>): void {
+  const advice = "It was altered or damaged: get an intact copy";
+  requireSignatures(root, rootAuthority(root.signed, "root"), `root version ${root.signed.version}`, advice);
 }
 
 function requireSignatures(document: Document, authority: Authority, what: string, advice = TAMPER_ADVICE): void {
