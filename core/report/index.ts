@@ -1,5 +1,6 @@
 import type * as results from "../results.ts";
 import { describePlan } from "./changes.ts";
+import { describeKey, describeKeyList } from "./keys.ts";
 import * as reads from "./reads.ts";
 import { describeStatus } from "./status.ts";
 import { counted, paragraph, printable, section } from "./text.ts";
@@ -33,6 +34,11 @@ const describers = {
   refresh: writes.describeRefresh,
   gc: writes.describeGc,
   destroy: ({ removed }: results.DestroyResult) => `Deleted ${counted(removed, "file")}.`,
+  keyGenerate: describeKey,
+  keyList: describeKeyList,
+  keyPublic: ({ pem }: results.KeyPublicResult) => paragraph(pem.trimEnd().split(/\r?\n/)),
+  keyImport: describeKey,
+  keyRemove: ({ removed }: results.KeyRemoveResult) => paragraph(section("Deleted:", removed)),
 };
 
 type Results = { [Name in keyof typeof describers]: Parameters<(typeof describers)[Name]>[0] };
