@@ -40,6 +40,10 @@ export function parseConfig(file: string, text: string): Config {
   return { file, settings, layout, written, error: (found) => yaml.error(found) };
 }
 
+export async function loadTemplate(file: string): Promise<unknown> {
+  return new YamlFile(file, await readTextFile(file, "the template")).read();
+}
+
 function settingsOf(written: WrittenConfig, folder: string, problems: Problem[]): Settings {
   const filled = { ...(written.url && { store: written.url }), trust: { root: "root.json" }, ...written };
   const settings: Settings = {};

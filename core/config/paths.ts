@@ -64,8 +64,8 @@ export function levelsOf(written: string, depth: number): string[] {
   });
 }
 
-/** Spells out choices and shorthand, so that `**` always stands for whole folders and is never last. */
-function spellOut(written: string): string[] {
+/** A pattern for each choice in `{a,b}`. */
+export function expandChoices(written: string): string[] {
   if (Buffer.byteLength(written) > LIMITS.targetNameBytes) {
     throw refusal(`${written.slice(0, 40)}…`, `is over the limit of ${LIMITS.targetNameBytes} bytes`);
   }
@@ -77,7 +77,12 @@ function spellOut(written: string): string[] {
     }
     patterns = patterns.flatMap((start) => choices.map((choice) => start + choice));
   }
-  return patterns.map((pattern) =>
+  return patterns;
+}
+
+/** Spells out choices and shorthand, so that `**` always stands for whole folders and is never last. */
+function spellOut(written: string): string[] {
+  return expandChoices(written).map((pattern) =>
     pattern
       .normalize("NFC")
       .replace(/\/$/, "/**")

@@ -3,7 +3,7 @@ import { LIMITS } from "../limits.ts";
 import { count, duration, field, flag, list, nested, oneOrMany, text } from "../schema/fields.ts";
 import { settingsSchema } from "../schema/settings.ts";
 import { DEFAULT_DEPTH } from "./paths.ts";
-import { pipelines, projectSettings } from "./pipeline-schema.ts";
+import { identifier, pipelines, projectSettings } from "./pipeline-schema.ts";
 
 export const DEFAULT_LIFETIMES = {
   root: "365d",
@@ -23,23 +23,11 @@ const role = (kind: keyof typeof DEFAULT_LIFETIMES) => ({
 const entries = <T extends z.core.$ZodLooseShape>(shape: T, description: string) =>
   field("list", oneOrMany(z.strictObject(shape)), description);
 
-const name = (description: string) =>
-  field(
-    "text",
-    z
-      .string()
-      .check(
-        z.regex(/^[a-z0-9][a-z0-9._-]*$/, "may hold only a-z 0-9 . _ and -, and must start with a letter or a digit"),
-        z.maxLength(LIMITS.roleNameLength),
-      ),
-    description,
-  );
-
 const between = (least: number, most: number, description: string) =>
   field("count", z.int().check(z.minimum(least), z.maximum(most)), description);
 
 const delegation = {
-  name: name("The role's name."),
+  name: identifier("The role's name."),
   ...role("delegation"),
   paths: list("The names that it may sign, such as `app/`, `app/**` or `app/*.tgz`."),
   depth: between(1, LIMITS.pathDepth, `How many levels a name under \`**\` may have. Default: ${DEFAULT_DEPTH}.`),
@@ -74,7 +62,7 @@ export const configSchema = z.strictObject({
   supported_versions: entries(supportedVersion, "The specification versions that the repository offers (TAP 14)."),
   becomes_obsolete: text("The date on which the repository retires, such as `2030-01-31` (TAP 14)."),
   defaults: nested(projectSettings, "Settings that every project starts from."),
-  projects: entries({ name: name("The project's name."), ...projectSettings }, "One release pipeline each."),
+  projects: entries({ name: identifier("The project's name."), ...projectSettings }, "One release pipeline each."),
   pipelines,
 });
 

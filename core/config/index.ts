@@ -1,0 +1,28 @@
+// The config's part of the library. What needs the YAML parser loads it on first use.
+import type { JsonObject } from "../metadata/json.ts";
+import type { TrustSettings } from "../schema/settings.ts";
+import type { Config } from "./load.ts";
+
+export { formatDuration, parseDuration } from "../duration.ts";
+export type { DelegationLayout, Layout, RoleLayout } from "./layout.ts";
+export { isInline } from "./locations.ts";
+export { expandChoices, expandPaths, pathMatcher } from "./paths.ts";
+export type { WrittenConfig } from "./schema.ts";
+export type { Config };
+
+export async function loadConfig(file: string): Promise<Config> {
+  return (await import("./load.ts")).loadConfig(file);
+}
+
+/** A pipeline template, read by the same rules and within the same limits as the config. */
+export async function loadTemplate(file: string): Promise<unknown> {
+  return (await import("./load.ts")).loadTemplate(file);
+}
+
+export async function configJsonSchema(): Promise<JsonObject> {
+  return (await import("./json-schema.ts")).configJsonSchema();
+}
+
+export async function portableTrust(trust: TrustSettings): Promise<TrustSettings> {
+  return (await import("./portable-trust.ts")).portableTrust(trust);
+}
