@@ -37,12 +37,20 @@ export async function moveFile(from: string, to: string): Promise<void> {
 /** Also outside a work tree, since `git init` often comes after the keys. */
 export async function keepOutOfGit(names: KeyFileNames): Promise<void> {
   await mkdir(names.folder, { recursive: true });
-  const file = join(names.folder, ".gitignore");
-  const present = await readFile(file, "utf8").catch(() => "");
-  const lines = new Set(present.split(/\r?\n/));
-  const missing = names.ignorePatterns.filter((pattern) => !lines.has(pattern));
-  const gap = present === "" || present.endsWith("\n") ? "" : "\n";
+  const { file, text, missing } = await ignoreFile(names);
+  const gap = text === "" || text.endsWith("\n") ? "" : "\n";
   if (missing.length > 0) await writeSynced(file, `${gap}${missing.join("\n")}\n`, PUBLIC_MODE, "a");
+}
+
+export async function isKeptOutOfGit(names: KeyFileNames): Promise<boolean> {
+  return (await ignoreFile(names)).missing.length === 0;
+}
+
+async function ignoreFile(names: KeyFileNames) {
+  const file = join(names.folder, ".gitignore");
+  const text = await readFile(file, "utf8").catch(() => "");
+  const lines = new Set(text.split(/\r?\n/));
+  return { file, text, missing: names.ignorePatterns.filter((pattern) => !lines.has(pattern)) };
 }
 
 async function viaDraft(text: string, mode: number, near: string, place: (draft: string) => Promise<void>) {

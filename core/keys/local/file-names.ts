@@ -1,5 +1,6 @@
 import { readdir } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
+import { type Locked, passphraseVariables } from "./passphrases.ts";
 
 const EXTENSION = /\.(pem|key|pub|crt|cer)$/;
 
@@ -28,6 +29,11 @@ export class KeyFileNames {
   publicKey(version?: number): string {
     if (this.publicOnly) return this.key(version);
     return join(this.folder, `${this.stem}${version ? `.v${version}` : ""}.pub`);
+  }
+
+  /** Every version has the same passphrase. */
+  get locked(): Locked {
+    return { source: this.path, variables: passphraseVariables(this.stem) };
   }
 
   /** Where a rotation keeps the new key until it takes the old one's place. */

@@ -5,13 +5,22 @@ import type { Host } from "../../host.ts";
 import { fingerprint, toPublicKey } from "../../metadata/public-key.ts";
 import { generatePrivateKey, keyTypeOf } from "../key-type.ts";
 import type { AbsentKey, KeyHolder, KeyMaterial, KeyOptions, KeyType, KeyVersion } from "../signer.ts";
-import { createFile, keepOutOfGit, moveFile, PRIVATE_MODE, PUBLIC_MODE, replacePublicFile } from "./disk.ts";
+import {
+  createFile,
+  isKeptOutOfGit,
+  keepOutOfGit,
+  moveFile,
+  PRIVATE_MODE,
+  PUBLIC_MODE,
+  replacePublicFile,
+} from "./disk.ts";
 import { KeyFileNames } from "./file-names.ts";
-import { type Locked, type Passphrases, passphraseVariables } from "./passphrases.ts";
+import { openVersion, readVersions } from "./file-versions.ts";
+import type { Passphrases } from "./passphrases.ts";
 import { certificateOf, publicPem } from "./pem.ts";
-import { openPemKey, unlock } from "./pem-key.ts";
+import { unlock } from "./pem-key.ts";
 import { type KeyPair, privatePem } from "./private-pem.ts";
-import { isForbidden, readKeyFile } from "./read-file.ts";
+import { readKeyFile } from "./read-file.ts";
 
 /** Keys in PEM files. No private key is ever overwritten before it is safe under another name. */
 export class FileKeys implements KeyHolder {
@@ -23,28 +32,14 @@ export class FileKeys implements KeyHolder {
     this.#passphrases = passphrases;
   }
 
-  async versions(path: string): Promise<KeyVersion[] | AbsentKey> {
-    if (await isForbidden(path)) return { absent: "denied", reason: `this user may not read the key file ${path}` };
-    const names = new KeyFileNames(path);
-    const [newest, numbers] = await Promise.all([this.#open(names), names.earlierVersions()]);
-    if (!newest) {
-      const fix = names.publicOnly ? "get it from the key's holder" : 'restore it, or create it with "key generate"';
-      return { absent: "missing", reason: `the key file ${path} does not exist: ${fix}` };
-    }
-    const earlier: KeyVersion[] = [];
-    for (const version of numbers) {
-      const found = await this.#open(names, version);
-      if (found) earlier.push({ version, ...found });
-    }
-    // A rotation that was cut short has left a copy of the newest key under its own number.
-    const [last] = earlier;
-    if (last && fingerprint(last.key) === fingerprint(newest.key)) return [{ ...last, ...newest }, ...earlier.slice(1)];
-    return [{ version: (last?.version ?? 0) + 1, ...newest }, ...earlier];
+  versions(path: string): Promise<KeyVersion[] | AbsentKey> {
+    return readVersions(new KeyFileNames(path), this.#passphrases);
   }
 
   async create(path: string, type: KeyType, options?: KeyOptions): Promise<boolean> {
     const names = new KeyFileNames(path);
-    if (exists(names)) return false;
+    if (existsSync(path)) await this.#finishCreation(names);
+    if (existsSync(path) || existsSync(names.publicKey())) return false;
     if (names.publicOnly) {
       const fix = "get that file from its holder, or name a .pem file to create a key here";
       throw new TufsealError("key", `${path} does not exist, and its name says the key is held elsewhere: ${fix}`);
@@ -55,7 +50,7 @@ export class FileKeys implements KeyHolder {
   async import(path: string, material: KeyMaterial, options?: KeyOptions): Promise<void> {
     const names = new KeyFileNames(path);
     // The private half may join a public half that is already here, as in a fresh clone.
-    const present = existsSync(path) ? undefined : await this.#open(names);
+    const present = existsSync(path) ? undefined : await openVersion(names, this.#passphrases);
     const clash = existsSync(path) || (present && fingerprint(present.key) !== fingerprint(material.key));
     if (clash || !(await this.#store(names, material, options))) {
       throw new TufsealError("refused", `file:${path} exists, and a key is never overwritten: choose another name`);
@@ -65,7 +60,7 @@ export class FileKeys implements KeyHolder {
   async rotate(path: string): Promise<KeyVersion> {
     const old = await readKeyFile(path);
     const current = await this.#newest(path);
-    if (!old?.privateKey) {
+    if (!old?.privateKey || !current.signer) {
       throw new TufsealError(
         "key",
         `cannot rotate file:${path}: its private key is not here, so its holder must do it`,
@@ -73,7 +68,7 @@ export class FileKeys implements KeyHolder {
     }
     const names = new KeyFileNames(path);
     // The new key gets the old one's passphrase, which unlocking proves to be typed right.
-    const { passphrase } = await unlock(old, locked(names), this.#passphrases);
+    const { passphrase } = await unlock(old, names.locked, this.#passphrases);
     const next = await privatePem(await generate(keyTypeOf(current.key)), passphrase);
     await onDisk(path, async () => {
       await keepOutOfGit(names);
@@ -115,10 +110,11 @@ export class FileKeys implements KeyHolder {
     return versions[0] as KeyVersion;
   }
 
-  async #open(names: KeyFileNames, version?: number): Promise<Omit<KeyVersion, "version"> | undefined> {
-    const beside = () => readKeyFile(names.publicKey(version));
-    const file = (await readKeyFile(names.key(version))) ?? (await beside());
-    return file && openPemKey(file, locked(names), this.#passphrases, beside);
+  /** A creation that was killed between its two files has left the private one only. */
+  async #finishCreation(names: KeyFileNames): Promise<void> {
+    if (existsSync(names.publicKey()) || !(await isKeptOutOfGit(names))) return;
+    const { key } = await this.#newest(names.path);
+    await onDisk(names.path, () => createFile(names.publicKey(), publicPem(key), PUBLIC_MODE, names.path));
   }
 
   async #store(names: KeyFileNames, material: KeyMaterial, options?: KeyOptions): Promise<boolean> {
@@ -139,18 +135,10 @@ export class FileKeys implements KeyHolder {
 
   /** The passphrase that a new file gets, if any. */
   async #protection(names: KeyFileNames, { passphrase: old }: KeyMaterial, options?: KeyOptions) {
-    const given = this.#passphrases.variableFor(locked(names)) !== undefined;
+    const given = this.#passphrases.variableFor(names.locked) !== undefined;
     if (!(options?.encrypt ?? (given || old !== undefined))) return undefined;
-    return old !== undefined && !given ? old : this.#passphrases.get(locked(names), { isNew: true });
+    return old !== undefined && !given ? old : this.#passphrases.get(names.locked, { isNew: true });
   }
-}
-
-function locked({ path, stem }: KeyFileNames): Locked {
-  return { source: path, variables: passphraseVariables(stem) };
-}
-
-function exists(names: KeyFileNames): boolean {
-  return existsSync(names.path) || existsSync(names.publicKey());
 }
 
 async function generate(type: string): Promise<KeyPair> {

@@ -45,7 +45,7 @@ export function parsePem(text: string, source: string): PemKey {
       notaryRole: secret.headers.get("role"),
     },
     publicKey: open && decoded(source, "public key", () => createPublicKey(open.pem)),
-    certificates: certificates.map(({ pem }) => decoded(source, "certificate", () => new X509Certificate(pem))),
+    certificates: certificates.map(({ pem }) => decoded(source, "certificate", () => certificateIn(pem))),
   };
 }
 
@@ -83,6 +83,13 @@ function decoded<T>(source: string, what: string, decode: () => T): T {
   } catch {
     throw new TufsealError("key", `the ${what} in ${source} is damaged: restore it from a copy`);
   }
+}
+
+/** OpenSSL reads a certificate's key and dates only when asked. */
+function certificateIn(pem: string): X509Certificate {
+  const certificate = new X509Certificate(pem);
+  if (!certificate.publicKey || Number.isNaN(Date.parse(certificate.validTo))) throw new Error("damaged");
+  return certificate;
 }
 
 /** The private key of a text in which it is not encrypted. */

@@ -1,0 +1,147 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
+import type { AddressInfo } from "node:net";
+import { json } from "node:stream/consumers";
+import { beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
+import { workspace } from "../support/cli.ts";
+import { bao, JwtIssuer, signingPolicy, useVault } from "../support/vault.ts";
+import { failure, opened } from "./opened.ts";
+
+describe.skipIf(!bao)("OpenBao, over TLS with a private CA", () => {
+  const vault = useVault({ tls: true });
+  const issuer = new JwtIssuer();
+  const keys = (settings = {}, host = {}) =>
+    opened({ address: vault.address, ca_cert: vault.ca, ...settings }, { env: vault.env, ...host });
+
+  beforeAll(async () => {
+    await vault.createKey("app");
+    await vault.trustIssuer(issuer, "ci/github");
+    await vault.jwtRole("release", signingPolicy(["app"]), { bound_subject: "job" }, "ci/github");
+  });
+
+  test.each(["VAULT", "BAO"])("the %s_ variables are enough", async (prefix) => {
+    const values = { ADDR: `${vault.address}/`, TOKEN: `${vault.rootToken}\n`, CACERT: vault.caFile };
+    const env = Object.fromEntries(Object.entries(values).map(([name, value]) => [`${prefix}_${name}`, value]));
+    await opened(undefined, { env }).signs("vault:app");
+  });
+
+  test("the token that `vault login` saved is used", async () => {
+    const ws = workspace();
+    ws.write(".vault-token", `${vault.rootToken}\r\n`);
+    await keys({}, { env: { HOME: ws.dir } }).signs("vault:app");
+  });
+
+  test.each(["true", "false"])("an unknown CA is refused, also with VAULT_SKIP_VERIFY=%s", async (value) => {
+    onTestFinished(() => void vi.unstubAllEnvs());
+    vi.stubEnv("VAULT_SKIP_VERIFY", value);
+    const reading = opened({}, { env: { ...vault.env, VAULT_SKIP_VERIFY: value } }).versions("vault:app");
+    await expect(reading).rejects.toMatchObject(failure("vault", "VAULT_CACERT"));
+  });
+
+  describe("a JWT log-in", () => {
+    const auth = { method: "jwt", mount: "ci/github", role: "release" };
+
+    test("takes the token itself or its file, and not VAULT_TOKEN's rights", async () => {
+      const ws = workspace();
+      ws.write("token", `\ufeff${issuer.token()}\r\n`);
+      await keys({ auth: { ...auth, jwt_file: "token" } }, { cwd: ws.dir }).signs("vault:app");
+      const job = keys({ auth: { ...auth, jwt: issuer.token() } });
+      await job.signs("vault:app");
+      expect(await job.versions("vault:another")).toMatchObject({ absent: "denied" });
+    });
+
+    test("asks the platform for a token each time, and masks it", async () => {
+      const identityToken = vi.fn(async (aud) => issuer.token({ aud, jti: String(Math.random()) }));
+      const job = keys({ auth: { ...auth, audience: "vault" } }, { identityToken });
+      await job.signs("vault:app");
+      await vault.api("POST", "auth/token/revoke", { token: job.secrets()[1] });
+      await job.signs("vault:app");
+      expect(identityToken.mock.calls).toEqual([["vault"], ["vault"]]);
+      for (const { value } of identityToken.mock.results) expect(job.secrets()).toContain(await value);
+    });
+
+    test.each([
+      ["another job's token", () => ({ jwt: issuer.token({ sub: "other" }) }), /auth\/ci\/github\/login.*subject/],
+      ["an expired token", () => ({ jwt: issuer.token({ exp: 1000 }) }), /log-in.*expired/],
+      ["an unknown role", () => ({ jwt: issuer.token(), role: "nobody" }), /role "nobody" could not be found/],
+      ["an unknown mount", () => ({ jwt: issuer.token(), mount: "jwt" }), /auth\/jwt\/login.*check vault.auth's mount/],
+      ["no token", () => ({}), /set vault.auth.jwt or jwt_file/],
+    ])("with %s says why it failed", async (_, more, message) => {
+      const reading = keys({ auth: { ...auth, ...more() } }).versions("vault:app");
+      await expect(reading).rejects.toMatchObject(failure("vault", message));
+    });
+  });
+
+  test("a Kubernetes log-in works with a service account's token", async () => {
+    // The one call that OpenBao makes to a cluster: the review of a token.
+    const cluster = createServer(async (request, response) => {
+      const user = { username: "system:serviceaccount:ci:signer", uid: "1234" };
+      response.end(JSON.stringify({ ...((await json(request)) as object), status: { authenticated: true, user } }));
+    }).listen(0, "127.0.0.1");
+    onTestFinished(() => void cluster.close());
+    await once(cluster, "listening");
+    await vault.enableAuth("kubernetes");
+    await vault.api("POST", "auth/kubernetes/config", {
+      kubernetes_host: `http://127.0.0.1:${(cluster.address() as AddressInfo).port}`,
+      kubernetes_ca_cert: vault.ca,
+      disable_local_ca_jwt: true,
+      pem_keys: [issuer.publicKey],
+    });
+    await vault.api("POST", "auth/kubernetes/role/signer", {
+      bound_service_account_names: "signer",
+      bound_service_account_namespaces: "ci",
+      token_policies: await vault.policy(signingPolicy(["app"])),
+    });
+    const account = { namespace: "ci", serviceaccount: { name: "signer", uid: "1234" } };
+    const jwt_file = workspace().write("token", issuer.token({ aud: ["vault"], "kubernetes.io": account }));
+    await keys({ auth: { method: "kubernetes", role: "signer", jwt_file } }).signs("vault:app");
+  });
+
+  test("keys, log-in and watermark stay inside a namespace and its own mounts", async () => {
+    const inTeam = (method, path, body?) => vault.api(method, path, body, { "x-vault-namespace": "team" });
+    await vault.api("POST", "sys/namespaces/team", {});
+    await inTeam("POST", "sys/mounts/ci/signing", { type: "transit" });
+    await inTeam("POST", "sys/mounts/ci/kv", { type: "kv", options: { version: "2" } });
+    await inTeam("PUT", "sys/policies/acl/all", {
+      policy: 'path "ci/*" { capabilities = ["read","create","update"] }',
+    });
+    await inTeam("POST", "sys/auth/jwt", { type: "jwt" });
+    await inTeam("POST", "auth/jwt/config", { jwt_validation_pubkeys: [issuer.publicKey] });
+    const role = { role_type: "jwt", user_claim: "sub", bound_audiences: "vault", token_policies: "all" };
+    await inTeam("POST", "auth/jwt/role/team", role);
+    await vi.waitFor(() => inTeam("GET", "ci/kv/config"), 30_000);
+
+    const auth = { role: "team", jwt: issuer.token() };
+    const team = keys({ namespace: "team/", mount: "/ci/signing/", watermark: "ci/kv/data/mark", auth });
+    expect(await team.create("vault:app", "ed25519")).toBe(true);
+    await team.signs("vault:app");
+    await team.watermark?.raise({ version: 3, digest: "d" });
+    expect((await inTeam("GET", "ci/signing/keys/app")).data.type).toBe("ed25519");
+    expect((await inTeam("GET", "ci/kv/data/mark")).data.data.version).toBe(3);
+    await expect(keys({ namespace: "taem" }).versions("vault:app")).rejects.toThrow("(namespace taem)");
+  });
+
+  test.each([
+    [{ type: "aes256-gcm96" }, "has the type aes256-gcm96"],
+    [{ type: "ecdsa-p384" }, "has the type ecdsa-p384"],
+    [{ type: "ed25519", derived: true }, "is derived"],
+  ])("the key %j is refused by name", async (options, message) => {
+    await vault.api("POST", `transit/keys/${options.type}`, options);
+    await expect(keys().versions(`vault:${options.type}`)).rejects.toMatchObject(failure("key", message));
+  });
+
+  test("ECDSA signs metadata that is too large for Ed25519", async () => {
+    await vault.createKey("edwards", "ed25519");
+    const sign = async (name: string, bytes: number) => (await keys().newest(name)).signer?.sign(Buffer.alloc(bytes));
+    expect(await sign("vault:edwards", 700_000)).toHaveLength(64);
+    await expect(sign("vault:edwards", 25 << 20)).rejects.toMatchObject(failure("limit", "ecdsa-p256"));
+    expect((await sign("vault:app", 25 << 20))?.length).toBeGreaterThan(64);
+  });
+
+  test("a watermark in a KV version 1 engine, which cannot check and set, is refused", async () => {
+    await vault.api("POST", "sys/mounts/old", { type: "kv" });
+    const watermark = () => keys({ watermark: "old/mark" }).watermark;
+    await expect(watermark()?.raise({ version: 1, digest: "d" })).rejects.toThrow("not in a KV version 2 engine");
+    await expect(watermark()?.read()).rejects.toThrow("not in a KV version 2 engine");
+  });
+});
