@@ -76,7 +76,12 @@ describe.skipIf(!bao)("OpenBao, over TLS with a private CA", () => {
     // The one call that OpenBao makes to a cluster: the review of a token.
     const cluster = createServer(async (request, response) => {
       const user = { username: "system:serviceaccount:ci:signer", uid: "1234" };
-      response.end(JSON.stringify({ ...((await json(request)) as object), status: { authenticated: true, user } }));
+      response.end(
+        JSON.stringify({
+          ...((await json(request)) as object),
+          status: { authenticated: true, user, audiences: ["vault"] },
+        }),
+      );
     }).listen(0, "127.0.0.1");
     onTestFinished(() => void cluster.close());
     await once(cluster, "listening");
