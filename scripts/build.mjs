@@ -74,8 +74,12 @@ async function bundles() {
     entryPoints: packages,
     minify: true,
     mainFields: ["module", "main"],
-    // The packages use it only for createRequire(), which takes a path as well.
-    define: { "import.meta.url": "__filename" },
+    define: {
+      // The packages use it only for createRequire(), which takes a path as well.
+      "import.meta.url": "__filename",
+      // The warning is about future releases of the SDK, which users of a bundle do not choose.
+      "process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED": '"true"',
+    },
   });
   const sources = Object.keys({ ...own.metafile.inputs, ...vendor.metafile.inputs }).map((file) => join(root, file));
   return [...vendor.outputFiles, ...own.outputFiles, { path: "vendor/LICENSES.txt", text: licences(sources) }];

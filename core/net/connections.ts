@@ -36,10 +36,7 @@ export class Connections {
   /** One request. The time-out covers everything up to the reply's last header. */
   async send({ url, method, headers, body }: Outgoing, timeoutMs: number): Promise<IncomingMessage> {
     const proxy = proxyFor(url, this.#host.env);
-    const key = `${url.protocol}${proxy ?? ""}`;
-    const route = this.#routes.get(key) ?? this.#openRoute(url.protocol === "https:", proxy);
-    this.#routes.set(key, route);
-    const { agent, open } = await route;
+    const { agent, open } = await this.#route(url, proxy);
     const given = Object.fromEntries(Object.entries(headers).filter(([, value]) => value !== undefined));
     let timer: NodeJS.Timeout | undefined;
     try {
@@ -58,8 +55,20 @@ export class Connections {
     }
   }
 
+  /** For a library that makes its own requests. */
+  async agentFor(url: URL): Promise<Agent> {
+    return (await this.#route(url, proxyFor(url, this.#host.env))).agent;
+  }
+
   close(): void {
     for (const agent of this.#agents) agent.destroy();
+  }
+
+  #route(url: URL, proxy: URL | undefined): Promise<Route> {
+    const key = `${url.protocol}${proxy ?? ""}`;
+    const route = this.#routes.get(key) ?? this.#openRoute(url.protocol === "https:", proxy);
+    this.#routes.set(key, route);
+    return route;
   }
 
   async #openRoute(secure: boolean, proxy: URL | undefined): Promise<Route> {

@@ -27,6 +27,8 @@ export function proxyAgent(proxy: URL, secure: boolean, options: AgentOptions): 
   setMaxListeners(0, closing.signal);
   const abortable = { ...options, signal: closing.signal };
   const agent = secure ? new StrictTunnel(proxy, abortable) : new HttpProxyAgent(proxy, abortable);
+  // The library keeps TLS options for the proxy alone. Node gives an agent's own to each connection through it.
+  agent.options = { ...options, ...agent.options };
   const destroy = agent.destroy.bind(agent);
   agent.destroy = () => {
     destroy();

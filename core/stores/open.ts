@@ -46,10 +46,14 @@ async function openReadable(location: Location, settings: Settings, host: Host):
   return openWritable(location, settings, host);
 }
 
-async function openWritable(location: Location, _settings: Settings, _host: Host): Promise<Store> {
+async function openWritable(location: Location, settings: Settings, host: Host): Promise<Store> {
   switch (location.kind) {
     case "directory":
       return new (await import("./directory/store.ts")).DirectoryStore(location.folder);
+    case "s3":
+      return (await import("./s3/store.ts")).openS3Store(location.url, settings, host);
+    case "git":
+      return (await import("./git/store.ts")).openGitStore(location.url, settings, host);
     case "http":
       throw readOnly(location.url.replace(/[?#].*/, ""));
     default:

@@ -1,0 +1,78 @@
+import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
+import { pipeline } from "node:stream/promises";
+import { messageOf, systemCode, TufsealError } from "../../errors.ts";
+import type { Environment } from "../../host.ts";
+
+type Input = string | Iterable<Uint8Array | string> | AsyncIterable<Uint8Array | string>;
+
+export interface Exit {
+  ok: boolean;
+  /** What git said, on one line and without secrets. */
+  complaint: string;
+}
+
+export interface Running {
+  child: ChildProcessWithoutNullStreams;
+  exit: Promise<Exit>;
+}
+
+const COMPLAINT_CHARACTERS = 2000;
+
+/** Runs git commands in one scratch repository. */
+export class Git {
+  constructor(
+    private readonly folder: string,
+    private readonly env: Environment,
+    private readonly secrets: readonly string[],
+  ) {}
+
+  start(args: readonly string[]): Running {
+    const child = spawn("git", args, { cwd: this.folder, env: this.env, windowsHide: true });
+    let said = "";
+    child.stderr.setEncoding("utf8").on("data", (text: string) => {
+      if (said.length < 16 * COMPLAINT_CHARACTERS) said += text;
+    });
+    // A command that stops reading says why when it exits.
+    child.stdin.on("error", () => {});
+    const exit = new Promise<Exit>((resolve) => {
+      child.on("error", (error) => {
+        const missing = systemCode(error) === "ENOENT";
+        resolve({ ok: false, complaint: missing ? "git is not on the PATH: install 2.31 or later" : messageOf(error) });
+      });
+      child.on("close", (code, signal) => {
+        resolve({ ok: code === 0, complaint: this.tidy(said) || `git ended with ${signal ?? code}` });
+      });
+    });
+    return { child, exit };
+  }
+
+  /** A failure of git is a result. A `TufsealError` from `input` ends the command and is thrown. */
+  async attempt(args: readonly string[], input: Input = []): Promise<Exit & { output: string }> {
+    const { child, exit } = this.start(args);
+    const chunks: Buffer[] = [];
+    child.stdout.on("data", (chunk: Buffer) => chunks.push(chunk));
+    const failure = await pipeline(typeof input === "string" ? [input] : input, child.stdin).catch((error) => error);
+    const result = await exit;
+    if (failure instanceof TufsealError) throw failure;
+    if (systemCode(failure) && failure.syscall === "read")
+      throw new TufsealError("store", `cannot read a file for git: ${messageOf(failure)}`);
+    return { ...result, output: Buffer.concat(chunks).toString() };
+  }
+
+  async run(args: readonly string[], input?: Input): Promise<string> {
+    const result = await this.attempt(args, input);
+    if (!result.ok) throw new TufsealError("store", `git ${args[0]} failed in ${this.folder}: ${result.complaint}`);
+    return result.output;
+  }
+
+  /** A server's words reach logs, so they lose their control characters too. */
+  tidy(text: string): string {
+    const lines = this.secrets.reduce((rest, secret) => rest.replaceAll(secret, "***"), text).split(/[\r\n]+/);
+    return lines
+      .map((line) => line.replace(/^(fatal|error): |\p{Cc}/gu, "").trim())
+      .filter((line) => line && !/^(hint:|remote:$|warning: filtering)/.test(line))
+      .join("; ")
+      .replace(/\/\/[^/@\s]*:[^/@\s]*@/g, "//***@")
+      .slice(0, COMPLAINT_CHARACTERS);
+  }
+}

@@ -1,0 +1,115 @@
+import { writeFile } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import { parseDuration } from "../../duration.ts";
+import type { Environment, Host } from "../../host.ts";
+import type { Settings } from "../../schema/settings.ts";
+import { readTextFile } from "../../text-file.ts";
+import { Git } from "./command.ts";
+import type { Remote } from "./remote.ts";
+
+type Config = [key: string, value: string][];
+
+/** Only the variables that say how to reach a server pass; the others point at another repository, or log headers. */
+const KEPT = /^GIT_(CONFIG_(GLOBAL|SYSTEM|NOSYSTEM|COUNT|KEY_|VALUE_)|SSH|SSL|PROXY|ASKPASS|EXEC_PATH|ALLOW_PROTOCOL)/;
+
+/** These win over the runner's configuration, which still supplies proxies, `insteadOf` and credential helpers. */
+const FIXED: Config = [
+  ["core.hooksPath", "no-hooks"],
+  ["core.attributesFile", "no-attributes"],
+  ["core.ignoreCase", "false"],
+  ["core.fsmonitor", "false"],
+  ["core.fsync", "none"],
+  // Artifacts are mostly compressed already: stream them, and look for no deltas.
+  ["core.bigFileThreshold", "1m"],
+  ["pack.compression", "1"],
+  ["gc.auto", "0"],
+  ["maintenance.auto", "false"],
+  ["protocol.version", "2"],
+  ["fetch.unpackLimit", "1"],
+  ["fetch.writeCommitGraph", "false"],
+  ["push.gpgSign", "false"],
+  ["push.negotiate", "false"],
+  ["push.pushOption", ""],
+];
+
+/**
+ * Runs git in `folder`, set up for one remote. Configuration travels in the environment, so that a token is in no
+ * argument and no file.
+ */
+export async function gitFor(remote: Remote, folder: string, settings: Settings, host: Host): Promise<Git> {
+  const inherited = Object.entries(host.env).filter(([name]) => !/^GIT_/i.test(name) || KEPT.test(name));
+  const env: Record<string, string | undefined> = {
+    ...Object.fromEntries(inherited),
+    GIT_DIR: folder,
+    GIT_TERMINAL_PROMPT: "0",
+    GIT_LITERAL_PATHSPECS: "1",
+    LC_ALL: "C",
+  };
+  const timeout = String(parseDuration(settings.http?.timeout ?? "30s"));
+  const config: Config = [...FIXED, ["remote.tufseal.url", remote.url]];
+  const secrets: string[] = [];
+
+  if (remote.protocol === "file:") {
+    config.push(["remote.tufseal.uploadpack", "git -c uploadpack.allowFilter=true upload-pack"]);
+    config.push(["remote.tufseal.receivepack", "git -c core.fsync=all receive-pack"]);
+  } else if (remote.protocol === "ssh:") {
+    const ssh = await sshCommand(folder, settings, timeout, env);
+    if (ssh) env.GIT_SSH_COMMAND = ssh;
+  } else {
+    config.push(["http.lowSpeedLimit", "1"], ["http.lowSpeedTime", timeout]);
+    if (settings.http?.ca_cert) env.GIT_SSL_CAINFO = await caFile(settings.http.ca_cert, folder, host);
+    const token = (settings.git?.token ?? host.gitToken?.(remote.url))?.trim();
+    if (token) {
+      const basic = Buffer.from(`${settings.git?.username ?? "x-access-token"}:${token}`).toString("base64");
+      host.emit({ type: "secret", value: basic });
+      secrets.push(token, basic);
+      config.push(...tokenConfig(remote.url, basic));
+    }
+  }
+
+  let count = Number(env.GIT_CONFIG_COUNT) || 0;
+  for (const [key, value] of config) {
+    env[`GIT_CONFIG_KEY_${count}`] = key;
+    env[`GIT_CONFIG_VALUE_${count++}`] = value;
+  }
+  return new Git(folder, { ...env, GIT_CONFIG_COUNT: String(count) }, secrets);
+}
+
+/** An empty value clears the runner's. After a redirect git would send the header to the new host, so none is followed. */
+function tokenConfig(url: string, basic: string): Config {
+  return [
+    [`http.${url}.extraHeader`, ""],
+    [`http.${url}.extraHeader`, `Authorization: Basic ${basic}`],
+    [`http.${url}.followRedirects`, "false"],
+    ["credential.helper", ""],
+  ];
+}
+
+async function caFile(pathOrPem: string, folder: string, host: Host): Promise<string> {
+  const isPem = pathOrPem.includes("-----BEGIN");
+  const file = join(folder, "ca.pem");
+  await writeFile(file, isPem ? pathOrPem : await readTextFile(resolve(host.cwd, pathOrPem), "the CA certificate"));
+  return file;
+}
+
+/** Undefined leaves the runner's own SSH command in charge. File names are relative to `folder`, and need no quoting. */
+async function sshCommand(folder: string, settings: Settings, timeout: string, env: Environment) {
+  const { private_key, known_hosts } = settings.git ?? {};
+  if (!private_key && !known_hosts) {
+    if (env.GIT_SSH_COMMAND || env.GIT_SSH) return undefined;
+    if ((await new Git(folder, env, []).attempt(["config", "core.sshCommand"])).ok) return undefined;
+  }
+  const options = [`ConnectTimeout=${timeout}`, `ServerAliveInterval=${timeout}`, "ServerAliveCountMax=1"];
+  // A secret that was pasted into a CI system often gains CRLF or loses its last newline; ssh accepts neither.
+  const write = (name: string, text: string) =>
+    writeFile(join(folder, name), `${text.trim().replace(/\r\n?/g, "\n")}\n`, { mode: 0o600 });
+  if (private_key) {
+    await write("identity", private_key);
+    options.push("IdentityFile=identity", "IdentitiesOnly=yes", "BatchMode=yes");
+  }
+  if (known_hosts) {
+    await write("known_hosts", known_hosts);
+    options.push("UserKnownHostsFile=known_hosts", "GlobalKnownHostsFile=known_hosts", "StrictHostKeyChecking=yes");
+  }
+  return ["ssh", ...options].join(" -o ");
+}

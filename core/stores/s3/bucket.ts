@@ -1,0 +1,121 @@
+import { S3Client } from "@aws-sdk/client-s3";
+import { backOff } from "../../concurrency.ts";
+import { parseDuration } from "../../duration.ts";
+import { TufsealError } from "../../errors.ts";
+import type { Host } from "../../host.ts";
+import { Connections } from "../../net/connections.ts";
+import { TransferError } from "../../net/failure.ts";
+import type { Settings } from "../../schema/settings.ts";
+import type { StorePath } from "../store.ts";
+import { type Address, stsEndpoint } from "./address.ts";
+import { findCredentials } from "./credentials.ts";
+import { failureOf, isPassing, S3Error } from "./failure.ts";
+
+const ATTEMPTS = 6;
+/** Each has already cost a long wait. */
+const TIMEOUTS = 3;
+
+const PERMISSIONS = {
+  read: "s3:GetObject",
+  write: "s3:PutObject",
+  list: "s3:ListBucket",
+  delete: "s3:DeleteObject",
+};
+
+type Verb = keyof typeof PERMISSIONS;
+export type Send<Output> = (client: S3Client, object: { Bucket: string; Key: string }) => Promise<Output>;
+
+/** Sends requests about one store's objects, with retries. */
+export class Bucket {
+  readonly server: URL;
+  readonly timeoutMs: number;
+  private readonly connections: Connections;
+  private region: string;
+  private connected: Promise<{ client: S3Client; anonymous: boolean }> | undefined;
+
+  constructor(
+    readonly address: Address,
+    private readonly settings: Settings,
+    private readonly host: Host,
+  ) {
+    this.region = address.region;
+    this.server = address.endpoint ?? new URL(`https://${address.bucket}.s3.${address.region}.amazonaws.com`);
+    this.timeoutMs = Math.min(parseDuration(settings.http?.timeout ?? "30s") * 1000, 2 ** 31 - 1);
+    this.connections = new Connections(host, settings.http?.ca_cert);
+  }
+
+  nameOf(path: StorePath): string {
+    return `s3://${this.address.bucket}/${this.address.prefix}${path}`;
+  }
+
+  /** Calls `send` again after a passing failure. The SDK's own retries cover neither streams nor a reply's body. */
+  request<Output>(verb: Verb, path: StorePath, send: Send<Output>): Promise<Output> {
+    return this.exchange(verb, path, send, async (output) => output);
+  }
+
+  /** Like `request`, but also starts again if the transfer breaks under `consume`. Its other errors pass unchanged. */
+  async exchange<Output, T>(verb: Verb, path: StorePath, send: Send<Output>, consume: (output: Output) => Promise<T>) {
+    // Some servers would resolve such a key to another folder.
+    if (/(^|\/)\.\.?(\/|$)/.test(path)) throw new TufsealError("refused", `${this.nameOf(path)} is not a safe path`);
+    this.connected ??= this.connect();
+    const { client, anonymous } = await this.connected;
+    const attempted = { action: `${verb} ${this.nameOf(path)}`, permission: PERMISSIONS[verb], anonymous };
+    for (let attempt = 1, timeouts = 0; ; attempt++) {
+      const { region } = this;
+      try {
+        const sending = send(client, { Bucket: this.address.bucket, Key: this.address.prefix + path });
+        return await sending.then(consume, (error) => Promise.reject(failureOf(error, this.server, attempted)));
+      } catch (failure) {
+        if (failure instanceof TransferError && failure.timedOut) timeouts++;
+        if (attempt === ATTEMPTS || timeouts === TIMEOUTS) throw failure;
+        if (isPassing(failure)) await backOff(attempt - 1);
+        else if (!this.followRegion(failure, region)) throw failure;
+      }
+    }
+  }
+
+  close(): void {
+    this.connections.close();
+  }
+
+  private followRegion(failure: unknown, tried: string): boolean {
+    if (!(failure instanceof S3Error) || ![301, 307, 400].includes(failure.status)) return false;
+    if (!failure.region || failure.region === tried || !/^[\w-]+$/.test(failure.region)) return false;
+    this.region = failure.region;
+    return true;
+  }
+
+  private async connect() {
+    const { address, host } = this;
+    const { s3 = {} } = this.settings;
+    const sts = stsEndpoint(address, host.env);
+    const credentials = await findCredentials(s3, host, {
+      region: address.region,
+      endpoint: sts?.href,
+      requestHandler: await this.handlerFor(sts ?? new URL(`https://sts.${address.region}.amazonaws.com`)),
+    });
+    const unsigned = {
+      credentials: { accessKeyId: "anonymous", secretAccessKey: "anonymous" },
+      signer: { sign: async <Request>(request: Request) => request },
+    };
+    const client = new S3Client({
+      ...(credentials ? { credentials } : unsigned),
+      region: async () => this.region,
+      endpoint: address.endpoint?.href,
+      forcePathStyle: s3.path_style ?? address.endpoint !== undefined,
+      requestHandler: await this.handlerFor(this.server),
+      maxAttempts: 1,
+      expectContinueHeader: false,
+      // Many servers reject the SDK's default checksums. The signed SHA-256 of each body does their job.
+      requestChecksumCalculation: "WHEN_REQUIRED",
+      responseChecksumValidation: "WHEN_REQUIRED",
+    });
+    return { client, anonymous: !credentials };
+  }
+
+  private async handlerFor(url: URL) {
+    const agent = await this.connections.agentFor(url);
+    const timeouts = { connectionTimeout: this.timeoutMs, socketTimeout: this.timeoutMs };
+    return { [url.protocol === "https:" ? "httpsAgent" : "httpAgent"]: agent, ...timeouts };
+  }
+}

@@ -1,0 +1,96 @@
+import type { S3ClientConfig } from "@aws-sdk/client-s3";
+import { messageOf, TufsealError } from "../../errors.ts";
+import type { Host } from "../../host.ts";
+import type { Settings } from "../../schema/settings.ts";
+
+export type Provider = Extract<S3ClientConfig["credentials"], (...args: never[]) => unknown>;
+type Identity = Awaited<ReturnType<Provider>>;
+type S3Settings = NonNullable<Settings["s3"]>;
+
+/** How to reach STS. */
+export type StsConfig = Pick<S3ClientConfig, "requestHandler"> & { region: string; endpoint?: string };
+
+const RENEW_WITHIN_MS = 5 * 60_000;
+const NONE_FOUND = "Could not load credentials from any providers";
+
+/** Undefined if there are none anywhere: a public bucket can still be read. */
+export async function findCredentials(s3: S3Settings, host: Host, sts: StsConfig): Promise<Provider | undefined> {
+  const keys = keysOf(s3, host);
+  if (s3.web_identity_token && !s3.role_arn)
+    throw new TufsealError("usage", "`s3.web_identity_token` needs `s3.role_arn`");
+  if (keys && !s3.role_arn) return async () => keys;
+  const provider = renewing(await providerOf(s3, keys, host, sts), s3.role_arn, host);
+  try {
+    await provider();
+    return provider;
+  } catch (error) {
+    if (!s3.role_arn && messageOf(error).endsWith(NONE_FOUND)) return undefined;
+    throw error;
+  }
+}
+
+function keysOf(s3: S3Settings, { env }: Host): Identity | undefined {
+  const given = s3.access_key_id ?? s3.secret_access_key ?? s3.session_token;
+  const [accessKeyId, secretAccessKey, sessionToken] = (
+    given
+      ? [s3.access_key_id, s3.secret_access_key, s3.session_token]
+      : [env.AWS_ACCESS_KEY_ID, env.AWS_SECRET_ACCESS_KEY, env.AWS_SESSION_TOKEN]
+  ).map((value) => value?.trim() || undefined);
+  if (accessKeyId && secretAccessKey) return { accessKeyId, secretAccessKey, sessionToken };
+  if (given) throw new TufsealError("usage", "give both `s3.access_key_id` and `s3.secret_access_key`");
+  return undefined;
+}
+
+async function providerOf(s3: S3Settings, keys: Identity | undefined, host: Host, clientConfig: StsConfig) {
+  const sdk = await import("@aws-sdk/credential-providers");
+  const { role_arn: roleArn, web_identity_token: token } = s3;
+  const { env } = host;
+  const usual = sdk.fromNodeProviderChain({
+    clientConfig: { requestHandler: clientConfig.requestHandler },
+    parentClientConfig: { region: async () => clientConfig.region },
+    profile: env.AWS_PROFILE,
+    filepath: env.AWS_SHARED_CREDENTIALS_FILE,
+    configFilepath: env.AWS_CONFIG_FILE,
+  });
+  if (!roleArn) return usual;
+  const roleSessionName = env.AWS_ROLE_SESSION_NAME || "tufseal";
+  const identityToken = async () => token?.trim() ?? host.identityToken?.("sts.amazonaws.com");
+  const byKeys = sdk.fromTemporaryCredentials({
+    masterCredentials: keys ?? usual,
+    params: { RoleArn: roleArn, RoleSessionName: roleSessionName },
+    clientConfig,
+  });
+  return async () => {
+    const webIdentityToken = token || !keys ? await identityToken() : undefined;
+    if (!webIdentityToken) return byKeys();
+    return sdk
+      .fromWebToken({ roleArn, roleSessionName, webIdentityToken, clientConfig })()
+      .catch((error) => {
+        throw new Error(messageOf(error).replaceAll(webIdentityToken, "***"));
+      });
+  };
+}
+
+/** Asks once, and again shortly before the credentials expire. */
+function renewing(provider: Provider, role: string | undefined, host: Host): Provider {
+  let current: Promise<Identity> | undefined;
+  let renewAt = Number.POSITIVE_INFINITY;
+  const obtain = async () => {
+    renewAt = Number.POSITIVE_INFINITY;
+    try {
+      const identity = await provider();
+      for (const value of [identity.secretAccessKey, identity.sessionToken])
+        if (value) host.emit({ type: "secret", value });
+      if (identity.expiration) renewAt = identity.expiration.getTime() - RENEW_WITHIN_MS;
+      return identity;
+    } catch (error) {
+      if (error instanceof TufsealError) throw error;
+      const action = role ? `assume the role ${role}` : "get AWS credentials";
+      throw new TufsealError("store", `cannot ${action}: ${messageOf(error)}`);
+    }
+  };
+  return () => {
+    if (!current || Date.now() > renewAt) current = obtain();
+    return current;
+  };
+}

@@ -1,0 +1,118 @@
+import type { IncomingMessage } from "node:http";
+import {
+  GetObjectCommand,
+  type GetObjectCommandOutput,
+  HeadObjectCommand,
+  ListObjectsV2Command,
+} from "@aws-sdk/client-s3";
+import { TufsealError } from "../../errors.ts";
+import { pacedChunks, readBody, type StreamedReply } from "../../net/reply.ts";
+import type { Entry, Source, StoredFile, StorePath } from "../store.ts";
+import type { Bucket, Send } from "./bucket.ts";
+import { S3Error } from "./failure.ts";
+
+/** Every repository has it. */
+const LANDMARK = "metadata/timestamp.json";
+
+/** The reading half of the S3 store. */
+export class S3Source implements Source {
+  readonly location: string;
+  private readonly listed = new Set<StorePath>();
+  private confirmReadable = () => {};
+  private readonly someReadSucceeded = new Promise<true>((resolve) => {
+    this.confirmReadable = () => resolve(true);
+  });
+  private readable: Promise<boolean> | undefined;
+
+  constructor(protected readonly bucket: Bucket) {
+    const { endpoint } = bucket.address;
+    this.location = bucket.nameOf("").slice(0, -1) + (endpoint ? ` at ${endpoint.host}` : "");
+  }
+
+  read(path: StorePath, maxBytes: number): Promise<StoredFile | undefined> {
+    return this.get(path, async (reply) => ({ bytes: await readBody(reply, maxBytes), tag: reply.headers.etag ?? "" }));
+  }
+
+  download<T>(path: StorePath, consume: (chunks: AsyncIterable<Uint8Array>) => Promise<T>): Promise<T | undefined> {
+    return this.get(path, (reply) => consume(reply.chunks));
+  }
+
+  async stat(path: StorePath): Promise<Entry | undefined> {
+    const head = await this.unlessAbsent(path, this.head(path));
+    return head && entryOf(path, head.ContentLength, head.LastModified);
+  }
+
+  async list(folder: StorePath): Promise<Entry[]> {
+    const entries: Entry[] = [];
+    let ContinuationToken: string | undefined;
+    do {
+      const page = await this.bucket.request("list", folder.replace(/[^/]$/, "$&/"), (client, { Bucket, Key }) =>
+        client.send(new ListObjectsV2Command({ Bucket, Prefix: Key, ContinuationToken })),
+      );
+      for (const { Key = "", Size, LastModified } of page.Contents ?? []) {
+        // Consoles make an empty object for each folder.
+        if (!Key.endsWith("/")) entries.push(entryOf(Key.slice(this.bucket.address.prefix.length), Size, LastModified));
+      }
+      if (page.IsTruncated && (page.NextContinuationToken ?? ContinuationToken) === ContinuationToken)
+        throw new TufsealError("store", `cannot list ${this.bucket.nameOf(folder)}: the server gives no next page`);
+      ContinuationToken = page.IsTruncated ? page.NextContinuationToken : undefined;
+    } while (ContinuationToken);
+    for (const { path } of entries) this.listed.add(path);
+    return entries;
+  }
+
+  async close(): Promise<void> {
+    this.bucket.close();
+  }
+
+  private head(path: StorePath) {
+    return this.bucket.request("read", path, (client, object) => client.send(new HeadObjectCommand(object)));
+  }
+
+  private get<T>(path: StorePath, consume: (reply: StreamedReply) => Promise<T>): Promise<T | undefined> {
+    const send: Send<GetObjectCommandOutput> = (client, object) => client.send(new GetObjectCommand(object));
+    const reading = this.bucket.exchange("read", path, send, async ({ Body }) => {
+      const message = Body as IncomingMessage;
+      const url = new URL(this.bucket.nameOf(path.replace(/[?#%]/g, encodeURIComponent)));
+      try {
+        const chunks = pacedChunks(message, url, this.bucket.timeoutMs);
+        return await consume({ url, status: 200, headers: message.headers, chunks });
+      } finally {
+        if (!message.readableEnded) message.on("error", () => {}).destroy();
+      }
+    });
+    return this.unlessAbsent(path, reading);
+  }
+
+  private async unlessAbsent<T>(path: StorePath, reading: Promise<T>): Promise<T | undefined> {
+    try {
+      const result = await reading;
+      this.readable = this.someReadSucceeded;
+      this.confirmReadable();
+      return result;
+    } catch (error) {
+      if (!(error instanceof S3Error)) throw error;
+      if (error.missing) return undefined;
+      if (!error.denied || this.listed.has(path)) throw error;
+      if (path !== LANDMARK && (await this.mayRead())) return undefined;
+      throw new TufsealError("store", `${error.message}; without s3:ListBucket a missing file gets this answer too`);
+    }
+  }
+
+  /** Without s3:ListBucket a missing key is a 403. That is believed only of a caller who can read something. */
+  private mayRead(): Promise<boolean> {
+    this.readable ??= Promise.race([
+      this.someReadSucceeded,
+      this.head(LANDMARK).then(Boolean, (error) => {
+        if (error instanceof S3Error && (error.denied || error.missing)) return false;
+        throw error;
+      }),
+    ]);
+    return this.readable;
+  }
+}
+
+/** S3 rounds its times down to the second. */
+function entryOf(path: StorePath, size = 0, modified = new Date()): Entry {
+  return { path, size, modified: new Date(modified.getTime() + 999) };
+}

@@ -1,0 +1,121 @@
+import { randomUUID } from "node:crypto";
+import { Readable } from "node:stream";
+import {
+  AbortMultipartUploadCommand,
+  CompleteMultipartUploadCommand,
+  CreateMultipartUploadCommand,
+  HeadObjectCommand,
+  PutObjectCommand,
+  type S3Client,
+  UploadPartCommand,
+} from "@aws-sdk/client-s3";
+import type { Content } from "../../artifacts/artifact.ts";
+import { checkDigest } from "../../artifacts/hash.ts";
+import { mapLimited } from "../../concurrency.ts";
+import { messageOf, TufsealError } from "../../errors.ts";
+import type { Digest, StorePath, Upload } from "../store.ts";
+import type { Bucket } from "./bucket.ts";
+import { headersFor } from "./headers.ts";
+import { checkedChunks, type Hashed, hashInParts, type Part } from "./parts.ts";
+
+/** Streams artifacts from disk, with at most `parallel` bodies under way however they are spread over files. */
+export class Uploader {
+  private busy = 0;
+  private readonly waiting: (() => void)[] = [];
+
+  constructor(
+    private readonly bucket: Bucket,
+    private readonly parallel: number,
+    private readonly onBytes: (count: number) => void,
+  ) {}
+
+  async uploadAll(uploads: readonly Upload[]): Promise<Digest[]> {
+    const hashed = await hashInParts(uploads.map(({ content }) => content));
+    const files = uploads.map((upload, index) => ({ ...(hashed[index] as Hashed), upload }));
+    for (const { upload, digest } of files) checkDigest(upload, digest);
+    return mapLimited(files, this.parallel, async ({ upload, digest, parts }) => {
+      const path = upload.pathFor(digest.sha256);
+      if (parts.length > 1) await this.uploadInParts(path, upload.content, parts);
+      else await this.sendPart(path, upload.content, parts[0] as Part);
+      return digest;
+    });
+  }
+
+  private async uploadInParts(path: StorePath, content: Content, parts: Part[]): Promise<void> {
+    const { bucket } = this;
+    const Metadata = { upload: randomUUID() };
+    const { UploadId } = await bucket.request("write", path, (client, object) =>
+      client.send(new CreateMultipartUploadCommand({ ...object, ...headersFor(path), Metadata })),
+    );
+    try {
+      const Parts = await mapLimited(parts, this.parallel, async (part, index) => {
+        const PartNumber = index + 1;
+        return { PartNumber, ETag: await this.sendPart(path, content, part, { UploadId, PartNumber }) };
+      });
+      await bucket.request("write", path, (client, object) =>
+        client.send(new CompleteMultipartUploadCommand({ ...object, UploadId, MultipartUpload: { Parts } })),
+      );
+    } catch (error) {
+      // If the reply to a completion is lost, the next attempt finds no such upload.
+      const [stored] = await Promise.allSettled([
+        bucket.request("read", path, (client, object) => client.send(new HeadObjectCommand(object))),
+        bucket.request("write", path, (client, object) =>
+          client.send(new AbortMultipartUploadCommand({ ...object, UploadId })),
+        ),
+      ]);
+      if (stored.status === "rejected" || stored.value.Metadata?.upload !== Metadata.upload) throw error;
+    }
+  }
+
+  private async sendPart(
+    path: StorePath,
+    content: Content,
+    part: Part,
+    of?: { UploadId: string | undefined; PartNumber: number },
+  ) {
+    if (this.busy < this.parallel) this.busy++;
+    else await new Promise<void>((resolve) => this.waiting.push(resolve));
+    try {
+      const { ETag } = await this.bucket.request("write", path, (client, object) => {
+        const Body = Readable.from(checkedChunks(content, part), { objectMode: false });
+        const input = { ...object, Body, ContentLength: part.length };
+        const command = of
+          ? new UploadPartCommand({ ...input, ...of })
+          : new PutObjectCommand({ ...input, ...headersFor(path) });
+        return sendStream(client, command as PutObjectCommand, Body, part.sha256);
+      });
+      this.onBytes(part.length);
+      return ETag;
+    } finally {
+      const next = this.waiting.shift();
+      if (next) next();
+      else this.busy--;
+    }
+  }
+}
+
+/** The SDK would leave a stream's hash out of the signature, and would not notice the stream failing. */
+async function sendStream(client: S3Client, command: PutObjectCommand, body: Readable, sha256: string) {
+  command.middlewareStack.add(
+    (next) => (args) => {
+      (args.request as { headers: Record<string, string> }).headers["x-amz-content-sha256"] = sha256;
+      return next(args);
+    },
+    { step: "build" },
+  );
+  const abort = new AbortController();
+  body.on("error", (error) => abort.abort(error));
+  try {
+    return await client.send(command, { abortSignal: abort.signal });
+  } catch (error) {
+    const { aborted, reason } = abort.signal;
+    // A server may answer before it has the whole body; the rest must not keep the connection waiting.
+    abort.abort();
+    if (!aborted) throw error;
+    throw reason instanceof TufsealError
+      ? reason
+      : new TufsealError("store", `cannot read a file: ${messageOf(reason)}`);
+  } finally {
+    body.destroy();
+  }
+}
