@@ -22,6 +22,9 @@ const PERMISSIONS = {
   delete: "s3:DeleteObject",
 };
 
+/** Without a logger the SDK writes to the console. */
+const SILENT = { debug() {}, info() {}, warn() {}, error() {} };
+
 type Verb = keyof typeof PERMISSIONS;
 export type Send<Output> = (client: S3Client, object: { Bucket: string; Key: string }) => Promise<Output>;
 
@@ -105,6 +108,7 @@ export class Bucket {
       forcePathStyle: s3.path_style ?? address.endpoint !== undefined,
       requestHandler: await this.handlerFor(this.server),
       maxAttempts: 1,
+      logger: SILENT,
       expectContinueHeader: false,
       // Many servers reject the SDK's default checksums. The signed SHA-256 of each body does their job.
       requestChecksumCalculation: "WHEN_REQUIRED",

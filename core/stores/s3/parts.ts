@@ -2,13 +2,14 @@ import { createHash } from "node:crypto";
 import { createReadStream } from "node:fs";
 import type { Content } from "../../artifacts/artifact.ts";
 import { hashContents } from "../../artifacts/hash.ts";
-import { CHUNK_BYTES, changedWhileRead, readContent } from "../../artifacts/input-file.ts";
+import { changedWhileRead, readContent } from "../../artifacts/input-file.ts";
 import { mapLimited } from "../../concurrency.ts";
 import type { Digest } from "../store.ts";
 
+const MIB = 1024 * 1024;
 /** Up to this size a file takes one request, and so one round trip. */
-const SINGLE_BYTES = 64 * CHUNK_BYTES;
-const PART_BYTES = 16 * CHUNK_BYTES;
+const SINGLE_BYTES = 64 * MIB;
+const PART_BYTES = 16 * MIB;
 const MOST_PARTS = 10_000;
 
 /** A stretch of a file that one request carries. */
@@ -34,11 +35,11 @@ export async function hashInParts(contents: readonly Content[]): Promise<Hashed[
 }
 
 async function hashLarge(content: { file: string; size: number }): Promise<Hashed> {
-  const partBytes = Math.max(PART_BYTES, Math.ceil(content.size / MOST_PARTS / CHUNK_BYTES) * CHUNK_BYTES);
+  const partBytes = Math.max(PART_BYTES, Math.ceil(content.size / MOST_PARTS / MIB) * MIB);
   const whole = createHash("sha256");
   const parts: Part[] = [];
   let [hash, start, length] = [createHash("sha256"), 0, 0];
-  for await (const chunk of readContent(content, CHUNK_BYTES)) {
+  for await (const chunk of readContent(content, MIB)) {
     whole.update(chunk);
     hash.update(chunk);
     length += chunk.length;
