@@ -13,6 +13,7 @@ const NO_BRANCH = /couldn't find remote ref/;
 
 /** Failures that trying again does not mend, each with its fix. */
 const LASTING: [RegExp, string][] = [
+  [/No space left|quota exceeded/i, "free some space"],
   [/Host key verification failed/, "give the server's host keys as `git.known_hosts`"],
   [/Permission denied \(|Load key/, "give a key that the server accepts, with no passphrase, as `git.private_key`"],
   [
@@ -23,7 +24,6 @@ const LASTING: [RegExp, string][] = [
   [/not found|does not appear to be a git repository/i, "check the URL, and that the credentials may read it"],
   [/certificate/, "give the server's CA as `http.ca_cert`"],
   [/hook declined|protected branch|checked out|rule violations/i, "allow this job to push to the branch"],
-  [/No space left|quota exceeded/i, "free some space"],
 ];
 
 /** The remote branch: everything that crosses the network. */

@@ -25,6 +25,8 @@ const FIXED: Config = [
   ["gc.auto", "0"],
   ["maintenance.auto", "false"],
   ["protocol.version", "2"],
+  // Objects that stay in a pack are not compressed a second time.
+  ["fastimport.unpackLimit", "0"],
   ["fetch.unpackLimit", "1"],
   ["fetch.writeCommitGraph", "false"],
   ["push.gpgSign", "false"],
