@@ -1,5 +1,6 @@
 import { setMaxListeners } from "node:events";
 import type { Agent, AgentOptions } from "node:http";
+import { checkServerIdentity, type PeerCertificate } from "node:tls";
 import { HttpProxyAgent } from "http-proxy-agent";
 import { HttpsProxyAgent } from "https-proxy-agent";
 import { TufsealError } from "../errors.ts";
@@ -13,7 +14,9 @@ class StrictTunnel extends HttpsProxyAgent<string> {
     request.once("proxyConnect", (reply: { statusCode: number }) => {
       status = reply.statusCode;
     });
-    const socket = await super.connect(request, options);
+    // The library forgets a host that is an address, and Node would then check the certificate against "localhost".
+    const identity = (_: string, certificate: PeerCertificate) => checkServerIdentity(options.host ?? "", certificate);
+    const socket = await super.connect(request, Object.assign({ checkServerIdentity: identity }, options));
     if (status === 200) return socket;
     socket.destroy();
     const message = `the proxy ${this.proxy.host} refused a tunnel to ${options.host} with HTTP ${status}`;

@@ -57,6 +57,16 @@ describe.skipIf(!openssl)("TLS", () => {
     expect(server.requests[0].headers["proxy-authorization"]).toBeUndefined();
   });
 
+  test("an address is checked as itself through a tunnel, not as localhost", async () => {
+    const through = async (keys) => {
+      const server = await serve(answering(200, "ok"), keys);
+      const proxy = await proxyTo(server.port);
+      return (await source({ store: server.url, http: { ca_cert: keys.cert } }, { HTTPS_PROXY: proxy.url })).text();
+    };
+    expect(await through(tls)).toBe("ok");
+    await expect(through(certificate(openssl, "DNS:localhost"))).rejects.toThrow("altnames");
+  });
+
   test("the name is checked through a tunnel too", async () => {
     const proxy = await proxyTo((await serve(answering(200), tls)).port);
     const repository = await source(
