@@ -1,8 +1,10 @@
+import { generateKeyPairSync } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { json } from "node:stream/consumers";
 import { beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
+import { toPublicKey } from "../../core/metadata/public-key.ts";
 import { workspace } from "../support/cli.ts";
 import { bao, JwtIssuer, signingPolicy, useVault } from "../support/vault.ts";
 import { failure, opened } from "./opened.ts";
@@ -133,6 +135,27 @@ describe.skipIf(!bao)("OpenBao, over TLS with a private CA", () => {
   ])("the key %j is refused by name", async (options, message) => {
     await vault.api("POST", `transit/keys/${options.type}`, options);
     await expect(keys().versions(`vault:${options.type}`)).rejects.toMatchObject(failure("key", message));
+  });
+
+  test("the documented capabilities are enough to create, rotate, import and remove a key", async () => {
+    const rules = {
+      "keys/made": ["read", "update"],
+      "keys/made/rotate": ["update"],
+      wrapping_key: ["read"],
+      "keys/brought": ["read", "delete"],
+      "keys/brought/import": ["update"],
+      "keys/brought/config": ["update"],
+    };
+    const policy = Object.entries(rules).map(
+      ([path, all]) => `path "transit/${path}" { capabilities = ${JSON.stringify(all)} }`,
+    );
+    const admin = keys({ auth: { token: await vault.token(policy.join("\n")) } });
+    expect(await admin.create("vault:made", "ed25519")).toBe(true);
+    expect((await admin.rotate("vault:made")).version).toBe(2);
+    const { privateKey } = generateKeyPairSync("ed25519");
+    await admin.import("vault:brought", { key: toPublicKey(privateKey), privateKey });
+    expect(await admin.remove("vault:brought")).toEqual(["transit/keys/brought"]);
+    await expect(admin.remove("vault:made")).rejects.toThrow('"delete" capability on "transit/keys/made"');
   });
 
   test("ECDSA signs metadata that is too large for Ed25519", async () => {
