@@ -40,6 +40,8 @@ export interface Extension extends JsonObject {
   previous?: VersionRef;
   /** The digest of the parked change that this role version is part of. */
   proposal?: string;
+  /** In a parked root or top-level targets role: lifetimes for the publisher to give the snapshot and timestamp. */
+  online?: { snapshot?: number; timestamp?: number };
   /** Targets roles only. */
   revoked?: Revocation[];
   /** Snapshot only. */
@@ -59,11 +61,13 @@ export interface Membership extends JsonObject {
 export function extensionOf(body: Body): Extension {
   const own = asObject(body[EXTENSION]);
   const sweep = asObject(own.sweep);
+  const online = asObject(own.online);
   return {
     role: asText(own.role),
     lifetime: asCount(own.lifetime),
     previous: asVersionRef(own.previous),
     proposal: asText(own.proposal),
+    online: own.online ? { snapshot: asCount(online.snapshot), timestamp: asCount(online.timestamp) } : undefined,
     revoked: asList(own.revoked, ({ target, release, order }) => {
       return { target: asText(target), release: asText(release), order: asCount(order) ?? 0 };
     }),

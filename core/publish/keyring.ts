@@ -1,0 +1,88 @@
+import { mapLimited } from "../concurrency.ts";
+import type { Layout } from "../config/layout.ts";
+import { TufsealError } from "../errors.ts";
+import type { KeyProvider, Signer } from "../keys/signer.ts";
+import { isTopRole } from "../metadata/documents.ts";
+import { fingerprint, type PublicKey } from "../metadata/public-key.ts";
+import { type Authority, shortId } from "../metadata/signatures.ts";
+import { DEFAULT_PARALLEL } from "../schema/settings.ts";
+
+/**
+ * The keys at hand, matched to roles by public key. Keys that the request lists must all be readable. Otherwise the
+ * config's keys are tried, only for the roles that need signing, and one that is missing or denied is held elsewhere.
+ */
+export class Keyring {
+  private readonly signers = new Map<string, Signer>();
+  private readonly refs = new Map<string, string>();
+  private readonly absent = new Map<string, string>();
+  private readonly opened = new Map<string, Promise<void>>();
+
+  constructor(
+    readonly provider: KeyProvider,
+    private readonly listed: readonly string[] | undefined,
+    private readonly layout: Layout | undefined,
+  ) {}
+
+  /** Reads the keys that may belong to these roles. */
+  async open(...roles: string[]): Promise<void> {
+    await mapLimited([...new Set(roles.flatMap((role) => this.refsOf(role)))], DEFAULT_PARALLEL, (ref) => {
+      const opening = this.opened.get(ref) ?? this.read(ref);
+      this.opened.set(ref, opening);
+      return opening;
+    });
+  }
+
+  signerFor(key: PublicKey | undefined): Signer | undefined {
+    return this.signers.get((key && fingerprint(key)) ?? "");
+  }
+
+  refOf(key: PublicKey | undefined): string | undefined {
+    return this.refs.get((key && fingerprint(key)) ?? "");
+  }
+
+  /** How many of the authority's keys are at hand. */
+  count({ keys }: Authority): number {
+    return new Set([...keys.values()].flatMap((key) => this.signerFor(key) ?? [])).size;
+  }
+
+  async holdsAny(role: string, authority: Authority): Promise<boolean> {
+    await this.open(role);
+    return this.count(authority) > 0;
+  }
+
+  /** Why the config's keys for a role could not be read. */
+  absences(role: string): string[] {
+    return this.refsOf(role).flatMap((ref) => this.absent.get(ref) ?? []);
+  }
+
+  noKey(role: string, { keys, threshold }: Authority): TufsealError {
+    const wanted = `${threshold} of the keys ${[...keys.keys()].map(shortId).join(", ")}`;
+    const advice = this.absences(role).slice(0, 3).join("; ") || "give one of them with the keys setting (--key)";
+    return new TufsealError("key", `no key for role ${role} is at hand (it takes ${wanted}): ${advice}`);
+  }
+
+  private refsOf(role: string): readonly string[] {
+    if (this.listed || !this.layout) return this.listed ?? [];
+    const { roles, delegations } = this.layout;
+    const own = isTopRole(role) ? roles[role] : delegations.find(({ name }) => name === role);
+    return own?.keys ?? [...Object.values(roles), ...delegations].flatMap(({ keys }) => keys);
+  }
+
+  private async read(ref: string): Promise<void> {
+    const versions = await this.provider.versions(ref);
+    if ("absent" in versions) {
+      if (this.listed) throw new TufsealError(ref.startsWith("vault:") ? "vault" : "key", versions.reason);
+      this.absent.set(ref, versions.reason);
+      return;
+    }
+    if (!versions.some(({ signer }) => signer)) this.absent.set(ref, `${ref} has no private key here`);
+    for (const { key, signer } of versions) this.add(ref, key, signer);
+  }
+
+  add(ref: string, key: PublicKey, signer: Signer | undefined): void {
+    const print = fingerprint(key) ?? "unusable";
+    if (this.signers.has(print)) return;
+    this.refs.set(print, ref);
+    if (signer) this.signers.set(print, signer);
+  }
+}

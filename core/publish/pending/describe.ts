@@ -1,0 +1,77 @@
+import { type Membership, membershipsOf } from "../../metadata/extension.ts";
+import type { Targets } from "../../metadata/documents.ts";
+import { shortId } from "../../metadata/signatures.ts";
+import type { Need, Proposal, Review } from "../../results.ts";
+import { differences } from "../differences.ts";
+import type { Keyring } from "../keyring.ts";
+import { needsOf } from "../requirements.ts";
+import { isSigned, isSound, type Reviewed, type Sound } from "./review.ts";
+
+/** The proposals that still wait, as users see them. */
+export function describeProposals(reviewed: readonly Reviewed[], keyring?: Keyring): Proposal[] {
+  return reviewed.flatMap((proposal): Proposal[] => {
+    const { digest, queue: role } = proposal;
+    if (isSound(proposal)) return [describeSound(proposal, keyring)];
+    const { state, problem } = proposal;
+    if (state === "published") return [];
+    const drop = `"tufseal reject --expect ${digest.slice(0, 16)}"`;
+    const advice = state === "stale" ? `Run the job that made it again, and drop this one with ${drop}` : `Drop it with ${drop}`;
+    return [{ digest, role, state, reason: `${problem}. ${advice}`, buildsOn: [], releases: [], changes: [], needs: [] }];
+  });
+}
+
+function describeSound(proposal: Sound, keyring?: Keyring): Proposal {
+  const chain = [...proposal.ancestors, proposal];
+  const needs = needsOf(proposal.roles, keyring);
+  const missing = chain.find((link) => link.missing)?.missing;
+  const unsigned = chain.findLast((link) => !isSigned(link));
+  let reason = `waits for the publisher: run "tufseal refresh" with the snapshot and timestamp keys`;
+  if (unsigned === proposal) reason = `waits for ${needs.flatMap(shortfall).join(" and ")}: run "tufseal approve" with that`;
+  else if (unsigned) reason = `waits for the approval of ${shortId(unsigned.digest)}, which it builds on`;
+  if (missing) reason = `${missing}: run the job that signed it again`;
+  return {
+    digest: proposal.digest,
+    role: proposal.queue,
+    state: unsigned || missing ? "waiting" : "ready",
+    reason,
+    buildsOn: proposal.ancestors.map(({ digest }) => digest),
+    releases: [...new Set(releasesOf(proposal).map(({ name }) => name))],
+    // Approving it approves what it builds on, so that is shown too.
+    changes: chain.flatMap(({ revisions }) => differences(revisions, keyring)),
+    needs,
+  };
+}
+
+function shortfall({ role, outgoing, threshold, keys }: Need): string[] {
+  const short = threshold - keys.filter(({ signed }) => signed).length;
+  const candidates = keys.filter(({ signed }) => !signed).map(({ id, ref }) => ref ?? shortId(id));
+  const whose = `${outgoing ? "the outgoing " : "role "}${role}`;
+  return short > 0 ? [`${short} more ${short === 1 ? "key" : "keys"} of ${whose} (${candidates.join(", ")})`] : [];
+}
+
+/** The releases that a proposal adds to. */
+export function releasesOf({ revisions }: Pick<Sound, "revisions">): Membership[] {
+  const all = (side: "before" | "after"): Map<string, Membership> => {
+    const entries = revisions.flatMap((revision) => Object.values((revision[side] as Targets | undefined)?.targets ?? {}));
+    return new Map(entries.flatMap(membershipsOf).map((membership) => [`${membership.order} ${membership.name}`, membership]));
+  };
+  const old = all("before");
+  return [...all("after")].flatMap(([key, membership]) => (old.has(key) ? [] : [membership]));
+}
+
+/** What a person is shown before these proposals, ancestors included, are signed or accepted. */
+export function reviewOf(title: string, proposals: readonly Sound[], keyring: Keyring): Review {
+  const unendorsed = proposals.filter(({ endorsed }) => !endorsed);
+  return {
+    title,
+    digests: proposals.map(({ digest }) => digest),
+    changes: proposals.flatMap(({ revisions }) => differences(revisions, keyring)),
+    needs: needsOf(proposals.flatMap(({ roles }) => roles), keyring),
+    notes: [
+      ...proposals.flatMap(({ roles }) => roles).filter(({ role, owner }) => role === owner).map(({ role, document: { signed } }) => {
+        return `role ${role} becomes version ${signed.version}, valid until ${signed.expires}`;
+      }),
+      ...unendorsed.map(({ digest }) => `no trusted key has signed ${shortId(digest)}: anyone who can write the store may have made it`),
+    ],
+  };
+}

@@ -1,0 +1,154 @@
+import { quoteName } from "../../artifacts/names.ts";
+import { mapLimited } from "../../concurrency.ts";
+import { hasCode, TufsealError } from "../../errors.ts";
+import { LIMITS } from "../../limits.ts";
+import type { Document, Root, Targets } from "../../metadata/documents.ts";
+import { digestOf, parseDocument } from "../../metadata/envelope.ts";
+import { checkFormat, extensionOf, isStored } from "../../metadata/extension.ts";
+import { rolePath, targetPath } from "../../metadata/file-names.ts";
+import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
+import { isStore, type Source } from "../../stores/store.ts";
+import { isSatisfied, type RoleVersion } from "../requirements.ts";
+import { type Survey, survey } from "../survey.ts";
+import type { View } from "../view.ts";
+import { type Inspection, inspect } from "./inspect.ts";
+import type { Parked } from "./proposal.ts";
+import type { Queue } from "./queue.ts";
+
+/** A proposal that descends from the live roles and breaks no rule. It may still lack signatures. */
+export interface Sound extends Parked, Inspection {
+  state: "sound";
+  queue: string;
+  /** The waiting proposals that it builds on, oldest first. */
+  ancestors: Sound[];
+  /** Why it cannot be published as it is, although signing again would mend that. */
+  missing?: string;
+}
+
+export interface Unsound {
+  state: "stale" | "invalid" | "published";
+  digest: string;
+  queue: string;
+  problem: string;
+}
+
+export type Reviewed = Sound | Unsound;
+
+export function isSound(proposal: Reviewed): proposal is Sound {
+  return proposal.state === "sound";
+}
+
+export function isSigned({ roles }: Sound): boolean {
+  return roles.every((role) => isSatisfied(role, role.document));
+}
+
+/** Judges everything in the queues against the live roles. One bad proposal never affects another. */
+export async function review(live: View, queues: readonly Queue[], now: Date): Promise<Reviewed[]> {
+  const reviewed: Reviewed[] = [];
+  if (queues.every(({ entries }) => entries.length === 0)) return reviewed;
+  const graph = await survey(live);
+  const snapshot = live.live?.snapshot.signed;
+  const published = new Set((snapshot && extensionOf(snapshot).countersigned)?.map(({ proposal }) => proposal));
+  for (const { role: queue, entries } of queues) {
+    const earlier: Sound[] = [];
+    for (const entry of entries) {
+      const { digest } = entry;
+      const unsound = (state: Unsound["state"], problem: string): number => reviewed.push({ state, digest, queue, problem });
+      if ("problem" in entry) unsound("invalid", entry.problem);
+      else if (published.has(digest)) unsound("published", "it has been published");
+      else {
+        try {
+          const sound = await judge({ live, graph, queue, earlier, now }, entry);
+          earlier.push(sound);
+          reviewed.push(sound);
+        } catch (error) {
+          if (!(error instanceof TufsealError) || hasCode(error, "store")) throw error;
+          unsound(hasCode(error, "conflict", "expired") ? "stale" : "invalid", error.message);
+        }
+      }
+    }
+  }
+  return reviewed;
+}
+
+interface Court {
+  live: View;
+  graph: Survey;
+  queue: string;
+  earlier: readonly Sound[];
+  now: Date;
+}
+
+async function judge({ live, graph, queue, earlier, now }: Court, parked: Parked): Promise<Sound> {
+  for (const [role, { signed }] of parked.documents) checkFormat(signed, `role ${role}`);
+  const ancestors = ancestorsOf(parked, earlier);
+  let view = live;
+  for (const link of [...ancestors, parked]) {
+    const broken = await brokenLink(view, link);
+    if (broken) throw new TufsealError("conflict", `role ${broken} has changed since, or what it built on was rejected`);
+    if (link !== parked) view = view.with(link.documents);
+  }
+  const inspection = await inspect(view, graph, parked.documents, now);
+  const owners = inspection.roles.map(({ owner }) => owner);
+  if (!owners.includes(queue)) throw new TufsealError("refused", `it waits under role ${queue}, which it does not change`);
+  if (ancestors.length > 0 && (inspection.structural || ancestors.some(({ structural }) => structural))) {
+    throw new TufsealError("refused", "a change to keys or delegations must build on the published roles alone");
+  }
+  if (!inspection.endorsed && !inspection.structural && inspection.added.length > 0) {
+    throw new TufsealError("signature", `no key of role ${queue} has signed it`);
+  }
+  const source = live.live?.source;
+  const roles = source ? await mapLimited(inspection.roles, DEFAULT_PARALLEL, (role) => reuse(source, role)) : inspection.roles;
+  const missing = source && (await missingArtifact(source, inspection));
+  const documents = new Map(roles.map(({ role, document }) => [role, document]));
+  return { ...inspection, state: "sound", digest: parked.digest, documents, roles, queue, ancestors, missing };
+}
+
+function ancestorsOf({ documents }: Parked, earlier: readonly Sound[]): Sound[] {
+  const follows = (other: Sound): boolean => {
+    return [...documents].some(([role, { signed }]) => {
+      const candidate = other.documents.get(role);
+      return candidate && digestOf(candidate) === extensionOf(signed).previous?.sha256;
+    });
+  };
+  const all = new Set(earlier.filter(follows).flatMap((parent) => [parent, ...parent.ancestors]));
+  return earlier.filter((proposal) => all.has(proposal));
+}
+
+/** A role of the proposal that does not name the view's version as its predecessor. */
+export async function brokenLink(view: View, { documents }: Parked): Promise<string | undefined> {
+  for (const [role, { signed }] of documents) {
+    const latest = await view.latest(role);
+    if (extensionOf(signed).previous?.sha256 !== (latest && digestOf(latest))) return role;
+  }
+  return undefined;
+}
+
+/** A job that died while publishing may have left this very version, with signatures that must not be lost. */
+export async function reuse(source: Source, version: RoleVersion): Promise<RoleVersion> {
+  const path = rolePath(version.role, version.document.signed.version);
+  const file = version.role === "root" ? undefined : await source.read(path, LIMITS.metadataBytes);
+  if (!file) return version;
+  let held: Document<Root | Targets> | undefined;
+  try {
+    held = parseDocument(file.bytes, "targets", path);
+  } catch {
+    held = undefined;
+  }
+  if (held && digestOf(held) === digestOf(version.document) && isSatisfied(version, held)) return { ...version, document: held };
+  throw new TufsealError("conflict", `another file has taken its version number (${path})`);
+}
+
+export function artifactPaths({ added }: Pick<Inspection, "added">): string[] {
+  return added.filter(({ entry }) => isStored(entry)).map(({ name, entry }) => targetPath(name, entry.hashes.sha256 ?? ""));
+}
+
+export async function missingArtifact(source: Source, { added }: Inspection): Promise<string | undefined> {
+  if (!isStore(source)) return undefined;
+  const absent = await mapLimited(added, DEFAULT_PARALLEL, async (target) => {
+    const [path] = artifactPaths({ added: [target] });
+    return path && (await source.stat(path))?.size !== target.entry.length ? target.name : undefined;
+  });
+  const name = absent.find((one) => one !== undefined);
+  return name && `the artifact ${quoteName(name)} is not in the store`;
+}

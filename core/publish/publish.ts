@@ -1,0 +1,87 @@
+import type { Intent } from "../host.ts";
+import type { Root } from "../metadata/documents.ts";
+import { unsignedDocument } from "../metadata/envelope.ts";
+import { rootAuthority } from "../metadata/signatures.ts";
+import type { WriteResult } from "../results.ts";
+import type { Repository } from "../trust/repository.ts";
+import { raiseWatermark, readBase, stateOf } from "./base.ts";
+import { applyChanges, type Change, type Edit } from "./changes.ts";
+import { commit, type Extras, onlineDuties } from "./commit.ts";
+import { finish, type Publisher, replay } from "./publisher.ts";
+import { canSatisfy } from "./requirements.ts";
+import { signRoles } from "./signing.ts";
+import { View } from "./view.ts";
+
+/** What a write would do to one state of the repository. Making a plan writes nothing. */
+export interface Plan {
+  /** For the store's history. */
+  message: string;
+  edits: Edit[];
+  targets?: Intent["targets"];
+  /** Changes keys or delegations: built on the live roles only, and parked as one piece. */
+  structural?: boolean;
+  /** The root that the plan leaves in force, if it changes it. */
+  root?: Root;
+  /** Present if the snapshot or timestamp is to be signed although no role changes. */
+  online?: Pick<Extras, "renewSnapshot" | "lifetimes">;
+  /** The last chance to refuse, for a person who is asked. */
+  confirm?(): Promise<void>;
+  /** Stores the artifacts, then gives the change list. */
+  changes(): Promise<Change[]>;
+}
+
+export interface Ground {
+  base: Repository;
+  /** The roles to build on: the live ones, or the heads of the changes that wait. */
+  view: View;
+  /** The place that a new release takes. */
+  order: number;
+}
+
+/** Reads the roles that a write touches, and refuses whatever can be refused. Called again for each replay. */
+export type Work = (ground: Ground) => Promise<Plan>;
+
+/** The write path. */
+export function publish(publisher: Publisher, work: Work): Promise<WriteResult> {
+  const { host, keyring, free } = publisher;
+  // Vault answers while the store is being read; a failure shows when the keys are needed.
+  keyring.open("snapshot", "timestamp").catch(() => {});
+  return replay(publisher, async () => {
+    const base = await readBase(publisher);
+    const plan = await work({ base, view: new View(base), order: base.snapshot.signed.version + 1 });
+    if (plan.edits.length === 0 && !plan.online) return leaveUnchanged(publisher, base, plan);
+
+    const online = onlineDuties(base, plan.root ?? base.root.signed);
+    if (plan.edits.length > 0 && !(await canSatisfy(keyring, [...plan.edits, ...online]))) {
+      const { park } = await import("./pending/park.ts");
+      return park(publisher, base, work, plan);
+    }
+
+    await announce(publisher, plan, "published");
+    const draft = applyChanges(plan.edits, await plan.changes(), { now: host.now(), free });
+    const unsigned = draft.map(({ body, ...duty }) => ({ ...duty, document: unsignedDocument(body) }));
+    return commit(publisher, base, await signRoles(keyring, unsigned), plan.message, plan.online);
+  });
+}
+
+/** Lets the front door, and then a person, refuse the write. */
+export async function announce({ host }: Publisher, plan: Plan, outcome: Intent["outcome"]): Promise<void> {
+  await host.beforeWrite?.({ outcome, targets: plan.targets ?? [] });
+  if (outcome !== "unchanged") await plan.confirm?.();
+}
+
+async function leaveUnchanged(publisher: Publisher, base: Repository, plan: Plan): Promise<WriteResult> {
+  await announce(publisher, plan, "unchanged");
+  await plan.changes();
+  await finish(publisher, "Restore missing artifacts");
+  return unchanged(publisher, base);
+}
+
+/** This may be the retry of a job that died between its swap and its watermark. */
+export async function unchanged(publisher: Publisher, base: Repository): Promise<WriteResult> {
+  const { keyring } = publisher;
+  if (keyring.provider.watermark && (await keyring.holdsAny("timestamp", rootAuthority(base.root.signed, "timestamp")))) {
+    await raiseWatermark(publisher, base.timestamp);
+  }
+  return { outcome: "unchanged", roles: [], pending: [], state: stateOf(base.timestamp) };
+}

@@ -1,0 +1,37 @@
+import { mapLimited } from "../concurrency.ts";
+import { TufsealError } from "../errors.ts";
+import type { Signer } from "../keys/signer.ts";
+import type { Body, Document, Signature } from "../metadata/documents.ts";
+import { withSignatures } from "../metadata/envelope.ts";
+import { verifySignature } from "../metadata/public-key.ts";
+import { checkSignatures } from "../metadata/signatures.ts";
+import { DEFAULT_PARALLEL } from "../schema/settings.ts";
+import type { Keyring } from "./keyring.ts";
+import type { Duty, RoleVersion } from "./requirements.ts";
+
+/** Adds the signature of each key at hand that has not signed. A key signs once, whatever IDs it is listed under. */
+export async function signDocument<T extends Body>(keyring: Keyring, duty: Duty, document: Document<T>) {
+  await keyring.open(duty.owner);
+  const idsBySigner = new Map<Signer, Set<string>>();
+  for (const { authority } of duty.requirements) {
+    for (const id of checkSignatures(document, authority).unsigned) {
+      const signer = keyring.signerFor(authority.keys.get(id));
+      if (signer) idsBySigner.set(signer, (idsBySigner.get(signer) ?? new Set<string>()).add(id));
+    }
+  }
+  const added = await mapLimited([...idsBySigner], DEFAULT_PARALLEL, async ([signer, ids]): Promise<Signature[]> => {
+    const signature = await signer.sign(document.message);
+    if (!verifySignature(signer.key, document.message, signature)) {
+      const problem = `${keyring.refOf(signer.key)} gave a signature that its public key does not verify`;
+      throw new TufsealError("signature", `${problem}, so role ${duty.role} was not published: check that key`);
+    }
+    return [...ids].map((keyid) => ({ keyid, sig: Buffer.from(signature).toString("hex") }));
+  });
+  return withSignatures(document, added.flat());
+}
+
+export function signRoles(keyring: Keyring, roles: readonly RoleVersion[]): Promise<RoleVersion[]> {
+  return mapLimited(roles, DEFAULT_PARALLEL, async (role) => {
+    return { ...role, document: await signDocument(keyring, role, role.document) };
+  });
+}
