@@ -45,8 +45,11 @@ export class TufsealError extends Error {
   }
 }
 
-export function hasCode(error: unknown, ...codes: ErrorCode[]): error is TufsealError {
-  return error instanceof TufsealError && codes.includes(error.code);
+export function hasCode<Code extends ErrorCode>(
+  error: unknown,
+  ...codes: Code[]
+): error is TufsealError & { code: Code } {
+  return error instanceof TufsealError && codes.some((code) => code === error.code);
 }
 
 /** The `code` of a Node system error, such as `ENOENT`. */

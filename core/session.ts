@@ -1,14 +1,23 @@
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
 import type { Layout } from "./config/layout.ts";
+import { resolveSettings } from "./config/locations.ts";
 import type { Host } from "./host.ts";
 import type { KeyProvider } from "./keys/signer.ts";
+import { isObject } from "./metadata/json.ts";
 import type { Settings } from "./schema/settings.ts";
+import { openSource, openStore } from "./stores/open.ts";
 import type { Source, Store } from "./stores/store.ts";
+
+export const CONFIG_FILE = "tufseal.yml";
 
 /** One request's settings, and the connections opened for it. Each is opened when first used. */
 export interface Session {
   readonly host: Host;
   /** The request's settings over the config's, with absolute paths. */
   readonly settings: Settings;
+  /** The request's own settings, as given. */
+  readonly asked: Settings;
   /** The config's path, whether or not it exists. */
   readonly configFile: string;
   /** The roles that the config wants, if there is a config with roles. */
@@ -18,4 +27,60 @@ export interface Session {
   /** The repository as publishers reach it. Refuses one that is read-only. */
   store(): Promise<Store>;
   keys(): Promise<KeyProvider>;
+  /** The same request, after its config has been written or changed. Closed with this session. */
+  reloaded(): Promise<Session>;
+  close(): Promise<void>;
+}
+
+export interface ConfigChoice {
+  /** False for none. Default: `tufseal.yml`, if there is one. */
+  config: string | false | undefined;
+  /** The operation writes the config, so one that is named need not exist yet. */
+  mayBeAbsent?: boolean;
+}
+
+export async function openSession(asked: Settings, choice: ConfigChoice, host: Host): Promise<Session> {
+  const configFile = resolve(host.cwd, choice.config || CONFIG_FILE);
+  const wanted = choice.config !== false && ((choice.config && !choice.mayBeAbsent) || existsSync(configFile));
+  const config = wanted ? await (await import("./config/load.ts")).loadConfig(configFile) : undefined;
+  const settings = overlay(config?.settings ?? {}, resolveSettings(asked, host.cwd));
+
+  const opened: Promise<{ close(): Promise<void> }>[] = [];
+  const once = <T extends { close(): Promise<void> }>(open: () => Promise<T>): (() => Promise<T>) => {
+    let opening: Promise<T> | undefined;
+    return () => {
+      if (!opening) {
+        opening = open();
+        opened.push(opening);
+      }
+      return opening;
+    };
+  };
+  return {
+    host,
+    settings,
+    asked,
+    configFile,
+    layout: config?.layout,
+    source: once(() => openSource(settings, host)),
+    store: once(() => openStore(settings, host)),
+    keys: once(async () => (await import("./keys/provider.ts")).openKeys(settings.vault, host)),
+    reloaded: () => once(() => openSession(asked, { config: configFile }, host))(),
+    async close() {
+      await Promise.allSettled(opened.map(async (opening) => (await opening).close()));
+    },
+  };
+}
+
+/** Field by field. A pin replaces the config's, and another store does not inherit the config's other addresses. */
+function overlay(config: Settings, request: Settings): Settings {
+  const elsewhere = request.store !== undefined && request.store !== config.store;
+  const base = elsewhere ? { ...config, mirrors: undefined, metadata_url: undefined, targets_url: undefined } : config;
+  const pinned = Object.values(request.trust ?? {}).some((value) => value !== undefined && value !== false);
+  return { ...(merge(base, request) as Settings), trust: pinned ? request.trust : config.trust };
+}
+
+function merge(base: unknown, over: unknown): unknown {
+  if (!isObject(base) || !isObject(over)) return over ?? base;
+  return Object.fromEntries(Object.keys({ ...base, ...over }).map((key) => [key, merge(base[key], over[key])]));
 }

@@ -33,7 +33,10 @@ export class ArtifactStage {
   /** `known` artifacts are signed already, so they are sent only if the store has lost them. */
   async store(base: Repository, artifacts: readonly Artifact[], known: ReadonlySet<Artifact>): Promise<void> {
     const { serial = 0 } = extensionOf(base.timestamp.signed).sweep ?? {};
-    await this.send(artifacts.filter((artifact) => !known.has(artifact) && !this.storedAt.has(artifact)), serial);
+    await this.send(
+      artifacts.filter((artifact) => !known.has(artifact) && !this.storedAt.has(artifact)),
+      serial,
+    );
     const paths = artifacts.map((artifact) => this.pathOf(artifact));
     const announced = new Set(await awaitSweep(this.publisher, base, paths));
     const doubtful = artifacts.filter((artifact) => this.storedAt.get(artifact) !== serial);
@@ -43,7 +46,10 @@ export class ArtifactStage {
       if ((await store.stat(this.pathOf(artifact)))?.size !== this.digestOf(artifact).length) lost.add(artifact);
       else this.storedAt.set(artifact, serial);
     });
-    await this.send(artifacts.filter((artifact, at) => lost.has(artifact) || announced.has(paths[at] as string)), serial);
+    await this.send(
+      artifacts.filter((artifact, at) => lost.has(artifact) || announced.has(paths[at] as string)),
+      serial,
+    );
   }
 
   private async send(artifacts: readonly Artifact[], serial: number): Promise<void> {

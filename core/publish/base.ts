@@ -57,7 +57,10 @@ async function catchUp(publisher: Publisher, trusted: TrustedSet, first: StoredF
   if (!staged) {
     trusted.updateTimestamp(file.bytes);
     const problem = `the timestamp was signed under a root version ${named.version} that ${store.location} does not hold`;
-    throw new TufsealError("mismatch", `${problem}: restore ${rolePath("root", named.version)}, or check the pinned root`);
+    throw new TufsealError(
+      "mismatch",
+      `${problem}: restore ${rolePath("root", named.version)}, or check the pinned root`,
+    );
   }
   trusted.updateRoot(staged.bytes);
   checkWatermark(publisher, trusted.updateTimestamp(file.bytes));

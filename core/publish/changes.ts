@@ -6,8 +6,7 @@ import type { Duty } from "./requirements.ts";
 
 /** What happens to one target. `Entry` is a target as the repository's dialect lists it. */
 export type TargetChange<Entry = TargetEntry> =
-  | { kind: "put"; role: string; name: string; entry: Entry }
-  | { kind: "remove"; role: string; name: string };
+  { kind: "put"; role: string; name: string; entry: Entry } | { kind: "remove"; role: string; name: string };
 
 export type Change =
   | TargetChange

@@ -1,7 +1,7 @@
 import { formatDuration } from "../duration.ts";
 import { sameJson, toJsonText } from "../metadata/canonical.ts";
 import type { DelegatedRole, RoleKeys, Root, TargetEntry, Targets } from "../metadata/documents.ts";
-import { EXTENSION, extensionOf, membershipsOf, TARGET_FIELD } from "../metadata/extension.ts";
+import { EXTENSION, type Extension, extensionOf, membershipsOf, TARGET_FIELD } from "../metadata/extension.ts";
 import { dictionary, isObject, type JsonObject } from "../metadata/json.ts";
 import { CERTIFICATE_FIELD, keyId, type PublicKey } from "../metadata/public-key.ts";
 import type { Difference } from "../results.ts";
@@ -18,7 +18,11 @@ type Keys = Record<string, PublicKey>;
 type Add = (role: string, action: Difference["action"], subject: Difference["subject"], detail: string) => void;
 
 /** Everything that differs, for a person to review. Bins are folded into their role, so a move between them is nothing. */
-export function differences(revisions: readonly Revision[], keyring?: Keyring): Difference[] {
+export function differences(
+  revisions: readonly Revision[],
+  keyring?: Keyring,
+  lifetimes?: Extension["online"],
+): Difference[] {
   const found = new Map<string, Difference>();
   const add: Add = (role, action, subject, detail) => {
     found.set(`${role}\n${action}\n${subject}\n${detail}`, { role, action, subject, detail });
@@ -31,9 +35,15 @@ export function differences(revisions: readonly Revision[], keyring?: Keyring): 
     report.settings(owner, before, after);
     if (after._type === "root") continue;
     const [old, current] = targets.get(owner) ?? [dictionary(), dictionary()];
-    targets.set(owner, [Object.assign(old, (before as Targets | undefined)?.targets), Object.assign(current, after.targets)]);
+    targets.set(owner, [
+      Object.assign(old, (before as Targets | undefined)?.targets),
+      Object.assign(current, after.targets),
+    ]);
   }
   for (const [owner, [old, current]] of targets) new Report(add).targets(owner, old, current);
+  for (const [role, seconds] of Object.entries(lifetimes ?? {})) {
+    if (seconds) add(role, "change", "setting", `expires ${formatDuration(seconds)}`);
+  }
   return [...found.values()];
 }
 
@@ -64,11 +74,16 @@ class Report {
       if (!was) this.add(name, "add", "role", `delegated by ${parent}`);
       this.authority(name, was, oldKeys, role, keys);
       this.paths(name, was?.paths ?? [], role.paths ?? []);
-      if (role.terminating !== (was?.terminating ?? false)) this.value(name, "terminating", was?.terminating, role.terminating);
+      if (role.terminating !== (was?.terminating ?? false))
+        this.value(name, "terminating", was?.terminating, role.terminating);
     }
     const order = (names: Iterable<string>): string => [...names].join(", ");
-    const expected = [...[...old.keys()].filter((name) => current.has(name)), ...[...current.keys()].filter((name) => !old.has(name))];
-    if (order(expected) !== order(current.keys())) this.value(parent, "order of delegations", order(old.keys()), order(current.keys()));
+    const expected = [
+      ...[...old.keys()].filter((name) => current.has(name)),
+      ...[...current.keys()].filter((name) => !old.has(name)),
+    ];
+    if (order(expected) !== order(current.keys()))
+      this.value(parent, "order of delegations", order(old.keys()), order(current.keys()));
     this.bins(parent, before, after);
   }
 
@@ -88,7 +103,13 @@ class Report {
     }
   }
 
-  private authority(role: string, before: RoleKeys | undefined, oldKeys: Keys | undefined, after: RoleKeys, keys: Keys) {
+  private authority(
+    role: string,
+    before: RoleKeys | undefined,
+    oldKeys: Keys | undefined,
+    after: RoleKeys,
+    keys: Keys,
+  ) {
     // Named by what each key is, since a proposal can put any key under a familiar ID.
     const listed = (ids: string[] = [], from?: Keys): string[] => ids.map((id) => this.keyName(id, from?.[id]));
     const [old, current] = [listed(before?.keyids, oldKeys), listed(after.keyids, keys)];
@@ -105,7 +126,10 @@ class Report {
   }
 
   private paths(role: string, old: readonly string[], current: readonly string[]): void {
-    for (const [action, from, other] of [["remove", old, current], ["add", current, old]] as const) {
+    for (const [action, from, other] of [
+      ["remove", old, current],
+      ["add", current, old],
+    ] as const) {
       const others = new Set(other);
       const paths = from.filter((path) => !others.has(path));
       if (paths.length > 0) this.add(role, action, "setting", `paths ${foldLevels(paths).join(", ")}`);
@@ -118,13 +142,12 @@ class Report {
       return seconds ? formatDuration(seconds) : undefined;
     };
     if (lifetime(before) !== lifetime(after)) this.value(role, "expires", lifetime(before), lifetime(after) ?? "none");
-    for (const [online, seconds] of Object.entries(extensionOf(after).online ?? {})) {
-      if (typeof seconds === "number") this.value(online, "expires", undefined, formatDuration(seconds));
-    }
     for (const field of new Set([...Object.keys(before ?? {}), ...Object.keys(after)])) {
-      const implied = !before && (field === "spec_version" || (field === "consistent_snapshot" && after[field] === true));
+      const implied =
+        !before && (field === "spec_version" || (field === "consistent_snapshot" && after[field] === true));
       if (ROUTINE.has(field) || implied || sameJson(before?.[field], after[field])) continue;
-      const text = (body?: JsonObject): string | undefined => (body?.[field] === undefined ? undefined : toJsonText(body[field]));
+      const text = (body?: JsonObject): string | undefined =>
+        body?.[field] === undefined ? undefined : toJsonText(body[field]);
       this.value(role, field, text(before), text(after) ?? "none");
     }
   }
@@ -161,13 +184,17 @@ function describeTarget(entry: TargetEntry): string {
 /** Shows the patterns for each level, and their twins for dot files, as the `**` that they were written as. */
 function foldLevels(paths: readonly string[]): string[] {
   const all = new Set(paths);
-  const left = new Set(paths.filter((path) => !all.has(path.replace(/(^|\/)\.(\*[^/]*)$/, "$1$2")) || !/(^|\/)\.\*[^/]*$/.test(path)));
+  const left = new Set(
+    paths.filter((path) => !all.has(path.replace(/(^|\/)\.(\*[^/]*)$/, "$1$2")) || !/(^|\/)\.\*[^/]*$/.test(path)),
+  );
   const deeper = (path: string): string => path.replace(/[^/]*$/, (last) => `*/${last}`);
   return [...left].flatMap((path) => {
     if (!left.has(path)) return [];
     let deepest = path;
     while (left.delete(deeper(deepest))) deepest = deeper(deepest);
     if (deepest === path) return [path];
-    return [`${path.replace(/[^/]*$/, (last) => (last === "*" ? "**" : `**/${last}`))} (to depth ${deepest.split("/").length})`];
+    return [
+      `${path.replace(/[^/]*$/, (last) => (last === "*" ? "**" : `**/${last}`))} (to depth ${deepest.split("/").length})`,
+    ];
   });
 }

@@ -80,7 +80,10 @@ async function leaveUnchanged(publisher: Publisher, base: Repository, plan: Plan
 /** This may be the retry of a job that died between its swap and its watermark. */
 export async function unchanged(publisher: Publisher, base: Repository): Promise<WriteResult> {
   const { keyring } = publisher;
-  if (keyring.provider.watermark && (await keyring.holdsAny("timestamp", rootAuthority(base.root.signed, "timestamp")))) {
+  if (
+    keyring.provider.watermark &&
+    (await keyring.holdsAny("timestamp", rootAuthority(base.root.signed, "timestamp")))
+  ) {
     await raiseWatermark(publisher, base.timestamp);
   }
   return { outcome: "unchanged", roles: [], pending: [], state: stateOf(base.timestamp) };

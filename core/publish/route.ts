@@ -20,7 +20,9 @@ export async function route(view: View, keyring: Keyring, name: string, wanted: 
   await visitRoles(view, name, (step, body) => {
     const entry = body.targets[name];
     const spread = !entry && edgesFor(body, name).some(({ bin }) => bin);
-    const eligible = wanted ? wanted === ownerOf(step) || wanted === step.role : ownerOf(step) !== "targets" || step.edge.bin;
+    const eligible = wanted
+      ? wanted === ownerOf(step) || wanted === step.role
+      : ownerOf(step) !== "targets" || step.edge.bin;
     if (eligible && !spread) open.push(step);
     published = entry && { step, entry };
     return published !== undefined;
@@ -54,7 +56,10 @@ async function outsidePaths(view: View, name: string, wanted: string | undefined
   if (!wanted) {
     const paths = (await view.load(view.top)).delegations?.roles?.flatMap((role) => role.paths?.slice(0, 1) ?? []);
     if (!paths?.length) return new TufsealError("refused", `the repository delegates no paths: sign with role targets`);
-    return new TufsealError("refused", `${quoteName(name)} is outside the paths of every role (${sample(paths)}). ${advice}`);
+    return new TufsealError(
+      "refused",
+      `${quoteName(name)} is outside the paths of every role (${sample(paths)}). ${advice}`,
+    );
   }
   const { paths = [] } = (await requireRole(view, wanted)).edge;
   const stop = terminating ? `, or clients stop looking at the terminating role ${terminating}` : "";
@@ -64,6 +69,9 @@ async function outsidePaths(view: View, name: string, wanted: string | undefined
 
 function sample(paths: readonly string[]): string {
   const deepest = paths.reduce((most, path) => Math.max(most, path.split("/").length), 0);
-  const shown = paths.filter((path) => !path.includes("/.")).slice(0, 4).join(", ");
+  const shown = paths
+    .filter((path) => !path.includes("/."))
+    .slice(0, 4)
+    .join(", ");
   return paths.length > 4 ? `${shown}, …; at most ${deepest} levels deep` : shown;
 }

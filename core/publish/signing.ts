@@ -35,3 +35,12 @@ export function signRoles(keyring: Keyring, roles: readonly RoleVersion[]): Prom
     return { ...role, document: await signDocument(keyring, role, role.document) };
   });
 }
+
+/** Whether a key at hand has yet to sign one of the roles. */
+export function canAddSignature(keyring: Keyring, roles: readonly RoleVersion[]): boolean {
+  return roles.some(({ document, requirements }) => {
+    return requirements.some(({ authority }) => {
+      return checkSignatures(document, authority).unsigned.some((id) => keyring.signerFor(authority.keys.get(id)));
+    });
+  });
+}

@@ -1,10 +1,11 @@
-import { type Membership, membershipsOf } from "../../metadata/extension.ts";
 import type { Targets } from "../../metadata/documents.ts";
+import { type Membership, membershipsOf } from "../../metadata/extension.ts";
 import { shortId } from "../../metadata/signatures.ts";
-import type { Need, Proposal, Review } from "../../results.ts";
+import type { Difference, Need, Proposal, Review } from "../../results.ts";
 import { differences } from "../differences.ts";
 import type { Keyring } from "../keyring.ts";
 import { needsOf } from "../requirements.ts";
+import type { Inspection } from "./inspect.ts";
 import { isSigned, isSound, type Reviewed, type Sound } from "./review.ts";
 
 /** The proposals that still wait, as users see them. */
@@ -15,8 +16,11 @@ export function describeProposals(reviewed: readonly Reviewed[], keyring?: Keyri
     const { state, problem } = proposal;
     if (state === "published") return [];
     const drop = `"tufseal reject --expect ${digest.slice(0, 16)}"`;
-    const advice = state === "stale" ? `Run the job that made it again, and drop this one with ${drop}` : `Drop it with ${drop}`;
-    return [{ digest, role, state, reason: `${problem}. ${advice}`, buildsOn: [], releases: [], changes: [], needs: [] }];
+    const advice =
+      state === "stale" ? `Run the job that made it again, and drop this one with ${drop}` : `Drop it with ${drop}`;
+    return [
+      { digest, role, state, reason: `${problem}. ${advice}`, buildsOn: [], releases: [], changes: [], needs: [] },
+    ];
   });
 }
 
@@ -26,7 +30,8 @@ function describeSound(proposal: Sound, keyring?: Keyring): Proposal {
   const missing = chain.find((link) => link.missing)?.missing;
   const unsigned = chain.findLast((link) => !isSigned(link));
   let reason = `waits for the publisher: run "tufseal refresh" with the snapshot and timestamp keys`;
-  if (unsigned === proposal) reason = `waits for ${needs.flatMap(shortfall).join(" and ")}: run "tufseal approve" with that`;
+  if (unsigned === proposal)
+    reason = `waits for ${needs.flatMap(shortfall).join(" and ")}: run "tufseal approve" with that`;
   else if (unsigned) reason = `waits for the approval of ${shortId(unsigned.digest)}, which it builds on`;
   if (missing) reason = `${missing}: run the job that signed it again`;
   return {
@@ -37,9 +42,13 @@ function describeSound(proposal: Sound, keyring?: Keyring): Proposal {
     buildsOn: proposal.ancestors.map(({ digest }) => digest),
     releases: [...new Set(releasesOf(proposal).map(({ name }) => name))],
     // Approving it approves what it builds on, so that is shown too.
-    changes: chain.flatMap(({ revisions }) => differences(revisions, keyring)),
+    changes: changesOf(chain, keyring),
     needs,
   };
+}
+
+function changesOf(proposals: readonly Inspection[], keyring?: Keyring): Difference[] {
+  return proposals.flatMap(({ revisions, lifetimes }) => differences(revisions, keyring, lifetimes));
 }
 
 function shortfall({ role, outgoing, threshold, keys }: Need): string[] {
@@ -52,26 +61,42 @@ function shortfall({ role, outgoing, threshold, keys }: Need): string[] {
 /** The releases that a proposal adds to. */
 export function releasesOf({ revisions }: Pick<Sound, "revisions">): Membership[] {
   const all = (side: "before" | "after"): Map<string, Membership> => {
-    const entries = revisions.flatMap((revision) => Object.values((revision[side] as Targets | undefined)?.targets ?? {}));
-    return new Map(entries.flatMap(membershipsOf).map((membership) => [`${membership.order} ${membership.name}`, membership]));
+    const entries = revisions.flatMap((revision) =>
+      Object.values((revision[side] as Targets | undefined)?.targets ?? {}),
+    );
+    return new Map(
+      entries.flatMap(membershipsOf).map((membership) => [`${membership.order} ${membership.name}`, membership]),
+    );
   };
   const old = all("before");
   return [...all("after")].flatMap(([key, membership]) => (old.has(key) ? [] : [membership]));
 }
 
 /** What a person is shown before these proposals, ancestors included, are signed or accepted. */
-export function reviewOf(title: string, proposals: readonly Sound[], keyring: Keyring): Review {
+export function reviewOf(
+  title: string,
+  proposals: readonly (Inspection & { digest: string })[],
+  keyring: Keyring,
+): Review {
   const unendorsed = proposals.filter(({ endorsed }) => !endorsed);
   return {
     title,
     digests: proposals.map(({ digest }) => digest),
-    changes: proposals.flatMap(({ revisions }) => differences(revisions, keyring)),
-    needs: needsOf(proposals.flatMap(({ roles }) => roles), keyring),
+    changes: changesOf(proposals, keyring),
+    needs: needsOf(
+      proposals.flatMap(({ roles }) => roles),
+      keyring,
+    ),
     notes: [
-      ...proposals.flatMap(({ roles }) => roles).filter(({ role, owner }) => role === owner).map(({ role, document: { signed } }) => {
-        return `role ${role} becomes version ${signed.version}, valid until ${signed.expires}`;
-      }),
-      ...unendorsed.map(({ digest }) => `no trusted key has signed ${shortId(digest)}: anyone who can write the store may have made it`),
+      ...proposals
+        .flatMap(({ roles }) => roles)
+        .filter(({ role, owner }) => role === owner)
+        .map(({ role, document: { signed } }) => {
+          return `role ${role} becomes version ${signed.version}, valid until ${signed.expires}`;
+        }),
+      ...unendorsed.map(
+        ({ digest }) => `no trusted key has signed ${shortId(digest)}: anyone who can write the store may have made it`,
+      ),
     ],
   };
 }

@@ -1,6 +1,5 @@
 import { messageOf } from "../../errors.ts";
 import type { Root } from "../../metadata/documents.ts";
-import { extensionOf } from "../../metadata/extension.ts";
 import { shortId } from "../../metadata/signatures.ts";
 import type { WriteResult } from "../../results.ts";
 import type { Repository } from "../../trust/repository.ts";
@@ -14,7 +13,16 @@ import { View } from "../view.ts";
 import { describeProposals, releasesOf } from "./describe.ts";
 import { type Parked, parkedOf } from "./proposal.ts";
 import { type Queue, queuedRoles, readQueues, writeQueue } from "./queue.ts";
-import { artifactPaths, brokenLink, isSigned, isSound, missingArtifact, type Reviewed, review, type Sound } from "./review.ts";
+import {
+  artifactPaths,
+  brokenLink,
+  isSigned,
+  isSound,
+  missingArtifact,
+  type Reviewed,
+  review,
+  type Sound,
+} from "./review.ts";
 
 /** Placements kept in the snapshot for one proposal; a change that moves targets brings in old releases. */
 const PLACED_RELEASES = 16;
@@ -84,8 +92,23 @@ export class Desk {
     return { outcome: "parked", roles: [], pending: this.describe(digests), state: stateOf(this.base.timestamp) };
   }
 
-  describe(digests: readonly string[]): WriteResult["pending"] {
-    return describeProposals(this.reviewed.filter(({ digest }) => digests.includes(digest)), this.publisher.keyring);
+  /** Publishes those of the proposals that this job can, and leaves the rest waiting with their signatures. */
+  async settle(proposals: readonly { digest: string }[], message: string): Promise<WriteResult> {
+    const digests = proposals.map(({ digest }) => digest);
+    const ready = await this.publishable(this.sound.filter(({ digest }) => digests.includes(digest)));
+    await this.publisher.host.beforeWrite?.({ outcome: ready.length > 0 ? "published" : "parked", targets: [] });
+    if (ready.length === 0) return this.save(message, digests);
+    const waiting = digests.filter((digest) => !ready.some((one) => one.digest === digest));
+    // Signatures that do not go out with this publish must not depend on the tidying after it.
+    if (waiting.length > 0 && !(await this.writeQueues(false))) throw new Superseded();
+    return { ...(await this.countersign(ready)), pending: this.describe(waiting) };
+  }
+
+  private describe(digests: readonly string[]): WriteResult["pending"] {
+    return describeProposals(
+      this.reviewed.filter(({ digest }) => digests.includes(digest)),
+      this.publisher.keyring,
+    );
   }
 
   /** Those of the candidates that this job can publish together: signed, complete, and each following the last. */
@@ -115,21 +138,29 @@ export class Desk {
       if (await missingArtifact(publisher.store, proposal)) throw new Superseded();
     }
     const heads = new Map<string, RoleVersion>(proposals.flatMap(({ roles }) => roles).map((one) => [one.role, one]));
-    const top = heads.get("root") ?? heads.get("targets");
-    return commit(publisher, base, [...heads.values()], `Publish ${proposals.map(({ digest }) => shortId(digest)).join(", ")}`, {
-      lifetimes: top && extensionOf(top.document.signed).online,
-      countersigned: proposals.map((one) => {
-        return { proposal: one.digest, releases: one.structural ? [] : releasesOf(one).slice(-PLACED_RELEASES) };
-      }),
-      afterSwap: () => this.clear(proposals),
-    });
+    return commit(
+      publisher,
+      base,
+      [...heads.values()],
+      `Publish ${proposals.map(({ digest }) => shortId(digest)).join(", ")}`,
+      {
+        lifetimes: proposals.findLast(({ lifetimes }) => lifetimes)?.lifetimes,
+        countersigned: proposals.map((one) => {
+          return { proposal: one.digest, releases: one.structural ? [] : releasesOf(one).slice(-PLACED_RELEASES) };
+        }),
+        afterSwap: () => this.clear(proposals),
+      },
+    );
   }
 
   /** The snapshot names what was published, so a queue that cannot be cleared now misleads nobody. */
   private async clear(proposals: readonly Sound[]): Promise<void> {
     this.drop(proposals);
     await this.writeQueues(true).catch((error: unknown) => {
-      this.publisher.host.emit({ type: "warning", message: `published, but pending/ was not cleared: ${messageOf(error)}` });
+      this.publisher.host.emit({
+        type: "warning",
+        message: `published, but pending/ was not cleared: ${messageOf(error)}`,
+      });
     });
   }
 

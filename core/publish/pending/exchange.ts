@@ -71,7 +71,8 @@ export async function readExchange(file: string): Promise<Exchange | string> {
   if (format !== FORMAT) throw new TufsealError("unsupported", `${file} has format ${format}: upgrade tufseal`);
   const texts = isObject(files) && Object.values(files).every((one) => typeof one === "string");
   try {
-    if (typeof role !== "string" || !Array.isArray(proposals) || !proposals.length || !texts) throw new Error("a part is missing");
+    if (typeof role !== "string" || !Array.isArray(proposals) || !proposals.length || !texts)
+      throw new Error("a part is missing");
     return { role, proposals: proposals.map(decodeProposal), files: files as Record<string, string> };
   } catch (error) {
     throw new TufsealError("malformed", `${file} is damaged (${messageOf(error)}): export the change again`);

@@ -8,7 +8,7 @@ import type { Documents, View } from "../view.ts";
 
 const ROLE_NAME = new RegExp(`^[a-z0-9_][a-z0-9._-]{0,${LIMITS.roleNameLength + 8}}$`);
 
-function refuse(problem: string): never {
+export function refuse(problem: string): never {
   throw new TufsealError("refused", problem);
 }
 
@@ -24,7 +24,8 @@ export async function checkGraph(view: View, after: Survey, documents: Documents
     const was = before.get(name);
     const parents = new Set(was?.steps.map(({ parent }) => parent?.role));
     const gainsParent = role.steps.some(({ parent }) => !parents.has(parent?.role));
-    if (gainsParent && !documents.has(name)) refuse(`it delegates to role ${name} without a version that the role signed`);
+    if (gainsParent && !documents.has(name))
+      refuse(`it delegates to role ${name} without a version that the role signed`);
     if (!was && !ROLE_NAME.test(name)) refuse(`"${name}" cannot be a role's name`);
     if (!was && !whole && !fromTheTop && view.live?.entryOf(name)) {
       refuse(`role ${name} may belong to a role that cannot be read now`);
@@ -49,7 +50,8 @@ export async function checkGraph(view: View, after: Survey, documents: Documents
 function checkRoot(root: Root): void {
   for (const role of TOP_ROLES) {
     const authority = rootAuthority(root, role);
-    if (fingerprintsOf(authority).size < authority.threshold) refuse(`role ${role} has fewer usable keys than its threshold`);
+    if (fingerprintsOf(authority).size < authority.threshold)
+      refuse(`role ${role} has fewer usable keys than its threshold`);
   }
 }
 

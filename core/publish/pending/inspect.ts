@@ -4,14 +4,14 @@ import { LIMITS } from "../../limits.ts";
 import { canonical, sameJson } from "../../metadata/canonical.ts";
 import { edgesOf } from "../../metadata/delegations.ts";
 import { type Document, isExpired, type Root, type TargetEntry, type Targets } from "../../metadata/documents.ts";
-import { extensionOf } from "../../metadata/extension.ts";
+import { type Extension, extensionOf } from "../../metadata/extension.ts";
 import { checkSignatures, fingerprintsOf } from "../../metadata/signatures.ts";
 import { chainOf } from "../../trust/lookup.ts";
 import type { Revision } from "../differences.ts";
 import { dutyOf, type RoleVersion, topDuty } from "../requirements.ts";
 import { covers, type Survey, survey } from "../survey.ts";
 import type { Documents, View } from "../view.ts";
-import { checkGraph } from "./graph-rules.ts";
+import { checkGraph, refuse } from "./graph-rules.ts";
 
 /** What new role versions would do, once they have passed every rule that signatures do not decide. */
 export interface Inspection {
@@ -20,12 +20,9 @@ export interface Inspection {
   /** Targets that are new or changed. */
   added: { name: string; entry: TargetEntry }[];
   structural: boolean;
+  lifetimes: Extension["online"];
   /** Whether a key that is trusted now vouches for the whole change. If not, anyone may have written it. */
   endorsed: boolean;
-}
-
-export function refuse(problem: string): never {
-  throw new TufsealError("refused", problem);
 }
 
 /** Throws unless the documents may follow those of `view`. `graph` is that view's survey. */
@@ -41,11 +38,24 @@ export async function inspect(view: View, graph: Survey, documents: Documents, n
   if (structural) await checkGraph(view, after, documents);
 
   const roles = [...documents].map(([role, document]) => ({ ...dutyIn(view, next, after, role), document }));
-  const inspection: Inspection = { roles, revisions: [], added: [], structural, endorsed: isEndorsed(roles, after) };
+  const top = documents.get("root") ?? documents.get("targets");
+  const lifetimes = top && extensionOf(top.signed).online;
+  const inspection: Inspection = {
+    roles,
+    revisions: [],
+    added: [],
+    structural,
+    lifetimes,
+    endorsed: isEndorsed(roles, after),
+  };
   for (const { role, owner, document, requirements } of roles) {
     const { signed } = document;
     checkVersion(role, signed, previous.get(role)?.signed, now);
-    if (requirements.some(({ authority, kind }) => kind !== "courtesy" && fingerprintsOf(authority).size < authority.threshold)) {
+    if (
+      requirements.some(
+        ({ authority, kind }) => kind !== "courtesy" && fingerprintsOf(authority).size < authority.threshold,
+      )
+    ) {
       refuse(`role ${role} has fewer usable keys than its threshold`);
     }
     // A role that clients did not trust until now brings in everything it lists.
@@ -74,9 +84,9 @@ function checkVersion(role: string, body: Root | Targets, before: Root | Targets
   if (body.version <= old || body.version > most) {
     refuse(`role ${role} has version ${body.version}, and the next must be from ${old + 1} to ${most}`);
   }
-  if (isExpired(body, now)) throw new TufsealError("expired", `role ${role} expired at ${body.expires} while it waited`);
+  if (isExpired(body, now))
+    throw new TufsealError("expired", `role ${role} expired at ${body.expires} while it waited`);
   if (body._type === "root" && !body.consistent_snapshot) refuse("the root turns consistent snapshots off");
-  if (role !== "root" && role !== "targets" && extensionOf(body).online) refuse(`role ${role} sets others' lifetimes`);
   const text = canonical(body);
   // tough normalises before it verifies, and refuses the whole repository if one role fails.
   if (text !== text.normalize("NFC")) refuse(`role ${role} holds text that is not in Unicode's NFC form`);
@@ -93,7 +103,11 @@ function isEndorsed(roles: readonly RoleVersion[], graph: Survey): boolean {
   const names = new Set(roles.map(({ role }) => role));
   const isTop = (role: string): boolean => {
     if (names.has("root")) return role === "root";
-    return !graph.get(role)?.steps.every((step) => chainOf(step).slice(0, -1).some((above) => names.has(above)));
+    return !graph.get(role)?.steps.every((step) =>
+      chainOf(step)
+        .slice(0, -1)
+        .some((above) => names.has(above)),
+    );
   };
   return roles.every(({ role, document, requirements }) => {
     const live = role === "root" ? requirements.slice(0, 1) : requirements;
@@ -102,7 +116,11 @@ function isEndorsed(roles: readonly RoleVersion[], graph: Survey): boolean {
 }
 
 /** Bins that leave the graph, as emptied roles, so that their targets show as moved or removed. */
-async function droppedBins(view: View, revisions: readonly Revision[], documents: Documents): Promise<Revision[]> {
+export async function droppedBins(
+  view: View,
+  revisions: readonly Revision[],
+  documents: Documents,
+): Promise<Revision[]> {
   const dropped: Revision[] = [];
   for (const { owner, before, after } of revisions) {
     if (before?._type !== "targets" || after._type !== "targets") continue;

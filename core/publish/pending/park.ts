@@ -1,15 +1,14 @@
 import { mapLimited } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
 import { withExtension } from "../../metadata/extension.ts";
-import { checkSignatures, shortId } from "../../metadata/signatures.ts";
+import { shortId } from "../../metadata/signatures.ts";
 import type { WriteResult } from "../../results.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { applyChanges, type DraftRole } from "../changes.ts";
-import type { Keyring } from "../keyring.ts";
 import { announce, type Plan, type Work } from "../publish.ts";
 import { findFreeVersion, type Publisher } from "../publisher.ts";
-import { signRoles } from "../signing.ts";
+import { canAddSignature, signRoles } from "../signing.ts";
 import { View } from "../view.ts";
 import { releasesOf } from "./describe.ts";
 import { Desk } from "./desk.ts";
@@ -50,7 +49,7 @@ async function pendingHeads({ keyring, host }: Publisher, base: Repository, desk
   const heads: Sound[] = [];
   for (const proposal of desk.sound) {
     if (proposal.structural || (await brokenLink(view, proposal))) continue;
-    if (isSigned(proposal) || isSignedByAllAtHand(keyring, proposal)) {
+    if (isSigned(proposal) || (proposal.endorsed && !canAddSignature(keyring, proposal.roles))) {
       heads.push(proposal);
       view = view.with(proposal.documents);
     } else {
@@ -60,14 +59,6 @@ async function pendingHeads({ keyring, host }: Publisher, base: Repository, desk
     }
   }
   return { view, heads };
-}
-
-function isSignedByAllAtHand(keyring: Keyring, { roles }: Sound): boolean {
-  return roles.every(({ document, requirements }) => {
-    return requirements.every(({ authority }) => {
-      return !checkSignatures(document, authority).unsigned.some((id) => keyring.signerFor(authority.keys.get(id)));
-    });
-  });
 }
 
 /** For a retried job: the newest waiting proposal that touched its targets. */
@@ -90,10 +81,7 @@ async function parkWhole(publisher: Publisher, desk: Desk, plan: Plan): Promise<
   // The same change is waiting already, so this job's signatures go to that one.
   if (twin) await desk.sign([twin]);
   await requireSound(desk, [digest]);
-  const ready = await desk.publishable(desk.sound.filter((proposal) => proposal.digest === digest));
-  if (ready.length === 0) return desk.save(`Propose: ${plan.message}`, [digest]);
-  await announce(publisher, plan, "published");
-  return desk.countersign(ready);
+  return desk.settle([{ digest }], `Propose: ${plan.message}`);
 }
 
 async function draftOf(publisher: Publisher, plan: Plan): Promise<DraftRole[]> {

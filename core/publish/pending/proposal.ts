@@ -18,7 +18,12 @@ export interface Parked {
 type Bodies = readonly (readonly [role: string, body: Root | Targets])[];
 
 function digestOfBodies(bodies: Bodies): string {
-  return sha256(bodies.map(([role, body]) => canonical([role, sha256(canonical(body))])).sort().join("\n"));
+  return sha256(
+    bodies
+      .map(([role, body]) => canonical([role, sha256(canonical(body))]))
+      .sort()
+      .join("\n"),
+  );
 }
 
 function proposalDigest(bodies: Bodies): string {
@@ -58,7 +63,10 @@ export function decodeProposal(stored: unknown): Parked {
   if (files.length === 0) throw new TufsealError("malformed", "it holds no role");
   const parked = parkedOf(
     files.map(([role, text]) => {
-      return { role, document: parseDocument(Buffer.from(String(text)), role === "root" ? "root" : "targets", `role ${role}`) };
+      return {
+        role,
+        document: parseDocument(Buffer.from(String(text)), role === "root" ? "root" : "targets", `role ${role}`),
+      };
     }),
   );
   const digest = proposalDigest(bodiesOf(parked));
@@ -68,7 +76,8 @@ export function decodeProposal(stored: unknown): Parked {
       const way = `a role signed by another tool comes in through "tufseal accept FILE"`;
       throw new TufsealError("refused", `role ${role} was not signed as a proposal; ${way}`);
     }
-    if (own.role !== role) throw new TufsealError("refused", `the file given for role ${role} was signed as ${own.role}`);
+    if (own.role !== role)
+      throw new TufsealError("refused", `the file given for role ${role} was signed as ${own.role}`);
     if (own.proposal !== digest) throw new TufsealError("refused", "its roles were altered, or not proposed together");
   }
   return parked;

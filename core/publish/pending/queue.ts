@@ -29,7 +29,9 @@ export function queuePath(role: string): string {
 export async function queuedRoles(store: Store): Promise<string[]> {
   const names = (await store.list("pending/")).flatMap(({ path }) => /^pending\/([^/]+)\.json$/.exec(path)?.[1] ?? []);
   // A name that no role encodes to is not a queue.
-  return names.flatMap((name) => [...new URLSearchParams(name).keys()].filter((role) => encodeURIComponent(role) === name)).sort();
+  return names
+    .flatMap((name) => [...new URLSearchParams(name).keys()].filter((role) => encodeURIComponent(role) === name))
+    .sort();
 }
 
 export function readQueues(source: Source, roles: readonly string[]): Promise<Queue[]> {

@@ -53,7 +53,8 @@ export async function review(live: View, queues: readonly Queue[], now: Date): P
     const earlier: Sound[] = [];
     for (const entry of entries) {
       const { digest } = entry;
-      const unsound = (state: Unsound["state"], problem: string): number => reviewed.push({ state, digest, queue, problem });
+      const unsound = (state: Unsound["state"], problem: string): number =>
+        reviewed.push({ state, digest, queue, problem });
       if ("problem" in entry) unsound("invalid", entry.problem);
       else if (published.has(digest)) unsound("published", "it has been published");
       else {
@@ -85,12 +86,14 @@ async function judge({ live, graph, queue, earlier, now }: Court, parked: Parked
   let view = live;
   for (const link of [...ancestors, parked]) {
     const broken = await brokenLink(view, link);
-    if (broken) throw new TufsealError("conflict", `role ${broken} has changed since, or what it built on was rejected`);
+    if (broken)
+      throw new TufsealError("conflict", `role ${broken} has changed since, or what it built on was rejected`);
     if (link !== parked) view = view.with(link.documents);
   }
   const inspection = await inspect(view, graph, parked.documents, now);
   const owners = inspection.roles.map(({ owner }) => owner);
-  if (!owners.includes(queue)) throw new TufsealError("refused", `it waits under role ${queue}, which it does not change`);
+  if (!owners.includes(queue))
+    throw new TufsealError("refused", `it waits under role ${queue}, which it does not change`);
   if (ancestors.length > 0 && (inspection.structural || ancestors.some(({ structural }) => structural))) {
     throw new TufsealError("refused", "a change to keys or delegations must build on the published roles alone");
   }
@@ -98,7 +101,9 @@ async function judge({ live, graph, queue, earlier, now }: Court, parked: Parked
     throw new TufsealError("signature", `no key of role ${queue} has signed it`);
   }
   const source = live.live?.source;
-  const roles = source ? await mapLimited(inspection.roles, DEFAULT_PARALLEL, (role) => reuse(source, role)) : inspection.roles;
+  const roles = source
+    ? await mapLimited(inspection.roles, DEFAULT_PARALLEL, (role) => reuse(source, role))
+    : inspection.roles;
   const missing = source && (await missingArtifact(source, inspection));
   const documents = new Map(roles.map(({ role, document }) => [role, document]));
   return { ...inspection, state: "sound", digest: parked.digest, documents, roles, queue, ancestors, missing };
@@ -135,12 +140,15 @@ export async function reuse(source: Source, version: RoleVersion): Promise<RoleV
   } catch {
     held = undefined;
   }
-  if (held && digestOf(held) === digestOf(version.document) && isSatisfied(version, held)) return { ...version, document: held };
+  if (held && digestOf(held) === digestOf(version.document) && isSatisfied(version, held))
+    return { ...version, document: held };
   throw new TufsealError("conflict", `another file has taken its version number (${path})`);
 }
 
 export function artifactPaths({ added }: Pick<Inspection, "added">): string[] {
-  return added.filter(({ entry }) => isStored(entry)).map(({ name, entry }) => targetPath(name, entry.hashes.sha256 ?? ""));
+  return added
+    .filter(({ entry }) => isStored(entry))
+    .map(({ name, entry }) => targetPath(name, entry.hashes.sha256 ?? ""));
 }
 
 export async function missingArtifact(source: Source, { added }: Inspection): Promise<string | undefined> {

@@ -1,0 +1,70 @@
+import type * as z from "zod/mini";
+import { TufsealError } from "./errors.ts";
+import type { Host } from "./host.ts";
+import { type Input, inputSchemas, type OperationName } from "./schema/inputs.ts";
+import { settingsSchema } from "./schema/settings.ts";
+import { validate } from "./schema/validate.ts";
+import { openSession, type Session } from "./session.ts";
+
+// Each is loaded when asked for, so that a `check` pays for none of the write path.
+const operations = {
+  init: async () => (await import("./operations/init.ts")).init,
+  sign: async () => (await import("./operations/sign.ts")).sign,
+  revoke: async () => (await import("./operations/revoke.ts")).revoke,
+  list: async () => (await import("./operations/list.ts")).list,
+  releases: async () => (await import("./operations/releases.ts")).releases,
+  get: async () => (await import("./operations/get.ts")).get,
+  verify: async () => (await import("./operations/verify.ts")).verify,
+  resolve: async () => (await import("./operations/resolve.ts")).resolve,
+  status: async () => (await import("./operations/status.ts")).status,
+  state: async () => (await import("./operations/state.ts")).state,
+  pending: async () => (await import("./operations/pending.ts")).pending,
+  plan: async () => (await import("./operations/plan.ts")).plan,
+  apply: async () => (await import("./operations/apply.ts")).apply,
+  rotate: async () => (await import("./operations/rotate.ts")).rotate,
+  witness: async () => (await import("./operations/witness.ts")).witness,
+  approve: async () => (await import("./operations/approve.ts")).approve,
+  accept: async () => (await import("./operations/accept.ts")).accept,
+  reject: async () => (await import("./operations/reject.ts")).reject,
+  refresh: async () => (await import("./operations/refresh.ts")).refresh,
+  gc: async () => (await import("./operations/gc.ts")).gc,
+  destroy: async () => (await import("./operations/destroy.ts")).destroy,
+  keyGenerate: async () => (await import("./operations/key-generate.ts")).keyGenerate,
+  keyList: async () => (await import("./operations/key-list.ts")).keyList,
+  keyPublic: async () => (await import("./operations/key-public.ts")).keyPublic,
+  keyImport: async () => (await import("./operations/key-import.ts")).keyImport,
+  keyRemove: async () => (await import("./operations/key-remove.ts")).keyRemove,
+} satisfies { [Name in OperationName]: () => Promise<(session: Session, input: Input<Name>) => Promise<unknown>> };
+
+export type Result<Name extends OperationName> = Awaited<ReturnType<Awaited<ReturnType<(typeof operations)[Name]>>>>;
+
+/** The settings and the operation's own input, side by side. `config` is a path, or false for none. */
+export type Request<Name extends OperationName> = z.input<typeof settingsSchema> &
+  z.input<(typeof inputSchemas)[Name]> & { config?: string | false };
+
+/** Runs one operation. Without a host it works in the current folder, sees no environment and reports nothing. */
+export async function run<Name extends OperationName>(
+  name: Name,
+  request: Request<Name>,
+  host: Partial<Host> = {},
+): Promise<Result<Name>> {
+  if (!Object.hasOwn(operations, name)) throw new TufsealError("usage", `there is no operation "${name}"`);
+  const { config, ...fields } = request as Record<string, unknown>;
+  if (config !== undefined && config !== false && typeof config !== "string") {
+    throw new TufsealError("usage", "config must be a path, or false for none");
+  }
+  const own = ([key]: [string, unknown]): boolean => !Object.hasOwn(settingsSchema.shape, key);
+  const given = Object.entries(fields).filter(([, value]) => value !== undefined);
+  const settings = validate(settingsSchema, Object.fromEntries(given.filter((entry) => !own(entry))));
+  const input = validate(inputSchemas[name], Object.fromEntries(given.filter(own)));
+
+  const surroundings: Host = { cwd: process.cwd(), env: {}, now: () => new Date(), emit: () => {}, ...host };
+  const mayBeAbsent = name === "init" || (name as string) === "importNotary";
+  const session = await openSession(settings, { config, mayBeAbsent }, surroundings);
+  try {
+    const operation = (await operations[name]()) as (session: Session, input: unknown) => Promise<Result<Name>>;
+    return await operation(session, input);
+  } finally {
+    await session.close();
+  }
+}

@@ -1,0 +1,16 @@
+export { imageReference } from "./artifacts/images/target.ts";
+export { checkTargetName } from "./artifacts/names.ts";
+export { backOff, mapLimited } from "./concurrency.ts";
+export * from "./config/index.ts";
+export { type Request, type Result, run } from "./engine.ts";
+export * from "./errors.ts";
+export type * from "./host.ts";
+export { LIMITS } from "./limits.ts";
+export type { Json, JsonObject } from "./metadata/json.ts";
+export * from "./report/index.ts";
+export type * from "./results.ts";
+export * from "./schema/fields.ts";
+export * from "./schema/inputs.ts";
+export * from "./schema/settings.ts";
+export { nearest, validate } from "./schema/validate.ts";
+export { decodeText, readTextFile } from "./text-file.ts";

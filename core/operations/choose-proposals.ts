@@ -1,0 +1,49 @@
+import { TufsealError } from "../errors.ts";
+import { shortId } from "../metadata/signatures.ts";
+import { describeProposals } from "../publish/pending/describe.ts";
+import type { Reviewed, Sound } from "../publish/pending/review.ts";
+
+/** A signature needs a digest that nobody can find a second change for; dropping a change needs less. */
+export const DIGEST_DIGITS = { approve: 32, reject: 12 };
+
+export function expectedDigest(typed: string | undefined, digits: number): string | undefined {
+  const digest = typed
+    ?.trim()
+    .toLowerCase()
+    .replace(/^sha256:/, "");
+  if (digest === undefined || (/^[0-9a-f]{1,64}$/.test(digest) && digest.length >= digits)) return digest;
+  throw new TufsealError(
+    "usage",
+    `expect must be a change's digest, or its first ${digits} digits at least: see "tufseal pending"`,
+  );
+}
+
+export function matching(
+  reviewed: readonly Reviewed[],
+  role: string | undefined,
+  expect: string | undefined,
+): Reviewed[] {
+  return reviewed.filter((proposal) => {
+    const owners = proposal.state === "sound" ? proposal.roles.map(({ owner }) => owner) : [proposal.queue];
+    return (!role || owners.includes(role)) && proposal.digest.startsWith(expect ?? "");
+  });
+}
+
+export function noSuchProposal(expect: string): TufsealError {
+  const advice = `it was rejected, or another change was reviewed. "tufseal pending" lists those that wait`;
+  return new TufsealError("not-found", `no waiting change has the digest ${expect}: ${advice}`);
+}
+
+export function unsoundError(proposal: Reviewed): TufsealError {
+  const { state, reason } = describeProposals([proposal])[0] ?? { state: "published", reason: "" };
+  return new TufsealError(
+    state === "stale" ? "conflict" : "refused",
+    `the change ${shortId(proposal.digest)} is ${state}: ${reason}`,
+  );
+}
+
+/** The proposals with all that they build on, oldest first. */
+export function withAncestors(all: readonly Sound[], chosen: readonly Sound[]): Sound[] {
+  const digests = new Set(chosen.flatMap((proposal) => [proposal, ...proposal.ancestors]).map(({ digest }) => digest));
+  return all.filter(({ digest }) => digests.has(digest));
+}

@@ -1,0 +1,33 @@
+import { TufsealError } from "../errors.ts";
+import { shortId } from "../metadata/signatures.ts";
+import { readBase } from "../publish/base.ts";
+import { Desk } from "../publish/pending/desk.ts";
+import { openPublisher, replay } from "../publish/publisher.ts";
+import type { RejectResult } from "../results.ts";
+import type { Input } from "../schema/inputs.ts";
+import type { Session } from "../session.ts";
+import { DIGEST_DIGITS, expectedDigest, matching, noSuchProposal } from "./choose-proposals.ts";
+
+export async function reject(session: Session, input: Input<"reject">): Promise<RejectResult> {
+  const expect = expectedDigest(input.expect, DIGEST_DIGITS.reject);
+  if (!expect && !input.role)
+    throw new TufsealError("usage", "say what to drop: a role, or a change's digest with expect");
+  const publisher = await openPublisher(session);
+  // Fixed at the first reading, so that a replay does not drop what was parked since.
+  let rejected: string[] | undefined;
+  return replay(publisher, async () => {
+    const desk = await Desk.open(publisher, await readBase(publisher));
+    const found = matching(desk.reviewed, input.role, expect).filter(({ state }) => state !== "published");
+    if (expect && !rejected && found.length === 0) throw noSuchProposal(expect);
+    const digests = rejected ?? found.map(({ digest }) => digest);
+    rejected = digests;
+    desk.drop(found.filter(({ digest }) => digests.includes(digest)));
+    await desk.save(`Reject ${digests.map(shortId).join(", ")}`);
+    for (const { digest, ancestors } of desk.sound) {
+      if (digests.includes(digest) || !ancestors.some((one) => digests.includes(one.digest))) continue;
+      const message = `the change ${shortId(digest)} built on a rejected one, so it is stale: run the job that made it again`;
+      session.host.emit({ type: "warning", message });
+    }
+    return { rejected: digests };
+  });
+}

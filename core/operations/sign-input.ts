@@ -1,0 +1,65 @@
+import { resolve } from "node:path";
+import type { Artifact } from "../artifacts/artifact.ts";
+import { quoteName } from "../artifacts/names.ts";
+import { TufsealError } from "../errors.ts";
+import { TARGET_FIELD } from "../metadata/extension.ts";
+import type { Input } from "../schema/inputs.ts";
+import type { Session } from "../session.ts";
+import { readTextFile } from "../text-file.ts";
+
+const LONGEST_RELEASE = 200;
+
+export async function releaseName({ host }: Session, input: Input<"sign">): Promise<string | undefined> {
+  const { release, release_file: file } = input;
+  if (release && file) throw new TufsealError("usage", "give release or release_file, not both");
+  const name = (file ? await readTextFile(resolve(host.cwd, file), "the release file") : release)?.trim();
+  if (name === undefined) return undefined;
+  if (name === "" || name.length > LONGEST_RELEASE || /[\p{Cc}\p{Cs}]/u.test(name)) {
+    const rule = `one line of 1 to ${LONGEST_RELEASE} characters`;
+    throw new TufsealError("refused", `${file ?? "release"} must give the release's name: ${rule}`);
+  }
+  return name.normalize("NFC");
+}
+
+/** The files and images to sign, each with its name and the fields to record. */
+export async function artifactsOf(
+  session: Session,
+  input: Input<"sign">,
+  release: string | undefined,
+): Promise<Artifact[]> {
+  const { host, settings } = session;
+  const { files = [], images = [], checksums } = input;
+  if (files.length + images.length === 0)
+    throw new TufsealError("usage", "there is nothing to sign: give files or images");
+  if (input.prefix?.includes("{release}") && release === undefined) {
+    throw new TufsealError("usage", "the prefix holds {release}: give release or release_file");
+  }
+  if (input.custom && Object.hasOwn(input.custom, TARGET_FIELD)) {
+    throw new TufsealError("usage", `custom.${TARGET_FIELD} is tufseal's own: choose another field name`);
+  }
+  const prefix = input.prefix?.replaceAll("{release}", () => release ?? "");
+  let artifacts: Artifact[] = [];
+  if (files.length > 0)
+    artifacts = await (await import("../artifacts/find.ts")).findFiles(files, { cwd: host.cwd, prefix });
+  if (checksums) {
+    const { expectedChecksums } = await import("../artifacts/checksums.ts");
+    const expected = await expectedChecksums(resolve(host.cwd, checksums), artifacts);
+    artifacts = artifacts.map((artifact, at) => ({ ...artifact, sha256: expected[at] }));
+  }
+  if (images.length > 0) {
+    const { findImages } = await import("../artifacts/images/index.ts");
+    artifacts = artifacts.concat(await findImages(images, { prefix, settings, host }));
+  }
+  const names = new Set<string>();
+  for (const { name } of artifacts) {
+    if (names.has(name)) throw new TufsealError("refused", `two artifacts would be named ${quoteName(name)}`);
+    names.add(name);
+  }
+  // tough normalises every string to NFC before it verifies.
+  const custom = Object.fromEntries(
+    Object.entries(input.custom ?? {}).map((pair) => pair.map((text) => text.normalize("NFC"))),
+  );
+  return input.custom
+    ? artifacts.map((artifact) => ({ ...artifact, custom: { ...custom, ...artifact.custom } }))
+    : artifacts;
+}

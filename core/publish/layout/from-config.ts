@@ -1,0 +1,201 @@
+import type { DelegationLayout, Layout, RoleLayout } from "../../config/layout.ts";
+import { sameJson } from "../../metadata/canonical.ts";
+import { binName } from "../../metadata/delegations.ts";
+import { type Root, type Targets, TOP_ROLES, type TopRole } from "../../metadata/documents.ts";
+import { extensionOf, withExtension } from "../../metadata/extension.ts";
+import { compileGlob } from "../../metadata/glob.ts";
+import { dictionary } from "../../metadata/json.ts";
+import { fingerprint } from "../../metadata/public-key.ts";
+import { type Authority, checkSignatures, fingerprintsOf, rootAuthority } from "../../metadata/signatures.ts";
+import { binsOf, covers, type Survey, type SurveyedRole } from "../survey.ts";
+import type { View } from "../view.ts";
+import { emptyRoot, emptyTargets, spread, withBins, withChildren, withRootAuthorities } from "./bodies.ts";
+import type { Shape } from "./reshape.ts";
+import { type ConfigKeys, wantedAuthority } from "./wanted-keys.ts";
+
+/** What is to become of roles whose signatures the config makes worthless. */
+export interface Choices {
+  witness?: readonly string[];
+  empty?: readonly string[];
+  strand?: boolean;
+}
+
+export interface WantedShape extends Shape {
+  notes: string[];
+  blockers: string[];
+  /** Roles that were started empty on request. */
+  emptied: Set<string>;
+}
+
+/** The difference between the config and the live roles, as new role bodies. Pure. */
+export function shapeOf(layout: Layout, keys: ConfigKeys, view: View, live: Survey, choices: Choices): WantedShape {
+  return new Shaper(layout, keys, view, live, choices).shape();
+}
+
+class Shaper {
+  private readonly wanted = {
+    bodies: new Map<string, Root | Targets>(),
+    adopted: new Set<string>(),
+    emptied: new Set<string>(),
+    notes: [] as string[],
+    blockers: [] as string[],
+  };
+  private readonly authorities = new Map<string, Authority>();
+  private readonly delegations: Map<string, DelegationLayout>;
+  private readonly children = new Map<string, DelegationLayout[]>();
+  private readonly globs = new Map<string, ReturnType<typeof compileGlob>[]>();
+
+  constructor(
+    private readonly layout: Layout,
+    private readonly keys: ConfigKeys,
+    private readonly view: View,
+    private readonly live: Survey,
+    private readonly choices: Choices,
+  ) {
+    this.delegations = new Map(layout.delegations.map((role) => [role.name, role]));
+    for (const role of layout.delegations) {
+      for (const parent of role.parents) this.children.set(parent, [...(this.children.get(parent) ?? []), role]);
+    }
+  }
+
+  shape(): WantedShape {
+    for (const name of [...(this.choices.witness ?? []), ...(this.choices.empty ?? [])]) {
+      if (name !== "targets" && !this.delegations.has(name))
+        this.wanted.blockers.push(`the config has no targets role "${name}"`);
+    }
+    this.root();
+    // The delegations of a role that is left unsigned cannot change, so neither can the roles below it.
+    const reached = new Set(["targets"]);
+    for (const name of reached) {
+      if (this.role(name)) for (const child of this.children.get(name) ?? []) reached.add(child.name);
+    }
+    return { ...this.wanted, lifetimes: this.lifetimes() };
+  }
+
+  private root(): void {
+    const old = this.view.root?.signed;
+    const authorities = Object.fromEntries(TOP_ROLES.map((role) => [role, this.authority(role)]));
+    const { supportedVersions, becomesObsolete, roles } = this.layout;
+    const fields = { supported_versions: supportedVersions, becomes_obsolete: becomesObsolete };
+    const body = withExtension(
+      { ...withRootAuthorities(old ?? emptyRoot(), authorities), ...fields },
+      { lifetime: roles.root.lifetime },
+    );
+    if (!sameJson(body, old)) this.wanted.bodies.set("root", body);
+  }
+
+  private lifetimes(): Shape["lifetimes"] {
+    const changed = (["snapshot", "timestamp"] as const).filter((role) => {
+      const body = this.view.live?.[role].signed;
+      return (body && extensionOf(body).lifetime) !== this.layout.roles[role].lifetime;
+    });
+    return changed.length
+      ? Object.fromEntries(changed.map((role) => [role, this.layout.roles[role].lifetime]))
+      : undefined;
+  }
+
+  /** Shapes a targets role and its bins. False if it is left unsigned. */
+  private role(name: string): boolean {
+    const own = this.live.get(name);
+    const parts = own ? [own, ...binsOf(this.live, name)] : [];
+    const targets = this.content(name, parts);
+    if (!targets) return false;
+    const { lifetime } = this.configOf(name);
+    const authority = this.authority(name);
+    const { bins, parents = [] } = this.delegations.get(name) ?? {};
+    const start = (role: string, content: Targets["targets"]): Targets => {
+      return withExtension(
+        { ...(this.live.get(role)?.document?.signed ?? emptyTargets()), targets: content },
+        { lifetime },
+      );
+    };
+    if (!bins) {
+      const children = (this.children.get(name) ?? []).map((child): [DelegationLayout, Authority] => [
+        child,
+        this.authority(child.name),
+      ]);
+      this.define(name, withChildren(start(name, targets), children), authority, parents);
+      return true;
+    }
+    this.define(name, withBins(start(name, dictionary()), name, bins, authority), authority, parents);
+    for (const [index, share] of spread(targets, bins.count).entries()) {
+      const bin = binName(name, index, bins.count);
+      this.define(bin, start(bin, share), authority, [name]);
+    }
+    return true;
+  }
+
+  private define(role: string, body: Targets, authority: Authority, parents: readonly string[]): void {
+    const { document, steps = [], failure } = this.live.get(role) ?? {};
+    const gainsParent = parents.some((name) => !steps.some(({ parent }) => parent?.role === name));
+    const stands = document && !failure && !gainsParent && checkSignatures(document, authority).met;
+    if (!stands || !sameJson(body, document.signed)) this.wanted.bodies.set(role, body);
+  }
+
+  /** The targets that the role goes on with, or undefined if it is left unsigned. */
+  private content(name: string, parts: readonly SurveyedRole[]): Targets["targets"] | undefined {
+    const { witness, empty, strand } = this.choices;
+    const { adopted, emptied, notes, blockers } = this.wanted;
+    const targets: Targets["targets"] = dictionary();
+    if (empty?.includes(name)) {
+      emptied.add(name);
+      return targets;
+    }
+    for (const { steps, document } of parts.toReversed()) {
+      for (const [target, entry] of Object.entries(document?.signed.targets ?? {})) {
+        // tough refuses a repository in which a role lists a target outside its paths.
+        const reachable = !steps[0].edge.bin || covers(this.live, steps[0].role, target);
+        if (reachable && this.covers(name, target.split("/"))) targets[target] = entry;
+      }
+    }
+    const orphaned = parts.filter((part) => !this.stillVouchedFor(part, this.authority(name)));
+    if (orphaned.length === 0) return targets;
+    const count = Object.keys(targets).length;
+    const later = `"tufseal witness ${name}"`;
+    if (witness?.includes(name)) adopted.add(name);
+    else if (orphaned.some(({ failure }) => failure) || (strand && name !== "targets" && count > 0)) {
+      notes.push(`role ${name} is left without enough signatures, and clients refuse it until ${later}`);
+      return undefined;
+    } else if (orphaned.some(({ document }) => Object.keys(document?.signed.targets ?? {}).length > 0)) {
+      adopted.add(name);
+      const leave = name === "targets" ? "" : `, or --strand to leave it unsigned until ${later}`;
+      const flags = `--witness ${name} to adopt what it lists, --empty ${name} to start it empty${leave}`;
+      blockers.push(`role ${name} would be left without enough signatures for its ${count} targets: pass ${flags}`);
+    }
+    return targets;
+  }
+
+  /** Whether keys that stay have signed the role, as many as its old or its new threshold asks. */
+  private stillVouchedFor({ document, steps, failure }: SurveyedRole, wanted: Authority): boolean {
+    if (!document || checkSignatures(document, wanted).met) return true;
+    const staying = fingerprintsOf(wanted);
+    const { keys, threshold } = steps[0].edge.authority;
+    const kept = new Map([...keys].filter(([, key]) => key && staying.has(fingerprint(key) ?? "")));
+    return !failure && checkSignatures(document, { keys: kept, threshold: Math.min(threshold, wanted.threshold) }).met;
+  }
+
+  private covers(name: string, segments: readonly string[]): boolean {
+    const role = this.delegations.get(name);
+    if (!role) return true;
+    const globs = this.globs.get(name) ?? role.paths.map(compileGlob);
+    this.globs.set(name, globs);
+    return globs.some((glob) => glob(segments)) && role.parents.some((parent) => this.covers(parent, segments));
+  }
+
+  private configOf(name: string): RoleLayout {
+    return this.delegations.get(name) ?? this.layout.roles[name as TopRole];
+  }
+
+  private authority(name: string): Authority {
+    const known = this.authorities.get(name);
+    if (known) return known;
+    const root = this.view.root?.signed;
+    const delegated = this.live.get(name)?.steps.map(({ edge }) => edge.authority) ?? [];
+    const live = this.delegations.has(name) || !root ? delegated : [rootAuthority(root, name as TopRole)];
+    const authority = wantedAuthority(name, this.configOf(name), this.keys, live, (note) =>
+      this.wanted.notes.push(note),
+    );
+    this.authorities.set(name, authority);
+    return authority;
+  }
+}
