@@ -22,6 +22,7 @@ export type ErrorCode =
   | "mismatch"
   /** The repository is older than a state already seen. */
   | "rollback"
+  /** A role, or the certificate that trust would start from, has expired. */
   | "expired"
   /** The repository is past its `becomes_obsolete` date. */
   | "retired"

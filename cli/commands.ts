@@ -1,0 +1,155 @@
+import type { OperationName } from "../core/index.ts";
+
+export interface CommandDefinition {
+  operation: OperationName;
+  /** The command's words, then its arguments, each named after the input field that it fills. */
+  usage: string;
+  summary: string;
+  /** Each follows `tufseal` and the command's words. */
+  examples: string[];
+}
+
+/** The commands that run one engine operation, under their headings in the help. */
+export const COMMANDS: Record<string, CommandDefinition[]> = {
+  Publish: [
+    {
+      operation: "init",
+      usage: "init",
+      summary: "Start a repository: write a config and keys if there are none, and publish version 1",
+      examples: ["", "--vault --store s3://example-updates/tuf"],
+    },
+    {
+      operation: "sign",
+      usage: "sign [files...]",
+      summary: "Sign files or images, and publish them as one release",
+      examples: [
+        "app.tgz",
+        "'dist/*.tgz' --release v1.2.0 --prefix 'app/{release}'",
+        "--image registry.example.com/app:1.2.0",
+      ],
+    },
+    {
+      operation: "revoke",
+      usage: "revoke [targets...]",
+      summary: "Withdraw targets, or a whole release",
+      examples: ["app/v1.2.0/app.tgz", "--release v1.2.0"],
+    },
+  ],
+  Consume: [
+    {
+      operation: "list",
+      usage: "list",
+      summary: "List the targets that a client would find",
+      examples: ["--path 'app/**'", "--store https://updates.example.com --root root.json"],
+    },
+    { operation: "releases", usage: "releases", summary: "List the releases, oldest first", examples: ["--latest"] },
+    {
+      operation: "get",
+      usage: "get [targets...]",
+      summary: "Download targets or a release, verified",
+      examples: ["app/v1.2.0/app.tgz --out downloads", "--release v1.2.0 --strip-prefix --out downloads"],
+    },
+    {
+      operation: "verify",
+      usage: "verify [file]",
+      summary: "Check a file or an image's tag against what was signed",
+      examples: ["app.tgz --as app/v1.2.0/app.tgz", "--image registry.example.com/app:1.2.0"],
+    },
+    {
+      operation: "resolve",
+      usage: "resolve <image>",
+      summary: "Print an image tag's signed digest, as name@sha256:...",
+      examples: ["registry.example.com/app:1.2.0"],
+    },
+  ],
+  "Change who is trusted": [
+    { operation: "plan", usage: "plan", summary: "Show how the config differs from the repository", examples: [""] },
+    {
+      operation: "apply",
+      usage: "apply",
+      summary: "Publish the config's roles as one change",
+      examples: ["", "--yes"],
+    },
+    { operation: "rotate", usage: "rotate <role>", summary: "Give a role new keys", examples: ["timestamp"] },
+    {
+      operation: "witness",
+      usage: "witness <role>",
+      summary: "Adopt the content of a role that was left without enough signatures",
+      examples: ["app", "app --empty"],
+    },
+  ],
+  "Co-sign": [
+    { operation: "pending", usage: "pending", summary: "Show the changes that wait", examples: ["--role app"] },
+    {
+      operation: "approve",
+      usage: "approve [role]",
+      summary: "Review a waiting change and add your signature",
+      examples: [
+        "app --key vault:tuf-reviewer",
+        "root --export change.json",
+        "--file change.json --key file:root-2.pem",
+      ],
+    },
+    {
+      operation: "accept",
+      usage: "accept <file>",
+      summary: "Take in a change signed offline, or a role signed by another tool",
+      examples: ["change.json"],
+    },
+    { operation: "reject", usage: "reject [role]", summary: "Drop a waiting change", examples: ["app"] },
+  ],
+  Maintain: [
+    {
+      operation: "status",
+      usage: "status",
+      summary: "Show each role's version, expiry and signatures",
+      examples: ["--deep --fail-within 7d", "--html status.html"],
+    },
+    {
+      operation: "refresh",
+      usage: "refresh",
+      summary: "Renew roles that expire soon, and publish the changes that are ready",
+      examples: ["--fail-within 1d"],
+    },
+    {
+      operation: "gc",
+      usage: "gc",
+      summary: "Remove files that nothing refers to",
+      examples: ["--artifacts --dry-run"],
+    },
+    {
+      operation: "destroy",
+      usage: "destroy",
+      summary: "Delete the repository's trust data",
+      examples: ["--store ./old-repository"],
+    },
+  ],
+  "Set up": [
+    {
+      operation: "keyGenerate",
+      usage: "key generate <ref>",
+      summary: "Make a key, in a file or in Vault",
+      examples: ["file:keys/root-2.pem --encrypt", "vault:tuf-app"],
+    },
+    { operation: "keyList", usage: "key list", summary: "List the keys, and which are at hand", examples: [""] },
+    {
+      operation: "keyPublic",
+      usage: "key public <ref>",
+      summary: "Print a key's public half",
+      examples: ["file:keys/root-2.pem > keys/root-2.pub", "vault:tuf-app --cert"],
+    },
+    {
+      operation: "keyImport",
+      usage: "key import <file> <ref>",
+      summary: "Take in a PEM key, a certificate or a Notary key file",
+      examples: ["old-key.pem file:keys/app.pem"],
+    },
+    { operation: "keyRemove", usage: "key remove <ref>", summary: "Delete a key", examples: ["file:keys/old.pem"] },
+  ],
+};
+
+/** The first words of commands that have two. */
+export const FAMILIES: Record<string, string> = {
+  key: "Make, list, import and remove keys",
+  import: "Bring trust data over from another tool",
+};

@@ -1,0 +1,78 @@
+import { type Field, fieldsOf, inputSchemas, type OperationName, settingsSchema } from "../core/index.ts";
+
+/** A field of the request, as the command line spells it. */
+export interface Flag extends Field {
+  /** Where the value goes in the request. */
+  path: string[];
+  /** Such as `--vault-address`. Absent for a secret, since other users of a machine can read its command lines. */
+  flag?: string;
+  /** The environment variable that gives the value. */
+  variable?: string;
+}
+
+/** Other fields are spelt as their path, with dashes. A list is a repeated flag, so its name is singular. */
+const SPELLINGS: Record<string, string> = {
+  use_vault: "--vault",
+  images: "--image",
+  paths: "--path",
+  globs: "--glob",
+  keys: "--key",
+  mirrors: "--mirror",
+  "trust.root": "--root",
+  "trust.root_sha256": "--root-sha256",
+  "trust.keys": "--root-key",
+  "trust.ca": "--root-ca",
+  "trust.subject": "--root-subject",
+  "trust.tofu": "--tofu",
+};
+
+const SECRETS: Record<string, string> = {
+  "vault.auth.token": "VAULT_TOKEN",
+  "vault.auth.jwt": "TUFSEAL_VAULT_JWT",
+  "vault.auth.secret_id": "TUFSEAL_VAULT_SECRET_ID",
+  "s3.access_key_id": "AWS_ACCESS_KEY_ID",
+  "s3.secret_access_key": "AWS_SECRET_ACCESS_KEY",
+  "s3.session_token": "AWS_SESSION_TOKEN",
+  "s3.web_identity_token": "TUFSEAL_S3_WEB_IDENTITY_TOKEN",
+  "git.token": "TUFSEAL_GIT_TOKEN",
+  "git.private_key": "TUFSEAL_GIT_PRIVATE_KEY",
+  "http.token": "TUFSEAL_HTTP_TOKEN",
+  "registry.password": "TUFSEAL_REGISTRY_PASSWORD",
+};
+
+/** Not secret, but kept beside a secret. */
+const COMPANIONS: Record<string, string> = {
+  "vault.auth.role_id": "TUFSEAL_VAULT_ROLE_ID",
+  "git.known_hosts": "TUFSEAL_GIT_KNOWN_HOSTS",
+  "registry.username": "TUFSEAL_REGISTRY_USERNAME",
+};
+
+/** Only the Action can ask its platform for an identity token. */
+const ACTION_ONLY = "vault.auth.audience";
+
+function flagOf(path: string[]): string | undefined {
+  const dotted = path.join(".");
+  return SECRETS[dotted] ? undefined : (SPELLINGS[dotted] ?? `--${dotted.replace(/[._]/g, "-")}`);
+}
+
+function flagsOf(fields: Field[], parent: string[] = []): Flag[] {
+  // "Goes with `username`" names a neighbour, which has another spelling here.
+  const respell = (text: string, words: string, name: string) => {
+    if (!fields.some((field) => field.name === name)) return text;
+    return `${words} \`${flagOf([...parent, name]) ?? SECRETS[[...parent, name].join(".")]}\``;
+  };
+  return fields.flatMap((field) => {
+    const path = [...parent, field.name];
+    const dotted = path.join(".");
+    if (field.fields) return flagsOf(field.fields, path);
+    if (dotted === ACTION_ONLY) return [];
+    const description = field.description.replace(/(with|Needs|assume) `(\w+)`/g, respell);
+    return [{ ...field, description, path, flag: flagOf(path), variable: SECRETS[dotted] ?? COMPANIONS[dotted] }];
+  });
+}
+
+export const settingFlags = flagsOf(fieldsOf(settingsSchema));
+
+export function inputFlags(operation: OperationName): Flag[] {
+  return flagsOf(fieldsOf(inputSchemas[operation]));
+}

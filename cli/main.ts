@@ -1,0 +1,55 @@
+import { CommanderError } from "commander";
+import { type Host, TufsealError } from "../core/index.ts";
+import { EXIT, ReportedProblems } from "./exit.ts";
+import { Output } from "./output.ts";
+import { createProgram } from "./program.ts";
+import { questions } from "./questions.ts";
+
+const args = process.argv.slice(2);
+const output = new Output(process, process.env);
+output.json = args.slice(0, args.includes("--") ? args.indexOf("--") : undefined).includes("--json");
+
+function report(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.done : EXIT.usage;
+  if (error instanceof ReportedProblems) for (const problem of error.problems) output.note(`error: ${problem}`);
+  else output.failure(error);
+  if (process.env.TUFSEAL_DEBUG && error instanceof Error) output.note(error.stack ?? "");
+  return error instanceof TufsealError && error.code === "usage" ? EXIT.usage : EXIT.failed;
+}
+
+/** Dies of the signal, after the exit handlers have tidied up, so that a calling script stops too. */
+function interrupt(signal: NodeJS.Signals): void {
+  output.note(`${process.stderr.isTTY ? "\n" : ""}Interrupted. It is safe to run the command again.`);
+  if (process.stdin.isTTY) process.stdin.setRawMode(false);
+  process.once("exit", () => process.removeAllListeners(signal).kill(process.pid, signal));
+  process.exit(EXIT.failed);
+}
+
+async function main(): Promise<void> {
+  const host: Host = {
+    cwd: process.cwd(),
+    env: process.env,
+    now: () => new Date(),
+    emit: (event) => output.event(event),
+    ...questions(output),
+  };
+  await createProgram(args, host, output).parseAsync(args, { from: "user" });
+}
+
+// A reader that has seen enough, such as `head`, is no failure. A full disk is.
+process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+  if (error.code === "EPIPE") return;
+  output.note(`error: cannot write the result to standard output: ${error.message}`);
+  process.exit(EXIT.failed);
+});
+process.stderr.on("error", () => {});
+process.on("uncaughtException", (error) => process.exit(report(error)));
+process.on("SIGINT", interrupt).on("SIGTERM", interrupt);
+
+// Should the event loop ever run dry before the command has ended, that must not look like success.
+process.exitCode = EXIT.failed;
+main()
+  .then(() => EXIT.done, report)
+  .then((code) => {
+    process.exitCode = code;
+  });

@@ -1,0 +1,58 @@
+import { writeFile } from "node:fs/promises";
+import { resolve } from "node:path";
+import type { Command } from "commander";
+import { describeResult, type Host, run, type StatusResult, statusPage, TufsealError } from "../core/index.ts";
+import type { CommandDefinition } from "./commands.ts";
+import { ReportedProblems } from "./exit.ts";
+import { inputFlags, settingFlags } from "./flags.ts";
+import { addExamples } from "./help.ts";
+import { addSharedOptions, optionsOf, type Request, requestOf } from "./options.ts";
+import type { Output } from "./output.ts";
+
+/** Gives a command the arguments and flags of its operation's input, and makes it run that operation. */
+export function defineOperation(command: Command, definition: CommandDefinition, host: Host, output: Output): void {
+  const { operation } = definition;
+  const inputs = inputFlags(operation);
+  for (const [syntax, name] of definition.usage.matchAll(/[<[](\w+)\S*/g)) {
+    command.argument(syntax, inputs.find((input) => input.name === name)?.description);
+  }
+  const positionals = command.registeredArguments.map((argument) => argument.name());
+  const flags = inputs.filter(({ name }) => !positionals.includes(name));
+  for (const option of flags.flatMap(optionsOf)) command.addOption(option);
+  if (operation === "status")
+    command.option("--html [file]", "Write one self-contained page, to this file or to stdout.");
+  addExamples(command, definition.examples);
+  addSharedOptions(command);
+
+  command.action(async () => {
+    const { html, json } = command.opts<{ html?: string | true; json?: true }>();
+    if (html === true && json) throw new TufsealError("usage", "--html and --json both use stdout: give --html a file");
+    const request = { ...requestOf(command, [...flags, ...settingFlags], host.env), ...argumentsOf(command) };
+    const result = await run(operation, request, host);
+    const page = html === undefined ? "" : statusPage(result as StatusResult);
+    if (typeof html === "string") await writePage(resolve(host.cwd, html), page);
+    output.result(result, () => (html === true ? page : describeResult(operation, result)));
+    if ("problems" in result && result.problems.length > 0) throw new ReportedProblems(result.problems);
+  });
+}
+
+function argumentsOf(command: Command): Request {
+  const request: Request = {};
+  for (const [index, argument] of command.registeredArguments.entries()) {
+    const value: string | string[] | undefined = command.processedArgs[index];
+    if ([value].flat().includes("")) {
+      throw new TufsealError(
+        "usage",
+        `an empty argument was given as <${argument.name()}>: is a shell variable unset?`,
+      );
+    }
+    if (value?.length) request[argument.name()] = value;
+  }
+  return request;
+}
+
+async function writePage(path: string, page: string): Promise<void> {
+  await writeFile(path, `${page}\n`).catch((error: Error) => {
+    throw new TufsealError("store", `cannot write the page: ${error.message}`);
+  });
+}

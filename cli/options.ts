@@ -1,0 +1,120 @@
+import { type Command, Option } from "commander";
+import { type Environment, TufsealError, validate } from "../core/index.ts";
+import { type Flag, settingFlags } from "./flags.ts";
+
+export type Request = Record<string, unknown>;
+
+/** Switches that can be on without being asked for, and what turning them off does. */
+const NEGATIONS: Record<string, string> = {
+  "--upload": "Sign the files without copying them into the store, because they are hosted elsewhere.",
+  "--encrypt": "Leave the file without a passphrase.",
+  "--s3-path-style": "Put the bucket in the host name.",
+};
+
+const PLACEHOLDERS: [RegExp, string][] = [
+  [/(url|address|endpoint|mirror)$/, "url"],
+  [/(file|cert|checksums|export|root|root-ca)$/, "file"],
+  [/(within|wait|grace|timeout|expires)$/, "duration"],
+  [/(digest|sha256|expect|since)$/, "digest"],
+  [/(role|witness|empty)$/, "role"],
+  [/(--path|glob)$/, "pattern"],
+  [/(--key|image)$/, "ref"],
+  [/(out|cache)$/, "dir"],
+  [/(release|--as|confirm|name|subject|namespace)$/, "name"],
+  [/(root-key|-id)$/, "id"],
+  [/custom$/, "key=value"],
+  [/(parallel|mib)$/, "count"],
+];
+
+function placeholder(flag: string): string {
+  return PLACEHOLDERS.find(([pattern]) => pattern.test(flag))?.[1] ?? (flag.split("-").at(-1) as string);
+}
+
+/** Keeps every value given, so that none is dropped unseen. */
+function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+export function optionsOf({ flag, kind, description, variable, schema }: Flag): Option[] {
+  if (!flag) return [];
+  const help = [
+    description,
+    "options" in schema &&
+      schema.def.type === "enum" &&
+      `One of ${Object.values(schema.options as string[]).join(", ")}.`,
+    (kind === "list" || kind === "map") && "Repeatable.",
+    variable && `Also read from \`${variable}\`.`,
+  ]
+    .filter(Boolean)
+    .join(" ");
+  if (kind !== "flag") return [new Option(`${flag} <${placeholder(flag)}>`, help).argParser(collect)];
+  const on = new Option(flag === "--yes" ? "-y, --yes" : flag, help);
+  const off = NEGATIONS[flag];
+  return off ? [on, new Option(`--no-${flag.slice(2)}`, off)] : [on];
+}
+
+/** The settings that every command's help shows. `tufseal help settings` has the rest. */
+const EVERYDAY = ["--config", "--no-config", "--store", "--root", "--key", "--json"];
+
+export function addSharedOptions(command: Command): void {
+  const shared = [
+    new Option("--config <file>", "The config. Default: `tufseal.yml`, if there is one."),
+    new Option("--no-config", "Read no config."),
+    ...settingFlags.flatMap(optionsOf),
+    new Option("--json", "Print the result as JSON."),
+  ];
+  for (const option of shared) command.addOption(option.helpGroup("Settings (`tufseal help settings` has them all):"));
+  // Hidden only now, so that a misspelt setting still gets its suggestion.
+  command.on("beforeHelp", () => {
+    for (const option of shared) option.hideHelp(!EVERYDAY.includes(option.long ?? ""));
+  });
+}
+
+function pairsOf(flag: string, pairs: string[]): Record<string, string> {
+  const map = new Map<string, string>();
+  for (const pair of pairs) {
+    const [, name, value] = /^([^=]+)=(.*)$/s.exec(pair) ?? [];
+    if (name === undefined || value === undefined) {
+      throw new TufsealError("usage", `${flag} takes KEY=VALUE, as in ${flag} os=linux, not "${pair}"`);
+    }
+    if (map.has(name)) throw new TufsealError("usage", `${flag} sets "${name}" twice: give each key once`);
+    map.set(name, value);
+  }
+  return Object.fromEntries(map);
+}
+
+function parseValues(kind: Flag["kind"], flag: string, values: string[]): unknown {
+  const swallowed = values.find((value) => /^--[a-z]/.test(value));
+  if (swallowed) throw new TufsealError("usage", `${flag} needs a value, but is followed by ${swallowed}`);
+  if (kind === "list") return values;
+  if (kind === "map") return pairsOf(flag, values);
+  if (values.length > 1)
+    throw new TufsealError("usage", `${flag} is given ${values.length} times, but takes one value`);
+  return kind === "count" ? Number(values[0]) : values[0];
+}
+
+function assign(request: Request, [name, ...below]: string[], value: unknown): void {
+  if (name === undefined) return;
+  request[name] = below.length === 0 ? value : (request[name] ?? {});
+  assign(request[name] as Request, below, value);
+}
+
+/** The request that the environment's secrets and the command's flags make. A bad value is named by its flag. */
+export function requestOf(command: Command, flags: Flag[], env: Environment): Request {
+  const { config } = command.opts<{ config?: string | false }>();
+  if (config === "") throw new TufsealError("usage", "--config must not be empty");
+  const request: Request = config === undefined ? {} : { config };
+  for (const { path, variable } of settingFlags) {
+    // The engine reads Vault's and AWS's own variables itself, in the order that their users expect.
+    if (variable?.startsWith("TUFSEAL_") && env[variable]) assign(request, path, env[variable]);
+  }
+  for (const { flag, kind, path, schema } of flags) {
+    const option = flag && command.options.find(({ long }) => long === flag);
+    const given = option ? command.getOptionValue(option.attributeName()) : undefined;
+    if (!flag || given === undefined) continue;
+    const value = kind === "flag" ? given : parseValues(kind, flag, given);
+    validate(schema, value, flag);
+    assign(request, path, value);
+  }
+  return request;
+}
