@@ -40,7 +40,10 @@ export type Result<Name extends OperationName> = Awaited<ReturnType<Awaited<Retu
 
 /** The settings and the operation's own input, side by side. `config` is a path, or false for none. */
 export type Request<Name extends OperationName> = z.input<typeof settingsSchema> &
-  z.input<(typeof inputSchemas)[Name]> & { config?: string | false };
+  OwnFields<z.input<(typeof inputSchemas)[Name]>> & { config?: string | false };
+
+/** An input without fields is typed as forbidding every key, which would forbid the settings too. */
+type OwnFields<Fields> = string extends keyof Fields ? unknown : Fields;
 
 /** Runs one operation. Without a host it works in the current folder, sees no environment and reports nothing. */
 export async function run<Name extends OperationName>(

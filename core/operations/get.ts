@@ -63,6 +63,7 @@ async function getOnce(session: Session, input: Input<"get">): Promise<GetResult
     host.emit({ type: "progress", action: "download", done, total });
   };
   const written = await mapLimited(files, settings.parallel ?? DEFAULT_PARALLEL, async (file, at) => {
+    if (input.skip_unstored && !file.target.stored && !settings.targets_url) return file;
     return {
       ...file,
       path: await downloadTarget(repository, chosen[at] as Found, { out, relative: file.name, onBytes }),

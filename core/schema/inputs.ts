@@ -58,6 +58,7 @@ export const inputSchemas = {
     out: text("The folder to write to. Default: the current one."),
     strip_prefix: flag("Drop the targets' common folder prefix."),
     skip_download: flag("Verify the metadata, and download nothing."),
+    skip_unstored: flag("Pass over targets that were signed without an upload, unless `targets_url` is set."),
     wait: duration("How long to retry when a release is not visible yet, as behind a CDN."),
   }),
   verify: z.strictObject({

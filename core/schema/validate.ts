@@ -83,11 +83,12 @@ function keysAt(schema: z.core.$ZodType, path: readonly PropertyKey[]): string[]
   return member ? keysAt(member, path.slice(1)) : [];
 }
 
-/** The candidate that is fewest edits away. */
-export function nearest(name: string, candidates: readonly string[]): string | undefined {
+/** The candidate that is fewest edits away, and at most `within`. */
+export function nearest(name: string, candidates: readonly string[], within = Infinity): string | undefined {
   const typed = name.slice(0, 100).toLowerCase();
   return candidates
     .map((candidate) => ({ candidate, distance: editDistance(typed, candidate) }))
+    .filter(({ distance }) => distance <= within)
     .sort((a, b) => a.distance - b.distance)[0]?.candidate;
 }
 
