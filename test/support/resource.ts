@@ -32,12 +32,13 @@ export class Resource {
   }
 
   /** Runs a script as Concourse does: from an unrelated folder, with the request on stdin. */
-  script(name: "check" | "in" | "out", request: Fields, folder?: string) {
+  script(name: "check" | "in" | "out", request: Fields, folder?: string, under?: string[]) {
     const command = [join(PROJECT, "resource", name), ...(folder ? [folder] : [])];
     const env = { ...(name === "check" ? {} : BUILD), ...this.env };
     return this.space.spawn(command, {
       cwd: this.space.home,
       env,
+      under,
       input: JSON.stringify({ source: this.source, ...request }),
     }).done;
   }

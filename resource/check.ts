@@ -1,0 +1,4 @@
+import { serve } from "./script.ts";
+import { listVersions } from "./versions.ts";
+
+serve(listVersions);

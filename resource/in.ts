@@ -1,0 +1,4 @@
+import { fetchVersion } from "./fetch.ts";
+import { serveStep } from "./script.ts";
+
+serveStep(fetchVersion);

@@ -1,0 +1,4 @@
+import { put } from "./put.ts";
+import { serveStep } from "./script.ts";
+
+serveStep(put);

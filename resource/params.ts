@@ -1,0 +1,47 @@
+import * as z from "zod/mini";
+import { field, inputSchemas, oneOrMany, settingsSchema, text } from "../core/index.ts";
+
+export const getParamsSchema = z.pick(inputSchemas.get, { globs: true, skip_download: true, wait: true });
+
+/** The signing identity. In `source`, a short-lived token would start a new history at every check. */
+export const identitySchema = z.pick(settingsSchema, { vault: true, keys: true, s3: true, git: true, registry: true });
+
+/** The fields of each operation other than signing, whose fields stand in `params` itself. */
+export const operationSchemas = {
+  revoke: z.extend(inputSchemas.revoke, { release_file: inputSchemas.sign.shape.release_file }),
+  apply: z.omit(inputSchemas.apply, { yes: true }),
+  approve: z.extend(z.pick(inputSchemas.approve, { role: true, expect: true }), {
+    expect_file: text("A file that holds that digest, as a `get` with `watch: pending` writes it."),
+  }),
+  refresh: inputSchemas.refresh,
+  gc: inputSchemas.gc,
+};
+
+const word = z.string().check(z.minLength(1));
+
+/** `true`, a shorthand, or the operation's fields. */
+const operation = <T extends z.ZodMiniType, S extends z.ZodMiniType>(fields: T, short: S, description: string) =>
+  field("nested", z.union([short, fields]), description);
+
+export const putParamsSchema = z.strictObject({
+  ...inputSchemas.sign.shape,
+  revoke: operation(operationSchemas.revoke, oneOrMany(word), "Withdraw targets: their names, or the fields below."),
+  apply: operation(
+    operationSchemas.apply,
+    z.union([word, z.boolean()]),
+    "Publish the config's roles: the config's path, or, beside `config`, `true` or the fields below.",
+  ),
+  approve: operation(
+    operationSchemas.approve,
+    z.union([word, z.boolean()]),
+    "Sign waiting changes: `true`, a role's name, or the fields below.",
+  ),
+  refresh: operation(
+    operationSchemas.refresh,
+    z.boolean(),
+    "Renew roles and publish the changes that are ready: `true`, or the fields below.",
+  ),
+  gc: operation(operationSchemas.gc, z.boolean(), "Remove old files: `true`, or the fields below."),
+  config: text("A `tufseal.yml` in one of the step's inputs, for the settings that `source` and `params` leave out."),
+  ...identitySchema.shape,
+});

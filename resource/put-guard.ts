@@ -1,0 +1,105 @@
+// A version that a `put` returns enters the resource's history and is fetched at once. So a put that could return
+// none, or one that `check` would not report, is refused before it writes.
+import { hasCode, type Intent, messageOf, pathMatcher, run, type Target, TufsealError } from "../core/index.ts";
+import type { Operation } from "./operation.ts";
+import { OWN_FOLDER } from "./release-files.ts";
+import type { Request } from "./script.ts";
+import type { Source } from "./source.ts";
+
+type Guard = (intent: Intent) => void;
+
+const USE_STATE = "put it through a resource with `source.watch: state`";
+const refused = (message: string) => new TufsealError("refused", `${message}. Nothing was published.`);
+
+export async function guardPut(operation: Operation, request: Request): Promise<Guard> {
+  const { source } = request;
+  await requireReadable(request);
+  if (source.watch === "state") return () => {};
+  if (source.watch === "pending") return guardPending(operation, source);
+  const needsRelease = operation.name === "sign" ? guardNames(source) : await guardLatest(operation, request);
+  return (intent) => {
+    if (intent.outcome === "parked") {
+      throw refused(
+        "this change would be parked to wait for other keys, and a parked change is no release: " +
+          "add the missing keys, or put it through a resource with `source.watch: pending`",
+      );
+    }
+    needsRelease(intent);
+  };
+}
+
+/** `check` and `get` have neither the put's params nor its inputs. */
+async function requireReadable({ source, host }: Request): Promise<void> {
+  try {
+    await run("state", source.settings, host);
+  } catch (error) {
+    // Anything else is a state of the repository, such as a lost key, that this put may be there to mend.
+    if (!hasCode(error, "usage", "not-found", "untrusted", "store")) return;
+    throw new TufsealError(error.code, `cannot read the repository with \`source\` alone: ${error.message}`);
+  }
+}
+
+function guardPending({ name }: Operation, source: Source): Guard {
+  if (name === "refresh" || name === "gc") throw refused(`${name} makes no pending change: ${USE_STATE}`);
+  return (intent) => {
+    if (name !== "approve" && intent.outcome === "published") {
+      throw refused(
+        `this change would be published at once, so \`source.watch: pending\` has no version for it: ${USE_STATE}`,
+      );
+    }
+    for (const target of intent.targets) requireRole(target, source);
+  };
+}
+
+function guardNames(source: Source): Guard {
+  const inPaths = source.paths ? pathMatcher(source.paths) : () => true;
+  return ({ targets }) => {
+    for (const target of targets) {
+      requireRole(target, source);
+      if (!inPaths(target.name)) {
+        throw refused(
+          `${target.name} is outside source.paths, so check would not report it: change source.paths or params.prefix`,
+        );
+      }
+      if (target.name.split("/").includes(OWN_FOLDER)) {
+        throw refused(`${target.name} could not be fetched, because a get writes ${OWN_FOLDER} itself: rename it`);
+      }
+    }
+  };
+}
+
+function requireRole({ name, roles }: Intent["targets"][number], source: Source): void {
+  if (!source.role || source.role.some((role) => role === "targets" || roles.includes(role))) return;
+  throw refused(
+    `${name} belongs to the role ${roles.at(-1)}, which is outside source.role, so check would not report it`,
+  );
+}
+
+/** Every put but signing returns the latest release, so one must be left. */
+async function guardLatest(operation: Operation, request: Request): Promise<Guard> {
+  const targets = await watchedTargets(request);
+  const noRelease = (when: string) => refused(`${when}, so this put has no version to return: ${USE_STATE}`);
+  if (targets.length === 0) throw noRelease("no release matches source.paths and source.role");
+  if (operation.name !== "revoke") return () => {};
+  const { release } = operation.input;
+  return (intent) => {
+    const revoked = new Set(intent.targets.map(({ name }) => name));
+    const stays = ({ name, releases }: Target) =>
+      !revoked.has(name) || (release && releases.some((one) => one !== release));
+    if (!targets.some(stays)) throw noRelease("no release would be left");
+  };
+}
+
+async function watchedTargets({ source, host }: Request): Promise<Target[]> {
+  const request = { ...source.settings, paths: source.paths, role: source.role };
+  // An expired repository must still be renewable. This listing only decides whether to go on; nothing is signed from it.
+  const despiteExpiry = (error: unknown) => {
+    if (!hasCode(error, "expired")) throw error;
+    return run("list", { ...request, cache: "none" }, { ...host, now: () => new Date(0) });
+  };
+  try {
+    return (await run("list", request, host).catch(despiteExpiry)).targets;
+  } catch (error) {
+    throw refused(`the latest release cannot be read (${messageOf(error)}): ${USE_STATE}`);
+  }
+}

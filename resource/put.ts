@@ -1,0 +1,81 @@
+import { readdir } from "node:fs/promises";
+import {
+  describeResult,
+  formatBytes,
+  type Host,
+  hasCode,
+  imageReference,
+  messageOf,
+  type Result,
+  run,
+  TufsealError,
+} from "../core/index.ts";
+import { type Operation, readOperation } from "./operation.ts";
+import { guardPut } from "./put-guard.ts";
+import { log, type Request, type Step, type Version } from "./script.ts";
+import { stateVersion } from "./versions.ts";
+
+type Outcome = Result<Operation["name"]>;
+
+export async function put(request: Request, folder: string): Promise<Step> {
+  const operation = await readOperation(request.params, request.source, folder);
+  const beforeWrite = await guardPut(operation, request);
+  const result = await perform(operation, { ...request.host, cwd: folder, beforeWrite });
+  log(describeResult(operation.name, result));
+  if ("problems" in result && result.problems.length > 0) throw new TufsealError("refused", result.problems.join("\n"));
+  const version = await versionAfter(result, request).catch((error) => {
+    throw new TufsealError("refused", `the put is done, but has no version to return: ${messageOf(error)}`);
+  });
+  return { version, facts: factsOf(result) };
+}
+
+async function perform({ name, settings, input }: Operation, host: Partial<Host> & { cwd: string }): Promise<Outcome> {
+  try {
+    return await run(name, { ...settings, ...input }, host);
+  } catch (error) {
+    if (!hasCode(error, "not-found")) throw error;
+    // Concourse mounts only the inputs that it finds at the start of a string in `params`.
+    const inputs = (await readdir(host.cwd)).join(", ") || "none";
+    throw new TufsealError(
+      error.code,
+      `${error.message}\nThis step's inputs: ${inputs}. Name others in its \`inputs\`.`,
+    );
+  }
+}
+
+/** The version that `check` reports for what was done. */
+async function versionAfter(result: Outcome, request: Request): Promise<Version> {
+  const { source, host } = request;
+  const { settings, paths, role } = source;
+  if (source.watch === "state") {
+    return stateVersion(("state" in result && result.state) || (await run("state", settings, host)));
+  }
+  if (source.watch === "pending") {
+    const own =
+      "digests" in result ? result.digests : "pending" in result ? result.pending.map((one) => one.digest) : [];
+    // A retried job finds its change published already.
+    const digest = own.at(-1) ?? (await run("pending", { ...settings, role }, host)).published.at(-1);
+    if (digest) return { digest };
+    throw new Error("no change waits, and source.watch is `pending`");
+  }
+  const { releases } = await run("releases", { ...settings, paths, role, latest: !("release" in result) }, host);
+  const found = releases.findLast(({ release }) => !("release" in result) || release === result.release);
+  if (found) return { release: found.release, digest: found.digest };
+  throw new Error("no such release matches source.paths and source.role");
+}
+
+function factsOf(result: Outcome): Step["facts"] {
+  if ("removed" in result) return { removed: String(result.removed.length), size: formatBytes(result.bytes) };
+  return {
+    outcome: result.outcome,
+    ...("release" in result && {
+      release: result.release,
+      files: String(result.targets.length),
+      size: formatBytes(result.targets.reduce((sum, target) => sum + target.length, 0)),
+      image: result.targets.flatMap((target) => imageReference(target) ?? []).join("\n"),
+    }),
+    ...("revoked" in result && { revoked: String(result.revoked.length) }),
+    published: result.roles.map(({ role, version }) => `${role} v${version}`).join(", "),
+    waiting: result.pending.map(({ role, reason }) => `${role}: ${reason}`).join("\n"),
+  };
+}

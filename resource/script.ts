@@ -1,0 +1,68 @@
+import { resolve } from "node:path";
+import { type EngineEvent, type Host, messageOf, printable, TufsealError } from "../core/index.ts";
+import { readSource, type Source } from "./source.ts";
+
+export type Version = Record<string, string>;
+
+/** What `in` and `out` answer. Facts that are undefined or empty are left out of the web UI. */
+export interface Step {
+  version: Version;
+  facts: Record<string, string | undefined>;
+}
+
+export interface Request {
+  source: Source;
+  version: unknown;
+  params: unknown;
+  host: Partial<Host>;
+}
+
+/** Concourse's protocol: a request on stdin, the answer alone on stdout, and everything else on stderr. */
+export function serve(script: (request: Request) => Promise<unknown>): void {
+  readRequest()
+    .then(script)
+    .then(
+      (answer) => process.stdout.write(`${JSON.stringify(answer)}\n`),
+      (error) => {
+        log(`error: ${messageOf(error)}`);
+        process.exitCode = 1;
+      },
+    );
+}
+
+/** For `in` and `out`, which are given a folder. */
+export function serveStep(script: (request: Request, folder: string) => Promise<Step>): void {
+  serve(async (request) => {
+    const folder = process.argv[2];
+    if (!folder) throw new TufsealError("usage", "give the step's folder as the first argument");
+    const { version, facts } = await script(request, resolve(folder));
+    const metadata = Object.entries(facts).flatMap(([name, value]) => (value ? [{ name, value }] : []));
+    return { version, metadata };
+  });
+}
+
+export function log(text: string): void {
+  process.stderr.write(`${text.split("\n").map(printable).join("\n")}\n`);
+}
+
+function emit(event: EngineEvent): void {
+  if (event.type === "info") log(event.message);
+  if (event.type === "warning") log(`warning: ${event.message}`);
+}
+
+async function readRequest(): Promise<Request> {
+  const chunks: Buffer[] = [];
+  for await (const chunk of process.stdin) chunks.push(chunk);
+  const { source, version, params } = parseObject(Buffer.concat(chunks).toString());
+  const host = { env: process.env, emit };
+  return { source: readSource(source), version: version ?? undefined, params: params ?? {}, host };
+}
+
+function parseObject(text: string): Record<string, unknown> {
+  try {
+    return { ...JSON.parse(text) };
+  } catch {
+    // The parser's own message quotes the request, which holds secrets.
+    throw new TufsealError("usage", 'stdin must be a JSON request, as in {"source": {…}}');
+  }
+}

@@ -1,0 +1,46 @@
+import * as z from "zod/mini";
+import { hasCode, run, type State } from "../core/index.ts";
+import { log, type Request, type Version } from "./script.ts";
+
+/** A version's fields under each `watch`. */
+export const versionSchemas = {
+  releases: z.strictObject({ release: z.string(), digest: z.optional(z.string()) }),
+  pending: z.strictObject({ digest: z.string() }),
+  state: z.strictObject({ version: z.string(), digest: z.string() }),
+};
+
+export const stateVersion = ({ version, digest }: State): Version => ({ version: String(version), digest });
+
+/** Oldest first, from the given version on. */
+export async function listVersions(request: Request): Promise<Version[]> {
+  try {
+    return await { releases, pending, state }[request.source.watch](request);
+  } catch (error) {
+    // A repository that has given a version before and is gone now is a failure.
+    if (request.version !== undefined || !hasCode(error, "not-found")) throw error;
+    log(`warning: ${error.message}`);
+    return [];
+  }
+}
+
+async function releases({ source, version, host }: Request): Promise<Version[]> {
+  const known = z.safeParse(versionSchemas.releases, version).data;
+  const from = known ? { since: known.digest, since_release: known.release } : { latest: true };
+  const { settings, paths, role } = source;
+  const result = await run("releases", { ...settings, paths, role, ...from }, host);
+  return result.releases.map(({ release, digest }) => ({ release, digest }));
+}
+
+async function pending({ source, version, host }: Request): Promise<Version[]> {
+  const result = await run("pending", { ...source.settings, role: source.role }, host);
+  const open = result.pending.filter(({ state }) => state === "waiting" || state === "ready");
+  const digest = z.safeParse(versionSchemas.pending, version).data?.digest;
+  const known = open.find((change) => change.digest === digest);
+  // Changes to different roles have no order, so all that the known one does not build on count as newer.
+  const newer = open.filter((change) => change !== known && !known?.buildsOn.includes(change.digest));
+  return [...(known ? [known] : []), ...newer].map((change) => ({ digest: change.digest }));
+}
+
+async function state({ source, host }: Request): Promise<Version[]> {
+  return [stateVersion(await run("state", source.settings, host))];
+}

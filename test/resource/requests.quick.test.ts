@@ -1,0 +1,36 @@
+import { expect, test } from "vitest";
+import { PROJECT, workspace } from "../support/cli.ts";
+import { resource } from "../support/resource.ts";
+
+const space = workspace();
+const base = resource(space, { store: space.path("repository"), trust: { root_sha256: "0".repeat(64) } });
+space.write("empty", "\n");
+
+test.concurrent.each([
+  ["check", { path: "app/**" }, {}, 'source.path is not a known field: did you mean "paths"?'],
+  ["check", { vault: { adress: "x" } }, {}, 'source.vault.adress is not a known field: did you mean "address"?'],
+  ["check", { watch: "all" }, {}, "source.watch must be one of releases, pending, state"],
+  ["check", { store: undefined }, {}, "source.store is required"],
+  ["in", {}, { params: { glob: "*" } }, 'params.glob is not a known field: did you mean "globs"?'],
+  ["in", {}, {}, "version is required"],
+  ["out", {}, {}, "give files, images, revoke, apply, approve, refresh or gc"],
+  ["out", {}, { params: { files: "a", release: 1.1 } }, "params.release must be text, not a number: put it in quotes"],
+  [
+    "out",
+    {},
+    { params: { approve: { expects: "x" } } },
+    'params.approve.expects is not a known field: did you mean "expect"?',
+  ],
+  ["out", {}, { params: { approve: { expect_file: "empty" } } }, "must hold exactly one line"],
+  ["out", {}, { params: { approve: true, role: "app" } }, "write `approve: {role: …}`"],
+  ["out", {}, { params: { refresh: true, gc: true } }, "two operations"],
+  ["out", {}, { params: { apply: true } }, "params.apply needs the config's path"],
+] as const)("%s explains %j %j", async (script, source, request, message) => {
+  expect(await base.with(source).fails(script, request)).toContain(message);
+});
+
+test("a request that is not JSON is not quoted back", async () => {
+  const outcome = await space.spawn([`${PROJECT}/resource/check`], { input: '{"token": s3cret}' }).done;
+  expect(outcome).toMatchObject({ code: 1, stdout: "", stderr: expect.stringMatching(/^error: stdin must be a JSON/) });
+  expect(outcome.stderr).not.toContain("s3cret");
+});
