@@ -1,0 +1,58 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+  workflow_call:
+
+permissions: {}
+
+jobs:
+  test:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 90
+    permissions:
+      contents: read
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/setup-node@v6
+        with:
+          node-version: 20
+          package-manager-cache: false
+      - uses: actions/setup-go@v6
+        with:
+          go-version: stable
+          cache: false
+      - run: .ci/run
+
+  # The tests build the image on a Debian of their own and play the runner. This job has the real ones.
+  front-doors:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 15
+    permissions:
+      contents: read
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - name: Build the image, and start a repository with its CLI
+        run: |
+          docker build --tag tufseal .
+          mkdir trial
+          docker run --rm --user "$(id -u)" --env HOME=/tmp --volume "$PWD/trial:/trial" --workdir /trial tufseal tufseal init
+      - name: Sign with the Action
+        uses: ./
+        with:
+          config: trial/tufseal.yml
+          files: LICENSE
+          release: trial
+      - name: Fetch with the resource
+        run: |
+          request=$(jq -n --rawfile root trial/root.json '{source: {store: "/trial/repository", trust: {root: $root}}}')
+          resource() { docker run --rm --interactive --volume "$PWD/trial:/trial" tufseal "$@"; }
+          versions=$(resource /opt/resource/check <<<"$request")
+          jq --argjson versions "$versions" '.version = $versions[0]' <<<"$request" | resource /opt/resource/in /trial/fetched
+          cmp LICENSE trial/fetched/LICENSE

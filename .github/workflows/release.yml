@@ -1,0 +1,74 @@
+# Releases the version in package.json: run it by hand on main.
+# It makes the tags itself, because the commit that they name is main plus the Action's bundle.
+name: Release
+
+on:
+  workflow_dispatch:
+
+permissions: {}
+
+jobs:
+  test:
+    if: github.ref == 'refs/heads/main'
+    uses: ./.github/workflows/ci.yml
+    permissions:
+      contents: read
+
+  # Runs the dependencies' code, so it can write nothing.
+  build:
+    needs: test
+    runs-on: ubuntu-24.04
+    timeout-minutes: 15
+    permissions:
+      contents: read
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/setup-node@v6
+        with:
+          node-version: 24
+          package-manager-cache: false
+      - run: |
+          npm ci --ignore-scripts
+          node scripts/build.mjs action
+      - uses: actions/upload-artifact@v5
+        with:
+          name: bundle
+          path: dist
+          if-no-files-found: error
+
+  publish:
+    needs: build
+    runs-on: ubuntu-24.04
+    timeout-minutes: 30
+    permissions:
+      contents: write # the tags and the release
+      packages: write # the image
+    env:
+      GH_TOKEN: ${{ github.token }}
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/download-artifact@v6
+        with:
+          name: bundle
+          path: dist
+      - name: Commit the bundle, unless this version is released already
+        run: |
+          gh auth setup-git
+          .github/tag-release.sh
+      - name: Publish the image
+        run: |
+          version=$(jq -r .version package.json)
+          image=ghcr.io/${GITHUB_REPOSITORY,,}
+          docker build --label "org.opencontainers.image.source=$GITHUB_SERVER_URL/$GITHUB_REPOSITORY" \
+            --tag "$image:$version" --tag "$image:${version%%.*}" .
+          docker login ghcr.io --username "$GITHUB_ACTOR" --password-stdin <<<"$GH_TOKEN"
+          docker push --all-tags "$image"
+      - name: Publish the tags and the release
+        run: |
+          version=$(jq -r .version package.json)
+          git push --atomic origin "refs/tags/v$version" "+refs/tags/v${version%%.*}"
+          gh release create "v$version" --verify-tag --generate-notes

@@ -1,0 +1,150 @@
+# Made from action/inputs.ts and action/outputs.ts by `npx vitest run -u test/action/reference`.
+name: tufseal
+description: Sign releases with keys held in Vault, and publish them as a standard TUF repository.
+branding:
+  icon: shield
+  color: blue
+runs:
+  using: node24
+  main: action/index.mjs
+inputs:
+  command:
+    description: "What to do: `sign`, `revoke`, `get`, `verify`, `resolve`, `list`, `status`, `plan`, `apply`, `approve`, `refresh`, `gc`. Default: `sign`."
+  config:
+    description: "The config's path, or `none`. Default: the workspace's `tufseal.yml`, if there is one."
+  github_token:
+    description: "For GitHub's API, and for a git store on the workflow's own repository. Default: the job's token."
+    default: ${{ github.token }}
+  store:
+    description: "The repository: a folder, `s3://`, `git+https://`, `git+ssh://`, `git+file://`, `https://` or `notary+https://`."
+  metadata_url:
+    description: The metadata's URL, for a repository that is laid out otherwise.
+  targets_url:
+    description: The targets' URL, for a repository that is laid out otherwise or hosts them elsewhere.
+  mirrors:
+    description: Other URLs of the same repository, tried in order when reading fails. One a line.
+  trust:
+    description: "How trust in the repository starts: one of `root`, `root_sha256`, `keys`, `ca` and `tofu`. As YAML text."
+  vault:
+    description: The Vault server that holds the keys. As YAML text.
+  keys:
+    description: "The keys at hand: `vault:NAME`, `file:PATH` or `env:VAR`. Default: those that the config names. One a line."
+  cache:
+    description: "The folder for trusted metadata, or `none`. Default: `tufseal` in the user's cache folder."
+  parallel:
+    description: "How many transfers run at once. Default: 16."
+  s3:
+    description: Settings of an `s3://` store. As YAML text.
+  git:
+    description: Settings of a git store. As YAML text.
+  http:
+    description: Settings for reading over HTTP. `ca_cert` and `timeout` also apply to S3 and git stores. As YAML text.
+  registry:
+    description: How to reach image registries and Notary servers. As YAML text.
+  files:
+    description: (sign) Files, folders or glob patterns to sign. One a line.
+  images:
+    description: "(sign) Images to sign: registry references, OCI layouts or archives, or registry-image folders. One a line."
+  prefix:
+    description: |-
+      (sign) Put before each target's name. `{release}` stands for the release's name.
+      (verify) Put before the target's name.
+      (resolve) The prefix that the image was signed under.
+  role:
+    description: |-
+      (sign) The role that signs. Default: the first delegated role that covers the name and has a key at hand.
+      (revoke) Withdraw from this role only.
+      (get, verify, resolve, list) Search only these roles' subtrees, in this order.
+      (approve) Only the changes to this role.
+  release:
+    description: |-
+      (sign) The release's name. Default: the time.
+      (revoke) Withdraw this release.
+      (get) Download this release.
+      (list) Only this release's targets.
+  release_file:
+    description: (sign) A file that holds the release's name.
+  custom:
+    description: (sign) Fields to record with each target. As YAML text.
+  replace:
+    description: (sign) Allow other bytes under a name that is already published.
+  upload:
+    description: "(sign) Copy the files into the store. Default: true."
+  checksums:
+    description: (sign) A `SHA256SUMS` list from the build, which the files must match.
+  assets:
+    description: (sign) Sign the assets of a GitHub release whose names match these patterns. One a line.
+  assets_tag:
+    description: "(sign) That release's tag, which is also the default `release`. Default: the event's release or tag."
+  targets:
+    description: |-
+      (revoke) Names of targets to withdraw.
+      (get) Names of targets to download. One a line.
+  paths:
+    description: (revoke, get, list) Only targets that match one of these patterns, such as `app/**`. One a line.
+  digest:
+    description: (get) The exact version of that release.
+  globs:
+    description: (get) Download only the files whose names, below the release's common prefix, match. One a line.
+  out:
+    description: "(get) The folder to write to. Default: the current one."
+  strip_prefix:
+    description: (get) Drop the targets' common folder prefix.
+  skip_download:
+    description: (get) Verify the metadata, and download nothing.
+  skip_unstored:
+    description: (get) Pass over targets that were signed without an upload, unless `targets_url` is set.
+  wait:
+    description: (get) How long to retry when a release is not visible yet, as behind a CDN.
+  file:
+    description: (verify) The file to check.
+  as:
+    description: "(verify) The target's name. Default: the file's base name."
+  image:
+    description: |-
+      (verify) An image whose tag must still point to the signed manifest.
+      (resolve) The image's tag.
+  deep:
+    description: (status) Also verify every stored artifact.
+  fail_within:
+    description: |-
+      (status) Fail if a role expires within this time.
+      (refresh) Fail, after renewing, if a role still expires within this time.
+  witness:
+    description: (plan, apply) Roles whose content is adopted under their new keys. One a line.
+  empty:
+    description: (plan, apply) Roles that start empty under their new keys. One a line.
+  strand:
+    description: (plan, apply) Go on although published targets become unreachable.
+  comment:
+    description: "(plan) On a pull request, keep the plan in a comment. Default: true."
+  expect:
+    description: "(approve) Approve only the change that has this digest. An empty value is an error. Default: `any`."
+    default: any
+  within:
+    description: "(refresh) Renew what expires within this time. Default: half of each role's lifetime."
+  artifacts:
+    description: (gc) Also remove artifacts.
+  grace:
+    description: "(gc) Keep what was in use within this time. Default: `7d`."
+  dry_run:
+    description: (gc) List what would be removed, and remove nothing.
+outputs:
+  outcome:
+    description: "After a write: `published`, `parked` or `unchanged`."
+  release:
+    description: The release that was signed or fetched.
+  digest:
+    description: The digest of the release that was fetched.
+  pending:
+    description: The digest of the change that waits, for `expect`. Empty if none does.
+  targets:
+    description: The names of the targets concerned, as a JSON list.
+  files:
+    description: The paths of the downloaded files, one a line.
+  reference:
+    description: The images concerned, as `name@sha256:…`, one a line.
+  changed:
+    description: "After `plan`: `true` if the config differs from the repository, or else `false`."
+  result:
+    description: The whole result as JSON, as the CLI's `--json` gives it.

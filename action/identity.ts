@@ -1,0 +1,22 @@
+import { getIDToken } from "@actions/core";
+import { messageOf, TufsealError } from "../core/index.ts";
+
+/** The job's OIDC token, which the toolkit masks. */
+export async function identityToken(audience: string | undefined): Promise<string> {
+  if (!process.env.ACTIONS_ID_TOKEN_REQUEST_URL || !process.env.ACTIONS_ID_TOKEN_REQUEST_TOKEN) {
+    throw new TufsealError(
+      "usage",
+      "this job has no identity token: give it `permissions: id-token: write`. A pull request from a fork never gets one.",
+    );
+  }
+  return getIDToken(audience).catch((error) => {
+    throw new TufsealError("store", `GitHub gave no identity token: ${messageOf(error).replace(/\s+/g, " ")}`);
+  });
+}
+
+/** The job's token goes to the workflow's own repository, and nowhere else. */
+export function isOwnRepository(remote: string): boolean {
+  const { GITHUB_SERVER_URL, GITHUB_REPOSITORY } = process.env;
+  const plain = (url: string) => url.toLowerCase().replace(/(\.git)?\/?$/, "");
+  return Boolean(GITHUB_SERVER_URL) && plain(remote) === plain(`${GITHUB_SERVER_URL}/${GITHUB_REPOSITORY}`);
+}

@@ -1,0 +1,55 @@
+import * as z from "zod/mini";
+import { choice, type Field, fieldsOf, flag, inputSchemas, list, settingsSchema, text } from "../core/index.ts";
+
+/** The default of `expect`. The runner gives an absent input as empty, so only a default tells the two apart. */
+export const ANY_CHANGE = "any";
+
+/** Each command's own inputs: the engine's, less those that need a person, plus those that concern GitHub. */
+export const commandSchemas = {
+  sign: z.extend(inputSchemas.sign, {
+    assets: list("Sign the assets of a GitHub release whose names match these patterns."),
+    assets_tag: text("That release's tag, which is also the default `release`. Default: the event's release or tag."),
+  }),
+  revoke: inputSchemas.revoke,
+  get: inputSchemas.get,
+  verify: inputSchemas.verify,
+  resolve: inputSchemas.resolve,
+  list: inputSchemas.list,
+  status: inputSchemas.status,
+  plan: z.extend(inputSchemas.plan, { comment: flag("On a pull request, keep the plan in a comment. Default: true.") }),
+  apply: z.omit(inputSchemas.apply, { yes: true }),
+  approve: z.extend(z.pick(inputSchemas.approve, { role: true }), {
+    expect: text(
+      `Approve only the change that has this digest. An empty value is an error. Default: \`${ANY_CHANGE}\`.`,
+    ),
+  }),
+  refresh: inputSchemas.refresh,
+  gc: inputSchemas.gc,
+};
+
+export type Command = keyof typeof commandSchemas;
+export type CommandInput<Name extends Command> = z.output<(typeof commandSchemas)[Name]>;
+
+export const COMMANDS = Object.keys(commandSchemas) as [Command, ...Command[]];
+
+/** The inputs that every command takes. */
+export const sharedSchema = z.strictObject({
+  command: choice(COMMANDS, `What to do: ${COMMANDS.map((name) => `\`${name}\``).join(", ")}. Default: \`sign\`.`),
+  config: text("The config's path, or `none`. Default: the workspace's `tufseal.yml`, if there is one."),
+  github_token: text(
+    "For GitHub's API, and for a git store on the workflow's own repository. Default: the job's token.",
+  ),
+  ...settingsSchema.shape,
+});
+
+/** Every input's name, with the commands that take it; none for an input that they all take. */
+export function allInputs(): Map<string, { field: Field; command?: Command }[]> {
+  const inputs = new Map<string, { field: Field; command?: Command }[]>();
+  for (const field of fieldsOf(sharedSchema)) inputs.set(field.name, [{ field }]);
+  for (const command of COMMANDS) {
+    for (const field of fieldsOf(commandSchemas[command])) {
+      inputs.set(field.name, [...(inputs.get(field.name) ?? []), { field, command }]);
+    }
+  }
+  return inputs;
+}

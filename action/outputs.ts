@@ -1,0 +1,34 @@
+import { imageReference, type Result, type Target } from "../core/index.ts";
+import type { Command } from "./inputs.ts";
+
+export const OUTPUTS = {
+  outcome: "After a write: `published`, `parked` or `unchanged`.",
+  release: "The release that was signed or fetched.",
+  digest: "The digest of the release that was fetched.",
+  pending: "The digest of the change that waits, for `expect`. Empty if none does.",
+  targets: "The names of the targets concerned, as a JSON list.",
+  files: "The paths of the downloaded files, one a line.",
+  reference: "The images concerned, as `name@sha256:…`, one a line.",
+  changed: "After `plan`: `true` if the config differs from the repository, or else `false`.",
+  result: "The whole result as JSON, as the CLI's `--json` gives it.",
+};
+
+export function targetsOf(result: Result<Command>): Target[] {
+  if ("targets" in result) return result.targets;
+  if ("files" in result) return result.files.map(({ target }) => target);
+  return "target" in result ? [result.target] : [];
+}
+
+export function outputsOf(result: Result<Command>): Partial<Record<keyof typeof OUTPUTS, string>> {
+  const targets = targetsOf(result);
+  const references = targets.flatMap((target) => imageReference(target) ?? []);
+  return {
+    ...("outcome" in result && { outcome: result.outcome, pending: result.pending.at(-1)?.digest ?? "" }),
+    ...("release" in result && (typeof result.release === "string" ? { release: result.release } : result.release)),
+    ...("files" in result && { files: result.files.flatMap(({ path }) => path ?? []).join("\n") }),
+    ...("blockers" in result && { changed: String(result.changes.length > 0) }),
+    targets: JSON.stringify("revoked" in result ? result.revoked : targets.map(({ name }) => name)),
+    reference: ("reference" in result && result.reference) || [...new Set(references)].join("\n"),
+    result: JSON.stringify(result),
+  };
+}
