@@ -36,6 +36,7 @@ test("a rotation killed at any step keeps the old key usable, and the next one s
 
     const left = await keys().all("file:a.pem");
     expect(left.at(-1)).toMatchObject({ version: 1, key: old });
+    expect((await keys().newest("file:a.pub")).key).toEqual(left[0].key);
     await keys().rotate("file:a.pem");
     const versions = await keys().all("file:a.pem");
     expect(versions.slice(1).map(({ key }) => key)).toEqual(left.map(({ key }) => key));

@@ -41,6 +41,10 @@ export class KeyFileNames {
     return join(this.folder, `.${basename(this.path)}.next`);
   }
 
+  get stagedPublic(): string {
+    return `${this.staged}.pub`;
+  }
+
   /** The numbers of the earlier versions, highest first. A folder that cannot be listed has none. */
   async earlierVersions(): Promise<number[]> {
     const versions = (await readdir(this.folder).catch(() => [])).flatMap((name) => {

@@ -5,16 +5,9 @@ import type { Host } from "../../host.ts";
 import { fingerprint, toPublicKey } from "../../metadata/public-key.ts";
 import { generatePrivateKey, keyTypeOf } from "../key-type.ts";
 import type { AbsentKey, KeyHolder, KeyMaterial, KeyOptions, KeyType, KeyVersion } from "../signer.ts";
-import {
-  createFile,
-  isKeptOutOfGit,
-  keepOutOfGit,
-  moveFile,
-  PRIVATE_MODE,
-  PUBLIC_MODE,
-  replacePublicFile,
-} from "./disk.ts";
+import { createFile, isKeptOutOfGit, keepOutOfGit, PRIVATE_MODE, PUBLIC_MODE } from "./disk.ts";
 import { KeyFileNames } from "./file-names.ts";
+import { finishRotation, replaceKey } from "./file-rotation.ts";
 import { openVersion, readVersions } from "./file-versions.ts";
 import type { Passphrases } from "./passphrases.ts";
 import { certificateOf, publicPem } from "./pem.ts";
@@ -32,8 +25,11 @@ export class FileKeys implements KeyHolder {
     this.#passphrases = passphrases;
   }
 
-  versions(path: string): Promise<KeyVersion[] | AbsentKey> {
-    return readVersions(new KeyFileNames(path), this.#passphrases);
+  async versions(path: string): Promise<KeyVersion[] | AbsentKey> {
+    const names = new KeyFileNames(path);
+    // A folder that cannot be written can still be read.
+    await finishRotation(names).catch(() => {});
+    return readVersions(names, this.#passphrases);
   }
 
   async create(path: string, type: KeyType, options?: KeyOptions): Promise<boolean> {
@@ -70,33 +66,24 @@ export class FileKeys implements KeyHolder {
     // The new key gets the old one's passphrase, which unlocking proves to be typed right.
     const { passphrase } = await unlock(old, names.locked, this.#passphrases);
     const next = await privatePem(await generate(keyTypeOf(current.key)), passphrase);
-    await onDisk(path, async () => {
-      await keepOutOfGit(names);
-      await createFile(names.key(current.version), old.text, PRIVATE_MODE, path);
-      await createFile(names.publicKey(current.version), publicPem(current.key), PUBLIC_MODE, path);
-      // A staged key that a killed rotation left has never been listed, and serves as well as a fresh one.
-      await createFile(names.staged, next, PRIVATE_MODE, path);
-      const [kept, live] = await Promise.all([readKeyFile(names.key(current.version)), readKeyFile(path)]);
-      if (!kept?.privateKey || live?.text !== old.text) {
-        throw new TufsealError("conflict", `${path} changed while it was being rotated: run the command again`);
-      }
-      await moveFile(names.staged, path);
-    });
-    const rotated = await this.#newest(path);
-    await onDisk(path, () => replacePublicFile(names.publicKey(), publicPem(rotated.key), path));
+    await onDisk(path, () => replaceKey(names, { ...current, text: old.text }, next));
     if (certificateOf(current.key)) {
       this.#host.emit({
         type: "warning",
         message: `the new key in ${path} has no certificate: have one issued for it`,
       });
     }
-    return rotated;
+    return this.#newest(path);
   }
 
   async remove(path: string): Promise<string[]> {
     const names = new KeyFileNames(path);
     const versions = [...(await names.earlierVersions()), undefined];
-    const files = new Set([names.staged, ...versions.flatMap((one) => [names.publicKey(one), names.key(one)])]);
+    const files = new Set([
+      names.stagedPublic,
+      names.staged,
+      ...versions.flatMap((one) => [names.publicKey(one), names.key(one)]),
+    ]);
     const present = [...files].filter((file) => existsSync(file));
     await onDisk(path, async () => {
       for (const file of present) await rm(file);
