@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { createReadStream } from "node:fs";
+import { createReadStream, rmSync } from "node:fs";
 import { lstat, mkdir, open, rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { checkTargetName } from "../artifacts/names.ts";
@@ -47,6 +47,13 @@ export function checkStored(repository: Repository, target: Signed): Promise<voi
   return fetchTarget(repository, target, (chunks) => checkChunks(chunks, target.entry, target.name));
 }
 
+/** Unverified bytes must not outlive a command that is interrupted. */
+const unfinished = new Set<string>();
+
+function removeUnfinished(): void {
+  for (const file of unfinished) rmSync(file, { force: true });
+}
+
 /** Writes a target to `relative` below `out`, where it appears only once verified. A file that matches is kept. */
 export async function downloadTarget(
   repository: Repository,
@@ -56,6 +63,7 @@ export async function downloadTarget(
   checkTargetName(relative);
   const file = join(out, relative);
   const temporary = join(dirname(file), `.tufseal-${randomUUID()}`);
+  if (unfinished.add(temporary).size === 1) process.on("exit", removeUnfinished);
   try {
     await makeFolders(out, relative.split("/").slice(0, -1));
     if (await holds(file, target.entry)) {
@@ -77,6 +85,9 @@ export async function downloadTarget(
     throw error instanceof TufsealError
       ? error
       : new TufsealError("store", `cannot write ${file}: ${messageOf(error)}`);
+  } finally {
+    unfinished.delete(temporary);
+    if (unfinished.size === 0) process.off("exit", removeUnfinished);
   }
 }
 

@@ -67,6 +67,8 @@ export async function requireTarget(graph: RoleGraph, name: string, roles?: read
       `${target} was not found within the limit of ${LIMITS.rolesPerLookup} delegated roles`,
     );
   }
+  // tufseal signs names in NFC, while macOS spells a file's accents apart.
+  if (name !== name.normalize("NFC")) return requireTarget(graph, name.normalize("NFC"), roles);
   for (const role of roles ?? []) await requireRole(graph, role);
   const where = roles?.length ? `under ${roles.join(" or ")}` : "in the repository";
   throw new TufsealError("not-found", `no ${target} is signed ${where}: "tufseal list" shows those that are`);
