@@ -9,7 +9,7 @@ import { resolveSettings } from "./locations.ts";
 import { attempt } from "./problems.ts";
 import { layoutOf } from "./roles.ts";
 import { configSchema, type WrittenConfig } from "./schema.ts";
-import { YamlFile } from "./yaml-file.ts";
+import { parseYaml } from "./yaml/file.ts";
 
 export interface Config {
   file: string;
@@ -28,8 +28,8 @@ export async function loadConfig(file: string): Promise<Config> {
 }
 
 /** `file` is an absolute path: it names the config in errors, and relative paths start from its folder. */
-export function parseConfig(file: string, text: string): Config {
-  const yaml = new YamlFile(file, text);
+export async function parseConfig(file: string, text: string): Promise<Config> {
+  const yaml = await parseYaml(file, text);
   const parsed = z.safeParse(configSchema, yaml.read(configSchema) ?? {}, { reportInput: true });
   if (!parsed.success) throw yaml.error(problemsOf(configSchema, parsed.error.issues));
   const written = parsed.data;
@@ -41,7 +41,7 @@ export function parseConfig(file: string, text: string): Config {
 }
 
 export async function loadTemplate(file: string): Promise<unknown> {
-  return new YamlFile(file, await readTextFile(file, "the template")).read();
+  return (await parseYaml(file, await readTextFile(file, "the template"))).read();
 }
 
 function settingsOf(written: WrittenConfig, folder: string, problems: Problem[]): Settings {

@@ -14,7 +14,7 @@ export async function portableTrust(trust: TrustSettings): Promise<TrustSettings
   if (!root) return trust;
   const document = parseDocument(Buffer.from(await textOf(root)), "root", "the pinned root");
   // Written again, a root of tufseal's has the stored file's bytes however it was saved since. Another tool's may not.
-  const { bytes } = withSignatures(document, []);
+  const { bytes } = withSignatures(document, document.signatures);
   return document.signed[EXTENSION] ? { root_sha256: sha256(bytes) } : { root: bytes.toString().trim() };
 }
 

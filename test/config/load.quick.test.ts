@@ -9,8 +9,8 @@ const DAY = 86_400;
 const role = (name, more = "", paths = "app/") => `name: ${name}, keys: vault:k, paths: "${paths}", ${more}`;
 
 describe("a valid config", () => {
-  test("gives a layout with defaults filled in and paths made absolute", () => {
-    const { settings, layout } = parse(`store: ./repository
+  test("gives a layout with defaults filled in and paths made absolute", async () => {
+    const { settings, layout } = await parse(`store: ./repository
 cache: .cache
 vault: { ca_cert: ca.pem, auth: { jwt_file: ../jwt } }
 ${withDelegations(
@@ -41,31 +41,41 @@ supported_versions: { version: 2, path: "2/", root-filename: 1.root.json }`);
     ]);
   });
 
-  test("may be a consumer's, with only a URL and a pin", () => {
-    const config = parse("url: https://updates.example.com\ntrust: { root_sha256: 0123e456 }");
+  test("may be a consumer's, with only a URL and a pin", async () => {
+    const config = await parse("url: https://updates.example.com\ntrust: { root_sha256: 0123e456 }");
     expect(config.layout).toBeUndefined();
     expect(config.settings).toEqual({ store: "https://updates.example.com", trust: { root_sha256: "0123e456" } });
   });
 
-  test("keeps a root that is given in place, as text or as a map", () => {
+  test("keeps a root that is given in place, as text or as a map", async () => {
     const root = { signed: { version: 1, consistent_snapshot: true, spec_version: "1.0", keys: { "01": "123" } } };
-    expect(parse(`trust: { root: ${JSON.stringify(root)} }`).settings.trust.root).toEqual(root);
-    expect(parse(`trust: { root: '${JSON.stringify(root)}' }`).settings.trust.root).toBe(JSON.stringify(root));
+    expect((await parse(`trust: { root: ${JSON.stringify(root)} }`)).settings.trust.root).toEqual(root);
+    expect((await parse(`trust: { root: '${JSON.stringify(root)}' }`)).settings.trust.root).toBe(JSON.stringify(root));
   });
 
-  test.each(["1.10", "010", "1e3", "0x1f", "true", "no", "2030-01-31", "1_000", ".inf"])("keeps %s as text", (text) => {
-    const { written } = parse(`projects: { name: a, tags: ${text}, files: ${text}, custom: { ${text}: ${text} } }`);
-    expect(written.projects).toEqual([{ name: "a", tags: text, files: [text], custom: { [text]: text } }]);
+  test.each(["1.10", "010", "1e3", "0x1f", "true", "no", "2030-01-31", "1_000", ".inf"])(
+    "keeps %s as text",
+    async (text) => {
+      const { written } = await parse(
+        `projects: { name: a, tags: ${text}, files: ${text}, custom: { ${text}: ${text} } }`,
+      );
+      expect(written.projects).toEqual([{ name: "a", tags: text, files: [text], custom: { [text]: text } }]);
+    },
+  );
+
+  test("takes a closing bracket below its key, and a tag that says text", async () => {
+    const { written } = await parse("keys: [\n  vault:a,\n]\nstore: !!str null");
+    expect(written).toEqual({ keys: ["vault:a"], store: "null" });
   });
 
-  test("takes anchors, merge keys and empty sections", () => {
-    const merged = parse(`x-a: &a { keys: vault:k, expires: 1d }
+  test("takes anchors, merge keys and empty sections", async () => {
+    const merged = await parse(`x-a: &a { keys: vault:k, expires: 1d }
 .b: &b { expires: 2d, paths: app/ }
 ${ROLES}projects:
 delegations:
   - { name: one, <<: [*a, *b] }
   - { expires: 3d, <<: [*a, *b], name: two }`);
-    const plain = parse(withDelegations(role("one", "expires: 1d"), role("two", "expires: 3d")));
+    const plain = await parse(withDelegations(role("one", "expires: 1d"), role("two", "expires: 3d")));
     expect(merged.written).toEqual(plain.written);
   });
 
@@ -78,7 +88,7 @@ delegations:
     const text = `${withDelegations(role("app"))}defaults:\n  build:\n    run: |\n      echo é\n      make\n`;
     const ws = workspace();
     ws.write("tufseal.yml", save(text));
-    expect((await loadConfig(ws.path("tufseal.yml"))).written).toEqual(parse(text).written);
+    expect((await loadConfig(ws.path("tufseal.yml"))).written).toEqual((await parse(text)).written);
   });
 });
 
@@ -123,21 +133,21 @@ describe("an invalid config is refused at its line and column", () => {
       withDelegations(...Array.from({ length: 32 }, (_, n) => role(`r${n}`, n ? `parent: r${n - 1}` : ""))),
       "more than clients follow",
     ],
-  ])("case %#", (text, message) => {
-    const error = refusal(text);
+  ])("case %#", async (text, message) => {
+    const error = await refusal(text);
     expect(error.code).toBe("config");
     expect(error.message).toMatch(/^\/trust\/tufseal\.yml:\d+:\d+: /);
     expect(error.message).toContain(message);
   });
 
-  test("a child may take some paths from each of its parents", () => {
+  test("a child may take some paths from each of its parents", async () => {
     const text = withDelegations(role("a", "", "a/"), role("b", "", "b/"), role("c", "parent: [a, b]", "{a,b}/x/"));
-    expect(parse(text).layout.delegations[2].paths).toContain("b/x/*");
+    expect((await parse(text)).layout.delegations[2].paths).toContain("b/x/*");
   });
 
   test.each(['token: "a" s3cr3t', "token: [s3cr3t]", "token: *s3cr3t", "token: !s3cr3t a", "token: |s3cr3t"])(
     "without quoting a secret: %s",
-    (line) => expect(refusal(`vault:\n  auth:\n    ${line}`).message).not.toContain("s3cr3t"),
+    async (line) => expect((await refusal(`vault:\n  auth:\n    ${line}`)).message).not.toContain("s3cr3t"),
   );
 });
 
@@ -150,26 +160,27 @@ describe("limits", () => {
     ["an alias inside its anchor", steps("x-a: &a [*a]", "*a"), "inside its own anchor"],
     ["a merge of itself", "vault: &a { <<: *a }", "inside its own anchor"],
     ["deep nesting", `store: ${"[".repeat(20_000)}${"]".repeat(20_000)}`, "nested over"],
+    ["deep block nesting", `store:\n${"- ".repeat(20_000)}`, "nested over"],
     ["too many tokens", `x-a: [${"a,".repeat(LIMITS.yamlTokens / 2)}]`, "YAML tokens"],
-  ])("refuses %s", (_, text, message) => {
-    expect(refusal(text)).toMatchObject({ code: "limit", message: expect.stringContaining(message) });
+  ])("refuses %s", async (_, text, message) => {
+    expect(await refusal(text)).toMatchObject({ code: "limit", message: expect.stringContaining(message) });
   });
 });
 
 describe("the starter config", () => {
-  test("has file keys, a folder store and one delegation for all paths", () => {
-    const { settings, layout } = parse(starterConfig({ useVault: false }));
+  test("has file keys, a folder store and one delegation for all paths", async () => {
+    const { settings, layout } = await parse(starterConfig({ useVault: false }));
     expect(settings).toEqual({ store: "/trust/repository", trust: { root: "/trust/root.json" } });
     expect(layout.roles.root.keys).toEqual(["file:/trust/keys/root.pem"]);
     expect(layout.delegations).toMatchObject([{ name: "releases", paths: expect.arrayContaining(["*", "*/*/*"]) }]);
   });
 
-  test("keeps Vault's place, and no secret", () => {
+  test("keeps Vault's place, and no secret", async () => {
     const auth = { token: "s3cr3t", jwt: "s3cr3t", secret_id: "s3cr3t" };
     const vault = { address: "https://me:s3cr3t@vault.example.com", mount: "1.10", namespace: "a: #b", auth };
     const text = starterConfig({ useVault: true, vault, store: "git+https://s3cr3t@example.com/a.git#pages" });
     expect(text).not.toContain("s3cr3t");
-    const { settings, layout } = parse(text);
+    const { settings, layout } = await parse(text);
     expect(settings.vault).toEqual({ address: "https://vault.example.com", mount: "1.10", namespace: "a: #b" });
     expect(settings.store).toBe("git+https://example.com/a.git#pages");
     expect(layout.delegations[0].keys).toEqual(["vault:tuf-releases"]);
@@ -177,8 +188,8 @@ describe("the starter config", () => {
 
   test.each(["git+ssh://git@example.com/a.git#b", 'my "store": #1', "s3://bucket/tuf"])(
     "keeps the store %s",
-    (store) => {
-      expect(parse(starterConfig({ useVault: false, store })).written.store).toBe(store);
+    async (store) => {
+      expect((await parse(starterConfig({ useVault: false, store }))).written.store).toBe(store);
     },
   );
 });

@@ -13,9 +13,9 @@ export const parse = (text) => parseConfig("/trust/tufseal.yml", text);
 export const withDelegations = (...entries) =>
   `${ROLES}delegations:\n${entries.map((entry) => `  - { ${entry} }\n`).join("")}`;
 
-export function refusal(text) {
+export async function refusal(text) {
   try {
-    parse(text);
+    await parse(text);
   } catch (error) {
     if (error.name !== "TufsealError") throw error;
     return error;

@@ -1,4 +1,5 @@
 import type * as z from "zod/mini";
+import type { Scalar } from "./tree.ts";
 
 /** What a schema expects at one place, which decides how a YAML scalar there is read. */
 export interface Shape {
@@ -37,4 +38,15 @@ function describe(schema: z.core.$ZodType, shape: Shape): void {
   else if (def.type === "array") shape.item = def.element;
   else if (def.type === "object") shape.members = def.shape;
   else if (def.type === "record") shape.value = def.valueType;
+}
+
+export function scalarValue({ text, plain }: Scalar, shape: Shape): unknown {
+  if (plain && /^(~|null|Null|NULL|)$/.test(text)) return null;
+  if (shape.text) return text;
+  if (shape.number) return /^\d+$/.test(text) ? Number(text) : text;
+  if (shape.flag && /^(true|yes|on|false|no|off)$/i.test(text)) return /^(true|yes|on)$/i.test(text);
+  if (!plain) return text;
+  if (/^(true|false)$/i.test(text)) return /^t/i.test(text);
+  // Where any value will do, a number that would be written back differently was meant as text.
+  return /^-?[\d.]+$/.test(text) && String(Number(text)) === text ? Number(text) : text;
 }
