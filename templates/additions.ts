@@ -1,0 +1,77 @@
+import { dirname, resolve } from "node:path";
+import { hasCode, loadTemplate } from "../core/index.ts";
+import { IDENTITY } from "./concourse/parts.ts";
+import type { Project } from "./model/project.ts";
+import type { Site } from "./model/site.ts";
+import type { Platform } from "./model/text.ts";
+import { withName, withTemplate } from "./output/merge.ts";
+import { type Fields, isFields } from "./output/yaml.ts";
+
+const WHY = "which only the signing steps may hold";
+
+/** Merges users' templates over generated files, and keeps what they add away from the signing identity. */
+export class Additions {
+  readonly #site: Site;
+  readonly #templates = new Map<string, unknown>();
+
+  constructor(site: Site) {
+    this.#site = site;
+  }
+
+  async apply(document: Fields, project: Project, platform: Platform): Promise<Fields> {
+    const template = await this.#template(project, platform);
+    const merged = template ? (withTemplate(document, withName(template, project.name)) as Fields) : document;
+    if (platform === "concourse") this.#checkConcourse(project, template);
+    else if (template) checkWorkflow(project, document, merged);
+    return merged;
+  }
+
+  async #template(project: Project, platform: Platform): Promise<Fields | undefined> {
+    const written = project[platform].template;
+    if (!written) return undefined;
+    const place = [platform, "template"];
+    const file = resolve(dirname(this.#site.config.file), withName(written, project.name));
+    if (!this.#templates.has(file)) {
+      const loaded = await loadTemplate(file).catch((error: unknown) => {
+        if (hasCode(error, "not-found")) project.refuse(place, `is not valid: ${error.message}`);
+        throw error;
+      });
+      this.#templates.set(file, loaded);
+    }
+    const template = this.#templates.get(file);
+    return isFields(template) ? template : project.refuse(place, "must name a file that holds a YAML map");
+  }
+
+  #checkConcourse({ name, concourse, build, refuse }: Project, template: Fields | undefined): void {
+    const { before_build, after_build, after_publish } = concourse;
+    for (const [variable, secret] of Object.entries(build?.secrets ?? {})) {
+      if (secret.includes(IDENTITY)) refuse(["build", "secrets", variable], `names ${IDENTITY}, ${WHY}`);
+    }
+    for (const [key, added] of Object.entries({ before_build, after_build, after_publish, template })) {
+      if (!added) continue;
+      if (JSON.stringify(added).includes(IDENTITY)) refuse(["concourse", key], `names ${IDENTITY}, ${WHY}`);
+      if (key === "after_publish" || !hasTaskFile(added)) continue;
+      const risk = "Concourse fills in that file's variables, so whoever can edit it can get the signing identity";
+      this.#site.warn(`concourse.${key} of "${name}" has a task with file: ${risk}; give its config in place`);
+    }
+  }
+}
+
+function hasTaskFile(value: unknown): boolean {
+  if (isFields(value) && value.task && value.file) return true;
+  return typeof value === "object" && value !== null && Object.values(value).some(hasTaskFile);
+}
+
+/** Vault cannot tell one job of a workflow from another, so any job that can get a token can sign. */
+function checkWorkflow({ refuse }: Project, generated: Fields, merged: Fields): void {
+  const getsToken = (holder: unknown) => {
+    const permissions = (isFields(holder) && holder.permissions) || merged.permissions;
+    return permissions === "write-all" || (isFields(permissions) && permissions["id-token"] === "write");
+  };
+  const before = generated.jobs as Record<string, Fields | undefined>;
+  for (const [name, job] of Object.entries(isFields(merged.jobs) ? merged.jobs : {})) {
+    const hadToken = (before[name]?.permissions as Fields | undefined)?.["id-token"];
+    if (!job || hadToken || !getsToken(job)) continue;
+    refuse(["github", "template"], `gives the job ${JSON.stringify(name)} an identity token, ${WHY}`);
+  }
+}

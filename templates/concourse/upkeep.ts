@@ -1,0 +1,104 @@
+import type { Site } from "../model/site.ts";
+import type { Upkeep } from "../model/upkeep.ts";
+import type { Fields } from "../output/yaml.ts";
+import {
+  bind,
+  gitSource,
+  type Pipeline,
+  type PipelineName,
+  preamble,
+  signingParams,
+  storeResource,
+  teamOf,
+  tufsealImage,
+} from "./parts.ts";
+
+const SET_AT_ONCE = 8;
+
+export function refreshPipeline(site: Site, { refresh, every, failWithin, countersigns }: Upkeep): Pipeline {
+  const interval = every % 3600 ? `${every / 60}m` : `${every / 3600}h`;
+  const triggers = [
+    { name: "timer", type: "time", icon: "clock-outline", source: { interval } },
+    ...(countersigns ? [storeResource(site, "pending", { watch: "pending" })] : []),
+  ];
+  // A job waits until each of its gets has a version, so the timer's job must not also watch for parked changes.
+  const jobs = triggers.map(({ name }) => ({
+    name: name === "timer" ? "refresh" : "refresh-parked",
+    serial: true,
+    plan: [
+      { get: name, trigger: true },
+      {
+        put: "state",
+        inputs: [name],
+        no_get: true,
+        params: { refresh: name === "timer" ? { fail_within: failWithin } : true, ...signingParams(site, refresh) },
+      },
+    ],
+  }));
+  const team = teamOf(site);
+  return {
+    name: refresh.name,
+    team,
+    file: "concourse/refresh.yml",
+    document: { ...preamble(site), resources: [...triggers, storeResource(site, "state", { watch: "state" })], jobs },
+    bindings: [bind(refresh, team, refresh.name, countersigns ? "refresh*" : "refresh")],
+  };
+}
+
+/**
+ * Runs on every commit, so a changed template counts as a changed config. The parent sets itself in a job of its own:
+ * the next job then starts from the new list of pipelines.
+ */
+export function parentPipeline(site: Site, { apply }: Upkeep, children: PipelineName[]): Pipeline {
+  const { prefix: name, configPath } = site;
+  const team = teamOf(site);
+  const file = "concourse/parent.yml";
+  const source = { ...gitSource(site, site.repository, site.pipelines.private), branch: site.branch };
+  const passed = ["update-parent"];
+  const steps = children.map((child) => ({
+    set_pipeline: child.name,
+    team: child.team === team ? undefined : child.team,
+    file: `pipelines/${child.file}`,
+  }));
+  const applyJob = apply && {
+    name: "apply",
+    serial: true,
+    plan: [
+      { get: "config", trigger: true, passed },
+      {
+        put: "state",
+        inputs: ["config"],
+        no_get: true,
+        params: { apply: `config/${configPath}`, ...signingParams(site, apply) },
+      },
+    ],
+  };
+  const document = {
+    ...(apply && preamble(site)),
+    resources: [
+      { name: "config", type: "git", icon: "git", source },
+      { name: "generator", type: "registry-image", icon: "docker", source: tufsealImage(site) },
+      ...(apply ? [storeResource(site, "state", { watch: "state" })] : []),
+    ],
+    jobs: [
+      settingJob("update-parent", configPath, undefined, { set_pipeline: "self", file: `pipelines/${file}` }),
+      settingJob("set-pipelines", configPath, passed, { in_parallel: { limit: SET_AT_ONCE, steps } }),
+      ...(applyJob ? [applyJob] : []),
+    ],
+  };
+  return { name, team, file, document, bindings: apply ? [bind(apply, team, name, "apply")] : [] };
+}
+
+function settingJob(name: string, configPath: string, passed: string[] | undefined, last: Fields): Fields {
+  const config = {
+    platform: "linux",
+    inputs: [{ name: "config" }],
+    outputs: [{ name: "pipelines" }],
+    run: { path: "tufseal", args: ["generate", "--config", `config/${configPath}`, "--out", "pipelines"] },
+  };
+  const gets = [
+    { get: "config", trigger: true, passed },
+    { get: "generator", trigger: true, passed },
+  ];
+  return { name, serial: true, plan: [{ in_parallel: gets }, { task: "generate", image: "generator", config }, last] };
+}

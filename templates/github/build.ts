@@ -1,0 +1,81 @@
+import { expandChoices } from "../../core/index.ts";
+import { registryOf } from "../model/addresses.ts";
+import type { Project } from "../model/project.ts";
+import type { Site } from "../model/site.ts";
+import type { Fields } from "../output/yaml.ts";
+import { checkout, expression, inputText, job, secretOf, secretVariable, uses } from "./parts.ts";
+
+export const RELEASE = expression("github.ref_name");
+export const ARTIFACT = "release";
+
+/** The job's own token serves GitHub's registry. */
+export function isGitHubRegistry({ pipelines }: Site, repository: string): boolean {
+  return registryOf(repository) === "ghcr.io" && !pipelines.secrets?.registry_password;
+}
+
+/** The expressions that log in to an image's registry. */
+export function registryLogIn(site: Site, repository: string): { username: string; password: string } {
+  if (isGitHubRegistry(site, repository)) return { username: "github.actor", password: "github.token" };
+  return { username: secretOf(site, "registry_username"), password: secretOf(site, "registry_password") };
+}
+
+/** Runs the project's own code, so it has no identity token. */
+export function buildJob(site: Site, project: Project): Fields | undefined {
+  const { build, files, github } = project;
+  if (!build && files.length === 0) return undefined;
+  const steps = [
+    checkout(site),
+    ...(github.before_build ?? []),
+    ...(build ? [buildStep(project, build)] : []),
+    ...(github.after_build ?? []),
+    ...(files.length > 0 ? [uploadStep(site, files)] : []),
+  ];
+  const { steps: _, ...head } = job(site, { contents: "read" }, steps, github.runner);
+  return { ...head, container: build?.image, steps };
+}
+
+function buildStep({ name, refuse }: Project, { run, env, secrets = {} }: NonNullable<Project["build"]>): Fields {
+  const filled = Object.entries(secrets).map(([variable, secret]) => {
+    return [variable, expression(secretVariable(secret, ["build", "secrets", variable], refuse))];
+  });
+  return { name: "Build", shell: "sh", env: { PROJECT: name, RELEASE, ...env, ...Object.fromEntries(filled) }, run };
+}
+
+function uploadStep(site: Site, files: string[]): Fields {
+  // An artifact starts at its paths' common folder. A path at the top, which need not exist, keeps them whole.
+  const path = inputText([...files.flatMap(expandChoices), ".tufseal-top"]);
+  return {
+    name: "Hand over the files",
+    uses: uses(site, "upload_artifact"),
+    with: { name: ARTIFACT, path, "include-hidden-files": true, "if-no-files-found": "error", overwrite: true },
+  };
+}
+
+/** Gives the digest that it pushed, which is what gets signed, wherever the tag points by then. */
+export function imageJob(site: Site, project: Project, afterBuild: boolean): Fields | undefined {
+  const { image, github } = project;
+  if (!image) return undefined;
+  const { repository, context, dockerfile } = image;
+  const { username, password } = registryLogIn(site, repository);
+  const steps = [
+    checkout(site),
+    ...(afterBuild ? [] : [...(github.before_build ?? []), ...(github.after_build ?? [])]),
+    {
+      name: "Log in to the registry",
+      uses: uses(site, "docker_login"),
+      with: { registry: registryOf(repository), username: expression(username), password: expression(password) },
+    },
+    {
+      name: "Build and push",
+      id: "push",
+      uses: uses(site, "docker_build"),
+      with: { context, file: dockerfile, tags: `${repository}:${RELEASE}`, push: true },
+    },
+  ];
+  const permissions = { contents: "read", packages: isGitHubRegistry(site, repository) ? "write" : undefined };
+  return {
+    needs: afterBuild ? "build" : undefined,
+    outputs: { digest: expression("steps.push.outputs.digest") },
+    ...job(site, permissions, steps, github.runner),
+  };
+}

@@ -1,0 +1,105 @@
+import { consumerAccess, storeAccess, unlessEmpty, vaultAccess } from "../model/access.ts";
+import { parseGitUrl } from "../model/addresses.ts";
+import type { Binding, Identity } from "../model/identity.ts";
+import { githubSlug, type SecretKey, type Site, secretName } from "../model/site.ts";
+import type { Place, Refuse } from "../model/text.ts";
+import { type Fields, isFields, yamlText } from "../output/yaml.ts";
+
+const ACTIONS = {
+  checkout: "actions/checkout@v6",
+  upload_artifact: "actions/upload-artifact@v7",
+  download_artifact: "actions/download-artifact@v8",
+  docker_login: "docker/login-action@v4",
+  docker_build: "docker/build-push-action@v7",
+};
+
+export interface Workflow {
+  /** The repository that it belongs in, as `owner/name`. */
+  slug: string;
+  /** Vault binds this name, so the file must keep it. */
+  file: string;
+  document: Fields;
+  bindings: Binding[];
+}
+
+/** One use of the Action: its step, and the permissions that the step needs. */
+export interface Call {
+  step: Fields;
+  permissions: Fields;
+}
+
+export const expression = (text: string) => `\${{ ${text} }}`;
+
+export function uses({ pipelines: { github = {} }, refuse }: Site, action: keyof typeof ACTIONS | "tufseal"): string {
+  const own = action === "tufseal";
+  const reference = own ? github.action : (github.uses?.[action] ?? ACTIONS[action]);
+  if (reference && /^[\w.-]+\/[\w./-]+@\w[\w./-]*$/.test(reference)) return reference;
+  const place = ["pipelines", "github", ...(own ? ["action"] : ["uses", action])];
+  return refuse(place, "must be OWNER/REPOSITORY@REF, as in example/tufseal@v1");
+}
+
+export function secretVariable(name: string, place: Place, refuse: Refuse): string {
+  if (!/^[A-Za-z_]\w*$/.test(name)) refuse(place, "must be the name of a GitHub secret: letters, digits and _");
+  return `secrets.${name.toUpperCase()}`;
+}
+
+export function secretOf(site: Site, key: SecretKey): string {
+  return secretVariable(secretName(site, key), ["pipelines", "secrets", key], site.refuse);
+}
+
+/** A secret inside an input's YAML text. As JSON, it stays one value whatever it holds. */
+export function quotedSecret(site: Site, key: SecretKey): string {
+  return expression(`toJSON(${secretOf(site, key)})`);
+}
+
+export function checkout(site: Site): Fields {
+  return { name: "Check out", uses: uses(site, "checkout"), with: { "persist-credentials": false } };
+}
+
+export function job(site: Site, permissions: Fields, steps: Fields[], runner = site.pipelines.github?.runner): Fields {
+  const labels = runner?.length ? runner : ["ubuntu-latest"];
+  return { "runs-on": labels.length === 1 ? labels[0] : labels, permissions, steps };
+}
+
+/** Every step of a job can get the job's token, and so can every workflow that the claims leave room for. */
+export function bind(identity: Identity, slug: string, file: string, ref: string, more: Binding["claims"]): Binding {
+  const claims = { repository: slug, ref, workflow_ref: `${slug}/.github/workflows/${file}@${ref}`, ...more };
+  return { platform: "github", identity, claims };
+}
+
+interface Use {
+  name: string;
+  slug: string;
+  /** A job that writes reaches the store; one that reads uses the consumers' URL if there is one. */
+  access: "read" | "write";
+  identity?: Identity;
+  inputs: Fields;
+}
+
+export function call(site: Site, { name, slug, access, identity, inputs }: Use): Call {
+  const env: Fields = {};
+  const permissions: Fields = {};
+  const secret = (key: SecretKey) => {
+    if (key === "git_token" && isOwnStore(site, slug)) permissions.contents = access;
+    else if (key.startsWith("s3_")) env[key.replace("s3", "aws").toUpperCase()] = expression(secretOf(site, key));
+    else return quotedSecret(site, key);
+  };
+  const reach = (access === "read" && consumerAccess(site, secret)) || storeAccess(site, secret);
+  if (identity || (isFields(reach.s3) && reach.s3.role_arn)) permissions["id-token"] = "write";
+  const signing = identity && vaultAccess(site, "github", identity, { audience: site.audience });
+  // No config is read unless one is named: a build could leave one in the workspace.
+  const all = Object.entries({ command: undefined, config: "none", ...inputs, ...reach, ...signing });
+  const given = Object.fromEntries(all.map(([key, value]) => [key, inputText(value)]));
+  return { step: { name, uses: uses(site, "tufseal"), env: unlessEmpty(env), with: given }, permissions };
+}
+
+export function inputText(value: unknown): unknown {
+  if (Array.isArray(value)) return value.length > 1 ? `${value.join("\n")}\n` : value[0];
+  return isFields(value) ? yamlText(value) : value;
+}
+
+/** A git store in the workflow's own repository needs only the job's token. */
+function isOwnStore(site: Site, slug: string): boolean {
+  const store = parseGitUrl(site.settings.store);
+  return store !== undefined && githubSlug(site, store)?.toLowerCase() === slug.toLowerCase();
+}

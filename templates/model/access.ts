@@ -1,0 +1,43 @@
+import type { Fields } from "../output/yaml.ts";
+import type { Identity } from "./identity.ts";
+import { authMount, type SecretKey, type Site } from "./site.ts";
+import type { Platform } from "./text.ts";
+
+/** How a platform refers to a secret. Undefined where the job needs none. */
+export type Secret = (key: SecretKey) => string | undefined;
+
+/** The settings that reach the store itself. */
+export function storeAccess({ settings }: Site, secret: Secret): Fields {
+  const { store, trust, parallel, s3, git, http } = settings;
+  const keys = () => ({
+    access_key_id: secret("s3_access_key_id"),
+    secret_access_key: secret("s3_secret_access_key"),
+  });
+  return {
+    store,
+    trust,
+    parallel,
+    ...(/^s3:/i.test(store) && { s3: unlessEmpty({ ...s3, ...(!s3.role_arn && keys()) }) }),
+    ...(/^git\+https?:/i.test(store) && { git: unlessEmpty({ ...git, token: secret("git_token") }) }),
+    ...(/^git\+ssh:/i.test(store) && { git: { ...git, private_key: secret("git_private_key") } }),
+    http: unlessEmpty(http),
+  };
+}
+
+/** The settings that read the repository as a consumer does, if the config says where that is. */
+export function consumerAccess({ settings, config, pipelines }: Site, secret: Secret): Fields | undefined {
+  const { url, targets_url, mirrors, trust, parallel, http } = settings;
+  if (!url) return undefined;
+  const token = pipelines.secrets?.http_token || config.written.http?.token ? secret("http_token") : undefined;
+  return { store: url, targets_url, mirrors, trust, parallel, http: unlessEmpty({ ...http, token }) };
+}
+
+/** The settings that log in to Vault as one identity. `proof` is the platform's part of `vault.auth`. */
+export function vaultAccess(site: Site, platform: Platform, identity: Identity, proof: Fields): Fields {
+  const auth = { method: "jwt", mount: authMount(site, platform), role: identity.name, ...proof };
+  return { vault: { ...site.settings.vault, auth }, keys: identity.keys.length > 0 ? identity.keys : undefined };
+}
+
+export function unlessEmpty(fields: Fields | undefined): Fields | undefined {
+  return Object.values(fields ?? {}).some((value) => value !== undefined) ? fields : undefined;
+}

@@ -1,0 +1,35 @@
+import type { RoleLayout } from "../../core/index.ts";
+import type { Site } from "./site.ts";
+import type { Platform } from "./text.ts";
+
+/** What one job may do in Vault. The name is that of its policy, and of its JWT role on each platform. */
+export interface Identity {
+  name: string;
+  purpose: string;
+  /** The `vault:` keys that it signs with. */
+  keys: string[];
+  /** Further keys whose public halves it reads. */
+  reads?: string[];
+  /** Whether it holds the snapshot and timestamp keys, and so may raise the watermark. */
+  publishes: boolean;
+}
+
+/** The claims that a platform's token must have to log in as an identity. `*` is a wildcard. */
+export interface Binding {
+  platform: Platform;
+  identity: Identity;
+  claims: Record<string, string>;
+}
+
+export function vaultKeys(...roles: RoleLayout[]): string[] {
+  return [...new Set(roles.flatMap(({ keys }) => keys.filter((key) => key.startsWith("vault:"))))];
+}
+
+/** The keys without which nothing is published. */
+export function onlineKeys({ layout: { roles }, refuse }: Site): string[] {
+  for (const name of ["snapshot", "timestamp"] as const) {
+    if (vaultKeys(roles[name]).length >= roles[name].threshold) continue;
+    refuse(["roles", name, "keys"], "must have enough vault: keys for its threshold: jobs sign only in Vault");
+  }
+  return vaultKeys(roles.snapshot, roles.timestamp);
+}

@@ -1,0 +1,131 @@
+import { posix } from "node:path";
+import type { WrittenConfig } from "../../core/index.ts";
+import { withName, withOverrides } from "../output/merge.ts";
+import { isFields } from "../output/yaml.ts";
+import { type GitRepository, gitRepository, imageName } from "./addresses.ts";
+import { type Signers, signersOf } from "./signers.ts";
+import { type RoleFinder, roleFinder } from "./signing-role.ts";
+import { githubHost, githubSlug, type Site } from "./site.ts";
+import { checkText, type Place, type Platform, type Refuse, relativePath } from "./text.ts";
+
+type Written = NonNullable<WrittenConfig["projects"]>[number];
+
+/** A project over the defaults, checked, with its role and its identities. */
+export interface Project extends Signers, Pick<Written, "build" | "custom" | "replace" | "private"> {
+  name: string;
+  /** The name of its pipeline and of its workflow. */
+  pipeline: string;
+  platforms: Platform[];
+  source: GitRepository;
+  tags: string;
+  files: string[];
+  image?: { repository: string; context: string; dockerfile: string };
+  prefix: string;
+  /** A pattern for all of its target names. */
+  paths: string;
+  role: string;
+  concourse: NonNullable<Written["concourse"]>;
+  github: NonNullable<Written["github"]>;
+  /** Takes a place within the project, and points into `defaults` if the setting comes from there. */
+  refuse: Refuse;
+}
+
+const OWN_VARIABLES = ["PROJECT", "RELEASE"];
+
+export function projectsOf(site: Site): Project[] {
+  const { projects = [], defaults = {} } = site.config.written;
+  const findRole = roleFinder(site);
+  const names = new Set<string>();
+  return projects.map((written, index) => {
+    const refuse: Refuse = (place, message) => {
+      const inherited = !has(written, place) && has(defaults, place);
+      if (inherited) return site.refuse(["defaults", ...place], `${message} (for the project "${written.name}")`);
+      return site.refuse(["projects", index, ...place], message);
+    };
+    const { name } = written;
+    if (!name) refuse(["name"], "is required");
+    if (names.has(name)) refuse(["name"], `is "${name}", as an earlier project's is`);
+    names.add(name);
+    return projectOf(site, name, withOverrides<Written>(defaults, written), findRole, refuse);
+  });
+}
+
+function has(value: unknown, [key, ...rest]: Place): boolean {
+  if (typeof key !== "string") return value !== undefined;
+  return isFields(value) && has(value[key], rest);
+}
+
+function projectOf(site: Site, name: string, written: Written, findRole: RoleFinder, refuse: Refuse): Project {
+  // Scripts and the user's own steps are left exactly as they are.
+  const { build, concourse = {}, github = {}, ...rest } = written;
+  const settings = withName(rest, name);
+  const source = gitRepository(settings.source, ["source"], refuse);
+  const platforms = platformsOf(site, settings.platforms, source, refuse);
+  checkText({ ...settings, build, github: { runner: github.runner } }, [], platforms, refuse);
+  checkBuild(build, refuse);
+
+  const { tags = "v*", custom, replace } = settings;
+  if (!/^[\w*][\w.*/@-]*$/.test(tags)) refuse(["tags"], "may hold only letters, digits, * and . _ - / @");
+  const files = (settings.files ?? []).map((file, index) => relativePath(file, ["files", index], refuse));
+  const image = imageOf(settings.image, refuse);
+  if (files.length === 0 && !image) refuse(["files"], "is required, unless the project has an image");
+  if (image && /[/@]/.test(tags)) refuse(["tags"], "cannot hold / or @, because the tag is the image's too");
+
+  const prefix = prefixOf(settings.prefix ?? (files.length > 0 ? `${name}/{release}` : name), refuse);
+  const folders = prefix
+    .replaceAll("{release}", tags)
+    .replace(/\*+/g, "*")
+    .split("/")
+    .filter((level) => !/^\.?$/.test(level));
+  const lastLevels = [...files.map((file) => posix.basename(file)), ...(image ? ["*"] : [])];
+  const role = findRole(name, settings.role, { folders, files: lastLevels }, refuse);
+  return {
+    ...{ name, platforms, source, tags, build, files, image, prefix, custom, replace, concourse, github, refuse },
+    pipeline: `${site.prefix}-release-${name}`,
+    private: settings.private,
+    paths: [...folders, "**"].join("/"),
+    role: role.name,
+    ...signersOf(site, { ...settings, name }, role, refuse),
+  };
+}
+
+function platformsOf(site: Site, wanted: Platform[] | undefined, source: GitRepository, refuse: Refuse): Platform[] {
+  const absent = wanted?.find((platform) => !site.platforms.includes(platform));
+  if (absent) refuse(["platforms"], `names ${absent}, but there is no pipelines.${absent}`);
+  const possible = site.platforms.filter((platform) => platform !== "github" || githubSlug(site, source));
+  if (possible.length === 0 || wanted?.some((platform) => !possible.includes(platform))) {
+    const host = githubHost(site.pipelines);
+    refuse(["source"], `is not a repository on ${host}, so no workflow can build it: see pipelines.github.host`);
+  }
+  return possible.filter((platform) => wanted?.includes(platform) ?? true);
+}
+
+function checkBuild(build: Written["build"], refuse: Refuse): void {
+  if (!build) return;
+  if (!build.run) refuse(["build", "run"], "is required: the script that builds the release");
+  if (build.image) imageName(build.image, ["build", "image"], refuse);
+  for (const key of ["env", "secrets"] as const) {
+    for (const variable of Object.keys(build[key] ?? {})) {
+      const place = ["build", key, variable];
+      if (!/^[A-Za-z_]\w*$/.test(variable)) refuse(place, "must be a variable's name: letters, digits and _");
+      if (OWN_VARIABLES.includes(variable.toUpperCase())) refuse(place, "is set by the pipeline: choose another name");
+    }
+  }
+}
+
+function imageOf(image: Written["image"], refuse: Refuse): Project["image"] {
+  if (!image) return undefined;
+  const { repository, tag, digest } = imageName(image.repository, ["image", "repository"], refuse);
+  if (tag || digest) refuse(["image", "repository"], "must have no tag: the release's name is the tag");
+  const context = relativePath(image.context ?? ".", ["image", "context"], refuse);
+  const dockerfile = image.dockerfile ?? posix.join(context, "Dockerfile");
+  return { repository, context, dockerfile: relativePath(dockerfile, ["image", "dockerfile"], refuse) };
+}
+
+function prefixOf(written: string, refuse: Refuse): string {
+  const prefix = relativePath(written, ["prefix"], refuse).replace(/\/+$/, "");
+  if (/[*?[\]{}]/.test(prefix.replaceAll("{release}", ""))) {
+    refuse(["prefix"], "may hold {name} and {release}, but no other braces, and none of * ? [ ]");
+  }
+  return prefix;
+}

@@ -1,0 +1,65 @@
+import { type Config, isInline, portableTrust, readTextFile, type WrittenConfig } from "../../core/index.ts";
+import { checkNoCredentials, type Refuse } from "./text.ts";
+
+type Nested<Key extends keyof WrittenConfig> = NonNullable<WrittenConfig[Key]>;
+
+/** The config's settings as a job elsewhere needs them: with no secret, and no path of this machine. */
+export interface JobSettings {
+  store: string;
+  url?: string;
+  targets_url?: string;
+  mirrors?: string[];
+  parallel?: number;
+  trust: Nested<"trust">;
+  vault: Omit<Nested<"vault">, "auth"> & { address: string };
+  s3: Nested<"s3">;
+  git: Nested<"git">;
+  http: Nested<"http">;
+  registry: Nested<"registry">;
+}
+
+const VAULT_PATH = /^\/?\w[\w.-]*(\/\w[\w.-]*)*\/?$/;
+
+/** Each setting is copied by name, so that one added later cannot carry a secret into a generated file. */
+export async function jobSettings(config: Config, refuse: Refuse, warn: (text: string) => void): Promise<JobSettings> {
+  const { store, url, targets_url, mirrors, parallel, vault = {}, s3 = {}, git = {}, http = {} } = config.written;
+  const { address, namespace, mount, timeout, watermark } = vault;
+  if (!store || /^(https?|notary\+\w+):/i.test(store)) {
+    refuse(["store"], "must be a store that jobs can write: s3://, git+https:// or git+ssh://");
+  }
+  if (!/^(s3|git\+(https?|ssh)):/i.test(store)) {
+    warn("the store is a folder, which jobs reach only where their machines share it: consider s3:// or git+https://");
+  }
+  if (!address) refuse(["vault", "address"], "is required: generated jobs log in to Vault and sign there");
+  for (const [key, path] of Object.entries({ mount, watermark })) {
+    if (path && !VAULT_PATH.test(path)) refuse(["vault", key], "must be a path of letters, digits, _ . and -");
+  }
+  for (const [key, value] of Object.entries({ store, url, targets_url })) checkNoCredentials(value, [key], refuse);
+  for (const mirror of mirrors ?? []) checkNoCredentials(mirror, ["mirrors"], refuse);
+  checkNoCredentials(address, ["vault", "address"], refuse);
+  checkNoCredentials(s3.endpoint, ["s3", "endpoint"], refuse);
+
+  const certificate = async (server: "vault" | "http" | "registry") => {
+    const given = config.settings[server]?.ca_cert;
+    const pem = given && (isInline(given) ? given : await readTextFile(given, `${server}.ca_cert`));
+    if (pem?.includes("PRIVATE KEY")) refuse([server, "ca_cert"], "holds a private key: give only the certificate");
+    return pem;
+  };
+  const trust = await portableTrust(config.settings.trust ?? {});
+  if (trust.tofu) refuse(["trust", "tofu"], "cannot serve a job, for which every use is the first: pin a root");
+  if (trust.ca?.includes("PRIVATE KEY")) refuse(["trust", "ca"], "holds a private key: give only the certificate");
+  const { endpoint, region, path_style, role_arn, single_writer } = s3;
+  return {
+    store,
+    url,
+    targets_url,
+    mirrors,
+    parallel,
+    trust,
+    vault: { address, namespace, mount, ca_cert: await certificate("vault"), timeout, watermark },
+    s3: { endpoint, region, path_style, role_arn, single_writer },
+    git: { username: git.username, known_hosts: git.known_hosts, max_file_mib: git.max_file_mib },
+    http: { ca_cert: await certificate("http"), timeout: http.timeout },
+    registry: { ca_cert: await certificate("registry") },
+  };
+}

@@ -1,0 +1,46 @@
+import type { DelegationLayout } from "../../core/index.ts";
+import { type Identity, onlineKeys, vaultKeys } from "./identity.ts";
+import type { Site } from "./site.ts";
+import type { Refuse } from "./text.ts";
+
+/** The jobs that sign one project's release, in the order in which they run. */
+export interface Signers {
+  release: Identity;
+  /** `job` is `approve`, `approve2` and so on. */
+  approvals: (Identity & { job: string })[];
+  /** False where the last of them leaves the release parked, for the refresh job or for a key held elsewhere. */
+  published: boolean;
+}
+
+interface Duties {
+  name: string;
+  keys?: string[];
+  split_duties?: boolean;
+}
+
+/** Each signature that the threshold needs comes from a job of its own. Only the last job may publish. */
+export function signersOf(site: Site, project: Duties, role: DelegationLayout, refuse: Refuse): Signers {
+  const available = vaultKeys(role);
+  if (available.length === 0)
+    refuse([], `is signed by "${role.name}", which has no vault: key: jobs sign only in Vault`);
+  const own = [...new Set(project.keys ?? available.slice(0, 1))];
+  if (own.length === 0 || own.some((key) => !available.includes(key))) {
+    refuse(["keys"], `must be among the Vault keys of "${role.name}": ${available.join(", ")}`);
+  }
+  const others = available.filter((key) => !own.includes(key)).slice(0, Math.max(0, role.threshold - own.length));
+  const published = !project.split_duties && own.length + others.length >= role.threshold;
+  const identity = (job: string, verb: string, keys: string[], last: boolean) => ({
+    name: `${site.prefix}-${job}-${project.name}`,
+    purpose: `${verb} the releases of ${project.name}`,
+    keys: last && published ? [...new Set([...keys, ...onlineKeys(site)])] : keys,
+    publishes: last && published,
+  });
+  return {
+    release: identity("release", "Signs", own, others.length === 0),
+    approvals: others.map((key, index) => {
+      const job = index === 0 ? "approve" : `approve${index + 1}`;
+      return { job, ...identity(job, "Approves", [key], index === others.length - 1) };
+    }),
+    published,
+  };
+}

@@ -1,0 +1,52 @@
+import { isFields } from "../output/yaml.ts";
+
+export type Platform = "concourse" | "github";
+export type Place = PropertyKey[];
+
+/** Stops with an error that points at a place in the config. */
+export type Refuse = (place: Place, message: string) => never;
+
+/** Neither platform has an escape for its own substitutions, so text that would be taken for one is refused. */
+const SUBSTITUTIONS: Record<Platform, [RegExp, string]> = {
+  concourse: [
+    /\(\([-/.:@"\w\p{L}]+\)\)/u,
+    "holds ((…)), which Concourse would replace: use build.secrets, or put spaces inside, as in $(( n ))",
+  ],
+  github: [/\$\{\{/, "holds ${{, which GitHub would evaluate: use build.secrets, $RELEASE, or a step of your own"],
+};
+
+/** The settings whose text may have several lines. */
+const MULTILINE = new Set<PropertyKey>(["run", "env", "custom", "ca", "ca_cert", "known_hosts", "root"]);
+
+/** Refuses any text, at any depth, that would not stay text in a generated file. */
+export function checkText(value: unknown, place: Place, platforms: readonly Platform[], refuse: Refuse): void {
+  if (Array.isArray(value)) {
+    for (const [index, item] of value.entries()) checkText(item, [...place, index], platforms, refuse);
+  } else if (isFields(value)) {
+    for (const [key, member] of Object.entries(value)) {
+      checkText(key, [...place, key], platforms, refuse);
+      checkText(member, [...place, key], platforms, refuse);
+    }
+  } else if (typeof value === "string") {
+    const control = place.some((key) => MULTILINE.has(key)) ? /[^\n\t\P{Cc}]|\p{Cs}/u : /[\p{Cc}\p{Cs}\u2028\u2029]/u;
+    if (control.test(value)) refuse(place, "holds a line break or a control character: remove it");
+    for (const platform of platforms) {
+      const [pattern, message] = SUBSTITUTIONS[platform];
+      if (pattern.test(value)) refuse(place, message);
+    }
+  }
+}
+
+/** A path below a checkout, with `/` between folders. */
+export function relativePath(path: string, place: Place, refuse: Refuse): string {
+  const clean = path.replaceAll("\\", "/").replace(/^(\.\/)+(?=.)/, "");
+  if (/^([/~]|[a-z]:)|(^|\/)\.\.(\/|$)/i.test(clean)) refuse(place, "must stay inside the repository's checkout");
+  if (/^[!#]|^\s|\s$/.test(clean)) refuse(place, "must not start with ! or #, nor start or end with a space");
+  return clean;
+}
+
+export function checkNoCredentials(url: string | undefined, place: Place, refuse: Refuse): void {
+  if (url && /^[a-z0-9+]+:\/\/[^/]*:[^/]*@|^[a-z+]*https?:\/\/([^/]*@|[^#]*\?)/i.test(url)) {
+    refuse(place, "has credentials or a query in its URL: name a secret in pipelines.secrets");
+  }
+}

@@ -1,0 +1,83 @@
+import { formatDuration, nearest, parseDuration, type RoleLayout } from "../../core/index.ts";
+import { type Identity, onlineKeys, vaultKeys } from "./identity.ts";
+import type { Signers } from "./signers.ts";
+import type { Site } from "./site.ts";
+
+/** The jobs that look after the repository as a whole. */
+export interface Upkeep {
+  refresh: Identity;
+  /** Between two refreshes, in seconds. */
+  every: number;
+  failWithin: string;
+  /** Whether some project leaves its releases for the refresh job to publish. */
+  countersigns: boolean;
+  plan: Identity;
+  apply?: Identity;
+}
+
+const MINUTE = 60;
+const USUAL_INTERVAL = parseDuration("6h");
+const COUNTERSIGNING_INTERVAL = 15 * MINUTE;
+/** GitHub runs no schedule more often. */
+const SHORTEST_INTERVAL = 5 * MINUTE;
+
+export function upkeepOf(site: Site, projects: Signers[]): Upkeep {
+  const countersigns = projects.some(({ published }) => !published);
+  const { layout, prefix, pipelines } = site;
+  const renewed = renewedRoles(site);
+  const reads = vaultKeys(...Object.values(layout.roles), ...layout.delegations);
+  const keys = [...new Set([...onlineKeys(site), ...vaultKeys(...renewed)])];
+  return {
+    refresh: {
+      name: `${prefix}-refresh`,
+      purpose: "Renews roles, and publishes parked changes",
+      keys,
+      publishes: true,
+    },
+    every: intervalOf(site, [layout.roles.snapshot, layout.roles.timestamp, ...renewed], countersigns),
+    failWithin: pipelines.refresh?.fail_within ?? "14d",
+    countersigns,
+    plan: { name: `${prefix}-plan`, purpose: "Shows what a config would change", keys: [], reads, publishes: false },
+    apply: applyIdentity(site, reads),
+  };
+}
+
+function renewedRoles({ layout, pipelines, refuse }: Site): RoleLayout[] {
+  const roles = new Map<string, RoleLayout>(Object.entries(layout.roles));
+  for (const role of layout.delegations) roles.set(role.name, role);
+  return (pipelines.refresh?.renew ?? []).map((name, index) => {
+    const place = ["pipelines", "refresh", "renew", index];
+    const role = roles.get(name) ?? refuse(place, `is no role: did you mean "${nearest(name, [...roles.keys()])}"?`);
+    if (vaultKeys(role).length < role.threshold) refuse(place, "has too few vault: keys for its threshold");
+    return role;
+  });
+}
+
+/** A role is renewed in the second half of its life, and that half must outlast a skipped run. */
+function intervalOf({ pipelines, refuse }: Site, roles: RoleLayout[], countersigns: boolean): number {
+  const lifetime = Math.min(...roles.map((role) => role.lifetime));
+  const usual = Math.min(countersigns ? COUNTERSIGNING_INTERVAL : USUAL_INTERVAL, lifetime / 8);
+  const written = pipelines.refresh?.every;
+  const every = written ? parseDuration(written) : Math.max(usual, SHORTEST_INTERVAL);
+  const place = ["pipelines", "refresh", "every"];
+  if (every < SHORTEST_INTERVAL) refuse(place, `must be at least ${formatDuration(SHORTEST_INTERVAL)}`);
+  if (every > lifetime / 4) {
+    refuse(place, `must be at most a quarter of ${formatDuration(lifetime)}, the shortest lifetime that it renews`);
+  }
+  return every - (every % MINUTE);
+}
+
+/**
+ * Whoever can sign `targets` alone can delegate anything, so the delegations' keys add no power. Where `targets` needs
+ * several signatures, the job gives each role one. It never signs the root: a new root waits for its key holders.
+ */
+function applyIdentity(site: Site, reads: string[]): Identity | undefined {
+  const { layout, pipelines, prefix, refuse } = site;
+  const { targets } = layout.roles;
+  const possible = vaultKeys(targets).length > 0;
+  if (pipelines.apply && !possible) refuse(["pipelines", "apply"], "needs a vault: key in roles.targets");
+  if (!(pipelines.apply ?? possible)) return undefined;
+  const share = (role: RoleLayout) => vaultKeys(role).slice(0, targets.threshold > 1 ? 1 : undefined);
+  const keys = [...new Set([...[targets, ...layout.delegations].flatMap(share), ...onlineKeys(site)])];
+  return { name: `${prefix}-apply`, purpose: "Applies the config", keys, reads, publishes: true };
+}

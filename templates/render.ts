@@ -1,0 +1,81 @@
+import { dirname, join, resolve } from "node:path";
+import { configJsonSchema } from "../core/index.ts";
+import { Additions } from "./additions.ts";
+import type { Pipeline, PipelineName } from "./concourse/parts.ts";
+import { releasePipeline } from "./concourse/release.ts";
+import { parentPipeline, refreshPipeline } from "./concourse/upkeep.ts";
+import type { Workflow } from "./github/parts.ts";
+import { releaseWorkflow } from "./github/release.ts";
+import { upkeepWorkflows } from "./github/upkeep.ts";
+import type { Binding } from "./model/identity.ts";
+import { projectsOf } from "./model/project.ts";
+import { githubHost, githubSlug, type Site } from "./model/site.ts";
+import { type Upkeep, upkeepOf } from "./model/upkeep.ts";
+import { type Files, markOf } from "./output/folder.ts";
+import { yamlDocument } from "./output/yaml.ts";
+import { policyOf } from "./vault/policy.ts";
+import { setupScript } from "./vault/setup.ts";
+
+/** Every file that a config stands for, and the folders that may hold files of earlier runs. Writes nothing. */
+export async function render(site: Site, out: string): Promise<{ files: Files; folders: string[] }> {
+  const projects = projectsOf(site);
+  const upkeep = upkeepOf(site, projects);
+  const additions = new Additions(site);
+  const inPlace = site.pipelines.github?.workflows;
+  const ownFolder = inPlace && resolve(dirname(site.config.file), inPlace);
+  const files: Files = new Map();
+  const bindings: Binding[] = [];
+  const children: PipelineName[] = [];
+
+  // Each document becomes bytes at once: holding thousands of them keeps the garbage collector busy.
+  const add = (path: string, body: string, head = "") =>
+    files.set(path, Buffer.from(`${head}# ${markOf(path)}\n${body}`));
+  const addPipeline = ({ document, bindings: own, ...named }: Pipeline, merged = document) => {
+    const note = `# Vault knows it as the pipeline ${named.name} of the team ${named.team}.`;
+    add(join(out, named.file), `${note}\n\n${yamlDocument(merged)}`);
+    bindings.push(...own);
+    return named;
+  };
+  const addWorkflow = ({ slug, file, document, bindings: own }: Workflow, merged = document) => {
+    const folder = (slug === site.repository.slug && ownFolder) || join(out, "github", slug);
+    add(join(folder, file), `# Vault knows it as .github/workflows/${file} in ${slug}.\n\n${yamlDocument(merged)}`);
+    bindings.push(...own);
+  };
+
+  if (site.platforms.includes("concourse")) {
+    children.push(addPipeline(refreshPipeline(site, upkeep)));
+    for (const project of projects.filter(({ platforms }) => platforms.includes("concourse"))) {
+      const pipeline = releasePipeline(site, project);
+      children.push(addPipeline(pipeline, await additions.apply(pipeline.document, project, "concourse")));
+    }
+    addPipeline(parentPipeline(site, upkeep, children));
+  }
+  if (site.platforms.includes("github")) {
+    for (const workflow of ownWorkflows(site, upkeep)) addWorkflow(workflow);
+    for (const project of projects.filter(({ platforms }) => platforms.includes("github"))) {
+      const workflow = releaseWorkflow(site, project);
+      addWorkflow(workflow, await additions.apply(workflow.document, project, "github"));
+    }
+  }
+  for (const identity of new Set(bindings.map((binding) => binding.identity))) {
+    add(join(out, "vault", "policies", `${identity.name}.hcl`), policyOf(site, identity));
+  }
+  add(join(out, "vault", "setup.sh"), setupScript(site, bindings), "#!/bin/sh\n");
+  const schema = join(out, "tufseal.schema.json");
+  files.set(
+    schema,
+    Buffer.from(`${JSON.stringify({ $comment: markOf(schema), ...(await configJsonSchema()) }, null, 2)}\n`),
+  );
+
+  const folders = ["concourse", "github", "vault"].map((folder) => join(out, folder));
+  return { files, folders: ownFolder ? [...folders, ownFolder] : folders };
+}
+
+/** A config that lives elsewhere is looked after by Concourse. */
+function ownWorkflows(site: Site, upkeep: Upkeep): Workflow[] {
+  const slug = githubSlug(site, site.repository);
+  if (slug) return upkeepWorkflows(site, upkeep, slug);
+  if (site.platforms.includes("concourse")) return [];
+  const host = githubHost(site.pipelines);
+  return site.refuse(["pipelines", "repository"], `is not on ${host}, so nothing would refresh: see github.host`);
+}

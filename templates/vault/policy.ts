@@ -1,0 +1,34 @@
+import type { Identity } from "../model/identity.ts";
+import type { Site } from "../model/site.ts";
+
+export const keyName = (ref: string) => ref.slice("vault:".length);
+
+const trimmed = (path: string) => path.replace(/^\/|\/$/g, "");
+
+export const transitMount = ({ settings }: Site) => trimmed(settings.vault.mount ?? "transit");
+
+/** The line by which the set-up script tells this config's policies from all others. */
+export const ownerLine = ({ repository, configPath }: Site) => `# Owner: ${repository.url} ${configPath}`;
+
+export function policyOf(site: Site, { purpose, keys, reads = [], publishes }: Identity): string {
+  const mount = transitMount(site);
+  const { watermark } = site.settings.vault;
+  const signing = new Set(keys);
+  const rules = [
+    ...keys
+      .map(keyName)
+      .flatMap((key) => [rule(`${mount}/keys/${key}`, "read"), rule(`${mount}/sign/${key}`, "update")]),
+    ...reads.filter((key) => !signing.has(key)).map((key) => rule(`${mount}/keys/${keyName(key)}`, "read")),
+    ...(watermark ? [rule(dataPath(trimmed(watermark)), "read", ...(publishes ? ["create", "update"] : []))] : []),
+  ];
+  return `${ownerLine(site)}\n# ${purpose}.\n\n${rules.join("\n")}`;
+}
+
+/** A KV version 2 entry is read and written below `data/`. */
+function dataPath(entry: string): string {
+  return entry.includes("/data/") ? entry : entry.replace("/", "/data/");
+}
+
+function rule(path: string, ...capabilities: string[]): string {
+  return `path "${path}" {\n  capabilities = ["${capabilities.join('", "')}"]\n}\n`;
+}
