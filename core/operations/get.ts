@@ -20,7 +20,7 @@ import { toTarget } from "./target.ts";
 export async function get(session: Session, input: Input<"get">): Promise<GetResult> {
   const { targets = [], release, digest, paths } = input;
   if (targets.length > 0 ? release || digest : !release && !digest && !paths) {
-    throw new TufsealError("usage", "give either targets, a release or paths to get");
+    throw new TufsealError("usage", "give either targets, a release (--release) or paths (--path) to get");
   }
   const deadline = performance.now() + parseDuration(input.wait ?? "0s") * 1000;
   for (let attempt = 0; ; attempt++) {

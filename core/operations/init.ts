@@ -22,7 +22,13 @@ const FIRST_CHANGE = "first-version.json";
 
 export async function init(session: Session, input: Input<"init">): Promise<InitResult> {
   const { configFile, asked, host } = session;
-  if (existsSync(configFile)) return startRepository(session, input);
+  if (existsSync(configFile)) {
+    if (input.use_vault && !keyRefsOf(requireLayout(session)).some((ref) => ref.startsWith("vault:"))) {
+      const advice = `write vault:NAME for its keys and run "tufseal apply", or start in an empty folder`;
+      throw new TufsealError("refused", `${configFile} exists and names no key in Vault: ${advice}`);
+    }
+    return startRepository(session, input);
+  }
   const text = starterConfig({
     store: storeFor(asked, session),
     vault: asked.vault,

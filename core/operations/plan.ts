@@ -25,7 +25,7 @@ export function requireLayout({ layout, configFile }: Session): Layout {
   if (layout) return layout;
   throw new TufsealError(
     "usage",
-    `this command needs a config with roles, and ${configFile} is not one: name it with config`,
+    `this command needs a config with roles, and ${configFile} is missing or has none: name another (--config), or run "tufseal init"`,
   );
 }
 

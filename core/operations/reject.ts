@@ -11,7 +11,7 @@ import { DIGEST_DIGITS, expectedDigest, matching, noSuchProposal } from "./choos
 export async function reject(session: Session, input: Input<"reject">): Promise<RejectResult> {
   const expect = expectedDigest(input.expect, DIGEST_DIGITS.reject);
   if (!expect && !input.role)
-    throw new TufsealError("usage", "say what to drop: a role, or a change's digest with expect");
+    throw new TufsealError("usage", "say what to drop: a role, or a change's digest (--expect)");
   const publisher = await openPublisher(session);
   // Fixed at the first reading, so that a replay does not drop what was parked since.
   let rejected: string[] | undefined;

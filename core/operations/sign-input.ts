@@ -6,6 +6,7 @@ import { TARGET_FIELD } from "../metadata/extension.ts";
 import type { Input } from "../schema/inputs.ts";
 import type { Session } from "../session.ts";
 import { readTextFile } from "../text-file.ts";
+import { refuseOwnKeys } from "./own-keys.ts";
 
 const LONGEST_RELEASE = 200;
 
@@ -30,9 +31,9 @@ export async function artifactsOf(
   const { host, settings } = session;
   const { files = [], images = [], checksums } = input;
   if (files.length + images.length === 0)
-    throw new TufsealError("usage", "there is nothing to sign: give files or images");
+    throw new TufsealError("usage", "there is nothing to sign: give files, or images (--image)");
   if (input.prefix?.includes("{release}") && release === undefined) {
-    throw new TufsealError("usage", "the prefix holds {release}: give release or release_file");
+    throw new TufsealError("usage", "the prefix holds {release}: give release or release_file (--release NAME)");
   }
   if (input.custom && Object.hasOwn(input.custom, TARGET_FIELD)) {
     throw new TufsealError("usage", `custom.${TARGET_FIELD} is tufseal's own: choose another field name`);
@@ -41,6 +42,7 @@ export async function artifactsOf(
   let artifacts: Artifact[] = [];
   if (files.length > 0)
     artifacts = await (await import("../artifacts/find.ts")).findFiles(files, { cwd: host.cwd, prefix });
+  refuseOwnKeys(session, artifacts);
   if (checksums) {
     const { expectedChecksums } = await import("../artifacts/checksums.ts");
     const expected = await expectedChecksums(resolve(host.cwd, checksums), artifacts);

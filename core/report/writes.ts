@@ -30,12 +30,12 @@ export function describeInit(result: results.InitResult): string {
     ...section("Created:", result.created),
     ...writeLines(result),
     `Repository: ${result.store}`,
-    `Root SHA-256: ${result.rootSha256}`,
+    ...(result.rootSha256 ? [`Root SHA-256: ${result.rootSha256}`] : []),
   ]);
 }
 
 export function describeSign(result: results.SignResult): string {
-  const verb = result.outcome === "unchanged" ? "Already signed:" : "Signed";
+  const verb = result.outcome === "unchanged" ? "Already signed" : "Signed";
   const release = result.release ? ` as release ${result.release}` : "";
   const rows = result.targets.map(({ name, length, role }) => [name, formatBytes(length), `role ${role}`]);
   return paragraph([
@@ -56,6 +56,7 @@ export function describeApply(result: results.ApplyResult): string {
 
 export function describeApprove({ outcome, digests, file, ...write }: results.ApproveResult): string {
   const named = digests.map((digest) => `Digest: ${digest}`);
+  if (outcome === "unchanged" && digests.length === 0) return "Nothing is waiting for a signature.";
   if (outcome === "exported") {
     return paragraph([
       `Exported to ${file}. Sign it with \`tufseal approve --file\`, then \`tufseal accept\` it.`,

@@ -24,7 +24,10 @@ export async function openStore(settings: Settings, host: Host): Promise<Store> 
 
 function storeLocation({ store }: Settings, host: Host): Location {
   if (store !== undefined) return parseLocation(store, host.cwd);
-  throw new TufsealError("usage", "no store is set: give one, or run `tufseal init` to start a repository here");
+  throw new TufsealError(
+    "usage",
+    "no store is set: give one (--store), name a config (--config), or run `tufseal init` to start a repository here",
+  );
 }
 
 async function openPrimary(settings: Settings, host: Host): Promise<Source> {

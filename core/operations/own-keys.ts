@@ -1,0 +1,49 @@
+import { readdirSync, readFileSync, statSync } from "node:fs";
+import { join, parse } from "node:path";
+import type { Artifact } from "../artifacts/artifact.ts";
+import { TufsealError } from "../errors.ts";
+import { keyRefsOf } from "../publish/layout/wanted-keys.ts";
+import type { Session } from "../session.ts";
+
+const LARGEST_KEY_FILE = 64 * 1024;
+
+/** What cannot be read here cannot be published either. */
+function ifReadable<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
+}
+
+/** By size: the key files that the request and the config name, and their earlier versions beside them. */
+function keyFiles({ layout, settings }: Session): Map<number, string[]> {
+  const refs = [...(layout ? keyRefsOf(layout) : []), ...(settings.keys ?? [])];
+  const named = refs.filter((ref) => ref.startsWith("file:")).map((ref) => parse(ref.slice("file:".length)));
+  const stemOf = (name: string) => name.split(".")[0];
+  const stems = new Set(named.map(({ base }) => stemOf(base)));
+  const bySize = new Map<number, string[]>();
+  for (const folder of new Set(named.map(({ dir }) => dir))) {
+    for (const name of ifReadable(() => readdirSync(folder)) ?? []) {
+      const stats = stems.has(stemOf(name)) ? ifReadable(() => statSync(join(folder, name))) : undefined;
+      if (!stats?.isFile() || stats.size > LARGEST_KEY_FILE) continue;
+      bySize.set(stats.size, [...(bySize.get(stats.size) ?? []), join(folder, name)]);
+    }
+  }
+  return bySize;
+}
+
+/** `tufseal sign .` in the folder that `init` made would otherwise publish the repository's own private keys. */
+export function refuseOwnKeys(session: Session, artifacts: readonly Artifact[]): void {
+  const bySize = keyFiles(session);
+  for (const { content } of artifacts) {
+    if (!("file" in content) || !bySize.has(content.size)) continue;
+    const bytes = ifReadable(() => readFileSync(content.file));
+    // Without its zero bytes, UTF-16 reads as ASCII.
+    if (!bytes?.toString("latin1").replaceAll("\0", "").includes("PRIVATE KEY")) continue;
+    if (bySize.get(content.size)?.some((key) => ifReadable(() => readFileSync(key))?.equals(bytes))) {
+      const advice = "name only the files to release, or a folder that holds no key";
+      throw new TufsealError("refused", `${content.file} is one of this repository's private keys: ${advice}`);
+    }
+  }
+}

@@ -1,0 +1,56 @@
+import { createHash } from "node:crypto";
+import { readdirSync, statSync } from "node:fs";
+import { expect, test } from "vitest";
+import { workspace } from "../support/cli.ts";
+import { initialised, listed, TEAMS } from "../support/workspace.ts";
+
+test("an empty folder gets a commented config, private key files and a repository with one delegation", async () => {
+  const ws = workspace();
+  const result = await ws.json(["init"]);
+
+  expect(result.outcome).toBe("published");
+  expect(ws.read("tufseal.yml")).toMatch(/^# /);
+  expect(ws.read("root.json")).toBe(ws.read("repository/metadata/1.root.json"));
+  expect(result.rootSha256).toBe(createHash("sha256").update(ws.read("root.json")).digest("hex"));
+  const keys = readdirSync(ws.path("keys")).filter((name) => name.endsWith(".pem"));
+  expect(keys.map((name) => statSync(ws.path("keys", name)).mode & 0o777)).toEqual(Array(5).fill(0o600));
+  const { roles } = await ws.json(["status"]);
+  expect(roles.map(({ role, version }) => `${role} ${version}`).sort()).toEqual(
+    ["releases", "root", "snapshot", "targets", "timestamp"].map((role) => `${role} 1`),
+  );
+});
+
+test("git takes the config and the root, and no private key", async () => {
+  const ws = await initialised();
+  const { stdout } = await ws.spawn(["sh", "-c", "git init -q && git add -A && git ls-files"]).done;
+  const tracked = stdout.trim().split("\n");
+  expect(tracked).toEqual(expect.arrayContaining(["tufseal.yml", "root.json"]));
+  expect(tracked.filter((name) => ws.read(name).includes("PRIVATE KEY"))).toEqual([]);
+});
+
+test("a second init overwrites nothing", async () => {
+  const ws = await initialised();
+  await ws.ok(["sign", ws.write("app.tgz", "release")]);
+  const before = ws.tree();
+  expect(await ws.json(["init"])).toMatchObject({ outcome: "unchanged", created: [] });
+  expect(ws.tree()).toEqual(before);
+});
+
+test("a config written beforehand is kept, and its paths are relative to it", async () => {
+  const ws = workspace();
+  ws.write("trust/team.yml", TEAMS);
+  await ws.ok(["init", "--config", "trust/team.yml"]);
+  await ws.ok(["sign", ws.write("a.tgz", "a"), "--prefix", "app", "--config", "trust/team.yml"]);
+
+  expect(ws.read("trust/team.yml")).toBe(TEAMS);
+  expect(readdirSync(ws.dir).sort()).toEqual(["a.tgz", "trust"]);
+  expect(await listed(ws, "--store", "trust/repository", "--root", "trust/root.json")).toEqual(["app/a.tgz"]);
+});
+
+test("--store and --key-type shape the new repository", async () => {
+  const ws = workspace();
+  await ws.ok(["init", "--store", "public/tuf", "--key-type", "ed25519"]);
+  const { keys } = JSON.parse(ws.read("public/tuf/metadata/1.root.json")).signed;
+  expect(Object.values(keys).map(({ keytype }) => keytype)).toEqual(Array(4).fill("ed25519"));
+  expect(await listed(ws)).toEqual([]);
+});

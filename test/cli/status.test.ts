@@ -1,0 +1,72 @@
+import { describe, expect, test } from "vitest";
+import { workspace } from "../support/cli.ts";
+import { Simulator } from "../support/simulator.ts";
+import { systemTool } from "../support/tools.ts";
+import { initialised, TEAMS } from "../support/workspace.ts";
+
+const chromium = systemTool("chromium");
+
+test("status shows the delegation tree with versions, expiry and signers", async () => {
+  const ws = await initialised(TEAMS);
+  await ws.ok(["sign", ws.write("f", "f"), "--prefix", "app"]);
+  const { stdout } = await ws.ok(["status", "--deep"]);
+  expect(stdout).toMatch(/^timestamp +2 +\d{4}-\d\d-\d\d, in 2 days +1 of 1 \(needs 1\): [0-9a-f]{12}$/m);
+  expect(stdout).toMatch(/^targets +1 .*\n {2}app +2 .* 1 target .*\n {2}docs +1 /m);
+  expect(stdout).toContain("Verified 1 stored artifact.");
+});
+
+test("--fail-within shows the result in every form, and then fails", async () => {
+  const ws = await initialised();
+  const failing = { code: 1, stderr: expect.stringMatching(/^error: .*timestamp.*\n$/) };
+  const run = (...flags: string[]) => ws.run(["status", "--fail-within", "7d", ...flags]);
+
+  expect(await run()).toMatchObject({ ...failing, stdout: expect.stringContaining("SIGNED BY") });
+  expect(JSON.parse((await run("--json")).stdout).problems).toHaveLength(1);
+  expect(await run("--html", "status.html")).toMatchObject(failing);
+  expect(ws.read("status.html")).toContain("1 problem");
+  await ws.ok(["status", "--fail-within", "1h"]);
+});
+
+describe("text from another tool's repository stays text", () => {
+  const HOSTILE = "\x1b]0;title\x07\x9b2J\r\nforged line\u202e<img src=x onerror=alert(1)>";
+
+  function hostile() {
+    const ws = workspace();
+    const repository = new Simulator(ws.path("repository"));
+    const role = '<b id="injected">\x9b';
+    repository.delegate("targets", role, { paths: ["*", `"${HOSTILE}`] });
+    repository.body(role).targets[HOSTILE] = { length: 1, hashes: { sha256: "0".repeat(64) } };
+    repository.publish();
+    return { ws, flags: ["--store", "repository", "--root", "repository/metadata/1.root.json"] };
+  }
+
+  test("on a terminal, where JSON still gives the exact value", async () => {
+    const { ws, flags } = hostile();
+    for (const command of [["list"], ["list", "--json"], ["status", "--deep"], ["get", HOSTILE]]) {
+      const { stdout, stderr } = await ws.run([...command, ...flags]);
+      expect(stdout + stderr).toMatch(/\\u009b/);
+      expect(stdout + stderr).not.toMatch(/[^\P{Cc}\n]|\u202e|^forged/mu);
+    }
+    expect((await ws.json(["list", ...flags])).targets[0].name).toBe(HOSTILE);
+  });
+
+  test.skipIf(!chromium)("in a browser", async () => {
+    const { ws, flags } = hostile();
+    const page = ws.write("status.html", (await ws.ok(["status", "--html", ...flags])).stdout);
+    const offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"];
+    const browser = [
+      chromium,
+      "--headless",
+      "--no-sandbox",
+      "--disable-gpu",
+      ...offline,
+      "--dump-dom",
+      `file://${page}`,
+    ];
+    const { stdout } = await ws.spawn(browser).done;
+
+    expect(stdout).toContain('&lt;b id="injected"&gt;');
+    const elements = stdout.replace(/="[^"]*"/g, "").match(/<[a-z]+[^>]*>/g);
+    expect(elements.filter((tag) => /^<(b|img|script|link)\b|\s(src|href|on\w+)/.test(tag))).toEqual([]);
+  });
+});
