@@ -2,6 +2,7 @@ import { Command } from "commander";
 import type { Host } from "../core/index.ts";
 import manifest from "../package.json" with { type: "json" };
 import { COMMANDS, FAMILIES } from "./commands.ts";
+import { addGenerateCommand } from "./generate.ts";
 import { addExamples, addHelpCommand, OVERVIEW, usageError } from "./help.ts";
 import { defineOperation } from "./operation.ts";
 import type { Output } from "./output.ts";
@@ -42,6 +43,7 @@ export function createProgram(args: readonly string[], host: Host, output: Outpu
       if (args.includes(command.name())) defineOperation(command, definition, host, output);
     }
   }
+  addGenerateCommand(program, host, output);
   addHelpCommand(program);
   throwInsteadOfExit(program);
   return program;
