@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import type { Host } from "../core/index.ts";
 import manifest from "../package.json" with { type: "json" };
+import { addClientCommand } from "./client.ts";
 import { COMMANDS, FAMILIES } from "./commands.ts";
 import { addGenerateCommand } from "./generate.ts";
 import { addExamples, addHelpCommand, OVERVIEW, usageError } from "./help.ts";
@@ -44,6 +45,7 @@ export function createProgram(args: readonly string[], host: Host, output: Outpu
     }
   }
   addGenerateCommand(program, host, output);
+  addClientCommand(program, host);
   addHelpCommand(program);
   throwInsteadOfExit(program);
   return program;

@@ -36,6 +36,9 @@ const operations = {
   keyRemove: async () => (await import("./operations/key-remove.ts")).keyRemove,
 } satisfies { [Name in OperationName]: () => Promise<(session: Session, input: Input<Name>) => Promise<unknown>> };
 
+/** The plain client has no settings and no session: a folder of trusted metadata is all its state. */
+export const loadClient = () => import("./operations/client.ts");
+
 export type Result<Name extends OperationName> = Awaited<ReturnType<Awaited<ReturnType<(typeof operations)[Name]>>>>;
 
 /** The settings and the operation's own input, side by side. `config` is a path, or false for none. */

@@ -11,7 +11,8 @@ export function toTarget({ name, entry, step }: Found): Target {
     name,
     length: entry.length,
     hashes: entry.hashes,
-    role: ownerOf(step),
+    // Another tool's bins keep their own names.
+    role: step.role.startsWith(`${ownerOf(step)}-`) ? ownerOf(step) : step.role,
     releases: membershipsOf(entry).map((membership) => membership.name),
     stored: isStored(entry),
     ...(Object.keys(custom).length > 0 && { custom: withoutBigIntegers(custom) as JsonObject }),

@@ -2,7 +2,14 @@ import { randomUUID } from "node:crypto";
 import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { messageOf, systemCode, TufsealError } from "../errors.ts";
-import { isTopRole } from "../metadata/documents.ts";
+import {
+  type Document,
+  isTopRole,
+  type Root,
+  type Snapshot,
+  type Timestamp,
+  type TopRole,
+} from "../metadata/documents.ts";
 import { parseDocument } from "../metadata/envelope.ts";
 
 /** Trusted metadata, one unversioned file for each role, byte for byte as served. Verified again on every use. */
@@ -49,8 +56,9 @@ export class MetadataCache {
     }
   }
 
-  /** Saves a file that guards against rollback, unless another process has put a newer one in place of `seen`. */
-  advance(role: string, bytes: Buffer, version: number, seen: Buffer | undefined): void {
+  /** Saves a file that guards against rollback, unless another process has put a newer one in its place. */
+  advance({ signed: { _type: role, version }, bytes }: Document<Root | Timestamp | Snapshot>): void {
+    const seen = this.floor.get(role);
     const current = this.read(role);
     this.floor.set(role, bytes);
     if (current?.equals(bytes)) return;
@@ -80,9 +88,9 @@ export class MetadataCache {
   }
 }
 
-function versionOf(bytes: Buffer, role: string): number {
+function versionOf(bytes: Buffer, role: TopRole): number {
   try {
-    return isTopRole(role) ? parseDocument(bytes, role, role).signed.version : 0;
+    return parseDocument(bytes, role, role).signed.version;
   } catch {
     return 0;
   }

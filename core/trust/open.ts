@@ -50,7 +50,7 @@ export async function startTrust(
     const advice = `check it with the publisher, and pin it with trust.root_sha256: ${sha256(root.bytes)}`;
     session.host.emit({ type: "warning", message: `trusting the first root seen at ${source.location}; ${advice}` });
   }
-  cache?.advance("root", root.bytes, root.signed.version, cached);
+  cache?.advance(root);
   return { root, cache };
 }
 

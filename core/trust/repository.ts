@@ -27,17 +27,19 @@ export interface RoleGraph {
 export async function followRoots(source: Source, start: Document<Root>, options: ReadOptions): Promise<TrustedSet> {
   const trusted = new TrustedSet(start, options);
   for (let followed = 0; ; followed++) {
-    const seen = trusted.root;
-    const next = await source.read(rolePath("root", seen.signed.version + 1), LIMITS.rootBytes);
+    const next = await source.read(rolePath("root", trusted.root.signed.version + 1), LIMITS.rootBytes);
     if (!next) break;
     if (followed === LIMITS.rootRotations) {
-      throw new TufsealError("limit", `the root was rotated over ${LIMITS.rootRotations} times: pin a newer root`);
+      throw new TufsealError(
+        "limit",
+        `new roots are over the limit of ${LIMITS.rootRotations} in one run: pin a newer root`,
+      );
     }
     if (trusted.updateRoot(next.bytes)) {
       options.cache?.forget("timestamp");
       options.cache?.forget("snapshot");
     }
-    options.cache?.advance("root", next.bytes, trusted.root.signed.version, seen.bytes);
+    options.cache?.advance(trusted.root);
   }
   trusted.finishRoots();
   return trusted;
@@ -78,10 +80,9 @@ export class Repository implements RoleGraph {
     const { cache } = options;
     for (const warning of retirementWarnings(trusted.root.signed, options.now)) options.warn?.(warning);
 
-    const seenTimestamp = cache?.load("timestamp");
-    unlessInvalid(seenTimestamp, (seen) => trusted.recallTimestamp(seen));
+    unlessInvalid(cache?.load("timestamp"), (seen) => trusted.recallTimestamp(seen));
     const timestamp = trusted.updateTimestamp(bytes);
-    cache?.advance("timestamp", timestamp.bytes, timestamp.signed.version, seenTimestamp);
+    cache?.advance(timestamp);
 
     const entry = snapshotEntry(timestamp);
     const seenSnapshot = cache?.load("snapshot");
@@ -91,7 +92,7 @@ export class Repository implements RoleGraph {
     );
     if (!snapshot) {
       snapshot = trusted.updateSnapshot(await fetchListed(source, trusted, "snapshot", entry), entry);
-      cache?.advance("snapshot", snapshot.bytes, snapshot.signed.version, seenSnapshot);
+      cache?.advance(snapshot);
     }
     return new Repository(source, trusted, timestamp, snapshot, options);
   }

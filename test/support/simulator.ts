@@ -104,7 +104,9 @@ export class Simulator {
   /** A new version of these roles (by default every targets role), then of the snapshot and the timestamp. */
   publish(...roles: string[]) {
     const all = [...this.bodies].filter(([, body]) => body._type === "targets").map(([name]) => name);
-    for (const role of new Set([...(roles.length ? roles : all), "snapshot", "timestamp"])) this.bump(role);
+    const online = ["snapshot", "timestamp"];
+    const changed = (roles.length ? roles : all).filter((role) => !online.includes(role));
+    for (const role of [...changed, ...online]) this.bump(role);
   }
 
   bump(role: string, keys?: TestKey[]) {
