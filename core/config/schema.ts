@@ -26,7 +26,7 @@ const entries = <T extends z.core.$ZodLooseShape>(shape: T, description: string)
 const between = (least: number, most: number, description: string) =>
   field("count", z.int().check(z.minimum(least), z.maximum(most)), description);
 
-const delegation = {
+export const delegationSchema = z.strictObject({
   name: identifier("The role's name."),
   ...role("delegation"),
   paths: list("The names that it may sign, such as `app/`, `app/**` or `app/*.tgz`."),
@@ -35,15 +35,15 @@ const delegation = {
   parent: list("The role or roles that delegate to it. Default: `targets`."),
   bins: between(2, LIMITS.bins, "Spread its targets over this many hashed bins: a power of two."),
   succinct: flag("Write the bins as `succinct_roles`, not as `path_hash_prefixes`."),
-};
+});
 
-const supportedVersion = {
+export const supportedVersionSchema = z.strictObject({
   version: count("A major version of the TUF specification."),
   path: field("text", z.string(), "The folder that holds its metadata."),
   features: list("The optional features that it uses."),
   "root-filename": text("The name of its first root file."),
   "root-digest": text("That file's digest."),
-};
+});
 
 /** Required keys are checked after defaults are merged, so every field here is optional. */
 export const configSchema = z.strictObject({
@@ -58,8 +58,11 @@ export const configSchema = z.strictObject({
     },
     "The four top-level roles. A consumer's config needs none.",
   ),
-  delegations: entries(delegation, "Delegated roles, in order of priority."),
-  supported_versions: entries(supportedVersion, "The specification versions that the repository offers (TAP 14)."),
+  delegations: entries(delegationSchema.shape, "Delegated roles, in order of priority."),
+  supported_versions: entries(
+    supportedVersionSchema.shape,
+    "The specification versions that the repository offers (TAP 14).",
+  ),
   becomes_obsolete: text("The date on which the repository retires, such as `2030-01-31` (TAP 14)."),
   defaults: nested(projectSettings, "Settings that every project starts from."),
   projects: entries({ name: identifier("The project's name."), ...projectSettings }, "One release pipeline each."),

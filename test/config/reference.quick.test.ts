@@ -1,0 +1,46 @@
+import { expect, test } from "vitest";
+import { projectSettings } from "../../core/config/pipeline-schema.ts";
+import { configSchema, delegationSchema, supportedVersionSchema } from "../../core/config/schema.ts";
+import { fieldsOf, LIMITS, settingsSchema } from "../../core/index.ts";
+import { expectTables, fieldRows, yamlExamples } from "../support/reference-tables.ts";
+import { parse } from "./sample.ts";
+
+test("the manual's tables are the schema", async () => {
+  const fields = new Map(fieldsOf(configSchema).map((field) => [field.name, field]));
+  const rows = (...names) => fieldRows(names.map((name) => fields.get(name)));
+  const settings = ["url", ...Object.keys(settingsSchema.shape)];
+  const roles = ["roles", "delegations", "supported_versions", "becomes_obsolete"];
+  expect([...settings, ...roles, "defaults", "projects", "pipelines"].sort()).toEqual([...fields.keys()].sort());
+  expect(fields.get("defaults").fields.map(({ name }) => name)).toEqual(Object.keys(projectSettings));
+  const limit = (what, key, counted = "") => [what, LIMITS[key].toLocaleString("en"), counted];
+  await expectTables("docs/config.md", {
+    Roles: [
+      ...rows("roles", "delegations"),
+      ...fieldRows(fieldsOf(delegationSchema), "delegations[]."),
+      ...rows("supported_versions"),
+      ...fieldRows(fieldsOf(supportedVersionSchema), "supported_versions[]."),
+      ...rows("becomes_obsolete"),
+    ],
+    Settings: rows(...settings),
+    Projects: fieldRows(fields.get("defaults").fields),
+    Pipelines: rows("pipelines"),
+    Limits: [
+      limit("bytes", "textFileBytes", "in the config, and in each template"),
+      limit("YAML tokens", "yamlTokens", "words, spaces and punctuation; a project has about 70"),
+      limit("aliases", "yamlAliases", "as written"),
+      limit("values", "yamlValues", "once aliases are expanded"),
+      limit("nesting", "jsonDepth", "maps and lists inside one another"),
+      limit("delegations", "delegations", "without their bins"),
+      limit("`bins`", "bins", "for each role"),
+      limit("`depth`", "pathDepth", "levels of a name"),
+      limit("choices", "pathChoices", "that one path's braces stand for"),
+      limit("patterns", "pathPatterns", "in all delegations together"),
+    ],
+  });
+});
+
+test("the manual's examples are valid configs", async () => {
+  const examples = [...yamlExamples("docs/config.md"), ...yamlExamples("docs/pipelines.md")];
+  expect(examples).toHaveLength(4);
+  for (const example of examples) await parse(example);
+});
