@@ -55,7 +55,7 @@ export function addHelpCommand(program: Command): void {
   const command = program.helpCommand(false).command("help").argument("[command...]");
   addExamples(command, ["sign", "settings"]).description("Show a command's help, or the settings");
   command.action((words: string[]) => {
-    if (words.join(" ") !== "settings") commandNamed(program, words).help();
+    if (words.join(" ") !== "settings") return commandNamed(program, words).outputHelp();
     const { writeOut, getOutHelpWidth } = program.configureOutput();
     writeOut?.(settingsHelp(getOutHelpWidth?.() ?? 80));
   });

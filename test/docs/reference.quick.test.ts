@@ -1,0 +1,82 @@
+// The tables in these pages are made from the definitions. After a change, `npx vitest run -u test/docs/reference` rewrites them.
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import type { Command } from "commander";
+import { expect, test } from "vitest";
+import { settingFlags } from "../../cli/flags.ts";
+import { inputSchemas } from "../../core/index.ts";
+import { PROJECT } from "../support/cli.ts";
+import { commands } from "../support/cli-program.ts";
+
+const code = (text?: string) => (text ? `\`${text}\`` : "");
+
+function table(header: string[], rows: string[][]): string {
+  const lines = [header, header.map(() => "---"), ...rows];
+  return lines.map((cells) => `| ${cells.map((cell) => cell.replaceAll("|", "\\|")).join(" | ")} |`).join("\n");
+}
+
+function commandSection(name: string, command: Command): string {
+  const help = command.createHelp();
+  const own = command.options.filter((option) => !option.helpGroupHeading?.startsWith("Settings"));
+  const rows = [
+    ...command.registeredArguments.map((argument) => [code(help.argumentTerm(argument)), argument.description]),
+    ...own.map((option) => [code(option.flags), option.description]),
+  ];
+  const usage = `tufseal ${name} ${command.usage().replace("[options]", "").trim()}`.trim();
+  const parts = [
+    `### ${name}`,
+    `${code(usage)}: ${command
+      .description()
+      .replace(/^./, (first) => first.toLowerCase())
+      .replace(/\.?$/, ".")}`,
+  ];
+  return [...parts, ...(rows.length > 0 ? [table(["argument or flag", "meaning"], rows)] : [])].join("\n\n");
+}
+
+const SECTIONS = {
+  commands: () =>
+    commands
+      .filter(
+        ({ name, command }) => !/^(help|client .*)$/.test(name) && (name === "client" || !command.commands.length),
+      )
+      .map(({ name, command }) => commandSection(name, command))
+      .join("\n\n"),
+  settings: () =>
+    table(
+      ["flag", "environment", "in the config", "meaning"],
+      settingFlags.map(({ flag, variable, path, description }) => [
+        code(flag),
+        code(variable),
+        code(path.join(".")),
+        description,
+      ]),
+    ),
+  operations: () =>
+    table(
+      ["operation", "fields"],
+      Object.entries(inputSchemas).map(([name, { shape }]) => [code(name), Object.keys(shape).map(code).join(", ")]),
+    ),
+  errors: () => {
+    const union =
+      /type ErrorCode =([\s\S]*?");\n/.exec(readFileSync(join(PROJECT, "core/errors.ts"), "utf8"))?.[1] ?? "";
+    const members = [...union.matchAll(/(?:\/\*\* (.*) \*\/\s*)?\| "([\w-]+)"/g)];
+    return table(
+      ["code", "meaning"],
+      members.map(([, meaning, name]) => [code(name), meaning]),
+    );
+  },
+};
+
+test.each([
+  ["docs/cli.md", ["commands", "settings", "errors"]],
+  ["docs/library.md", ["operations"]],
+])("%s has its %s as they are defined", async (name, sections) => {
+  const file = join(PROJECT, name);
+  let page = readFileSync(file, "utf8");
+  for (const title of sections) {
+    const section = new RegExp(`(<!-- generated: ${title} -->\n)[^]*?(<!-- end -->)`);
+    expect(page).toMatch(section);
+    page = page.replace(section, (_, start, end) => `${start}${SECTIONS[title]()}\n${end}`);
+  }
+  await expect(page).toMatchFileSnapshot(file);
+});
