@@ -23,6 +23,7 @@ const SPELLINGS: Record<string, string> = {
   "trust.keys": "--root-key",
   "trust.ca": "--root-ca",
   "trust.subject": "--root-subject",
+  "trust.threshold": "--root-threshold",
   "trust.tofu": "--tofu",
 };
 

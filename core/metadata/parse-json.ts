@@ -17,7 +17,11 @@ const LITERALS = [
  */
 export function parseJson(bytes: Buffer, what: string): Json {
   if (!isUtf8(bytes)) throw new TufsealError("malformed", `${what} is not UTF-8`);
-  return new Parser(bytes.toString(), what, mostContainers(bytes.length)).document();
+  if (countContainers(bytes) > mostContainers(bytes.length)) {
+    const limit = `the limit of one for every ${LIMITS.bytesPerContainer} bytes`;
+    throw new TufsealError("limit", `${what} has more maps and lists than ${limit}`);
+  }
+  return new Parser(bytes.toString(), what).document();
 }
 
 /** An empty map takes 3 bytes of a file and about 60 of memory, so a file of little else could exhaust it. */
@@ -25,14 +29,24 @@ export function mostContainers(fileBytes: number): number {
   return LIMITS.freeContainers + Math.floor(fileBytes / LIMITS.bytesPerContainer);
 }
 
+function countContainers(bytes: Buffer): number {
+  const [quote, backslash, brace, bracket] = [0x22, 0x5c, 0x7b, 0x5b];
+  let count = 0;
+  for (let at = 0; at < bytes.length; at++) {
+    const byte = bytes[at];
+    if (byte === brace || byte === bracket) count++;
+    if (byte !== quote) continue;
+    for (at++; at < bytes.length && bytes[at] !== quote; at++) if (bytes[at] === backslash) at++;
+  }
+  return count;
+}
+
 class Parser {
   private at = 0;
-  private containers = 0;
 
   constructor(
     private readonly text: string,
     private readonly what: string,
-    private readonly mostContainers: number,
   ) {}
 
   document(): Json {
@@ -47,10 +61,6 @@ class Parser {
     if (first === "{" || first === "[") {
       if (depth >= LIMITS.jsonDepth) {
         throw new TufsealError("limit", `${this.what} is nested deeper than the limit of ${LIMITS.jsonDepth}`);
-      }
-      if (++this.containers > this.mostContainers) {
-        const limit = `the limit of one for every ${LIMITS.bytesPerContainer} bytes`;
-        throw new TufsealError("limit", `${this.what} has more maps and lists than ${limit}`);
       }
       this.at++;
       return first === "{" ? this.object(depth + 1) : this.array(depth + 1);

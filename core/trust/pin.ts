@@ -25,20 +25,22 @@ const HOW_TO_PIN =
   "or pin its digest (trust.root_sha256), its keys (trust.keys) or their CA (trust.ca)";
 
 export async function openPin(trust: TrustSettings | undefined, now: Date): Promise<Pin> {
-  const { root, root_sha256: digest, keys, ca, subject, tofu } = trust ?? {};
+  const { root, root_sha256: digest, keys, ca, subject, threshold, tofu } = trust ?? {};
   if ([root, digest, keys?.length, ca, tofu].filter(Boolean).length > 1) {
     throw new TufsealError("usage", "trust takes only one of root, root_sha256, keys, ca and tofu");
   }
   if (Boolean(ca) !== Boolean(subject)) {
     throw new TufsealError("usage", "trust.ca and trust.subject go together: a CA alone would admit all its customers");
   }
+  if (threshold && !ca && !keys?.length)
+    throw new TufsealError("usage", "trust.threshold needs trust.keys or trust.ca");
   if (root) return filePin(root);
   if (digest) return digestPin(digest.toLowerCase().replace(/^sha256:/, ""));
-  if (keys?.length) return keyIdPin(new Set(keys.map((id) => id.toLowerCase())));
+  if (keys?.length) return keyIdPin(new Set(keys.map((id) => id.toLowerCase())), threshold);
   if (ca && subject) {
     const { certificateCheck, readAuthority } = await import("./certificates.ts");
     const pem = await readAuthority(ca);
-    return keyPin(`ca ${sha256(pem)} ${subject}`, certificateCheck(pem, subject, now));
+    return keyPin(`ca ${sha256(pem)} ${subject}`, certificateCheck(pem, subject, now), threshold);
   }
   if (tofu) return firstUsePin();
   throw new TufsealError("untrusted", `no root is pinned, so nothing can be verified. ${HOW_TO_PIN}`);
@@ -62,18 +64,23 @@ function digestPin(digest: string): Pin {
   });
 }
 
-function keyIdPin(ids: Set<string>): Pin {
-  return keyPin(`keys ${[...ids].sort()}`, (key) => {
+function keyIdPin(ids: Set<string>, least?: number): Pin {
+  const objection = (key: PublicKey): string | undefined => {
     // Computed from the key: the ID that a root gives a key proves nothing.
     const bare = { keytype: key.keytype, scheme: key.scheme, keyval: { public: key.keyval.public } };
     return ids.has(keyId(key)) || ids.has(keyId(bare)) ? undefined : "it is not pinned";
-  });
+  };
+  return keyPin(`keys ${[...ids].sort()}`, objection, least);
 }
 
-/** The keys to which `objection` has none must meet the root's threshold on their own. */
-function keyPin(identity: string, objection: (key: PublicKey) => string | undefined): Pin {
-  return searchingPin(identity, (root) => {
-    const { keys, threshold } = rootAuthority(root.signed, "root");
+/**
+ * The keys to which `objection` has none must meet the root's threshold on their own, and be at least `least`:
+ * the root is not trusted yet, and whoever holds one pinned key can write a root whose threshold is 1.
+ */
+function keyPin(identity: string, objection: (key: PublicKey) => string | undefined, least = 1): Pin {
+  return searchingPin(`${least} of ${identity}`, (root) => {
+    const { keys, threshold: asked } = rootAuthority(root.signed, "root");
+    const threshold = Math.max(asked, least);
     const objections = new Map([...keys].map(([id, key]) => [id, key ? objection(key) : "it is missing"]));
     const check = checkSignatures(root, { keys: new Map([...keys].filter(([id]) => !objections.get(id))), threshold });
     const reasons = [...objections].flatMap(([id, why]) => (why ? `; key ${id} does not count: ${why}` : []));

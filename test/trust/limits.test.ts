@@ -45,7 +45,7 @@ test("an endless artifact is cut off at its signed length", async () => {
 
 test.each(["[", '{"a":'])("nesting by %s is refused", async (opening) => {
   const world = await simulate({ metaHashes: [] });
-  world.repo.put(world.repo.path("targets"), opening.repeat(2_000_000));
+  world.repo.put(world.repo.path("targets"), opening.repeat(50_000));
   await expectRefusal(world, LIMITS.jsonDepth);
 });
 

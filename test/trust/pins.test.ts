@@ -92,6 +92,16 @@ test("pinned keys must sign, and must meet the threshold on their own", async ()
   expect(await list(request)).toEqual({});
 });
 
+test("with a threshold in the pin, one stolen key cannot write a root that asks for less", async () => {
+  const [a, b] = [newKey(), newKey()];
+  const { list, repo } = await simulate({ rootKeys: [a, b], rootThreshold: 2 });
+  const request = { trust: { keys: [a.id, b.id], threshold: 2 }, cache: "none" };
+  expect(await list(request)).toEqual({});
+  takeOver(repo, [a]);
+  await expect(list(request)).rejects.toMatchObject(refusal("untrusted", /1 of 2/));
+  await expect(list({ trust: { root: "root.json", threshold: 2 } })).rejects.toMatchObject({ code: "usage" });
+});
+
 test.skipIf(!openssl)("trust on first use keeps the first root, and refuses another", async () => {
   const tls = loopbackCertificate();
   const { list, repo, warnings } = await simulate({ tls });
