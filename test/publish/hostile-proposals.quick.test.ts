@@ -1,0 +1,120 @@
+// Team "evil" holds its own key and can write pending/ and targets/. Whatever it puts there, it stays in its paths.
+import { beforeAll, expect, test } from "vitest";
+import { sha256 } from "../../core/metadata/canonical.ts";
+import { parseDocument } from "../../core/metadata/envelope.ts";
+import { keyId } from "../../core/metadata/public-key.ts";
+import { emptyTargets } from "../../core/publish/layout/bodies.ts";
+import { nextVersion } from "../../core/publish/next-version.ts";
+import { encodeProposal, parkedOf, propose } from "../../core/publish/pending/proposal.ts";
+import { key, ONLINE, type Site, site, team } from "../support/site.ts";
+
+let s: Site;
+let withRevoked: string;
+let parkedEarlier: string;
+
+beforeAll(async () => {
+  s = await site([team("evil"), team("app"), team("duo", { keys: [key("evil"), key("qa")], threshold: 2 })]);
+  await s.job("sign", { ...s.file("app/bad"), keys: ["app"] });
+  parkedEarlier = s.read("repository/pending/app.json");
+  await s.job("refresh", {});
+  withRevoked = JSON.stringify(s.live("app"));
+  await s.job("revoke", { targets: "app/bad" });
+});
+
+/** A role's next version, edited. */
+function next(role, edit = (_body) => {}, { exists = true } = {}) {
+  const previous = exists ? parseDocument(Buffer.from(JSON.stringify(s.live(role))), role === "root" ? "root" : "targets", role) : undefined;
+  const body = nextVersion(structuredClone(previous?.signed ?? emptyTargets()), { role, previous, now: new Date() });
+  edit(body);
+  return { role, body };
+}
+
+const listing = (name) => (body) => {
+  s.write(`repository/targets/${name.replace(/[^/]*$/, (base) => `${sha256("x")}.${base}`)}`, "x");
+  body.targets[name] = { length: 1, hashes: { sha256: sha256("x") } };
+};
+
+const delegating = (name, paths, signer = "evil") => (body) => {
+  const id = keyId(s.publicKey(signer));
+  body.delegations = { keys: { [id]: s.publicKey(signer) }, roles: [{ name, keyids: [id], threshold: 1, terminating: false, paths }] };
+};
+
+function queue(...drafts) {
+  const roles = propose(drafts).map(({ role, document }) => ({ role, document: s.signed(document.signed, ["evil"]) }));
+  return JSON.stringify({ format: 1, proposals: [encodeProposal(parkedOf(roles))] });
+}
+
+const bare = (role, text) => JSON.stringify({ format: 1, proposals: [{ roles: { [role]: text } }] });
+const fresh = { exists: false };
+
+const attacks: [string, string, () => string, RegExp][] = [
+  ["a target outside its paths", "evil", () => queue(next("evil", listing("app/x"))), /outside the paths/],
+  ["a name with ..", "evil", () => queue(next("evil", listing("evil/../x"))), /cannot be a target's name/],
+  ["a name that breaks tough", "evil", () => queue(next("evil", listing("evil/e\u0301"))), /NFC/],
+  ["another team's role", "app", () => queue(next("app", listing("app/x"))), /no key of role app/],
+  ["another team's role beside its own", "evil", () => queue(next("evil", listing("evil/x")), next("app", listing("app/x"))), /no key of role/],
+  ["its own role under another's name", "app", () => queue(next("evil", listing("evil/x"))).replace('"evil":', '"app":'), /was signed as evil/],
+  ["a role that needs two keys", "duo", () => queue(next("duo", listing("duo/x"))), /waits for 1 more key/],
+  ["top-level targets", "targets", () => queue(next("targets", delegating("evil", ["*/*"]))), /waits for 1 more key of role targets/],
+  ["a root of its own", "root", () => queue(next("root", (body) => {
+    const id = keyId(s.publicKey("evil"));
+    body.keys[id] = s.publicKey("evil");
+    body.roles.root.keyids = [id];
+  })), /outgoing root/],
+  ["a sub-role with wider paths", "evil", () => queue(next("evil", delegating("sub", ["*/*"])), next("sub", listing("app/x"), fresh)), /outside the paths/],
+  ["a delegation that takes over another role", "evil", () => queue(next("evil", delegating("app", ["evil/*"])), next("app", listing("app/x"))), /waits for 1 more key of role app/],
+  ["a delegation that ties another role down", "evil", () => queue(next("evil", delegating("app", ["evil/*"], "app"))), /without a version that the role signed/],
+  ["a delegation with no role behind it", "evil", () => queue(next("evil", delegating("ghost", ["evil/*"]))), /without a version/],
+  ["a delegation to itself", "evil", () => queue(next("evil", delegating("evil", ["evil/*"]))), /cycle/],
+  ["a role name that leaves the folder", "evil", () => queue(next("evil", delegating("../x", ["evil/*"])), next("../x", undefined, fresh)), /cannot be a role's name/],
+  ["a version that exhausts the counter", "evil", () => queue(next("evil", (body) => void (body.version = 2 ** 53 - 1))), /must be from/],
+  ["an expired role", "evil", () => queue(next("evil", (body) => void (body.expires = "2020-01-01T00:00:00Z"))), /expired/],
+  ["another team's old role", "app", () => bare("app", withRevoked), /has been published|has changed since/],
+  ["another team's old role as a file", "app", () => withRevoked, /bare role file/],
+  ["text that is not JSON", "evil", () => "{", /cannot be read/],
+  ["JSON nested without end", "evil", () => `{"format":1,"proposals":[${"[".repeat(100_000)}${"]".repeat(100_000)}]}`, /cannot be read/],
+];
+
+test.each(attacks)("pending/ gets nowhere with %s", async (_name, role, forge, reason) => {
+  const before = s.tree("repository/metadata");
+  s.write(`repository/pending/${role}.json`, forge());
+  // The publisher holds every key here, and must still lend none.
+  expect((await s.job("refresh", {})).outcome).toBe("unchanged");
+  const [{ reason: given } = { reason: "has been published" }] = (await s.job("pending", {})).pending;
+  expect(given).toMatch(reason);
+  expect(s.tree("repository/metadata")).toEqual(before);
+  s.write(`repository/pending/${role}.json`, '{"format":1,"proposals":[]}');
+});
+
+test("a proposal that was published once cannot bring back what has been revoked since", async () => {
+  s.write("repository/pending/app.json", parkedEarlier);
+  expect((await s.job("refresh", {})).outcome).toBe("unchanged");
+  expect(await s.names()).toEqual([]);
+});
+
+test("an unattended approve does not sign what no trusted key has signed", async () => {
+  s.write("repository/pending/targets.json", queue(next("targets", delegating("evil", ["*/*"])), next("evil", listing("app/x"))));
+  await expect(s.job("approve", { yes: true })).rejects.toThrow(/no trusted key has signed/);
+  await s.job("reject", { role: "targets" });
+});
+
+test("a co-signer's own release does not carry along what one other key parked", async () => {
+  s.write("repository/pending/duo.json", queue(next("duo", listing("duo/smuggled"))));
+  const { pending } = await s.job("sign", { ...s.file("duo/honest"), keys: ["qa"] });
+  expect(pending[0].changes.map(({ detail }) => detail)).toEqual([expect.stringMatching(/^duo\/honest /)]);
+  await s.job("reject", { role: "duo" });
+});
+
+test("bad proposals do not block good ones, in another role or in the same", async () => {
+  s.write("repository/pending/evil.json", queue(next("evil", listing("app/x"))));
+  s.write("repository/pending/duo.json", "{");
+  for (const role of ["app", "evil"]) await s.job("sign", { ...s.file(`${role}/good`), keys: [role] });
+  expect((await s.job("refresh", { keys: ONLINE })).countersigned).toHaveLength(2);
+  expect(await s.names()).toEqual(["app/good", "evil/good"]);
+});
+
+test("the forger works: a proposal of its that breaks no rule is published", async () => {
+  s.write("repository/pending/evil.json", queue(next("evil", listing("evil/x"))));
+  await s.job("refresh", { keys: ONLINE });
+  expect(await s.names()).toContain("evil/x");
+});
