@@ -23,7 +23,9 @@ beforeAll(async () => {
 
 /** A role's next version, edited. */
 function next(role, edit = (_body) => {}, { exists = true } = {}) {
-  const previous = exists ? parseDocument(Buffer.from(JSON.stringify(s.live(role))), role === "root" ? "root" : "targets", role) : undefined;
+  const previous = exists
+    ? parseDocument(Buffer.from(JSON.stringify(s.live(role))), role === "root" ? "root" : "targets", role)
+    : undefined;
   const body = nextVersion(structuredClone(previous?.signed ?? emptyTargets()), { role, previous, now: new Date() });
   edit(body);
   return { role, body };
@@ -34,10 +36,15 @@ const listing = (name) => (body) => {
   body.targets[name] = { length: 1, hashes: { sha256: sha256("x") } };
 };
 
-const delegating = (name, paths, signer = "evil") => (body) => {
-  const id = keyId(s.publicKey(signer));
-  body.delegations = { keys: { [id]: s.publicKey(signer) }, roles: [{ name, keyids: [id], threshold: 1, terminating: false, paths }] };
-};
+const delegating =
+  (name, paths, signer = "evil") =>
+  (body) => {
+    const id = keyId(s.publicKey(signer));
+    body.delegations = {
+      keys: { [id]: s.publicKey(signer) },
+      roles: [{ name, keyids: [id], threshold: 1, terminating: false, paths }],
+    };
+  };
 
 function queue(...drafts) {
   const roles = propose(drafts).map(({ role, document }) => ({ role, document: s.signed(document.signed, ["evil"]) }));
@@ -52,27 +59,90 @@ const attacks: [string, string, () => string, RegExp][] = [
   ["a name with ..", "evil", () => queue(next("evil", listing("evil/../x"))), /cannot be a target's name/],
   ["a name that breaks tough", "evil", () => queue(next("evil", listing("evil/e\u0301"))), /NFC/],
   ["another team's role", "app", () => queue(next("app", listing("app/x"))), /no key of role app/],
-  ["another team's role beside its own", "evil", () => queue(next("evil", listing("evil/x")), next("app", listing("app/x"))), /no key of role/],
-  ["its own role under another's name", "app", () => queue(next("evil", listing("evil/x"))).replace('"evil":', '"app":'), /was signed as evil/],
+  [
+    "another team's role beside its own",
+    "evil",
+    () => queue(next("evil", listing("evil/x")), next("app", listing("app/x"))),
+    /no key of role/,
+  ],
+  [
+    "its own role under another's name",
+    "app",
+    () => queue(next("evil", listing("evil/x"))).replace('"evil":', '"app":'),
+    /was signed as evil/,
+  ],
   ["a role that needs two keys", "duo", () => queue(next("duo", listing("duo/x"))), /waits for 1 more key/],
-  ["top-level targets", "targets", () => queue(next("targets", delegating("evil", ["*/*"]))), /waits for 1 more key of role targets/],
-  ["a root of its own", "root", () => queue(next("root", (body) => {
-    const id = keyId(s.publicKey("evil"));
-    body.keys[id] = s.publicKey("evil");
-    body.roles.root.keyids = [id];
-  })), /outgoing root/],
-  ["a sub-role with wider paths", "evil", () => queue(next("evil", delegating("sub", ["*/*"])), next("sub", listing("app/x"), fresh)), /outside the paths/],
-  ["a delegation that takes over another role", "evil", () => queue(next("evil", delegating("app", ["evil/*"])), next("app", listing("app/x"))), /waits for 1 more key of role app/],
-  ["a delegation that ties another role down", "evil", () => queue(next("evil", delegating("app", ["evil/*"], "app"))), /without a version that the role signed/],
-  ["a delegation with no role behind it", "evil", () => queue(next("evil", delegating("ghost", ["evil/*"]))), /without a version/],
+  [
+    "top-level targets",
+    "targets",
+    () => queue(next("targets", delegating("evil", ["*/*"]))),
+    /waits for 1 more key of role targets/,
+  ],
+  [
+    "a root of its own",
+    "root",
+    () =>
+      queue(
+        next("root", (body) => {
+          const id = keyId(s.publicKey("evil"));
+          body.keys[id] = s.publicKey("evil");
+          body.roles.root.keyids = [id];
+        }),
+      ),
+    /outgoing root/,
+  ],
+  [
+    "a sub-role with wider paths",
+    "evil",
+    () => queue(next("evil", delegating("sub", ["*/*"])), next("sub", listing("app/x"), fresh)),
+    /outside the paths/,
+  ],
+  [
+    "a delegation that takes over another role",
+    "evil",
+    () => queue(next("evil", delegating("app", ["evil/*"])), next("app", listing("app/x"))),
+    /waits for 1 more key of role app/,
+  ],
+  [
+    "a delegation that ties another role down",
+    "evil",
+    () => queue(next("evil", delegating("app", ["evil/*"], "app"))),
+    /without a version that the role signed/,
+  ],
+  [
+    "a delegation with no role behind it",
+    "evil",
+    () => queue(next("evil", delegating("ghost", ["evil/*"]))),
+    /without a version/,
+  ],
   ["a delegation to itself", "evil", () => queue(next("evil", delegating("evil", ["evil/*"]))), /cycle/],
-  ["a role name that leaves the folder", "evil", () => queue(next("evil", delegating("../x", ["evil/*"])), next("../x", undefined, fresh)), /cannot be a role's name/],
-  ["a version that exhausts the counter", "evil", () => queue(next("evil", (body) => void (body.version = 2 ** 53 - 1))), /must be from/],
-  ["an expired role", "evil", () => queue(next("evil", (body) => void (body.expires = "2020-01-01T00:00:00Z"))), /expired/],
+  [
+    "a role name that leaves the folder",
+    "evil",
+    () => queue(next("evil", delegating("../x", ["evil/*"])), next("../x", undefined, fresh)),
+    /cannot be a role's name/,
+  ],
+  [
+    "a version that exhausts the counter",
+    "evil",
+    () => queue(next("evil", (body) => void (body.version = 2 ** 53 - 1))),
+    /must be from/,
+  ],
+  [
+    "an expired role",
+    "evil",
+    () => queue(next("evil", (body) => void (body.expires = "2020-01-01T00:00:00Z"))),
+    /expired/,
+  ],
   ["another team's old role", "app", () => bare("app", withRevoked), /has been published|has changed since/],
   ["another team's old role as a file", "app", () => withRevoked, /bare role file/],
   ["text that is not JSON", "evil", () => "{", /cannot be read/],
-  ["JSON nested without end", "evil", () => `{"format":1,"proposals":[${"[".repeat(100_000)}${"]".repeat(100_000)}]}`, /cannot be read/],
+  [
+    "JSON nested without end",
+    "evil",
+    () => `{"format":1,"proposals":[${"[".repeat(100_000)}${"]".repeat(100_000)}]}`,
+    /cannot be read/,
+  ],
 ];
 
 test.each(attacks)("pending/ gets nowhere with %s", async (_name, role, forge, reason) => {
@@ -93,7 +163,10 @@ test("a proposal that was published once cannot bring back what has been revoked
 });
 
 test("an unattended approve does not sign what no trusted key has signed", async () => {
-  s.write("repository/pending/targets.json", queue(next("targets", delegating("evil", ["*/*"])), next("evil", listing("app/x"))));
+  s.write(
+    "repository/pending/targets.json",
+    queue(next("targets", delegating("evil", ["*/*"])), next("evil", listing("app/x"))),
+  );
   await expect(s.job("approve", { yes: true })).rejects.toThrow(/no trusted key has signed/);
   await s.job("reject", { role: "targets" });
 });

@@ -7,7 +7,10 @@ const ROLES = ["app", "lib"];
 const role = fc.constantFrom(...ROLES);
 const name = fc.tuple(role, fc.constantFrom("a", "b", "c")).map((parts) => parts.join("/"));
 const content = fc.constantFrom("one", "two");
-const op = (kind, fields = {}, weight = 1) => ({ weight, arbitrary: fc.record({ kind: fc.constant(kind), ...fields }) });
+const op = (kind, fields = {}, weight = 1) => ({
+  weight,
+  arbitrary: fc.record({ kind: fc.constant(kind), ...fields }),
+});
 const operation = fc.oneof(
   op("sign", { name, content, replace: fc.boolean() }, 4),
   op("park", { name, content }, 3),
@@ -29,7 +32,11 @@ class Model {
 }
 
 async function step(s, model, { kind, name, content, ...more }) {
-  const outcome = (work) => work.then(({ outcome }) => outcome, (error) => (error instanceof Killed ? "killed" : (error.code ?? Promise.reject(error))));
+  const outcome = (work) =>
+    work.then(
+      ({ outcome }) => outcome,
+      (error) => (error instanceof Killed ? "killed" : (error.code ?? Promise.reject(error))),
+    );
   const covered = model.hasLib || !name?.startsWith("lib/");
   if (kind !== "park" && kind !== "gc") {
     await s.job("refresh", { keys: ONLINE });
@@ -37,14 +44,22 @@ async function step(s, model, { kind, name, content, ...more }) {
     model.parked.clear();
   }
   const known = model.live.get(name);
-  const expected = !covered ? "refused" : known === content ? "unchanged" : known && !more.replace ? "conflict" : "published";
+  const expected = !covered
+    ? "refused"
+    : known === content
+      ? "unchanged"
+      : known && !more.replace
+        ? "conflict"
+        : "published";
   if (kind === "sign") {
     expect(await outcome(s.job("sign", { ...s.file(name, content), replace: more.replace }))).toBe(expected);
     if (expected === "published") model.live.set(name, content);
   } else if (kind === "die") {
     let writes = 0;
     const before = () => (writes++ >= more.write ? Promise.reject(new Killed()) : undefined);
-    expect(await outcome(s.job("sign", s.file(name, content), { before }))).toBe(expected === "published" ? "killed" : expected);
+    expect(await outcome(s.job("sign", s.file(name, content), { before }))).toBe(
+      expected === "published" ? "killed" : expected,
+    );
   } else if (kind === "park") {
     const clash = (model.parked.get(name) ?? content) !== content;
     const result = await outcome(s.job("sign", { ...s.file(name, content), keys: [name.slice(0, 3)] }));
@@ -52,7 +67,9 @@ async function step(s, model, { kind, name, content, ...more }) {
     if (result === "parked") model.parked.set(name, content);
   } else if (kind === "revoke") {
     const result = await outcome(s.job("revoke", { targets: name }));
-    expect(known ? ["published"] : model.revoked.has(name) ? ["unchanged", "not-found"] : ["not-found"]).toContain(result);
+    expect(known ? ["published"] : model.revoked.has(name) ? ["unchanged", "not-found"] : ["not-found"]).toContain(
+      result,
+    );
     if (model.live.delete(name)) model.revoked.add(name);
   } else if (kind === "rotate") {
     const present = model.hasLib || more.role !== "lib";
@@ -62,7 +79,10 @@ async function step(s, model, { kind, name, content, ...more }) {
   } else if (kind !== "refresh") {
     if (kind === "toggle") model.hasLib = !model.hasLib;
     await s.configure((config) => {
-      const app = kind === "bins" ? team("app", more.bins && { bins: more.bins, succinct: more.succinct }) : config.delegations[0];
+      const app =
+        kind === "bins"
+          ? team("app", more.bins && { bins: more.bins, succinct: more.succinct })
+          : config.delegations[0];
       config.delegations = model.hasLib ? [app, team("lib")] : [app];
     });
     await s.job("apply", { yes: true, strand: kind === "toggle" });
@@ -80,7 +100,9 @@ test("random operations agree with a simple model, and no version goes back", { 
       await step(s, model, one);
       const { targets } = await s.job("list", {});
       const want = [...model.live].map(([target, text]) => [target, sha256(text)]);
-      expect(Object.fromEntries(targets.map((target) => [target.name, target.hashes.sha256]))).toEqual(Object.fromEntries(want));
+      expect(Object.fromEntries(targets.map((target) => [target.name, target.hashes.sha256]))).toEqual(
+        Object.fromEntries(want),
+      );
       const now = new Map(["root", ...ONLINE].map((top) => [top, s.live(top).signed.version]));
       for (const [file, { version }] of Object.entries(s.live("snapshot").signed.meta)) now.set(file, version);
       for (const [file, version] of versions) expect(now.get(file), file).toBeGreaterThanOrEqual(version);

@@ -35,8 +35,14 @@ test("the loser of a race cannot undo a revocation from pending/", async () => {
   expect(s.live("app").signed.version).toBe(3);
 
   // Both are validly signed, list app/bad, and have a higher version than the live role.
-  const loser = JSON.stringify({ format: 1, proposals: [{ roles: { app: s.read("repository/metadata/4.app.json") } }] });
-  for (const [queue, state] of [[loser, "invalid"], [parked, "stale"]]) {
+  const loser = JSON.stringify({
+    format: 1,
+    proposals: [{ roles: { app: s.read("repository/metadata/4.app.json") } }],
+  });
+  for (const [queue, state] of [
+    [loser, "invalid"],
+    [parked, "stale"],
+  ]) {
     s.write("repository/pending/app.json", queue);
     expect((await s.job("refresh", { keys: ONLINE })).outcome).toBe("unchanged");
     expect((await s.job("pending", {})).pending).toMatchObject([{ state }]);
@@ -47,7 +53,10 @@ test("the loser of a race cannot undo a revocation from pending/", async () => {
 test("a proposal builds on the pending head by a swap, so two that race are both published", async () => {
   const s = await site([team("app")]);
   const park = (name, hooks) => s.job("sign", { ...s.file(name), release: name, keys: ["app"] }, hooks);
-  const second = await park("app/2", once(/^swap pending/, () => park("app/1")));
+  const second = await park(
+    "app/2",
+    once(/^swap pending/, () => park("app/1")),
+  );
   expect(second.pending[0].buildsOn).toHaveLength(1);
   expect((await s.job("refresh", { keys: ONLINE })).countersigned).toHaveLength(2);
   expect((await s.job("releases", {})).releases.map(({ release }) => release)).toEqual(["app/1", "app/2"]);
@@ -80,7 +89,11 @@ test("a slow job does not publish under a key that has just been removed", async
   const s = await site([team("app")]);
   await s.configure((config) => void (config.roles.timestamp.keys = [key("timestamp-2")]));
   const slow = { ...s.file("app/a"), keys: ["app", ...ONLINE] };
-  const result = await s.job("sign", slow, once(SWAP, () => s.job("apply", { yes: true })));
+  const result = await s.job(
+    "sign",
+    slow,
+    once(SWAP, () => s.job("apply", { yes: true })),
+  );
   expect(result.outcome).toBe("parked");
   expect(s.live("timestamp").signed["x-tufseal"].root.version).toBe(2);
   expect(await s.names()).toEqual([]);
@@ -145,9 +158,13 @@ test("a publisher that needs an announced file waits for gc, and then sends it a
     announced ||= SWAP.test(line);
     if (!announced || line !== "remove" || signing) return;
     signing = s.job("sign", s.file("app/a"), { events });
-    await expect.poll(() => events.some(({ message }) => /Waiting for a running gc/.test(message)), { timeout: 20_000 }).toBe(true);
+    await expect
+      .poll(() => events.some(({ message }) => /Waiting for a running gc/.test(message)), { timeout: 20_000 })
+      .toBe(true);
   };
-  expect((await s.job("gc", { artifacts: true, grace: "0s" }, { before })).removed).toContainEqual(expect.stringMatching(/\.a$/));
+  expect((await s.job("gc", { artifacts: true, grace: "0s" }, { before })).removed).toContainEqual(
+    expect.stringMatching(/\.a$/),
+  );
   await signing;
   expect(await s.job("status", { deep: true })).toMatchObject({ artifacts: 1, problems: [] });
   expect(readdirSync(s.path("repository/metadata")).filter((name) => name.endsWith(".sweep"))).toEqual([]);

@@ -42,7 +42,10 @@ export class Site extends Workspace {
   /** Writes a file for a target, and gives the arguments that sign it under that name. */
   file(name, content = name) {
     const slash = name.lastIndexOf("/");
-    return { files: [this.write(`build/${content.replaceAll("/", "_")}/${name}`, content)], prefix: name.slice(0, slash + 1) || "." };
+    return {
+      files: [this.write(`build/${content.replaceAll("/", "_")}/${name}`, content)],
+      prefix: name.slice(0, slash + 1) || ".",
+    };
   }
 
   /** Signs a target through the CLI. */
@@ -56,7 +59,8 @@ export class Site extends Workspace {
     const before = this.tree("repository/metadata");
     const { code, stdout, stderr } = await this.run([...args, "--json"]);
     if (code !== 1) throw new Error(`tufseal ${args.join(" ")} ended with ${code}\n${stdout}${stderr}`);
-    if (JSON.stringify(before) !== JSON.stringify(this.tree("repository/metadata"))) throw new Error("metadata changed");
+    if (JSON.stringify(before) !== JSON.stringify(this.tree("repository/metadata")))
+      throw new Error("metadata changed");
     return JSON.parse(stdout).error;
   }
 
@@ -82,7 +86,10 @@ export class Site extends Workspace {
   signed(body, names) {
     const document = unsignedDocument(body);
     const signature = (name) => sign("sha256", document.message, this.read(`keys/${name}.pem`)).toString("hex");
-    return withSignatures(document, names.map((name) => ({ keyid: keyId(this.publicKey(name)), sig: signature(name) })));
+    return withSignatures(
+      document,
+      names.map((name) => ({ keyid: keyId(this.publicKey(name)), sig: signature(name) })),
+    );
   }
 
   /**
@@ -90,7 +97,13 @@ export class Site extends Workspace {
    * `before` and `after` get a line such as "swap metadata/timestamp.json"; writes are made one at a time.
    */
   async job(name, { keys, ...input }, { now, before, after, events = [], confirm } = {}) {
-    const host = { cwd: this.dir, env: this.env, now: () => now ?? new Date(), emit: (event) => events.push(event), confirm };
+    const host = {
+      cwd: this.dir,
+      env: this.env,
+      now: () => now ?? new Date(),
+      emit: (event) => events.push(event),
+      confirm,
+    };
     const session = await openSession({ keys: keys?.map(key), cache: "none" }, { config: undefined }, host);
     let queue = Promise.resolve();
     const watched = (store) =>
@@ -112,7 +125,10 @@ export class Site extends Workspace {
       });
     try {
       const operation = await import(`../../core/operations/${name.replace(/[A-Z]/, (c) => `-${c.toLowerCase()}`)}.ts`);
-      return await operation[name]({ ...session, store: async () => watched(await session.store()) }, inputSchemas[name].parse(input));
+      return await operation[name](
+        { ...session, store: async () => watched(await session.store()) },
+        inputSchemas[name].parse(input),
+      );
     } finally {
       await session.close();
     }
