@@ -1,3 +1,4 @@
+import { isAbsolute } from "node:path";
 import { extensionOf } from "../metadata/extension.ts";
 import { describeProposals } from "../publish/pending/describe.ts";
 import { type Queue, queuedRoles, readQueues } from "../publish/pending/queue.ts";
@@ -12,10 +13,17 @@ import { openRepository } from "../trust/open.ts";
 import type { Repository } from "../trust/repository.ts";
 
 export async function pending(session: Session, { role }: Input<"pending">): Promise<PendingResult> {
-  const repository = await openRepository(session, { acceptExpired: true });
+  const repository = await openForReview(session);
   const reviewed = await review(new View(repository), await queuesOf(repository, role), session.host.now());
   const published = extensionOf(repository.snapshot.signed).countersigned ?? [];
   return { pending: describeProposals(reviewed), published: published.map(({ proposal }) => proposal) };
+}
+
+/** A folder is opened as a store, which can list `pending/` and tell whether an artifact is there. */
+export async function openForReview(session: Session, how: { fresh?: true } = {}): Promise<Repository> {
+  const { store, targets_url: elsewhere } = session.settings;
+  const source = store && isAbsolute(store) && !elsewhere ? session.store : session.source;
+  return openRepository({ ...session, source }, { ...how, acceptExpired: true });
 }
 
 /** Over HTTP nothing can be listed, so each role's queue is asked for by name. */

@@ -18,14 +18,13 @@ import { DEFAULT_PARALLEL } from "../schema/settings.ts";
 import type { Session } from "../session.ts";
 import { checkStored } from "../trust/download.ts";
 import { type Step, stepOf } from "../trust/lookup.ts";
-import { openRepository } from "../trust/open.ts";
 import type { Repository } from "../trust/repository.ts";
 import { checkNotRetired } from "../trust/retirement.ts";
-import { queuesOf } from "./pending.ts";
+import { openForReview, queuesOf } from "./pending.ts";
 
 export async function status(session: Session, { deep, fail_within: within }: Input<"status">): Promise<StatusResult> {
   const now = session.host.now();
-  const repository = await openRepository(session, { acceptExpired: true, fresh: true });
+  const repository = await openForReview(session, { fresh: true });
   const view = new View(repository);
   const graph = await survey(view, { bins: true });
   const { root, snapshot, timestamp } = repository;

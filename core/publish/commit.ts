@@ -2,7 +2,7 @@ import { mapLimited } from "../concurrency.ts";
 import { TufsealError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import { sha256 } from "../metadata/canonical.ts";
-import type { Body, Document, MetaEntry, Root, Snapshot, Timestamp } from "../metadata/documents.ts";
+import type { Document, MetaEntry, Root, Snapshot, Timestamp } from "../metadata/documents.ts";
 import { digestOf, unsignedDocument } from "../metadata/envelope.ts";
 import { type Countersigned, type Extension, extensionOf, withExtension } from "../metadata/extension.ts";
 import { rolePath, stagedRootPath, TIMESTAMP_PATH } from "../metadata/file-names.ts";
@@ -58,8 +58,11 @@ export async function commit(
   // A mark left two versions behind by dead jobs would let a fork pass it.
   if (base) await raiseWatermark(publisher, base.timestamp);
   const versioned = [...roles, ...(snapshot === base?.snapshot ? [] : [{ role: "snapshot", document: snapshot }])];
-  await createFiles(publisher, versioned);
-  if (!(await publisher.store.swap(TIMESTAMP_PATH, timestamp.bytes, publisher.tag))) throw new Superseded();
+  const taken = await createFiles(publisher, versioned);
+  if (taken.length > 0 || !(await publisher.store.swap(TIMESTAMP_PATH, timestamp.bytes, publisher.tag))) {
+    await stepOver(publisher, versioned, taken);
+    throw new Superseded();
+  }
   if (newRoot) await writeRoot(publisher, newRoot);
   await extras.afterSwap?.();
   await finish(publisher, message);
@@ -131,18 +134,30 @@ function entryFor({ signed, bytes }: Document): MetaEntry {
   return { version: signed.version, length: bytes.length, hashes: { sha256: sha256(bytes) } };
 }
 
-/** Create-only. A version that another job's file holds is stepped over on the next attempt. */
-async function createFiles(publisher: Publisher, files: readonly { role: string; document: Document<Body> }[]) {
+interface RoleFile {
+  role: string;
+  document: Document;
+}
+
+/** Create-only. Gives the files whose version another job's file holds. */
+async function createFiles(publisher: Publisher, files: readonly RoleFile[]): Promise<RoleFile[]> {
   const { store, session } = publisher;
-  const created = await mapLimited(files, session.settings.parallel ?? DEFAULT_PARALLEL, async ({ role, document }) => {
+  const created = await mapLimited(files, session.settings.parallel ?? DEFAULT_PARALLEL, ({ role, document }) => {
     // A root is live once written, so until the swap it waits under a name that no client asks for.
     if (role === "root") return stageRoot(publisher, document);
-    const { version } = document.signed;
-    if (await store.create(rolePath(role, version), document.bytes)) return true;
-    await findFreeVersion(publisher, role, version + 1);
-    return false;
+    return store.create(rolePath(role, document.signed.version), document.bytes);
   });
-  if (created.includes(false)) throw new Superseded();
+  return files.filter((_, at) => !created[at]);
+}
+
+/** The next attempt must pass the files that others hold, and those that this attempt has just left. */
+async function stepOver(publisher: Publisher, files: readonly RoleFile[], taken: readonly RoleFile[]): Promise<void> {
+  await mapLimited(files, DEFAULT_PARALLEL, async (file) => {
+    const next = file.document.signed.version + 1;
+    if (file.role === "root") return;
+    if (taken.includes(file)) await findFreeVersion(publisher, file.role, next);
+    else publisher.free.set(file.role, next);
+  });
 }
 
 /** Writes over an earlier attempt's file, whose signatures cannot be relied on. */

@@ -125,13 +125,23 @@ const attacks: [string, string, () => string, RegExp][] = [
   [
     "a version that exhausts the counter",
     "evil",
-    () => queue(next("evil", (body) => void (body.version = 2 ** 53 - 1))),
+    () =>
+      queue(
+        next("evil", (body) => {
+          body.version = 2 ** 53 - 1;
+        }),
+      ),
     /must be from/,
   ],
   [
     "an expired role",
     "evil",
-    () => queue(next("evil", (body) => void (body.expires = "2020-01-01T00:00:00Z"))),
+    () =>
+      queue(
+        next("evil", (body) => {
+          body.expires = "2020-01-01T00:00:00Z";
+        }),
+      ),
     /expired/,
   ],
   ["another team's old role", "app", () => bare("app", withRevoked), /has been published|has changed since/],

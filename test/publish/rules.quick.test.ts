@@ -87,7 +87,9 @@ test("a proposal whose artifact is gone is not countersigned until its job has r
 
 test("a slow job does not publish under a key that has just been removed", async () => {
   const s = await site([team("app")]);
-  await s.configure((config) => void (config.roles.timestamp.keys = [key("timestamp-2")]));
+  await s.configure((config) => {
+    config.roles.timestamp.keys = [key("timestamp-2")];
+  });
   const slow = { ...s.file("app/a"), keys: ["app", ...ONLINE] };
   const result = await s.job(
     "sign",
