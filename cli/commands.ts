@@ -145,6 +145,12 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
       examples: ["old-key.pem file:keys/app.pem"],
     },
     { operation: "keyRemove", usage: "key remove <ref>", summary: "Delete a key", examples: ["file:keys/old.pem"] },
+    {
+      operation: "importNotary",
+      usage: "import notary <from>",
+      summary: "Bring a Notary collection's roles and tags into this repository",
+      examples: ["notary+https://notary.example.com/registry.example.com/app --from-key CERTIFICATE_ID --dry-run"],
+    },
   ],
 };
 

@@ -24,6 +24,7 @@ const SPELLINGS: Record<string, string> = {
   "trust.ca": "--root-ca",
   "trust.subject": "--root-subject",
   "trust.threshold": "--root-threshold",
+  "trust.notary_config": "--notary-config",
   "trust.tofu": "--tofu",
 };
 

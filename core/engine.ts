@@ -29,6 +29,7 @@ const operations = {
   refresh: async () => (await import("./operations/refresh.ts")).refresh,
   gc: async () => (await import("./operations/gc.ts")).gc,
   destroy: async () => (await import("./operations/destroy.ts")).destroy,
+  importNotary: async () => (await import("./operations/import-notary.ts")).importNotary,
   keyGenerate: async () => (await import("./operations/key-generate.ts")).keyGenerate,
   keyList: async () => (await import("./operations/key-list.ts")).keyList,
   keyPublic: async () => (await import("./operations/key-public.ts")).keyPublic,
@@ -65,10 +66,15 @@ export async function run<Name extends OperationName>(
   const input = validate(inputSchemas[name], Object.fromEntries(given.filter(own)));
 
   const surroundings: Host = { cwd: process.cwd(), env: {}, now: () => new Date(), emit: () => {}, ...host };
-  const mayBeAbsent = name === "init" || (name as string) === "importNotary";
+  const mayBeAbsent = name === "init";
   const session = await openSession(settings, { config, mayBeAbsent }, surroundings);
   try {
-    const operation = (await operations[name]()) as (session: Session, input: unknown) => Promise<Result<Name>>;
+    const isNotary = session.settings.store?.startsWith("notary+");
+    const dialect = isNotary ? (await import("./operations/notary.ts")).notaryOperation(name) : undefined;
+    const operation = (dialect ?? (await operations[name]())) as (
+      session: Session,
+      input: unknown,
+    ) => Promise<Result<Name>>;
     return await operation(session, input);
   } finally {
     await session.close();

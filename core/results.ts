@@ -231,3 +231,13 @@ export interface KeyRemoveResult {
   /** The files or Vault paths that were deleted. */
   removed: string[];
 }
+
+export interface ImportResult {
+  /** `planned` is a dry run. With `parked`, import again once the change is published. */
+  outcome: WriteResult["outcome"] | "planned";
+  /** The entries added to the config. */
+  delegations: { name: string; keys: string[]; threshold?: number; paths: string[] }[];
+  targets: Target[];
+  /** Whatever has no equivalent in the repository. */
+  notes: string[];
+}

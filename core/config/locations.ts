@@ -22,6 +22,7 @@ export function resolveSettings(settings: Settings, folder: string): Settings {
   if (resolved.cache !== "none") locate(resolved, "cache");
   locate(resolved.trust, "root");
   locate(resolved.trust, "ca");
+  locate(resolved.trust, "notary_config");
   locate(resolved.vault?.auth, "jwt_file");
   for (const server of [resolved.vault, resolved.http, resolved.registry]) locate(server, "ca_cert");
   return resolved;

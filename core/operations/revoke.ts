@@ -1,3 +1,5 @@
+import { parseTagged } from "../artifacts/images/reference.ts";
+import { imageTargetName } from "../artifacts/images/target.ts";
 import { quoteName } from "../artifacts/names.ts";
 import { TufsealError } from "../errors.ts";
 import { extensionOf, membershipsOf, withTargetFields } from "../metadata/extension.ts";
@@ -14,7 +16,8 @@ import { listTargets, rolesInScope } from "../trust/listing.ts";
 import { chainOf, type Found, ownerOf, requireRole, visitRoles } from "../trust/lookup.ts";
 
 export async function revoke(session: Session, input: Input<"revoke">): Promise<RevokeResult> {
-  const { targets = [], role } = input;
+  const { images = [], prefix, role } = input;
+  const targets = [...(input.targets ?? []), ...images.map((image) => imageTargetName(parseTagged(image), prefix))];
   const release = input.release?.normalize("NFC");
   if (targets.length > 0 === (release !== undefined))
     throw new TufsealError("usage", "give either targets or a release to revoke");

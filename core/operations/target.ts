@@ -1,29 +1,8 @@
-import { toJsonText } from "../metadata/canonical.ts";
-import { isStored, membershipsOf, TARGET_FIELD } from "../metadata/extension.ts";
-import { isObject, type Json, type JsonObject } from "../metadata/json.ts";
 import type { Target } from "../results.ts";
 import { type Found, ownerOf } from "../trust/lookup.ts";
+import { targetOf } from "../trust/target.ts";
 
-/** A resolved target as results show it. */
 export function toTarget({ name, entry, step }: Found): Target {
-  const { [TARGET_FIELD]: _, ...custom } = isObject(entry.custom) ? entry.custom : {};
-  return {
-    name,
-    length: entry.length,
-    hashes: entry.hashes,
-    // Another tool's bins keep their own names.
-    role: step.role.startsWith(`${ownerOf(step)}-`) ? ownerOf(step) : step.role,
-    releases: membershipsOf(entry).map((membership) => membership.name),
-    stored: isStored(entry),
-    ...(Object.keys(custom).length > 0 && { custom: withoutBigIntegers(custom) as JsonObject }),
-  };
-}
-
-/** `JSON.stringify` refuses them, so they are given as text. */
-function withoutBigIntegers(value: Json | undefined): Json | undefined {
-  if (typeof value === "bigint") return toJsonText(value);
-  if (Array.isArray(value)) return value.map((item) => withoutBigIntegers(item) ?? null);
-  return isObject(value)
-    ? Object.fromEntries(Object.entries(value).map(([key, item]) => [key, withoutBigIntegers(item)]))
-    : value;
+  // Another tool's bins keep their own names.
+  return targetOf(name, entry, step.role.startsWith(`${ownerOf(step)}-`) ? ownerOf(step) : step.role);
 }

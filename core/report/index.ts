@@ -34,6 +34,7 @@ const describers = {
   refresh: writes.describeRefresh,
   gc: writes.describeGc,
   destroy: ({ removed }: results.DestroyResult) => `Deleted ${counted(removed, "file")}.`,
+  importNotary: writes.describeImport,
   keyGenerate: describeKey,
   keyList: describeKeyList,
   keyPublic: ({ pem }: results.KeyPublicResult) => paragraph(pem.trimEnd().split(/\r?\n/)),

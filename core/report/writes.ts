@@ -78,3 +78,21 @@ export function describeGc({ dryRun, removed, bytes }: results.GcResult): string
   const title = `${dryRun ? "Would remove" : "Removed"} ${counted(removed.length, "file")}, ${formatBytes(bytes)}:`;
   return paragraph(section(title, dryRun ? removed : firstOf(removed)));
 }
+
+export function describeImport({ outcome, delegations, targets, notes }: results.ImportResult): string {
+  const roles = delegations.map(({ name, keys, paths }) => [name, paths.join(", "), keys.join(", ")]);
+  const rows = targets.map(({ name, role, stored }) => [name, `role ${role}`, stored ? "" : "not stored"]);
+  const ending = {
+    planned: "This was a dry run: nothing changed.",
+    published: "Published.",
+    parked:
+      'The new roles wait for signatures ("tufseal pending"). Once they are published, import again for the tags.',
+    unchanged: "Nothing changed.",
+  };
+  return paragraph([
+    ...section("New delegations in the config:", columns(roles)),
+    ...section(`${counted(rows.length, "target")}:`, firstOf(columns(rows))),
+    ...section("Notes:", notes),
+    ending[outcome],
+  ]);
+}

@@ -13,6 +13,7 @@ const trust = nested(
     ca: text("The CA that issued the root keys' certificates: a path, or the PEM itself. Needs `subject`."),
     subject: text("The subject that those certificates must have: a common name, or a whole name such as `CN=a,O=b`."),
     threshold: count("With `keys` or `ca`: how many pinned keys must have signed, even if the root asks for fewer."),
+    notary_config: text("For a Notary collection: Notary's own `config.json`, whose `trust_pinning` gives the pin."),
     tofu: flag("Trust the first root seen, and keep it in the cache. Needs HTTPS."),
   },
   "How trust in the repository starts: one of `root`, `root_sha256`, `keys`, `ca` and `tofu`.",

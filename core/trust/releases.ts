@@ -1,4 +1,5 @@
 import { canonical, sha256 } from "../metadata/canonical.ts";
+import type { TargetEntry } from "../metadata/documents.ts";
 import { extensionOf, type Membership, membershipsOf } from "../metadata/extension.ts";
 import type { ReleaseVersion } from "../results.ts";
 import { listTargets, rolesInScope, type Scope } from "./listing.ts";
@@ -61,7 +62,7 @@ function groupReleases(listing: Found[], placed: Map<string, number>): Release[]
 }
 
 /** Covers names, lengths and hashes only, so that renewing metadata or moving targets makes no new version. */
-function releaseDigest(targets: Found[]): string {
+export function releaseDigest(targets: { name: string; entry: Pick<TargetEntry, "length" | "hashes"> }[]): string {
   const lines = targets.map(({ name, entry }) => canonical([name, entry.length, entry.hashes]));
   return sha256(lines.sort().join("\n"));
 }

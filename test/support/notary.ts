@@ -39,8 +39,9 @@ export class NotaryServer {
   }
 
   /** A new collection whose snapshot key the server holds, as Docker makes them. */
-  async init(gun: string, ...flags: string[]) {
+  async init(gun: string, root?: { key: string; cert: string }) {
     const collection = new NotaryClient(this.url, gun);
+    const flags = root ? ["--rootkey", await collection.encrypted(root.key), "--rootcert", root.cert] : [];
     await collection.notary("init", "-p", gun, ...flags);
     await collection.notary("key", "rotate", gun, "snapshot", "-r");
     return collection;
@@ -79,6 +80,15 @@ export class NotaryClient {
     const { code, stdout, stderr } = await this.space.spawn(command, { input: "yes\n" }).done;
     if (code !== 0) throw new Error(`notary ${args.join(" ")} failed:\n${stdout}${stderr}`);
     return stdout;
+  }
+
+  /** Notary takes a root key only if it is encrypted. */
+  async encrypted(key: string) {
+    const flags = ["-topk8", "-v2", "aes-256-cbc", "-v2prf", "hmacWithSHA1", "-passout", `pass:${NOTARY_PASSPHRASE}`];
+    return this.space.write(
+      "root.key",
+      (await this.space.spawn(["openssl", "pkcs8", "-in", key, ...flags]).done).stdout,
+    );
   }
 
   /** A delegation key in the trust directory. Gives the paths of its two halves. */

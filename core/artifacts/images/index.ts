@@ -3,12 +3,11 @@ import { TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
 import { DEFAULT_PARALLEL, type Settings } from "../../schema/settings.ts";
 import type { Artifact } from "../artifact.ts";
-import { targetName } from "../names.ts";
 import { type Image, locateImages } from "./locate.ts";
 import type { Manifest } from "./manifest.ts";
 import { hostOf, type TaggedReference } from "./reference.ts";
 import { Registries } from "./registry.ts";
-import { imageBaseName, imageCustom } from "./target.ts";
+import { imageCustom, imageTargetName } from "./target.ts";
 
 export interface ImageContext {
   prefix?: string | undefined;
@@ -33,10 +32,6 @@ export function imageArtifact({ name, manifest }: FetchedImage, prefix: string |
     sha256: manifest.sha256,
     custom: imageCustom(name, manifest.mediaType),
   };
-}
-
-export function imageTargetName(name: TaggedReference, prefix: string | undefined): string {
-  return targetName(prefix, imageBaseName(name));
 }
 
 /** Each tag once, with its manifest. */

@@ -1,5 +1,6 @@
 import { isObject, type JsonObject } from "../../metadata/json.ts";
 import type { Target } from "../../results.ts";
+import { targetName } from "../names.ts";
 import { parseReference, type TaggedReference } from "./reference.ts";
 
 /**
@@ -8,6 +9,10 @@ import { parseReference, type TaggedReference } from "./reference.ts";
  */
 export function imageBaseName({ repository, tag }: TaggedReference): string {
   return `${repository.replaceAll("/", "~").replaceAll(":", "_").replace(/[[\]]/g, "=")}@${tag}`;
+}
+
+export function imageTargetName(name: TaggedReference, prefix: string | undefined): string {
+  return targetName(prefix, imageBaseName(name));
 }
 
 /** What a target's `custom` says of the image it stands for. */

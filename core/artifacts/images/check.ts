@@ -1,0 +1,35 @@
+import { TufsealError } from "../../errors.ts";
+import type { Target, VerifyResult } from "../../results.ts";
+import type { Session } from "../../session.ts";
+import { locateImages } from "./locate.ts";
+import type { TaggedReference } from "./reference.ts";
+
+/** A tag's verified target. Throws if the tag is not signed. */
+export type FindTag = (name: TaggedReference) => Promise<Target>;
+
+/** The signed digest of a tag. If the name gives a digest too, it must be that one. */
+export async function resolveImage(name: TaggedReference, find: FindTag): Promise<VerifyResult> {
+  const target = await find(name);
+  const { sha256 = "" } = target.hashes;
+  const tag = `${name.repository}:${name.tag}`;
+  if (!/^[0-9a-f]{64}$/.test(sha256)) throw new TufsealError("unsupported", `${tag} is signed without a SHA-256`);
+  if (name.sha256 && name.sha256 !== sha256) {
+    throw new TufsealError("mismatch", `${tag} is signed as sha256:${sha256}, not sha256:${name.sha256}`);
+  }
+  return { target, reference: `${name.repository}@sha256:${sha256}` };
+}
+
+/** As `resolveImage`, and the image at hand, or else the registry's tag, must be the signed one. */
+export async function verifyImage(text: string, { settings, host }: Session, find: FindTag): Promise<VerifyResult> {
+  const [image, ...others] = await locateImages(text, host.cwd);
+  if (!image || others.length > 0) throw new TufsealError("usage", `${text} holds several images: write PATH=NAME:TAG`);
+  const { name } = image;
+  const signed = await resolveImage(name, find);
+  if (name.sha256) return signed;
+
+  const registries = new (await import("./registry.ts")).Registries(settings, host);
+  const { sha256 } = await registries.manifest(name).finally(() => registries.close());
+  if (sha256 === signed.target.hashes.sha256) return signed;
+  const advice = `Pull ${signed.reference}, which is what was signed`;
+  throw new TufsealError("mismatch", `${name.repository}:${name.tag} has moved to sha256:${sha256}. ${advice}`);
+}

@@ -1,0 +1,28 @@
+import { toJsonText } from "../metadata/canonical.ts";
+import type { TargetEntry } from "../metadata/documents.ts";
+import { isStored, membershipsOf, TARGET_FIELD } from "../metadata/extension.ts";
+import { isObject, type Json, type JsonObject } from "../metadata/json.ts";
+import type { Target } from "../results.ts";
+
+/** A role's entry as results show it. */
+export function targetOf(name: string, entry: TargetEntry, role: string): Target {
+  const { [TARGET_FIELD]: _, ...custom } = isObject(entry.custom) ? entry.custom : {};
+  return {
+    name,
+    length: entry.length,
+    hashes: entry.hashes,
+    role,
+    releases: membershipsOf(entry).map((membership) => membership.name),
+    stored: isStored(entry),
+    ...(Object.keys(custom).length > 0 && { custom: withoutBigIntegers(custom) as JsonObject }),
+  };
+}
+
+/** `JSON.stringify` refuses them, so they are given as text. */
+function withoutBigIntegers(value: Json | undefined): Json | undefined {
+  if (typeof value === "bigint") return toJsonText(value);
+  if (Array.isArray(value)) return value.map((item) => withoutBigIntegers(item) ?? null);
+  return isObject(value)
+    ? Object.fromEntries(Object.entries(value).map(([key, item]) => [key, withoutBigIntegers(item)]))
+    : value;
+}
