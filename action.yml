@@ -44,12 +44,14 @@ inputs:
   files:
     description: (sign) Files, folders or glob patterns to sign. One a line.
   images:
-    description: "(sign) Images to sign: registry references, OCI layouts or archives, or registry-image folders. One a line."
+    description: |-
+      (sign) Images to sign: registry references, OCI layouts or archives, or registry-image folders.
+      (revoke) Image tags to withdraw. One a line.
   prefix:
     description: |-
       (sign) Put before each target's name. `{release}` stands for the release's name.
+      (revoke, resolve) The prefix that the image was signed under.
       (verify) Put before the target's name.
-      (resolve) The prefix that the image was signed under.
   role:
     description: |-
       (sign) The role that signs. Default: the first delegated role that covers the name and has a key at hand.

@@ -7,13 +7,13 @@ import type { ImportResult } from "../results.ts";
 export type DelegationEntry = ImportResult["delegations"][number];
 
 /** The config's text with entries added to `delegations`. Only text is inserted, so comments and layout stay. */
-export function withDelegations(file: string, text: string, entries: DelegationEntry[], comment: string) {
-  const { written } = parseConfig(file, text);
+export async function withDelegations(file: string, text: string, entries: DelegationEntry[], comment: string) {
+  const { written } = await parseConfig(file, text);
   const edited = entries.length > 0 ? insert(text, entries, comment) : text;
   let config: Config | undefined;
   let reason = "its layout is unusual";
   try {
-    config = parseConfig(file, edited);
+    config = await parseConfig(file, edited);
   } catch (error) {
     if (!hasCode(error, "config")) throw error;
     reason = error.message;

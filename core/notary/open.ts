@@ -1,11 +1,8 @@
-import { join } from "node:path";
 import { parseReference } from "../artifacts/images/reference.ts";
 import { hasCode, TufsealError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
-import { sha256 } from "../metadata/canonical.ts";
 import type { Session } from "../session.ts";
-import { MetadataCache } from "../trust/cache.ts";
-import { cacheFolder } from "../trust/open.ts";
+import { openCache } from "../trust/open.ts";
 import { type Collection, readCollection } from "./collection.ts";
 import { parseLocation } from "./location.ts";
 import { Memory } from "./memory.ts";
@@ -39,7 +36,8 @@ export async function withRemote<T>(
       ? await trustDirectory(location.folder, gun, host)
       : notaryServer(location.server, gun, purpose.write ?? false, settings, host);
   try {
-    const cache = openCache(session, remote, pin);
+    if (pin.firstUse && remote.exposed) throw new TufsealError("untrusted", "trust on first use needs HTTPS");
+    const cache = openCache(session, { location: `notary+${remote.location}` }, pin);
     return await work(async (use) => {
       const memory = new Memory(cache);
       try {
@@ -96,18 +94,4 @@ function gunOf(gun: string | undefined, repository: string | undefined): string 
     "usage",
     "the store names no collection: write notary+https://SERVER/GUN or notary+file:///DIR#GUN",
   );
-}
-
-function openCache(session: Session, remote: Remote, pin: NotaryPin): MetadataCache | undefined {
-  const folder = cacheFolder(session);
-  if (pin.firstUse && (remote.exposed || !folder)) {
-    throw new TufsealError("untrusted", "trust on first use needs HTTPS, and a cache to keep the first root in");
-  }
-  if (!folder) return undefined;
-  let warned = false;
-  return new MetadataCache(join(folder, "notary", sha256(`${remote.location}\n${pin.identity}`)), (error) => {
-    if (pin.firstUse) throw error;
-    if (!warned) session.host.emit({ type: "warning", message: error.message });
-    warned = true;
-  });
 }

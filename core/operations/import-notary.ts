@@ -38,7 +38,7 @@ export async function importNotary(session: Session, input: Request): Promise<Im
   const signWith = input.sign_with ? resolveKeyRef(input.sign_with, host.cwd) : newKey(session, layout, naming);
   const additions = additionsFor(roles, { configFile, layout, keyring, signWith }, note);
   const original = await readFile(configFile);
-  const { text } = withDelegations(
+  const { text } = await withDelegations(
     configFile,
     decodeText(original, configFile),
     additions.entries,

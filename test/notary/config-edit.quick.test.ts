@@ -19,15 +19,15 @@ test.each([
     "a list of block lists",
     `delegations:\n    - name: team\n      keys: vault:b\n      paths:\n        - team/\n# next\n${ROLES}`,
   ],
-])("%s keeps every character and gains the entry", (_, before) => {
-  const { text, config } = withDelegations("/config/tufseal.yml", before, [ENTRY], "From Notary.");
+])("%s keeps every character and gains the entry", async (_, before) => {
+  const { text, config } = await withDelegations("/config/tufseal.yml", before, [ENTRY], "From Notary.");
   expect(config.written.delegations.at(-1)).toEqual(ENTRY);
   let shared = 0;
   while (shared < before.length && text[shared] === before[shared]) shared++;
   expect(text.endsWith(before.slice(shared))).toBe(true);
 });
 
-test("a layout that cannot take it is refused, with the entries to add", () => {
+test("a layout that cannot take it is refused, with the entries to add", async () => {
   const before = `${ROLES}x-teams: &teams [${TEAM}]\ndelegations: *teams\n`;
-  expect(() => withDelegations("/config/tufseal.yml", before, [ENTRY], "From Notary.")).toThrow('- { name: "1.10"');
+  await expect(withDelegations("/config/tufseal.yml", before, [ENTRY], "From Notary.")).rejects.toThrow('- { name: "1.10"');
 });
