@@ -78,3 +78,12 @@ export const settingFlags = flagsOf(fieldsOf(settingsSchema));
 export function inputFlags(operation: OperationName): Flag[] {
   return flagsOf(fieldsOf(inputSchemas[operation]));
 }
+
+/** The engine names a setting as the config spells it. This says how the command does, for those in a message. */
+export function spellingsIn(message: string): string[] {
+  const words = new Set(message.match(/[\w-]+(\.\w+)*/g));
+  return settingFlags.flatMap(({ path, flag, variable }) => {
+    const [setting, spelling] = [path.join("."), flag ?? variable ?? ""];
+    return /[._]/.test(setting) && words.has(setting) && !words.has(spelling) ? `${spelling} for ${setting}` : [];
+  });
+}

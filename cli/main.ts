@@ -19,7 +19,9 @@ function report(error: unknown): number {
 
 /** Dies of the signal, after the exit handlers have tidied up, so that a calling script stops too. */
 function interrupt(signal: NodeJS.Signals): void {
-  output.note(`${process.stderr.isTTY ? "\n" : ""}Interrupted. It is safe to run the command again.`);
+  output.clearProgress();
+  if (process.stderr.isTTY) process.stderr.write("\n");
+  output.note("Interrupted. It is safe to run the command again.");
   if (process.stdin.isTTY) process.stdin.setRawMode(false);
   process.once("exit", () => process.removeAllListeners(signal).kill(process.pid, signal));
   process.exit(EXIT.failed);

@@ -31,7 +31,8 @@ export function defineOperation(command: Command, definition: CommandDefinition,
     const result = await run(operation, request, host);
     const page = html === undefined ? "" : statusPage(result as StatusResult);
     if (typeof html === "string") await writePage(resolve(host.cwd, html), page);
-    output.result(result, () => (html === true ? page : describeResult(operation, result)));
+    const news = output.reviewed && "changes" in result ? { ...result, changes: [] } : result;
+    output.result(result, () => (html === true ? page : describeResult(operation, news)));
     if ("problems" in result && result.problems.length > 0) throw new ReportedProblems(result.problems);
   });
 }

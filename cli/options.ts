@@ -23,7 +23,7 @@ const PLACEHOLDERS: [RegExp, string][] = [
   [/(release|--as|confirm|name|subject|namespace)$/, "name"],
   [/(root-key|-id)$/, "id"],
   [/custom$/, "key=value"],
-  [/(parallel|mib)$/, "count"],
+  [/(parallel|mib|threshold)$/, "count"],
 ];
 
 function placeholder(flag: string): string {

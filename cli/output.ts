@@ -1,5 +1,5 @@
 import { type EngineEvent, type Environment, printable, TufsealError } from "../core/index.ts";
-import { settingFlags } from "./flags.ts";
+import { settingFlags, spellingsIn } from "./flags.ts";
 import { ProgressBar } from "./progress.ts";
 
 export interface Streams {
@@ -17,6 +17,8 @@ export class Output {
   readonly #secrets: string[];
   /** Set by `--json`. */
   json = false;
+  /** A change has been shown for review, so the result need not show it again. */
+  reviewed = false;
 
   constructor(streams: Streams, env: Environment) {
     this.#streams = streams;
@@ -44,7 +46,8 @@ export class Output {
     const known = error instanceof TufsealError;
     const cause = error instanceof Error ? error.message : String(error);
     const message = known ? cause : `unexpected failure: ${cause}\nSet TUFSEAL_DEBUG=1 to see where it happened.`;
-    this.note(`error: ${message}`);
+    const spellings = known && error.code !== "config" ? spellingsIn(message) : [];
+    this.note(`error: ${message}${spellings.length > 0 ? `\nOutside the config, use ${spellings.join(", ")}.` : ""}`);
     if (this.json)
       this.result({ error: { code: known ? error.code : "internal", message: this.#redact(message) } }, String);
   }

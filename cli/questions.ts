@@ -45,7 +45,10 @@ export function questions(output: Output): Pick<Host, "confirm" | "ask" | "passp
   };
 
   return {
-    confirm: async (review) => /^y(es)?$/i.test((await inTurn(`${describeReview(review)}\nGo on? [y/N] `)).trim()),
+    confirm: async (review) => {
+      output.reviewed = true;
+      return /^y(es)?$/i.test((await inTurn(`${describeReview(review)}\nGo on? [y/N] `)).trim());
+    },
     ask: async (question) => (await inTurn(question)).trim(),
     passphrase: async (file, options) => {
       const typed = await inTurn(`${options?.confirm ? "New passphrase" : "Passphrase"} for ${file}: `, true);

@@ -31,6 +31,11 @@ describe("one message, exit 1, and metadata that is byte for byte as it was", ()
     expect(await refused(ws, command.split(" "))).toMatchObject({ code, message: expect.stringMatching(message) });
   });
 
+  test("a setting that a message names is also spelt as its flag", async () => {
+    const { stderr } = await ws.run(["list", "--root-sha256", "abc"]);
+    expect(stderr).toContain("use --root-sha256 for trust.root_sha256.");
+  });
+
   test("another repository's root", async () => {
     const other = await initialised();
     const { code } = await refused(ws, ["sign", "new.tgz", "--prefix", "app", "--root", other.path("root.json")]);

@@ -28,7 +28,8 @@ describe.skipIf(!ptyProgram)("on a terminal", () => {
       expect(outcome).toMatchObject({ code, screen: expect.stringMatching(/tools\/\*.*Go on\?/s) });
       expect(ws.tree("repository")).toEqual(before);
     }
-    expect((await onTerminal(ws, ["apply"], [["[y/N] ", "y\r"]])).code).toBe(0);
+    const { code, screen } = await onTerminal(ws, ["apply"], [["[y/N] ", "y\r"]]);
+    expect({ code, shown: screen.match(/Changes:/g).length }).toEqual({ code: 0, shown: 1 });
     expect((await ws.json(["plan"])).changes).toEqual([]);
   });
 
