@@ -73,7 +73,7 @@ describe("watch: state", () => {
 
   test("fails a refresh that leaves a role near its expiry", async () => {
     const { all } = await teams();
-    const params = { refresh: { fail_within: "10y" }, keys: PUBLISHER };
+    const params = { refresh: { within: "10y", fail_within: "10y" }, keys: PUBLISHER };
     expect(await all.with({ watch: "state" }).fails("out", { params })).toMatch(/error: .*expires/s);
   });
 });
