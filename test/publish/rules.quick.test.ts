@@ -27,11 +27,12 @@ test("a dead job's file with the same signed part is reused, so the co-signer is
 test("the loser of a race cannot undo a revocation from pending/", async () => {
   const s = await site([team("app")]);
   await s.job("sign", s.file("app/bad"));
-  for (const name of ["app/x", "app/y"]) await s.job("sign", s.file(name), killedAt(SWAP)).catch(() => {});
-  await s.job("sign", { ...s.file("app/z"), keys: ["app"] });
+  const rivals = async () => {
+    await expect(s.job("sign", s.file("app/x"), killedAt(SWAP))).rejects.toThrow(Killed);
+    await s.job("sign", { ...s.file("app/y"), keys: ["app"] });
+  };
+  await s.job("revoke", { targets: "app/bad" }, once(SWAP, rivals));
   const parked = s.read("repository/pending/app.json");
-  rmSync(s.path("repository/metadata/3.app.json"));
-  await s.job("revoke", { targets: "app/bad" });
   expect(s.live("app").signed.version).toBe(3);
 
   // Both are validly signed, list app/bad, and have a higher version than the live role.
