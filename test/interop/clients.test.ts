@@ -1,0 +1,160 @@
+// What each of four independent clients makes of a repository that tufseal wrote. docs/clients.md gives the same table.
+import { readFileSync, writeFileSync } from "node:fs";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { stringify } from "yaml";
+import { workspace } from "../support/cli.ts";
+import type { FileServer } from "../support/file-server.ts";
+import { goTuf, type Peer, peers, pythonTuf, serveFolder, tough, tufJs } from "../support/peers.ts";
+import { hashOf } from "../support/simulator.ts";
+
+/** Each target's content is its name. */
+function published(names: string[], { keyType = "ecdsa-p256", delegation = {} } = {}) {
+  const ws = workspace();
+  let server: FileServer;
+  let rewriting: FileServer;
+  beforeAll(async () => {
+    const roles = Object.fromEntries(
+      ["root", "targets", "snapshot", "timestamp"].map((role) => [role, { keys: [`file:keys/${role}.pem`] }]),
+    );
+    const delegations = [{ name: "app", keys: ["file:keys/app.pem"], paths: ["**"], ...delegation }];
+    ws.write("tufseal.yml", stringify({ store: "./repository", roles, delegations }));
+    for (const name of names) ws.write(`files/${name}`, name);
+    await ws.ok(["init", "--key-type", keyType]);
+    await ws.ok(["sign", ...new Set(names.map((name) => name.split("/")[0])), "--config", "../tufseal.yml"], {
+      cwd: "files",
+    });
+    server = await serveFolder(ws.path("repository"));
+    rewriting = await serveFolder(ws.path("repository"), { intercept: moveHashToBaseName });
+  });
+  afterAll(() => Promise.all([server?.close(), rewriting?.close()]));
+
+  /** Each name with "ok", "missing" or the client's error. */
+  async function outcomes(peer: Peer, asked = names, { rewrite = false } = {}) {
+    const { targets } = await peer.fetch({
+      url: (rewrite ? rewriting : server).url,
+      root: ws.path("root.json"),
+      names: asked,
+    });
+    return Object.fromEntries(
+      [...targets].map(([name, { bytes, error }]) => [name, String(bytes) === name ? "ok" : (error ?? "missing")]),
+    );
+  }
+  return { ws, outcomes };
+}
+
+/** The redirect that docs/clients.md gives for tough. */
+function moveHashToBaseName(_, reply, { url }) {
+  const location = url.replace(/^\/targets\/([0-9a-f]{64})\.(.+)\/([^/]+)$/, "/targets/$2/$1.$3");
+  return location !== url && !!reply.writeHead(302, { location }).end();
+}
+
+const all = (names: string[], outcome: unknown) => Object.fromEntries(names.map((name) => [name, outcome]));
+const failing = expect.not.stringMatching(/^(ok|missing)$/);
+const forEachPeer = (title: string, check: (peer: Peer) => Promise<void>, chosen = peers) => {
+  for (const peer of chosen) test.skipIf(!peer.available)(`${peer.name} ${title}`, () => check(peer));
+};
+
+describe.each(["ecdsa-p256", "ed25519", "rsa-2048"])("with %s keys", (keyType) => {
+  const names = [
+    "plain.txt",
+    "with space.txt",
+    "c++ 1.0+build.txt",
+    "café ✓ 日本語 😀.txt",
+    "\uff5e.txt",
+    "😀.txt",
+    "10",
+    "9",
+    "__proto__",
+  ];
+  const percent = ["100%.txt", "a%20b.txt"];
+  const { ws, outcomes } = published([...names, ...percent], { keyType });
+
+  forEachPeer("verifies and downloads awkward names", async (peer) => {
+    expect(await outcomes(peer, [...names, "absent"])).toEqual({ ...all(names, "ok"), absent: "missing" });
+  });
+
+  forEachPeer("meets a percent sign", async (peer) => {
+    expect(await outcomes(peer, percent)).toEqual({
+      "100%.txt": peer === pythonTuf ? "ok" : failing,
+      "a%20b.txt": failing,
+    });
+  });
+
+  forEachPeer("refuses one changed byte in an artifact or in the delegated role", async (peer) => {
+    const { meta } = JSON.parse(ws.read("repository/metadata/2.snapshot.json")).signed;
+    for (const file of [`targets/${hashOf("plain.txt")}.plain.txt`, `metadata/${meta["app.json"].version}.app.json`]) {
+      const intact = readFileSync(ws.path("repository", file));
+      writeFileSync(ws.path("repository", file), String(intact).replace("plain.txt", "plain.txT"));
+      const outcome = await outcomes(peer, ["plain.txt"]).finally(() =>
+        writeFileSync(ws.path("repository", file), intact),
+      );
+      expect(outcome["plain.txt"]).not.toBe("ok");
+    }
+  });
+});
+
+describe("names", () => {
+  const nested = ["app/v1/tool one.tgz", "app/.hidden"];
+  const marks = ["a#b", "a?b", "100%.txt", "a%20b.txt"];
+  const { ws, outcomes } = published([...nested, ...marks, ".top", "app/.config/file"]);
+
+  forEachPeer(
+    "downloads from folders",
+    async (peer) => expect(await outcomes(peer, nested)).toEqual(all(nested, "ok")),
+    [pythonTuf, goTuf, tufJs],
+  );
+
+  forEachPeer(
+    "looks for a name with a folder in another place, which a redirect mends",
+    async (peer) => {
+      expect(await outcomes(peer, nested)).toEqual(all(nested, expect.stringMatching(/targets\/[0-9a-f]{64}\.app\//)));
+      expect(await outcomes(peer, nested, { rewrite: true })).toEqual(all(nested, "ok"));
+    },
+    [tough],
+  );
+
+  forEachPeer("finds a dot file, and all but tuf-js a dot folder", async (peer) => {
+    const expected = { ".top": "ok", "app/.config/file": peer === tufJs ? "missing" : "ok" };
+    expect(await outcomes(peer, Object.keys(expected), { rewrite: true })).toEqual(expected);
+  });
+
+  forEachPeer("cannot download a name with # or ?", async (peer) => {
+    expect(await outcomes(peer, ["a#b", "a?b"])).toEqual(all(["a#b", "a?b"], failing));
+  });
+
+  test("tufseal downloads them all over HTTP", async () => {
+    const server = await serveFolder(ws.path("repository"));
+    await ws.ok(["get", ...marks, ...nested, "--store", server.url, "--out", "out"]).finally(server.close);
+    for (const name of [...marks, ...nested]) expect(ws.read(`out/${name}`)).toBe(name);
+  });
+});
+
+const spread = ["a", "b", "c", "d", "e", "f"];
+
+describe("bins by hash prefix", () => {
+  const { outcomes } = published(spread, { delegation: { bins: 256 } });
+  forEachPeer("reads them", async (peer) => expect(await outcomes(peer, ["a", "b"])).toEqual(all(["a", "b"], "ok")), [
+    pythonTuf,
+    tufJs,
+    tough,
+  ]);
+  forEachPeer("finds nothing in them", async (peer) => expect(await outcomes(peer)).toEqual(all(spread, "missing")), [
+    goTuf,
+  ]);
+});
+
+describe("succinct bins", () => {
+  const { outcomes } = published(spread, { delegation: { bins: 32, succinct: true } });
+  forEachPeer("reads them", async (peer) => expect(await outcomes(peer)).toEqual(all(spread, "ok")), [
+    pythonTuf,
+    goTuf,
+    tufJs,
+  ]);
+  forEachPeer(
+    "refuses the repository",
+    async (peer) => {
+      expect(await outcomes(peer)).toEqual(all(spread, expect.stringMatching(/missing field `roles`/)));
+    },
+    [tough],
+  );
+});
