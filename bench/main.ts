@@ -1,0 +1,82 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { loadavg, tmpdir } from "node:os";
+import { join } from "node:path";
+import { parseArgs } from "node:util";
+import { python } from "../test/support/peers.ts";
+import { note } from "./measure.ts";
+import { report } from "./report.ts";
+import { bins } from "./rows/bins.ts";
+import { check, coldGet } from "./rows/consume.ts";
+import { generate } from "./rows/generate.ts";
+import { latency } from "./rows/latency.ts";
+import { scaling } from "./rows/scaling.ts";
+import { bigFile, largeRole, severalFiles, smallFiles } from "./rows/sign.ts";
+import type { Result, Row } from "./verdicts.ts";
+
+const ROWS: Record<string, Row> = {
+  "big-file": bigFile,
+  "several-files": severalFiles,
+  "small-files": smallFiles,
+  "large-role": largeRole,
+  bins,
+  latency,
+  check,
+  get: coldGet,
+  generate,
+  scaling,
+};
+
+function stop(problem: string): never {
+  note(
+    `${problem}\n\nnpm run bench -- [--small] [--rounds N] [--timeout SECONDS] [ROW…]\nRows: ${Object.keys(ROWS).join(" ")}`,
+  );
+  process.exit(2);
+}
+
+function readArguments() {
+  try {
+    const options = { small: { type: "boolean" }, rounds: { type: "string" }, timeout: { type: "string" } } as const;
+    return parseArgs({ options, allowPositionals: true });
+  } catch (error) {
+    return stop((error as Error).message);
+  }
+}
+
+function positive(text: string | undefined): number | undefined {
+  if (text !== undefined && !/^[1-9]\d*$/.test(text)) stop(`${text} is not a positive whole number`);
+  return text === undefined ? undefined : Number(text);
+}
+
+const { values, positionals } = readArguments();
+const options = {
+  small: values.small ?? false,
+  rounds: positive(values.rounds),
+  timeoutSeconds: positive(values.timeout) ?? 30,
+};
+for (const name of positionals) if (!Object.hasOwn(ROWS, name)) stop(`There is no row named ${name}`);
+if (!python) stop("The benchmark needs Python 3, which times the commands");
+
+const [load] = loadavg();
+const scratch = mkdtempSync(join(tmpdir(), "tufseal-bench-"));
+process.env.TUFSEAL_TEST_SCRATCH = scratch;
+process.on("exit", () => rmSync(scratch, { recursive: true, force: true })).on("SIGINT", () => process.exit(130));
+
+const results: Result[] = [];
+for (const name of positionals.length > 0 ? positionals : Object.keys(ROWS)) {
+  const started = Date.now();
+  note(`${name}…`);
+  try {
+    results.push(...(await ROWS[name](options)));
+  } catch (error) {
+    note((error as Error).stack ?? String(error));
+    results.push({
+      work: name,
+      timings: [],
+      verdicts: [{ target: "", measured: "its set-up failed", met: undefined }],
+    });
+    process.exitCode = 1;
+  }
+  note(`${name} took ${Math.round((Date.now() - started) / 1000)} s`);
+}
+if (results.some(({ timings }) => timings.some(({ outcome }) => outcome === "failed"))) process.exitCode = 1;
+console.log(report(results, options, load));

@@ -1,0 +1,85 @@
+// Each kind of input at a size that is large in real use, and at ten times that.
+import { createRequire } from "node:module";
+import { join } from "node:path";
+import { DIST, type Workspace } from "../../test/support/cli.ts";
+import { config, copyOf, discard, KIB, MIB, randomFiles, repository, repositoryOf } from "../fixtures.ts";
+import { type Contender, race } from "../measure.ts";
+import { tufseal } from "../publishers.ts";
+import { count, linear, type Result, type Row } from "../verdicts.ts";
+import { generator } from "./generate.ts";
+
+type Prepare = Contender["prepare"];
+
+function running(seed: Workspace, ...args: string[]): Prepare {
+  return () => {
+    const space = copyOf(seed);
+    return { space, command: tufseal(...args), cleanUp: () => discard(space) };
+  };
+}
+
+/** For set-up that takes many commands, without a process for each. */
+function engine(space: Workspace, operation: string, request: object) {
+  const { run } = createRequire(import.meta.url)(join(DIST, "index.cjs"));
+  return run(operation, request, { cwd: space.dir, env: space.env, emit() {} });
+}
+
+const delegations = (size: number) =>
+  Array.from({ length: size }, (_, at) => ({ name: `team-${at}`, paths: [`team-${at}/**`] }));
+const signing = (seed: Workspace, ...args: string[]) => running(seed, "sign", "--role=targets", ...args);
+
+const CASES: [string, number, (size: number) => Promise<Prepare>][] = [
+  ["`sign`, MiB in one file", 50, async (size) => signing(await repository(), randomFiles(1, size * MIB))],
+  [
+    "`sign --checksums`, files",
+    2000,
+    async (size) => {
+      const [seed, folder] = [await repository(), randomFiles(size, 64)];
+      const lines = Object.entries(seed.tree(folder)).map(([name, sha256]) => `${sha256}  ${name}\n`);
+      return signing(seed, folder, "--checksums", seed.write("SHA256SUMS", lines.join("")));
+    },
+  ],
+  ["`sign`, targets in the role", 10_000, async (size) => signing(await repositoryOf(size), randomFiles(1, KIB))],
+  ["`list`, targets", 10_000, async (size) => running(await repositoryOf(size), "list")],
+  [
+    "`apply`, new delegations",
+    100,
+    async (size) => {
+      const seed = await repository([{ name: "first", paths: ["first/"] }]);
+      seed.write("tufseal.yml", config(delegations(size)));
+      return running(seed, "apply", "--yes");
+    },
+  ],
+  ["`status`, delegations", 100, async (size) => running(await repository(delegations(size)), "status")],
+  [
+    "`status`, bins",
+    512,
+    async (size) => running(await repository([{ name: "all", paths: ["**"], bins: size }]), "status"),
+  ],
+  [
+    "first `list`, root rotations",
+    10,
+    async (size) => {
+      const seed = await repository();
+      const first = seed.write("first-root.json", seed.read("root.json"));
+      for (let done = 0; done < size; done++) await engine(seed, "rotate", { role: "root", yes: true });
+      return running(seed, "list", "--root", first);
+    },
+  ],
+  ["`generate`, projects", 200, async (size) => (await generator(size)).prepare],
+];
+
+export const scaling: Row = async (options) => {
+  const results: Result[] = [];
+  for (const [work, fullSize, build] of CASES) {
+    const usual = options.small ? fullSize / 10 : fullSize;
+    const contenders: Contender[] = [];
+    for (const size of [usual, 10 * usual]) contenders.push({ name: count(size), prepare: await build(size) });
+    const timings = await race(contenders, 3, options);
+    results.push({
+      work: `${work}: ${count(usual)} to ${count(10 * usual)}`,
+      timings,
+      verdicts: [linear(timings[0], timings[1])],
+    });
+  }
+  return results;
+};

@@ -1,0 +1,74 @@
+import { readdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { workspace } from "../../test/support/cli.ts";
+import { GIB, KIB, MIB, randomFiles, repositoryOf } from "../fixtures.ts";
+import { type Contender, type Options, race } from "../measure.ts";
+import { notaryPublisher } from "../notary.ts";
+import { peerPublishers, signer } from "../publishers.ts";
+import { atMost, count, fasterThan, type Row, underMemory } from "../verdicts.ts";
+
+const EVERY_PEER = "faster than every peer";
+
+function openssl(folder: string): Contender {
+  const command = ["openssl", "dgst", "-sha256", ...readdirSync(folder).map((name) => join(folder, name))];
+  const space = workspace();
+  return { name: "openssl dgst", prepare: () => ({ space, command }) };
+}
+
+async function againstPeers(folder: string, targets: number, options: Options) {
+  const seed = await repositoryOf(targets);
+  const notary = notaryPublisher(folder, targets);
+  try {
+    return await race([signer(seed, folder), ...peerPublishers(seed, folder), notary], 3, options);
+  } finally {
+    await notary.stop();
+  }
+}
+
+const againstOpenssl = async (folder: string, options: Options) =>
+  race([signer(await repositoryOf(0), folder, false), openssl(folder)], 5, options);
+
+export const bigFile: Row = async (options) => {
+  const size = options.small ? 64 * MIB : 2 * GIB;
+  const folder = randomFiles(1, size);
+  const work = `sign one file of ${count(size / MIB)} MiB`;
+  const [hashing, base] = await againstOpenssl(folder, options);
+  const [ours, ...peers] = await againstPeers(folder, 0, options);
+  rmSync(folder, { recursive: true });
+  return [
+    {
+      work: `${work}, no copy`,
+      timings: [hashing, base],
+      verdicts: [atMost(1.25, hashing, base), underMemory(150, hashing)],
+    },
+    { work, timings: [ours, ...peers], verdicts: [fasterThan(EVERY_PEER, 1, ours, peers), underMemory(150, ours)] },
+  ];
+};
+
+export const severalFiles: Row = async (options) => {
+  const size = (options.small ? 16 : 256) * MIB;
+  const folder = randomFiles(8, size);
+  const [ours, base] = await againstOpenssl(folder, options);
+  rmSync(folder, { recursive: true });
+  return [
+    { work: `sign 8 files of ${size / MIB} MiB, no copy`, timings: [ours, base], verdicts: [atMost(0.75, ours, base)] },
+  ];
+};
+
+export const smallFiles: Row = async (options) => {
+  const files = options.small ? 200 : 10_000;
+  const [ours, ...peers] = await againstPeers(randomFiles(files, 4 * KIB), 0, options);
+  const verdicts = [fasterThan(EVERY_PEER, 1, ours, peers)];
+  return [{ work: `sign ${count(files)} files of 4 KiB`, timings: [ours, ...peers], verdicts }];
+};
+
+export const largeRole: Row = async (options) => {
+  const targets = options.small ? 1000 : 100_000;
+  const [ours, ...peers] = await againstPeers(randomFiles(1, 4 * KIB), targets, options);
+  const python = peers.filter(({ name }) => name === "python-tuf");
+  const verdicts = [
+    fasterThan(EVERY_PEER, 1, ours, peers),
+    fasterThan("2.5 × as fast as python-tuf", 2.5, ours, python),
+  ];
+  return [{ work: `add one file to a role of ${count(targets)} targets`, timings: [ours, ...peers], verdicts }];
+};
