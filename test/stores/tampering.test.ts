@@ -1,0 +1,75 @@
+import { describe, expect, it } from "vitest";
+import { bao, useVault } from "../support/vault.ts";
+import { contentsOf, expectClearFailure, project, THREE_STORES } from "./project.ts";
+import { put } from "./writes.ts";
+
+const TIMESTAMP = "metadata/timestamp.json";
+const RENEW_ALL = ["refresh", "--within", "2y"];
+
+function newest(files: Record<string, string>, role: string) {
+  const versionOf = (path: string) => Number(/\d+/.exec(path));
+  const paths = Object.keys(files).filter((path) => path.endsWith(`${role}.json`));
+  return paths.sort((a, b) => versionOf(b) - versionOf(a))[0];
+}
+
+function edited(text: string, edit: (signed: Record<string, unknown>) => void) {
+  const document = JSON.parse(text);
+  edit(document.signed);
+  return JSON.stringify(document);
+}
+
+for (const { name, available, create } of THREE_STORES) {
+  describe.skipIf(!available)(`metadata in ${name}`, () => {
+    it("that someone without keys has altered is refused by sign and refresh, and never countersigned", async () => {
+      const place = await create();
+      const { ws, signing, sign } = await project(place);
+      await sign("app/a");
+      const honest = await contentsOf(place, "metadata/");
+      const [app, targets, snapshot] = ["app", "targets", "snapshot"].map((role) => newest(honest, role));
+      const later = (text: string) => text.replace(/("expires": ?")2/, "$13");
+      const intruder = await place.open();
+      const alterations = {
+        [app]: honest[app].replace("app/a", "app/x"),
+        [targets]: honest[targets].replace("web/*", "app/*"),
+        [snapshot]: later(honest[snapshot]),
+        [TIMESTAMP]: later(honest[TIMESTAMP]),
+        "metadata/2.root.json": edited(honest["metadata/1.root.json"], (root) => Object.assign(root, { version: 2 })),
+      };
+      for (const [path, altered] of Object.entries(alterations)) {
+        await put(intruder, { [path]: altered });
+        for (const outcome of await Promise.all([ws.run(signing("app/b")), ws.run(RENEW_ALL)]))
+          expectClearFailure(outcome, /signature|hash|SHA-256/i);
+        expect(await contentsOf(place, "metadata/", "pending/")).toEqual({ ...honest, [path]: altered });
+        if (honest[path]) await put(intruder, { [path]: honest[path] });
+      }
+    });
+
+    describe.skipIf(!bao)("that was rolled back", () => {
+      const vault = useVault();
+
+      it("is refused under a watermark, until the newer state is put back", async () => {
+        const place = await create();
+        const { ws, signing, sign, seenByPython } = await project(
+          place,
+          vault.env,
+          "vault: { watermark: secret/mark }",
+        );
+        await sign("app/revoked");
+        const before = await contentsOf(place, "metadata/");
+        await ws.ok(["revoke", "app/revoked"]);
+        const after = await contentsOf(place, "metadata/");
+
+        const intruder = await place.open();
+        await intruder.remove(Object.keys(after).filter((path) => !before[path]));
+        await intruder.commit("Roll back");
+        await put(intruder, before);
+        for (const job of [signing("app/b"), RENEW_ALL]) expectClearFailure(await ws.run(job), /watermark/);
+        expect(await contentsOf(place, "metadata/", "pending/")).toEqual(before);
+
+        await put(intruder, after);
+        await sign("app/b");
+        expect(await seenByPython(["app/revoked", "app/b"])).toEqual(["app/b"]);
+      });
+    });
+  });
+}

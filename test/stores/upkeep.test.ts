@@ -1,0 +1,128 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { describe, expect, it } from "vitest";
+import { when } from "../support/store-proxy.ts";
+import { gitHttpPlace, s3Place } from "../support/stores.ts";
+import { isWrite } from "./disturb.ts";
+import { contentsOf, expectClearFailure, project, THREE_STORES } from "./project.ts";
+import { artifact, pathsIn, put } from "./writes.ts";
+
+const [, s3, git] = THREE_STORES;
+const pathOf = (target: string) => artifact(target, target).path;
+
+/** Both stores date files to the second, so this is the least wait after which a file is older than now. */
+const age = () => sleep(1100);
+const COLLECT = ["gc", "--artifacts", "--grace", "0s"];
+
+for (const [{ name, available }, create] of [
+  [s3, s3Place],
+  [git, gitHttpPlace],
+] as const) {
+  describe.skipIf(!available)(`a repository in ${name}`, () => {
+    it("is renewed by refresh when that is due, and otherwise not written to", async () => {
+      const place = await create();
+      const { ws, sign, seenByPython } = await project(place);
+      await sign("app/a");
+      place.proxy.seen.length = 0;
+      expect(await ws.json(["refresh"])).toMatchObject({ outcome: "unchanged" });
+      expect(place.proxy.seen.filter(isWrite)).toEqual([]);
+      const { roles } = await ws.json(["refresh", "--within", "2y"]);
+      expect(roles.map(({ role }) => role)).toEqual(expect.arrayContaining(["root", "targets", "app", "timestamp"]));
+      expect(await seenByPython(["app/a"])).toEqual(["app/a"]);
+    });
+
+    it("loses to gc only what is past the grace period and no longer referred to", async () => {
+      const place = await create();
+      const { ws, sign, seenByPython } = await project(place);
+      await sign("app/kept");
+      await sign("app/revoked");
+      await ws.ok(["revoke", "app/revoked"]);
+      await age();
+      const before = await contentsOf(place, "metadata/", "targets/");
+      expect(await ws.json(["gc", "--artifacts"])).toMatchObject({ removed: [] });
+      const { removed } = await ws.json([...COLLECT, "--dry-run"]);
+      const old = [1, 2, 3].flatMap((version) => [`metadata/${version}.app.json`, `metadata/${version}.snapshot.json`]);
+      expect(removed).toEqual([...old, pathOf("app/revoked")]);
+      expect(await contentsOf(place, "metadata/", "targets/")).toEqual(before);
+
+      expect(await ws.json(COLLECT)).toMatchObject({ removed });
+      const left = await contentsOf(place, "metadata/", "targets/", "pending/");
+      expect(Object.keys(left).sort()).toEqual(
+        Object.keys(before)
+          .filter((path) => !removed.includes(path))
+          .sort(),
+      );
+      expect(await seenByPython(["app/kept", "app/revoked"])).toEqual(["app/kept"]);
+    });
+
+    it("keeps an artifact that gc removes while a publish is counting on it", async () => {
+      const place = await create();
+      const { ws, sign, seenByPython } = await project(place);
+      await sign("app/again");
+      await ws.ok(["revoke", "app/again"]);
+      let collected: string[] = [];
+      place.proxy.rule = when(
+        (exchange) => isWrite(exchange) && /timestamp\.json|receive-pack/.test(exchange.url),
+        async (_exchange, forward) => {
+          await age();
+          collected = (await ws.json(COLLECT)).removed;
+          return forward();
+        },
+      );
+      await sign("app/again");
+      expect(collected).toContain(pathOf("app/again"));
+      expect(await seenByPython(["app/again"])).toEqual(["app/again"]);
+    });
+
+    it("keeps an artifact that is published again while gc is about to remove it", async () => {
+      const place = await create();
+      const { ws, signing, sign, seenByPython } = await project(place);
+      await sign("app/again");
+      await ws.ok(["revoke", "app/again"]);
+      await age();
+      let publishing: ReturnType<typeof ws.start> | undefined;
+      // On git, gc pushes the removal of metadata, then its announcement, and then the removal of artifacts.
+      let pushes = 0;
+      place.proxy.rule = when(
+        ({ method, url }) =>
+          method === "DELETE" ? url.includes("/targets/") : url.endsWith("/git-receive-pack") && ++pushes === 3,
+        async (_exchange, forward) => {
+          publishing = ws.start(signing("app/again"));
+          const { child, done } = publishing;
+          await Promise.race([
+            done,
+            new Promise((resolve) => child.stderr?.on("data", (text) => /running gc/.test(text) && resolve(text))),
+          ]);
+          return forward();
+        },
+      );
+      await ws.ok(COLLECT);
+      expect(await publishing?.done).toMatchObject({ code: 0, stderr: expect.stringContaining("running gc") });
+      expect(await seenByPython(["app/again"])).toEqual(["app/again"]);
+    });
+
+    it("shows status --deep an altered and a missing artifact, and is emptied by destroy", async () => {
+      const place = await create();
+      const { ws, sign } = await project(place);
+      await sign("app/altered");
+      await sign("web/missing");
+      expect(await ws.json(["status", "--deep"])).toMatchObject({ artifacts: 2, problems: [] });
+      const store = await place.open();
+      await put(store, { [pathOf("app/altered")]: "app/ALTERED", "other/index.html": "site" });
+      await store.remove([pathOf("web/missing")]);
+      await store.commit("Lose an artifact");
+      const { code, stdout } = await ws.run(["status", "--deep", "--json"]);
+      expect([code, ...JSON.parse(stdout).problems]).toEqual([
+        1,
+        ...["app/altered", "web/missing"].map(expect.stringContaining),
+      ]);
+
+      expectClearFailure(await ws.run(["destroy", "--confirm", "another"]), /nothing was deleted/);
+      await ws.ok(["destroy", "--confirm", place.store]);
+      await store.begin();
+      const left = await Promise.all(
+        ["metadata/", "pending/", "targets/", "other/"].map((folder) => pathsIn(store, folder)),
+      );
+      expect(left.flat()).toEqual([pathOf("app/altered"), "other/index.html"]);
+    });
+  });
+}
