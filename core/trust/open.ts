@@ -62,7 +62,11 @@ export function cacheFolder({ settings, host: { env } }: Session): string | unde
 }
 
 /** One cache for each place and pin. */
-export function openCache(session: Session, source: Pick<Source, "location">, pin: Pick<Pin, "identity" | "firstUse">): MetadataCache | undefined {
+export function openCache(
+  session: Session,
+  source: Pick<Source, "location">,
+  pin: Pick<Pin, "identity" | "firstUse">,
+): MetadataCache | undefined {
   const folder = cacheFolder(session);
   if (!folder && pin.firstUse) {
     throw new TufsealError("untrusted", "trust on first use needs a cache to keep the first root in: set cache");

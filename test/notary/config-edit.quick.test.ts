@@ -29,5 +29,7 @@ test.each([
 
 test("a layout that cannot take it is refused, with the entries to add", async () => {
   const before = `${ROLES}x-teams: &teams [${TEAM}]\ndelegations: *teams\n`;
-  await expect(withDelegations("/config/tufseal.yml", before, [ENTRY], "From Notary.")).rejects.toThrow('- { name: "1.10"');
+  await expect(withDelegations("/config/tufseal.yml", before, [ENTRY], "From Notary.")).rejects.toThrow(
+    '- { name: "1.10"',
+  );
 });
