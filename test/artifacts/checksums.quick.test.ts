@@ -3,6 +3,7 @@ import { expect, test } from "vitest";
 import { expectedChecksums, parseChecksums } from "../../core/artifacts/checksums.ts";
 import { TufsealError } from "../../core/errors.ts";
 import { workspace } from "../support/cli.ts";
+import { sampling } from "../support/fuzz.ts";
 
 const [A, B] = ["a".repeat(64), "b".repeat(64)];
 
@@ -65,7 +66,7 @@ test("any text gives checksums or a clear error", () => {
       return error instanceof TufsealError && error.code === "malformed";
     }
   });
-  fc.assert(property, { seed: 1, numRuns: 5000 });
+  fc.assert(property, sampling(5000, 1));
 });
 
 test("a very long line is refused before any pattern runs on it", () => {

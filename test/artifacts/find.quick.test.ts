@@ -6,6 +6,7 @@ import { findFiles } from "../../core/artifacts/find.ts";
 import { checkTargetName, nameWarning, targetName } from "../../core/artifacts/names.ts";
 import { TufsealError } from "../../core/errors.ts";
 import { workspace } from "../support/cli.ts";
+import { sampling } from "../support/fuzz.ts";
 
 const [NFC, NFD] = ["caf\u00e9", "cafe\u0301"];
 
@@ -147,6 +148,6 @@ describe("names", () => {
         return error instanceof TufsealError;
       }
     });
-    fc.assert(property, { seed: 1, numRuns: 2000 });
+    fc.assert(property, sampling(2000, 1));
   });
 });

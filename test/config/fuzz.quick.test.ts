@@ -7,9 +7,10 @@ import { YamlText } from "../../core/config/yaml/tree.ts";
 import { siteOf } from "../../templates/model/site.ts";
 import { render } from "../../templates/render.ts";
 import { example } from "../generate/example.ts";
+import { sampling } from "../support/fuzz.ts";
 import { parse } from "./sample.ts";
 
-const RUNS = { seed: 8, numRuns: Number(process.env.TUFSEAL_FUZZ_RUNS ?? 150) };
+const RUNS = sampling(150, 8);
 
 /** Anything but files or an error with a position is a fault. */
 async function readsOrRefuses(text: string) {

@@ -2,8 +2,9 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { everyClientMatches, expandPaths, pathMatcher } from "../../core/config/paths.ts";
 import { compileGlob } from "../../core/metadata/glob.ts";
+import { sampling } from "../support/fuzz.ts";
 
-const RUNS = { seed: 5, numRuns: Number(process.env.TUFSEAL_FUZZ_RUNS ?? 500) };
+const RUNS = sampling(500, 5);
 
 describe("expandPaths", () => {
   test.each([

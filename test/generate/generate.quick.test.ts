@@ -4,6 +4,7 @@ import { describe, expect, test } from "vitest";
 import { parse, stringify } from "yaml";
 import { yamlDocument } from "../../templates/output/yaml.ts";
 import { workspace } from "../support/cli.ts";
+import { sampling } from "../support/fuzz.ts";
 import { edited, example, generated, readGenerated } from "./example.ts";
 
 const stepOf = (pipeline, kind, name) => pipeline.jobs.flatMap(({ plan }) => plan).find((step) => step[kind] === name);
@@ -191,7 +192,7 @@ describe("users' text", () => {
         const written = yamlDocument({ first: one, last: one });
         for (const version of ["1.1", "1.2"]) expect(parse(written, { version })).toEqual({ first: one, last: one });
       }),
-      { seed: 6, numRuns: Number(process.env.TUFSEAL_FUZZ_RUNS ?? 200) },
+      sampling(200, 6),
     );
   });
 });

@@ -6,6 +6,7 @@ import { expect, test } from "vitest";
 import { locateImages } from "../../core/artifacts/images/locate.ts";
 import { TufsealError } from "../../core/errors.ts";
 import { workspace } from "../support/cli.ts";
+import { sampling } from "../support/fuzz.ts";
 
 const LABEL = "org.opencontainers.image.ref.name";
 
@@ -77,5 +78,5 @@ test.each([false, true])("a damaged archive (gzip: %s) is refused or gives the s
     const outcome = await names(space, "image.tar=a.test/app:1").catch((error) => error);
     if (!(outcome instanceof TufsealError)) expect(outcome).toMatchObject([{ sha256: digest }]);
   });
-  await fc.assert(property, { seed: 7, numRuns: 100 });
+  await fc.assert(property, sampling(100, 7));
 });

@@ -6,9 +6,9 @@ import { parseReference, parseTagged } from "../../core/artifacts/images/referen
 import { imageBaseName, imageCustom, imageReference } from "../../core/artifacts/images/target.ts";
 import { checkTargetName, nameWarning } from "../../core/artifacts/names.ts";
 import { TufsealError } from "../../core/errors.ts";
+import { sampling } from "../support/fuzz.ts";
 
 const HEX = "ab".repeat(32);
-const SEEDED = { seed: 7, numRuns: 2000 };
 const from = (...parts: string[]) => fc.string({ unit: fc.constantFrom(...parts), maxLength: 12 });
 
 describe("references", () => {
@@ -86,7 +86,7 @@ describe("references", () => {
       expect(owners.get(name) ?? whole).toBe(whole);
       owners.set(name, whole);
     });
-    fc.assert(property, { ...SEEDED, numRuns: 4000 });
+    fc.assert(property, sampling(4000, 7));
     expect(owners.size).toBeGreaterThan(100);
   });
 });
@@ -137,7 +137,7 @@ describe("challenges", () => {
         ["bearer", { realm, service }],
       ]);
     });
-    fc.assert(property, SEEDED);
+    fc.assert(property, sampling(2000, 7));
   });
 });
 

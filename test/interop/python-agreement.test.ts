@@ -5,9 +5,10 @@ import { canonical } from "../../core/metadata/canonical.ts";
 import { compileGlob } from "../../core/metadata/glob.ts";
 import { parseJson } from "../../core/metadata/parse-json.ts";
 import { PROJECT, workspace } from "../support/cli.ts";
+import { sampling } from "../support/fuzz.ts";
 import { python, runPeer } from "../support/peers.ts";
 import { newKey, Simulator } from "../support/simulator.ts";
-import { jsonText, sampling } from "../support/simulator-json.ts";
+import { jsonText } from "../support/simulator-json.ts";
 
 async function askPython(question: string, cases: unknown[]) {
   const oracle = `${PROJECT}/test/support/peers/python_oracle.py`;

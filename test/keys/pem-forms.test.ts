@@ -5,6 +5,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { TufsealError } from "../../core/errors.ts";
 import { CERTIFICATE_FIELD, fingerprint } from "../../core/metadata/public-key.ts";
 import { workspace } from "../support/cli.ts";
+import { sampling } from "../support/fuzz.ts";
 import { openssl } from "../support/vault-stand-in.ts";
 import { expectSigns, failure, opened } from "./opened.ts";
 
@@ -98,6 +99,6 @@ describe.skipIf(!openssl)("keys as OpenSSL writes them", () => {
           expect(error.message).not.toMatch(/[\w+/]{24}/);
         });
     });
-    await fc.assert(property, { seed: 7, numRuns: 1000 });
+    await fc.assert(property, sampling(1000, 7));
   });
 });

@@ -5,7 +5,8 @@ import { canonical, toJsonText } from "../../core/metadata/canonical.ts";
 import { readCanonicalFile } from "../../core/metadata/canonical-file.ts";
 import { compileGlob } from "../../core/metadata/glob.ts";
 import { parseJson } from "../../core/metadata/parse-json.ts";
-import { jsonText, sampling } from "../support/simulator-json.ts";
+import { sampling } from "../support/fuzz.ts";
+import { jsonText } from "../support/simulator-json.ts";
 
 const parse = (text) => parseJson(Buffer.from(text), "the file");
 const SPLINTERS = [...'{}[]",:\\ 0-.eEtn\n\0\xff', "", "\\u", "\\ud800", "1.0", '"a":1,', '"signed":', "\\\\", "\\n"];

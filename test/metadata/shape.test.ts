@@ -2,9 +2,9 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { TufsealError } from "../../core/errors.ts";
 import { parseDocument } from "../../core/metadata/envelope.ts";
+import { sampling } from "../support/fuzz.ts";
 import { inDays, signedFile } from "../support/simulator.ts";
 import { simulate } from "../support/simulator-client.ts";
-import { sampling } from "../support/simulator-json.ts";
 
 const timestamp = (fields) => {
   const signed = {

@@ -6,6 +6,7 @@ import { toPublicKey } from "../../core/metadata/public-key.ts";
 import { parseNotary } from "../../core/notary/documents.ts";
 import { parseLocation } from "../../core/notary/location.ts";
 import { checkNotarySignatures, notaryAuthority, notarySignature } from "../../core/notary/signatures.ts";
+import { sampling } from "../support/fuzz.ts";
 
 const { publicKey, privateKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
 const der = publicKey.export({ type: "spki", format: "der" });
@@ -79,7 +80,7 @@ test("a role with any field replaced is read or refused, and never crashes the r
       }
     },
   );
-  fc.assert(property, { seed: 7, numRuns: 500 });
+  fc.assert(property, sampling(500, 7));
 });
 
 test("a store names its server or folder, and its collection", () => {

@@ -1,11 +1,5 @@
 import fc from "fast-check";
 
-/** Seeded, so that a failure repeats. TUFSEAL_TEST_SEED and TUFSEAL_TEST_SCALE search further. */
-export function sampling(runs: number) {
-  const { TUFSEAL_TEST_SEED = "1", TUFSEAL_TEST_SCALE = "1" } = process.env;
-  return { seed: Number(TUFSEAL_TEST_SEED), numRuns: runs * Number(TUFSEAL_TEST_SCALE) };
-}
-
 const awkward = fc.constantFrom(...'"\\/\n\t\0\x7fn: aé\u2028\ue000\uffff😀\u{10000}');
 const text = fc.oneof(
   fc.string({ unit: awkward, maxLength: 4 }),
