@@ -6,7 +6,7 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { actionOk, runAction } from "../support/action.ts";
 import { PROJECT, workspace } from "../support/cli.ts";
 import { GitHub, REPOSITORY } from "../support/github.ts";
-import { pythonTuf, serveFolder } from "../support/peers.ts";
+import { pythonTuf, serveFolder } from "../support/python-tuf.ts";
 import { resource } from "../support/resource.ts";
 import { bao, type JwtIssuer, signingPolicy, useVault } from "../support/vault.ts";
 

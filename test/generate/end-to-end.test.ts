@@ -5,7 +5,7 @@ import { stringify } from "yaml";
 import { workspace } from "../support/cli.ts";
 import { GIT_TOKEN } from "../support/git.ts";
 import { GitHub, OIDC_ISSUER } from "../support/github.ts";
-import { pythonTuf } from "../support/peers.ts";
+import { pythonTuf } from "../support/python-tuf.ts";
 import { canRunRegistry, LOGIN, useRegistry } from "../support/registry.ts";
 import { secretOf } from "../support/s3.ts";
 import { duringTest, GIT_HTTP, gitHttpPlace, S3, s3Place } from "../support/stores.ts";

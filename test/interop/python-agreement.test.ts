@@ -6,7 +6,7 @@ import { compileGlob } from "../../core/metadata/glob.ts";
 import { parseJson } from "../../core/metadata/parse-json.ts";
 import { PROJECT, workspace } from "../support/cli.ts";
 import { sampling } from "../support/fuzz.ts";
-import { python, runPeer } from "../support/peers.ts";
+import { python, runPeer } from "../support/python-tuf.ts";
 import { newKey, Simulator } from "../support/simulator.ts";
 import { jsonText } from "../support/simulator-json.ts";
 

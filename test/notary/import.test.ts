@@ -2,7 +2,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { workspace } from "../support/cli.ts";
 import { serveFolder } from "../support/file-server.ts";
 import { canRunNotary, NOTARY_PASSPHRASE, type NotaryClient, useNotary } from "../support/notary.ts";
-import { pythonTuf } from "../support/peers.ts";
+import { pythonTuf } from "../support/python-tuf.ts";
 import { canRunRegistry, useRegistry } from "../support/registry.ts";
 
 describe.skipIf(!canRunNotary || !canRunRegistry)("import notary", () => {

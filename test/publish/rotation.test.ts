@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from "vitest";
-import { pythonTuf, serveFolder } from "../support/peers.ts";
+import { pythonTuf, serveFolder } from "../support/python-tuf.ts";
 import { Killed, ONLINE, once, SWAP, site, team } from "../support/site.ts";
 
 const ROLES = ["root", "targets", ...ONLINE, "app"];

@@ -1,6 +1,6 @@
 import { expect } from "vitest";
 import { type Env, type Outcome, workspace } from "../support/cli.ts";
-import { pythonTuf } from "../support/peers.ts";
+import { pythonTuf } from "../support/python-tuf.ts";
 import { DIRECTORY, GIT_HTTP, type Place, S3 } from "../support/stores.ts";
 
 export const ROLES = ["app", "web", "cli", "docs"];
