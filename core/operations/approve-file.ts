@@ -4,7 +4,7 @@ import type { Document, Root } from "../metadata/documents.ts";
 import { parseDocument } from "../metadata/envelope.ts";
 import { rolePath } from "../metadata/file-names.ts";
 import { confirmation } from "../publish/confirm.ts";
-import { differences } from "../publish/differences.ts";
+import { differences } from "../publish/differences/index.ts";
 import { Keyring } from "../publish/keyring.ts";
 import { keyRefsOf } from "../publish/layout/wanted-keys.ts";
 import { describeProposals, reviewOf } from "../publish/pending/describe.ts";

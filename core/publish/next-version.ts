@@ -1,3 +1,4 @@
+import { TufsealError } from "../errors.ts";
 import { type Body, type Document, formatTime, SPEC_VERSION, type TopRole } from "../metadata/documents.ts";
 import { digestOf } from "../metadata/envelope.ts";
 import { checkFormat, extensionOf, type VersionRef, withExtension } from "../metadata/extension.ts";
@@ -38,6 +39,10 @@ export function nextVersion<T extends Body>(body: T, { role, previous, free = 1,
   // Where another tool chose the expiry, it is never brought forward.
   const expires = extensionOf(body).lifetime ? renewed : Math.max(renewed, Date.parse(body.expires));
   const version = Math.max((previous?.signed.version ?? 0) + 1, free);
+  if (!Number.isSafeInteger(version)) {
+    const advice = "restore the store to the state before that, and replace the keys";
+    throw new TufsealError("limit", `role ${role}'s version was raised to the highest there is: ${advice}`);
+  }
   const links = { role, previous: previous && refTo(previous), proposal: undefined, online: undefined };
   return withExtension({ ...body, version, expires: formatTime(new Date(expires)) }, links);
 }

@@ -123,6 +123,12 @@ const attacks: [string, string, () => string, RegExp][] = [
     /cannot be a role's name/,
   ],
   [
+    "an expiry beyond its lifetime",
+    "evil",
+    () => queue(next("evil", (body) => Object.assign(body, { expires: "2999-01-01T00:00:00Z" }))),
+    /beyond its lifetime/,
+  ],
+  [
     "a version that exhausts the counter",
     "evil",
     () =>

@@ -5,7 +5,7 @@ import type { Extension } from "../../metadata/extension.ts";
 import type { Difference, Need } from "../../results.ts";
 import type { Change, Edit } from "../changes.ts";
 import { onlineDuties } from "../commit.ts";
-import { differences } from "../differences.ts";
+import { differences } from "../differences/index.ts";
 import type { Keyring } from "../keyring.ts";
 import { droppedBins } from "../pending/inspect.ts";
 import type { Plan } from "../publish.ts";

@@ -2,7 +2,7 @@ import type { Targets } from "../../metadata/documents.ts";
 import { type Membership, membershipsOf } from "../../metadata/extension.ts";
 import { shortId } from "../../metadata/signatures.ts";
 import type { Difference, Need, Proposal, Review } from "../../results.ts";
-import { differences } from "../differences.ts";
+import { differences } from "../differences/index.ts";
 import type { Keyring } from "../keyring.ts";
 import { needsOf } from "../requirements.ts";
 import type { Inspection } from "./inspect.ts";

@@ -7,7 +7,7 @@ import { type Document, isExpired, type Root, type TargetEntry, type Targets } f
 import { type Extension, extensionOf } from "../../metadata/extension.ts";
 import { checkSignatures, fingerprintsOf } from "../../metadata/signatures.ts";
 import { chainOf } from "../../trust/lookup.ts";
-import type { Revision } from "../differences.ts";
+import type { Revision } from "../differences/index.ts";
 import { dutyOf, type RoleVersion, topDuty } from "../requirements.ts";
 import { covers, type Survey, survey } from "../survey.ts";
 import type { Documents, View } from "../view.ts";

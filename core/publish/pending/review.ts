@@ -1,5 +1,6 @@
 import { quoteName } from "../../artifacts/names.ts";
 import { mapLimited } from "../../concurrency.ts";
+import { formatDuration } from "../../duration.ts";
 import { hasCode, TufsealError } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
 import type { Document, Root, Targets } from "../../metadata/documents.ts";
@@ -14,6 +15,8 @@ import type { View } from "../view.ts";
 import { type Inspection, inspect } from "./inspect.ts";
 import type { Parked } from "./proposal.ts";
 import type { Queue } from "./queue.ts";
+
+const CLOCK_SKEW_MS = 86_400_000;
 
 /** A proposal that descends from the live roles and breaks no rule. It may still lack signatures. */
 export interface Sound extends Parked, Inspection {
@@ -81,7 +84,10 @@ interface Court {
 }
 
 async function judge({ live, graph, queue, earlier, now }: Court, parked: Parked): Promise<Sound> {
-  for (const [role, { signed }] of parked.documents) checkFormat(signed, `role ${role}`);
+  for (const [role, { signed }] of parked.documents) {
+    checkFormat(signed, `role ${role}`);
+    checkLifetime(role, signed, now);
+  }
   const ancestors = ancestorsOf(parked, earlier);
   let view = live;
   for (const link of [...ancestors, parked]) {
@@ -107,6 +113,14 @@ async function judge({ live, graph, queue, earlier, now }: Court, parked: Parked
   const missing = source && (await missingArtifact(source, inspection));
   const documents = new Map(roles.map(({ role, document }) => [role, document]));
   return { ...inspection, state: "sound", digest: parked.digest, documents, roles, queue, ancestors, missing };
+}
+
+/** A team could otherwise outlive the lifetime that the config gives it, and no plan would show that. */
+function checkLifetime(role: string, body: Root | Targets, now: Date): void {
+  const { lifetime } = extensionOf(body);
+  if (!lifetime || Date.parse(body.expires) <= now.getTime() + lifetime * 1000 + CLOCK_SKEW_MS) return;
+  const problem = `role ${role} would expire at ${body.expires}, beyond its lifetime of ${formatDuration(lifetime)}`;
+  throw new TufsealError("refused", `${problem}: check the clocks of this machine and of the one that signed it`);
 }
 
 function ancestorsOf({ documents }: Parked, earlier: readonly Sound[]): Sound[] {

@@ -1,56 +1,21 @@
-import { formatDuration } from "../duration.ts";
-import { sameJson, toJsonText } from "../metadata/canonical.ts";
-import type { DelegatedRole, RoleKeys, Root, TargetEntry, Targets } from "../metadata/documents.ts";
-import { EXTENSION, type Extension, extensionOf, membershipsOf, TARGET_FIELD } from "../metadata/extension.ts";
-import { dictionary, isObject, type JsonObject } from "../metadata/json.ts";
-import { CERTIFICATE_FIELD, keyId, type PublicKey } from "../metadata/public-key.ts";
-import type { Difference } from "../results.ts";
-import type { Keyring } from "./keyring.ts";
-
-export interface Revision {
-  role: string;
-  owner: string;
-  before: Root | Targets | undefined;
-  after: Root | Targets;
-}
+import { formatDuration } from "../../duration.ts";
+import { sameJson, toJsonText } from "../../metadata/canonical.ts";
+import type { DelegatedRole, RoleKeys, Root, Targets } from "../../metadata/documents.ts";
+import { EXTENSION, extensionOf } from "../../metadata/extension.ts";
+import type { JsonObject } from "../../metadata/json.ts";
+import { CERTIFICATE_FIELD, keyId, type PublicKey } from "../../metadata/public-key.ts";
+import type { Difference } from "../../results.ts";
+import type { Keyring } from "../keyring.ts";
+import { foldLevels } from "./fold-levels.ts";
 
 type Keys = Record<string, PublicKey>;
-type Add = (role: string, action: Difference["action"], subject: Difference["subject"], detail: string) => void;
-
-/** Everything that differs, for a person to review. Bins are folded into their role, so a move between them is nothing. */
-export function differences(
-  revisions: readonly Revision[],
-  keyring?: Keyring,
-  lifetimes?: Extension["online"],
-): Difference[] {
-  const found = new Map<string, Difference>();
-  const add: Add = (role, action, subject, detail) => {
-    found.set(`${role}\n${action}\n${subject}\n${detail}`, { role, action, subject, detail });
-  };
-  const targets = new Map<string, [Targets["targets"], Targets["targets"]]>();
-  for (const { role, owner, before, after } of revisions) {
-    const report = new Report(add, keyring);
-    if (after._type === "root") report.root(before as Root | undefined, after);
-    else report.delegations(role, before as Targets | undefined, after);
-    report.settings(owner, before, after);
-    if (after._type === "root") continue;
-    const [old, current] = targets.get(owner) ?? [dictionary(), dictionary()];
-    targets.set(owner, [
-      Object.assign(old, (before as Targets | undefined)?.targets),
-      Object.assign(current, after.targets),
-    ]);
-  }
-  for (const [owner, [old, current]] of targets) new Report(add).targets(owner, old, current);
-  for (const [role, seconds] of Object.entries(lifetimes ?? {})) {
-    if (seconds) add(role, "change", "setting", `expires ${formatDuration(seconds)}`);
-  }
-  return [...found.values()];
-}
+export type Add = (role: string, action: Difference["action"], subject: Difference["subject"], detail: string) => void;
 
 /** Fields that have lines of their own, or that change with every version. */
 const ROUTINE = new Set(["_type", "version", "expires", "keys", "roles", "targets", "delegations", EXTENSION]);
 
-class Report {
+/** Reports what changes in who is trusted: keys, thresholds, delegations and settings. */
+export class RoleReport {
   constructor(
     private readonly add: Add,
     private readonly keyring?: Keyring,
@@ -152,49 +117,8 @@ class Report {
     }
   }
 
-  targets(role: string, old: Targets["targets"], current: Targets["targets"]): void {
-    for (const [name, entry] of Object.entries(old)) {
-      if (!current[name]) this.add(role, "remove", "target", `${name} (${describeTarget(entry)})`);
-    }
-    for (const [name, entry] of Object.entries(current)) {
-      const was = old[name];
-      if (!was) this.add(role, "add", "target", `${name} (${describeTarget(entry)})`);
-      else if (!sameJson(was, entry)) {
-        this.add(role, "change", "target", `${name} (${describeTarget(was)}) → (${describeTarget(entry)})`);
-      }
-    }
-  }
-
   private value(role: string, name: string, before: unknown, after: unknown): void {
     if (before === undefined) this.add(role, "add", "setting", `${name} ${after}`);
     else this.add(role, "change", "setting", `${name} ${before} → ${after}`);
   }
-}
-
-function describeTarget(entry: TargetEntry): string {
-  const { [TARGET_FIELD]: _, ...custom } = isObject(entry.custom) ? entry.custom : {};
-  return [
-    `${entry.length} bytes`,
-    ...Object.entries(entry.hashes).map(([algorithm, hash]) => `${algorithm} ${hash}`),
-    ...membershipsOf(entry).map(({ name }) => `release ${name}`),
-    ...(Object.keys(custom).length > 0 ? [`custom ${toJsonText(custom)}`] : []),
-  ].join(", ");
-}
-
-/** Shows the patterns for each level, and their twins for dot files, as the `**` that they were written as. */
-function foldLevels(paths: readonly string[]): string[] {
-  const all = new Set(paths);
-  const left = new Set(
-    paths.filter((path) => !all.has(path.replace(/(^|\/)\.(\*[^/]*)$/, "$1$2")) || !/(^|\/)\.\*[^/]*$/.test(path)),
-  );
-  const deeper = (path: string): string => path.replace(/[^/]*$/, (last) => `*/${last}`);
-  return [...left].flatMap((path) => {
-    if (!left.has(path)) return [];
-    let deepest = path;
-    while (left.delete(deeper(deepest))) deepest = deeper(deepest);
-    if (deepest === path) return [path];
-    return [
-      `${path.replace(/[^/]*$/, (last) => (last === "*" ? "**" : `**/${last}`))} (to depth ${deepest.split("/").length})`,
-    ];
-  });
 }

@@ -1,0 +1,28 @@
+import { sameJson, toJsonText } from "../../metadata/canonical.ts";
+import type { TargetEntry, Targets } from "../../metadata/documents.ts";
+import { membershipsOf, TARGET_FIELD } from "../../metadata/extension.ts";
+import { isObject } from "../../metadata/json.ts";
+import type { Add } from "./roles.ts";
+
+export function reportTargets(add: Add, role: string, old: Targets["targets"], current: Targets["targets"]): void {
+  for (const [name, entry] of Object.entries(old)) {
+    if (!current[name]) add(role, "remove", "target", `${name} (${describeTarget(entry)})`);
+  }
+  for (const [name, entry] of Object.entries(current)) {
+    const was = old[name];
+    if (!was) add(role, "add", "target", `${name} (${describeTarget(entry)})`);
+    else if (!sameJson(was, entry)) {
+      add(role, "change", "target", `${name} (${describeTarget(was)}) → (${describeTarget(entry)})`);
+    }
+  }
+}
+
+function describeTarget(entry: TargetEntry): string {
+  const { [TARGET_FIELD]: _, ...custom } = isObject(entry.custom) ? entry.custom : {};
+  return [
+    `${entry.length} bytes`,
+    ...Object.entries(entry.hashes).map(([algorithm, hash]) => `${algorithm} ${hash}`),
+    ...membershipsOf(entry).map(({ name }) => `release ${name}`),
+    ...(Object.keys(custom).length > 0 ? [`custom ${toJsonText(custom)}`] : []),
+  ].join(", ");
+}
