@@ -111,7 +111,7 @@ inputs:
   fail_within:
     description: |-
       (status) Fail if a role expires within this time.
-      (refresh) Fail, after renewing, if a role still expires within this time.
+      (refresh) Fail if a role that could not be renewed expires within this time.
   witness:
     description: (plan, apply) Roles whose content is adopted under their new keys. One a line.
   empty:

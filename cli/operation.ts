@@ -8,6 +8,7 @@ import { inputFlags, settingFlags } from "./flags.ts";
 import { addExamples } from "./help.ts";
 import { addSharedOptions, optionsOf, type Request, requestOf } from "./options.ts";
 import type { Output } from "./output.ts";
+import { withShortPaths } from "./short-paths.ts";
 
 /** Gives a command the arguments and flags of its operation's input, and makes it run that operation. */
 export function defineOperation(command: Command, definition: CommandDefinition, host: Host, output: Output): void {
@@ -32,7 +33,7 @@ export function defineOperation(command: Command, definition: CommandDefinition,
     const page = html === undefined ? "" : statusPage(result as StatusResult);
     if (typeof html === "string") await writePage(resolve(host.cwd, html), page);
     const news = output.reviewed && "changes" in result ? { ...result, changes: [] } : result;
-    output.result(result, () => (html === true ? page : describeResult(operation, news)));
+    output.result(result, () => (html === true ? page : describeResult(operation, withShortPaths(news, host.cwd))));
     if ("problems" in result && result.problems.length > 0) throw new ReportedProblems(result.problems);
   });
 }

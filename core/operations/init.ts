@@ -21,7 +21,7 @@ import { planLayout, requireLayout } from "./plan.ts";
 const FIRST_CHANGE = "first-version.json";
 
 export async function init(session: Session, input: Input<"init">): Promise<InitResult> {
-  const { configFile, asked, host } = session;
+  const { configFile, asked } = session;
   if (existsSync(configFile)) {
     if (input.use_vault && !keyRefsOf(requireLayout(session)).some((ref) => ref.startsWith("vault:"))) {
       const advice = `write vault:NAME for its keys and run "tufseal apply", or start in an empty folder`;
@@ -36,7 +36,6 @@ export async function init(session: Session, input: Input<"init">): Promise<Init
   });
   await createFile(configFile, text);
   const result = await startRepository(await session.reloaded(), input);
-  host.emit({ type: "info", message: "Commit the config and root.json, and keep a copy of the root key offline" });
   return { ...result, created: [configFile, ...result.created] };
 }
 

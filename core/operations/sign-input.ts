@@ -35,6 +35,8 @@ export async function artifactsOf(
   if (input.prefix?.includes("{release}") && release === undefined) {
     throw new TufsealError("usage", "the prefix holds {release}: give release or release_file (--release NAME)");
   }
+  const stray = input.prefix?.match(/\{(?!release\})\w+\}/)?.[0];
+  if (stray) throw new TufsealError("usage", `the prefix holds ${stray}, but only {release} is filled in`);
   if (input.custom && Object.hasOwn(input.custom, TARGET_FIELD)) {
     throw new TufsealError("usage", `custom.${TARGET_FIELD} is tufseal's own: choose another field name`);
   }

@@ -20,9 +20,19 @@ tbody th { padding-left: calc(var(--depth) * 1.25rem); min-width: 7rem; overflow
 .plain { list-style: none; padding: 0 }
 td .plain { margin: 0 }
 .box { border: 1px solid var(--line); border-radius: 6px; padding: .6rem 1rem; margin: 1rem 0 }
+.state { float: right; font-size: .87em }
 .verdict { border-left: 5px solid }
+.verdict ul { padding-left: 1.2rem }
 .dim { color: var(--dim) }
 .good, .add, .ready { color: var(--good) }
 .warn, .change, .waiting { color: var(--warn) }
 .bad, .remove, .stale, .invalid { color: var(--bad) }
+@media (max-width: 46rem) {
+  thead, td:empty { display: none }
+  table, tbody, tr, th, td { display: block }
+  tr { border-bottom: 1px solid var(--line); padding: .6rem 0 .6rem calc(var(--depth) * .75rem) }
+  tbody th, td { border: 0; padding: 0; white-space: normal }
+  td { padding-left: 6rem }
+  td::before { content: attr(data-label); float: left; margin-left: -6rem; color: var(--dim) }
+}
 </style>`;

@@ -1,9 +1,16 @@
+import { foldLevels } from "../config/paths.ts";
 import type { Proposal, RoleStatus, SignatureCheck, StatusResult } from "../results.ts";
 import { MARKS, needSummary } from "./changes.ts";
 import { html } from "./html.ts";
 import { STYLE } from "./page-style.ts";
 import { contents, expiry, tally } from "./status.ts";
-import { counted, shortId } from "./text.ts";
+import { counted, firstOf, shortId } from "./text.ts";
+
+const CHANGES_SHOWN = 200;
+
+function time(moment: string | undefined) {
+  return moment && html`<time datetime="${moment}">${moment.replace(/T(\d\d:\d\d).*Z$/, " $1 UTC")}</time>`;
+}
 
 function keyItem(id: string, signed: boolean) {
   const state = signed ? html`<span class="good">signed</span>` : html`<span class="dim">not signed</span>`;
@@ -18,31 +25,32 @@ function signatures(check: SignatureCheck | undefined, label = "") {
 }
 
 function roleRow(role: RoleStatus, now: string) {
-  // A pattern such as app/** is stored once for each depth.
-  const paths = role.paths ?? [];
-  const shown = paths.length > 4 ? `${paths.slice(0, 3).join(", ")} and ${paths.length - 3} more` : paths.join(", ");
-  return html`<tr>
-<th scope="row" style="--depth: ${role.depth}">${role.role}<small title="${paths.join(", ")}">${shown}</small></th>
-<td>${role.version}</td>
-<td><span class="${role.expired ? "bad" : ""}">${expiry(role, now)}</span><small>${role.expires}</small></td>
-<td>${contents(role)}</td>
-<td>${signatures(role.signatures)}${signatures(role.previousSignatures, "Previous root: ")}</td>
+  const paths = foldLevels(role.paths ?? []);
+  return html`<tr style="--depth: ${role.depth}">
+<th scope="row">${role.role}<small title="${paths.join(", ")}">${firstOf(paths, 4).join(", ")}</small></th>
+<td data-label="Version">${role.version}</td>
+<td data-label="Expires"><span class="${role.expired ? "bad" : ""}">${expiry(role, now)}</span><small>${time(role.expires)}</small></td>
+<td data-label="Holds">${contents(role)}</td>
+<td data-label="Signatures">${signatures(role.signatures)}${signatures(role.previousSignatures, "Previous root: ")}</td>
 </tr>`;
 }
 
-function proposalBox({ role, state, reason, digest, changes, needs }: Proposal) {
-  const changeItems = changes.map(
-    (change) =>
-      html`<li class="${change.action}"><code>${MARKS[change.action]} ${change.role} ${change.subject}: ${change.detail}</code></li>`,
-  );
+function proposalBox({ role, state, reason, digest, releases, changes, needs }: Proposal) {
+  const more = changes.length - CHANGES_SHOWN;
+  const changeItems = changes
+    .slice(0, CHANGES_SHOWN)
+    .map(
+      (change) =>
+        html`<li class="${change.action}"><code>${MARKS[change.action]} ${change.role} ${change.subject}: ${change.detail}</code></li>`,
+    );
   const needLists = needs.map(
     (need) =>
       html`<p>${needSummary(need)}</p><ul class="plain">${need.keys.map((key) => keyItem(key.id, key.signed))}</ul>`,
   );
   return html`<section class="box">
-<h3>${role} <span class="${state}">${state}</span></h3>
+<h3>${[role, ...releases].join(" · ")} <span class="state ${state}">${state}</span></h3>
 <p>${reason}<small>Digest <code>${digest}</code></small></p>
-<ul class="plain">${changeItems}</ul>${needLists}
+<ul class="plain">${changeItems}${more > 0 && html`<li class="dim">and ${more} more</li>`}</ul>${needLists}
 </section>`;
 }
 
@@ -68,7 +76,7 @@ ${STYLE}
 </head>
 <body>
 <h1>Repository status</h1>
-<p class="dim"><code>${status.store}</code><br>Checked at ${status.checkedAt}. Times below count from then.</p>
+<p class="dim"><code>${status.store}</code><br>Checked at ${time(status.checkedAt)}. Times below count from then.</p>
 ${verdict(status)}
 <h2>Roles</h2>
 <div class="scroll"><table>

@@ -20,6 +20,11 @@ export function section(title: string, lines: readonly string[]): string[] {
   return lines.length === 0 ? [] : [title, ...indent(lines)];
 }
 
+/** A result can name thousands of files. `--json` and `list` give them all. */
+export function firstOf(lines: string[], most = 20): string[] {
+  return lines.length <= most + 1 ? lines : [...lines.slice(0, most), `and ${lines.length - most} more`];
+}
+
 /** Rows in aligned columns. One very long cell does not widen every other row. */
 export function columns(rows: readonly (readonly string[])[]): string[] {
   const widths: number[] = [];

@@ -1,13 +1,8 @@
 import type * as results from "../results.ts";
 import { differenceLines, proposalLines } from "./changes.ts";
-import { columns, counted, formatBytes, indent, paragraph, section } from "./text.ts";
+import { columns, counted, firstOf, formatBytes, indent, paragraph, section } from "./text.ts";
 
 type Write = Pick<results.WriteResult, "outcome" | "roles" | "pending">;
-
-/** A result can name thousands of files. `--json` and `list` give them all. */
-function firstOf(lines: string[], most = 20): string[] {
-  return lines.length <= most + 1 ? lines : [...lines.slice(0, most), `and ${lines.length - most} more`];
-}
 
 function writeLines({ outcome, roles, pending }: Write): string[] {
   const versions = firstOf(roles.map(({ role, version }) => `${role} v${version}`));
@@ -31,7 +26,15 @@ export function describeInit(result: results.InitResult): string {
     ...writeLines(result),
     `Repository: ${result.store}`,
     ...(result.rootSha256 ? [`Root SHA-256: ${result.rootSha256}`] : []),
+    ...(result.outcome === "published" ? [nextSteps(result.created)] : []),
   ]);
+}
+
+function nextSteps(created: string[]): string {
+  const keys = created.some((name) => name.startsWith("file:"))
+    ? " Back up the keys, and keep the root's offline."
+    : "";
+  return `Commit the config and the pinned root, which consumers need too.${keys}`;
 }
 
 export function describeSign(result: results.SignResult): string {

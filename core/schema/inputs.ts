@@ -100,7 +100,7 @@ export const inputSchemas = {
   reject: z.strictObject({ role: text("Drop the changes to this role."), expect }),
   refresh: z.strictObject({
     within: duration("Renew what expires within this time. Default: half of each role's lifetime."),
-    fail_within: duration("Fail, after renewing, if a role still expires within this time."),
+    fail_within: duration("Fail if a role that could not be renewed expires within this time."),
   }),
   gc: z.strictObject({
     artifacts: flag("Also remove artifacts."),

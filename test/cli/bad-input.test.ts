@@ -31,6 +31,11 @@ describe("one message, exit 1, and metadata that is byte for byte as it was", ()
     expect(await refused(ws, command.split(" "))).toMatchObject({ code, message: expect.stringMatching(message) });
   });
 
+  test("a placeholder that nothing fills is wrong usage, and not a folder's name", async () => {
+    const outcome = await ws.run(["sign", "new.tgz", "--prefix", "app/{version}", "--release", "v1"]);
+    expect(outcome).toMatchObject({ code: 2, stderr: expect.stringContaining("{version}, but only {release}") });
+  });
+
   test("a setting that a message names is also spelt as its flag", async () => {
     const { stderr } = await ws.run(["list", "--root-sha256", "abc"]);
     expect(stderr).toContain("use --root-sha256 for trust.root_sha256.");

@@ -20,6 +20,16 @@ test("an empty folder gets a commented config, private key files and a repositor
   );
 });
 
+test("files are named from the working folder, but in full in JSON", async () => {
+  const ws = workspace();
+  const { stdout } = await ws.ok(["init"]);
+  expect(stdout).toMatch(/^Created:\n {2}tufseal\.yml\n {2}file:keys\/root\.pem\n.*\nCommit .* offline\.\n$/s);
+  await ws.ok(["sign", ws.write("a.tgz", "a")]);
+  const get = ["get", "a.tgz", "--out", "out"];
+  expect((await ws.ok(get)).stdout).toContain("\n  out/a.tgz ");
+  expect((await ws.json(get)).files[0].path).toBe(ws.path("out/a.tgz"));
+});
+
 test("git takes the config and the root, and no private key", async () => {
   const ws = await initialised();
   const { stdout } = await ws.spawn(["sh", "-c", "git init -q && git add -A && git ls-files"]).done;

@@ -15,6 +15,14 @@ test("status shows the delegation tree with versions, expiry and signers", async
   expect(stdout).toContain("Verified 1 stored artifact.");
 });
 
+test("the page shows paths as the config has them, and a parked release by name", async () => {
+  const ws = await initialised(TEAMS);
+  await ws.ok(["sign", ws.write("f", "f"), "--prefix", "app", "--release", "v7", "--key", "file:keys/app.pem"]);
+  const { stdout } = await ws.ok(["status", "--html"]);
+  expect(stdout).toContain(">app/** (to depth 10)</small>");
+  expect(stdout).toContain("<h3>app · v7 ");
+});
+
 test("--fail-within shows the result in every form, and then fails", async () => {
   const ws = await initialised();
   const failing = { code: 1, stderr: expect.stringMatching(/^error: .*timestamp.*\n$/) };

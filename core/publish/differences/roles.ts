@@ -1,3 +1,4 @@
+import { foldLevels } from "../../config/paths.ts";
 import { formatDuration } from "../../duration.ts";
 import { sameJson, toJsonText } from "../../metadata/canonical.ts";
 import type { DelegatedRole, RoleKeys, Root, Targets } from "../../metadata/documents.ts";
@@ -6,7 +7,6 @@ import type { JsonObject } from "../../metadata/json.ts";
 import { CERTIFICATE_FIELD, keyId, type PublicKey } from "../../metadata/public-key.ts";
 import type { Difference } from "../../results.ts";
 import type { Keyring } from "../keyring.ts";
-import { foldLevels } from "./fold-levels.ts";
 
 type Keys = Record<string, PublicKey>;
 export type Add = (role: string, action: Difference["action"], subject: Difference["subject"], detail: string) => void;
