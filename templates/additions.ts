@@ -9,6 +9,9 @@ import { type Fields, isFields } from "./output/yaml.ts";
 
 const WHY = "which only the signing steps may hold";
 
+/** Whose additions they are: a project's, or the refresh job's. */
+type Owner = Pick<Project, "name" | "build" | "concourse" | "github" | "refuse">;
+
 /** Merges users' templates over generated files, and keeps what they add away from the signing identity. */
 export class Additions {
   readonly #site: Site;
@@ -18,7 +21,7 @@ export class Additions {
     this.#site = site;
   }
 
-  async apply(document: Fields, project: Project, platform: Platform): Promise<Fields> {
+  async apply(document: Fields, project: Owner, platform: Platform): Promise<Fields> {
     const template = await this.#template(project, platform);
     const merged = template ? (withTemplate(document, withName(template, project.name)) as Fields) : document;
     if (platform === "concourse") this.#checkConcourse(project, template);
@@ -26,7 +29,19 @@ export class Additions {
     return merged;
   }
 
-  async #template(project: Project, platform: Platform): Promise<Fields | undefined> {
+  applyToRefresh(document: Fields, platform: Platform): Promise<Fields> {
+    const { pipelines, refuse } = this.#site;
+    const own = { template: pipelines[platform]?.refresh_template };
+    const owner: Owner = {
+      name: "refresh",
+      concourse: own,
+      github: own,
+      refuse: (_, message) => refuse(["pipelines", platform, "refresh_template"], message),
+    };
+    return this.apply(document, owner, platform);
+  }
+
+  async #template(project: Owner, platform: Platform): Promise<Fields | undefined> {
     const written = project[platform].template;
     if (!written) return undefined;
     const place = [platform, "template"];
@@ -42,7 +57,7 @@ export class Additions {
     return isFields(template) ? template : project.refuse(place, "must name a file that holds a YAML map");
   }
 
-  #checkConcourse({ name, concourse, build, refuse }: Project, template: Fields | undefined): void {
+  #checkConcourse({ name, concourse, build, refuse }: Owner, template: Fields | undefined): void {
     const { before_build, after_build, after_publish } = concourse;
     for (const [variable, secret] of Object.entries(build?.secrets ?? {})) {
       if (secret.includes(IDENTITY)) refuse(["build", "secrets", variable], `names ${IDENTITY}, ${WHY}`);
@@ -63,7 +78,7 @@ function hasTaskFile(value: unknown): boolean {
 }
 
 /** Vault cannot tell one job of a workflow from another, so any job that can get a token can sign. */
-function checkWorkflow({ refuse }: Project, generated: Fields, merged: Fields): void {
+function checkWorkflow({ refuse }: Owner, generated: Fields, merged: Fields): void {
   const getsToken = (holder: unknown) => {
     const permissions = (isFields(holder) && holder.permissions) || merged.permissions;
     return permissions === "write-all" || (isFields(permissions) && permissions["id-token"] === "write");

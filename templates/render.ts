@@ -43,7 +43,8 @@ export async function render(site: Site, out: string): Promise<{ files: Files; f
   };
 
   if (site.platforms.includes("concourse")) {
-    children.push(addPipeline(refreshPipeline(site, upkeep)));
+    const refresh = refreshPipeline(site, upkeep);
+    children.push(addPipeline(refresh, await additions.applyToRefresh(refresh.document, "concourse")));
     for (const project of projects.filter(({ platforms }) => platforms.includes("concourse"))) {
       const pipeline = releasePipeline(site, project);
       children.push(addPipeline(pipeline, await additions.apply(pipeline.document, project, "concourse")));
@@ -51,7 +52,9 @@ export async function render(site: Site, out: string): Promise<{ files: Files; f
     addPipeline(parentPipeline(site, upkeep, children));
   }
   if (site.platforms.includes("github")) {
-    for (const workflow of ownWorkflows(site, upkeep)) addWorkflow(workflow);
+    const [refresh, ...others] = ownWorkflows(site, upkeep);
+    if (refresh) addWorkflow(refresh, await additions.applyToRefresh(refresh.document, "github"));
+    for (const workflow of others) addWorkflow(workflow);
     for (const project of projects.filter(({ platforms }) => platforms.includes("github"))) {
       const workflow = releaseWorkflow(site, project);
       addWorkflow(workflow, await additions.apply(workflow.document, project, "github"));

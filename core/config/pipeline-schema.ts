@@ -36,6 +36,7 @@ export const projectSettings = {
   build: nested(
     {
       image: text("The container image that the build runs in. Concourse needs one."),
+      private_image: flag("Pull that image with the `pull_username` and `pull_password` secrets."),
       run: text("A script for `sh -e`, run in the checkout, with `$PROJECT` and `$RELEASE` set."),
       env: map("Environment variables, taken as text."),
       secrets: map("Environment variables, each with the name of the platform's secret that fills it."),
@@ -112,6 +113,8 @@ export const pipelines = nested(
         http_token: secret("For reading `url`. Used only if it is named here, or `http.token` is set."),
         registry_username: secret("For pushing and reading a project's image."),
         registry_password: secret("Goes with `registry_username`."),
+        pull_username: secret("For pulling a `private_image`."),
+        pull_password: secret("Goes with `pull_username`."),
         source_token: secret("For Concourse to read a `private` HTTPS repository."),
         source_private_key: secret("For Concourse to read a repository over SSH."),
       },
@@ -120,10 +123,12 @@ export const pipelines = nested(
     concourse: nested(
       {
         image: text("The tufseal image, as `NAME:TAG`."),
+        private_image: flag("Pull that image with the `pull_username` and `pull_password` secrets."),
         url: text("Concourse's external URL, which issues its tokens. Default: `CONCOURSE_URL` when Vault is set up."),
         team: identifier("The team that owns the pipelines. Default: `main`."),
         auth_mount: mount("concourse"),
         image_builder: text("The task image that builds images. Default: `concourse/oci-build-task`."),
+        refresh_template: text("A YAML file that is merged over the refresh pipeline, as for an alert when it fails."),
       },
       "Write Concourse pipelines.",
     ),
@@ -135,6 +140,7 @@ export const pipelines = nested(
         auth_mount: mount("github"),
         runner: list("`runs-on`. Default: `ubuntu-latest`."),
         workflows: text("Write this repository's own workflows to this folder, such as `.github/workflows`."),
+        refresh_template: text("A YAML file that is merged over the refresh workflow, as for an alert when it fails."),
         uses: nested(
           {
             checkout: uses("actions/checkout@v6"),

@@ -4,7 +4,7 @@ import type { Binding, Identity } from "../model/identity.ts";
 import { type SecretKey, type Site, secretName } from "../model/site.ts";
 import type { Fields } from "../output/yaml.ts";
 
-/** The variable source that gives a job its identity token. */
+/** Starts the name of each variable source that gives a job its identity token. */
 export const IDENTITY = "tufseal-identity";
 
 export interface PipelineName {
@@ -23,17 +23,33 @@ export const teamOf = ({ pipelines }: Site) => pipelines.concourse?.team ?? "mai
 
 export const secretsOf = (site: Site) => (key: SecretKey) => `((${secretName(site, key)}))`;
 
-export function tufsealImage({ pipelines, refuse }: Site): Fields {
+export function tufsealImage(site: Site): Fields {
+  const { pipelines, refuse } = site;
   const place = ["pipelines", "concourse", "image"];
   const { repository, tag = "latest", digest } = imageName(pipelines.concourse?.image, place, refuse);
   if (digest) refuse(place, "must name a tag: Concourse cannot pin a resource type to a digest");
-  return { repository, tag };
+  return { repository, tag, ...pullAccess(site, pipelines.concourse?.private_image) };
 }
 
+/** What registry-image needs to pull from a private registry. */
+export function pullAccess(site: Site, isPrivate = false): Fields | undefined {
+  if (!isPrivate) return undefined;
+  const { ca_cert } = site.settings.registry;
+  const secret = secretsOf(site);
+  return { username: secret("pull_username"), password: secret("pull_password"), ca_certs: ca_cert && [ca_cert] };
+}
+
+const tokenSource = ({ job }: Identity) => (job ? `${IDENTITY}-${job}` : IDENTITY);
+
 /** The sections that a pipeline which signs starts with. */
-export function preamble(site: Site): Fields {
+export function preamble(site: Site, ...identities: Identity[]): Fields {
   return {
-    var_sources: [{ name: IDENTITY, type: "idtoken", config: { audience: [site.audience], subject_scope: "job" } }],
+    // Concourse's secret cache hands one token to all sources whose configs are equal. The second audience parts them.
+    var_sources: identities.map((identity) => ({
+      name: tokenSource(identity),
+      type: "idtoken",
+      config: { audience: [site.audience, identity.name], subject_scope: "job" },
+    })),
     resource_types: [{ name: "tufseal", type: "registry-image", source: tufsealImage(site) }],
   };
 }
@@ -45,7 +61,7 @@ export function storeResource(site: Site, name: string, more: Fields): Fields {
 
 /** The `params` that give one `put` an identity. */
 export function signingParams(site: Site, identity: Identity): Fields {
-  return vaultAccess(site, "concourse", identity, { jwt: `((${IDENTITY}:token))` });
+  return vaultAccess(site, "concourse", identity, { jwt: `((${tokenSource(identity)}:token))` });
 }
 
 export function bind(identity: Identity, team: string, pipeline: string, job: string): Binding {
@@ -58,6 +74,6 @@ export function gitSource(site: Site, { url, ssh }: GitRepository, isPrivate = f
   return { uri: url, ...(isPrivate && { username: "x-access-token", password: secret("source_token") }) };
 }
 
-export function imageResource(name: string, { repository, tag = "latest" }: ImageName): Fields {
-  return { name, type: "registry-image", icon: "docker", source: { repository, tag } };
+export function imageResource(name: string, { repository, tag = "latest" }: ImageName, access?: Fields): Fields {
+  return { name, type: "registry-image", icon: "docker", source: { repository, tag, ...access } };
 }

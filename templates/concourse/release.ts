@@ -10,6 +10,7 @@ import {
   imageResource,
   type Pipeline,
   preamble,
+  pullAccess,
   secretsOf,
   signingParams,
   storeResource,
@@ -31,7 +32,7 @@ export function releasePipeline(site: Site, project: Project): Pipeline {
     name,
     team,
     file: `concourse/projects/${project.name}.yml`,
-    document: { ...preamble(site), resources: resourcesOf(site, project), jobs },
+    document: { ...preamble(site, release, ...approvals), resources: resourcesOf(site, project), jobs },
     bindings: [bind(release, team, name, "release"), ...approvals.map((one) => bind(one, team, name, one.job))],
   };
 }
@@ -41,9 +42,10 @@ function resourcesOf(site: Site, project: Project): Fields[] {
   const filter = { paths: [paths], role: [role] };
   const consumer = consumerAccess(site, secretsOf(site));
   const source = { ...gitSource(site, project.source, project.private), tag_filter: project.tags };
+  const pull = pullAccess(site, build?.private_image);
   return [
     { name: "source", type: "git", icon: "git", source },
-    build && imageResource("build-image", imageName(build.image, ["build", "image"], refuse)),
+    build && imageResource("build-image", imageName(build.image, ["build", "image"], refuse), pull),
     image && pushedImage(site, image.repository),
     (release.publishes || !consumer) && storeResource(site, "releases", filter),
     !release.publishes && storeResource(site, "pending", { watch: "pending", role: [role] }),

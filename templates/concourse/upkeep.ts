@@ -40,7 +40,11 @@ export function refreshPipeline(site: Site, { refresh, every, failWithin, counte
     name: refresh.name,
     team,
     file: "concourse/refresh.yml",
-    document: { ...preamble(site), resources: [...triggers, storeResource(site, "state", { watch: "state" })], jobs },
+    document: {
+      ...preamble(site, refresh),
+      resources: [...triggers, storeResource(site, "state", { watch: "state" })],
+      jobs,
+    },
     bindings: [bind(refresh, team, refresh.name, countersigns ? "refresh*" : "refresh")],
   };
 }
@@ -74,7 +78,7 @@ export function parentPipeline(site: Site, { apply }: Upkeep, children: Pipeline
     ],
   };
   const document = {
-    ...(apply && preamble(site)),
+    ...(apply && preamble(site, apply)),
     resources: [
       { name: "config", type: "git", icon: "git", source },
       { name: "generator", type: "registry-image", icon: "docker", source: tufsealImage(site) },

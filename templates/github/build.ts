@@ -31,7 +31,12 @@ export function buildJob(site: Site, project: Project): Fields | undefined {
     ...(files.length > 0 ? [uploadStep(site, files)] : []),
   ];
   const { steps: _, ...head } = job(site, { contents: "read" }, steps, github.runner);
-  return { ...head, container: build?.image, steps };
+  return { ...head, container: build?.private_image ? privateContainer(site, build.image) : build?.image, steps };
+}
+
+function privateContainer(site: Site, image: string | undefined): Fields {
+  const username = expression(secretOf(site, "pull_username"));
+  return { image, credentials: { username, password: expression(secretOf(site, "pull_password")) } };
 }
 
 function buildStep({ name, refuse }: Project, { run, env, secrets = {} }: NonNullable<Project["build"]>): Fields {
@@ -42,8 +47,8 @@ function buildStep({ name, refuse }: Project, { run, env, secrets = {} }: NonNul
 }
 
 function uploadStep(site: Site, files: string[]): Fields {
-  // An artifact starts at its paths' common folder. A path at the top, which need not exist, keeps them whole.
-  const path = inputText([...files.flatMap(expandChoices), ".tufseal-top"]);
+  const why = "# An artifact starts at its paths' common folder. This one, which need not exist, makes that the top.";
+  const path = inputText([...files.flatMap(expandChoices), why, ".tufseal-top"]);
   return {
     name: "Hand over the files",
     uses: uses(site, "upload_artifact"),

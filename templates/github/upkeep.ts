@@ -3,7 +3,7 @@ import type { Site } from "../model/site.ts";
 import type { Upkeep } from "../model/upkeep.ts";
 import { bind, call, checkout, expression, job, type Workflow } from "./parts.ts";
 
-/** The workflows of the repository that holds the config. */
+/** The workflows of the repository that holds the config, the refresh first. */
 export function upkeepWorkflows(site: Site, upkeep: Upkeep, slug: string): Workflow[] {
   const { plan, apply } = upkeep;
   return [

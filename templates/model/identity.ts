@@ -6,6 +6,8 @@ import type { Platform } from "./text.ts";
 export interface Identity {
   name: string;
   purpose: string;
+  /** For an approval: its job, which is `approve`, `approve2` and so on. */
+  job?: string;
   /** The `vault:` keys that it signs with. */
   keys: string[];
   /** Further keys whose public halves it reads. */

@@ -103,7 +103,7 @@ function platformsOf(site: Site, wanted: Platform[] | undefined, source: GitRepo
 function checkBuild(build: Written["build"], refuse: Refuse): void {
   if (!build) return;
   if (!build.run) refuse(["build", "run"], "is required: the script that builds the release");
-  if (build.image) imageName(build.image, ["build", "image"], refuse);
+  if (build.image || build.private_image) imageName(build.image, ["build", "image"], refuse);
   for (const key of ["env", "secrets"] as const) {
     for (const variable of Object.keys(build[key] ?? {})) {
       const place = ["build", key, variable];

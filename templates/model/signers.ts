@@ -6,7 +6,6 @@ import type { Refuse } from "./text.ts";
 /** The jobs that sign one project's release, in the order in which they run. */
 export interface Signers {
   release: Identity;
-  /** `job` is `approve`, `approve2` and so on. */
   approvals: (Identity & { job: string })[];
   /** False where the last of them leaves the release parked, for the refresh job or for a key held elsewhere. */
   published: boolean;

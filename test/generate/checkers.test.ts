@@ -22,6 +22,8 @@ const CONFIGS = {
     config.delegations[1].keys.push("vault:tuf-third");
     config.delegations[1].threshold = 3;
     config.defaults.build.secrets = { NPM_TOKEN: "npm_token" };
+    config.defaults.build.private_image = true;
+    config.pipelines.concourse.private_image = true;
     config.projects[0].image = { repository: "ghcr.io/example/{name}", context: "server" };
     config.projects[1].concourse = { team: "bank", auto_approve: true };
     config.projects[2].github = { after_publish: { name: "Announce", run: "ls release" } };

@@ -234,6 +234,22 @@ describe("identities and secrets", () => {
     ]);
   });
 
+  test("private images are pulled with secrets of their own", async () => {
+    const { space, pipeline, workflow } = await generated(
+      edited((config) => {
+        config.pipelines.concourse.private_image = true;
+        config.projects[0].build = { private_image: true };
+      }),
+    );
+    const logIn = { username: "((tufseal_pull_username))", password: "((tufseal_pull_password))" };
+    const parent = readGenerated(space, "concourse/parent.yml");
+    const pulled = [parent.resource_types[0], parent.resources[1], pipeline("app").resources[1]];
+    for (const { source } of pulled) expect(source).toMatchObject(logIn);
+    expect(pipeline("bank").resources[1].source).toEqual({ repository: "node", tag: "24" });
+    expect(workflow("app").jobs.build.container.credentials.password).toContain("secrets.TUFSEAL_PULL_PASSWORD");
+    expect(workflow("bank").jobs.build.container).toBe("node:24");
+  });
+
   test("a git store in the workflow's own repository needs no secret", async () => {
     const { space, workflow } = await generated(edited(set("store", "git+https://github.com/Example/trust.git#pages")));
     const { refresh } = readGenerated(space, "github/example/trust/tufseal-refresh.yml").jobs;
@@ -303,6 +319,21 @@ jobs: [{ name: release, on_failure: { put: chat }, plan: [{ task: build, timeout
       on_failure: { put: "chat" },
       plan: [{}, { timeout: "1h", image: "build-image" }, {}],
     });
+  });
+
+  test("the refresh job takes a template too, under the same rules", async () => {
+    const space = workspace();
+    space.write("pipeline.yml", "jobs: [{ name: refresh, on_failure: { task: alert } }]");
+    space.write("workflow.yml", "jobs: { alert: { needs: refresh, if: failure() } }");
+    const config = edited(({ pipelines }) => {
+      pipelines.concourse.refresh_template = "pipeline.yml";
+      pipelines.github.refresh_template = "workflow.yml";
+    });
+    await generated(config, { space });
+    expect(readGenerated(space, "concourse/refresh.yml").jobs[0].on_failure).toEqual({ task: "alert" });
+    expect(readGenerated(space, "github/example/trust/tufseal-refresh.yml").jobs.alert.needs).toBe("refresh");
+    space.write("workflow.yml", "jobs: { alert: { permissions: write-all } }");
+    await expect(generated(config, { space })).rejects.toThrow('github.refresh_template gives the job "alert"');
   });
 
   test.each([

@@ -12,6 +12,8 @@ export interface World {
   /** Holds the config and what was generated from it. It is also what every checkout gives. */
   trust: Workspace;
   secrets: Record<string, string>;
+  /** Concourse's secret cache, which keeps one token for all the variable sources whose configs are equal. */
+  tokens?: Record<string, string>;
   /** Pushes an image as `REPOSITORY:TAG`, and gives its digest. */
   push?(reference: string): Promise<string>;
 }
@@ -50,9 +52,11 @@ export function concourse(world: World, issuer, file: string) {
 
   async function run(job: string, tag = "v1.10") {
     const artifacts = { set: {} };
-    const tokens = (pipeline.var_sources ?? []).map((source) => {
-      return [`${source.name}:token`, issuer.token({ aud: source.config.audience, team, pipeline: name, job })];
-    });
+    const token = ({ config }) => {
+      world.tokens ??= {};
+      world.tokens[JSON.stringify(config)] ??= issuer.token({ aud: config.audience, team, pipeline: name, job });
+      return world.tokens[JSON.stringify(config)];
+    };
     const container = (inputs) => {
       const space = workspace();
       for (const input of inputs) copy(required(artifacts, input).dir, space.path(input));
@@ -94,7 +98,8 @@ export function concourse(world: World, issuer, file: string) {
       const { type, source } = declared(step.put);
       const space = container(step.inputs);
       if (type === "tufseal") {
-        const params = fill(step.params, Object.fromEntries(tokens));
+        const asked = pipeline.var_sources.find((one) => step.params.vault.auth.jwt === `((${one.name}:token))`);
+        const params = fill(step.params, { [`${asked.name}:token`]: token(asked) });
         outputs.set(`${job}/${step.put}`, (await resource(space, fill(source)).put(params)).version);
         return;
       }
@@ -142,7 +147,7 @@ export function workflowRun(world: World, github, path: string, ref: string, eve
     const actions = {
       "actions/checkout": () => copy(world.trust.dir, space.dir),
       "actions/upload-artifact": (inputs) => {
-        const found = globSync(inputs.path.trim().split("\n"), { cwd: space.dir, dot: true });
+        const found = globSync(inputs.path.match(/^[^#\n].*/gm), { cwd: space.dir, dot: true });
         for (const one of found) copy(space.path(one), uploaded.path(inputs.name, one));
       },
       "actions/download-artifact": (inputs) => copy(uploaded.path(inputs.name), space.path(inputs.path)),
