@@ -1,5 +1,5 @@
-import { fileURLToPath } from "node:url";
 import { TufsealError } from "../errors.ts";
+import { folderOf } from "../stores/location.ts";
 
 /** Where a collection is kept, and its name (the GUN). A store may leave the name to the image that is asked for. */
 export type NotaryLocation = ({ server: URL } | { folder: string }) & { gun?: string };
@@ -24,6 +24,7 @@ export function parseLocation(store: string): NotaryLocation {
       `${JSON.stringify(gun)} is not a collection's name, such as docker.io/library/alpine`,
     );
   }
-  if (url.protocol === "file:") return { folder: fileURLToPath(url), gun };
-  return { server: new URL(gunInPath ? "/" : url.pathname.replace(/\/*$/, "/"), url.origin), gun };
+  if (url.protocol === "file:") return { folder: folderOf(url, "the trust directory"), gun };
+  // Joined as text: as a relative URL, a path that starts with two slashes would name another host.
+  return { server: new URL(url.origin + (gunInPath ? "/" : url.pathname.replace(/\/*$/, "/"))), gun };
 }

@@ -38,7 +38,7 @@ export function parseLocation(text: string, cwd: string, setting = "store"): Loc
   if (scheme === undefined) {
     const advice = mistakenUrl(text);
     if (advice) throw new TufsealError("usage", `${setting} is neither a folder nor a URL: ${advice}`);
-    return { kind: "directory", folder: resolve(cwd, text) };
+    return { kind: "directory", folder: withoutNul(resolve(cwd, text), setting) };
   }
   if (scheme === "file") return { kind: "directory", folder: folderOf(text, setting) };
   const kind = KINDS.get(scheme);
@@ -59,10 +59,18 @@ function mistakenUrl(text: string): string | undefined {
   return undefined;
 }
 
-function folderOf(url: string, setting: string): string {
+/** The folder that a `file://` URL names. */
+export function folderOf(url: string | URL, setting: string): string {
+  let path: string;
   try {
-    return resolve(fileURLToPath(url));
+    path = fileURLToPath(url);
   } catch (error) {
     throw new TufsealError("usage", `${setting} is not a valid file:// URL: ${messageOf(error)}`);
   }
+  return withoutNul(resolve(path), setting);
+}
+
+function withoutNul(folder: string, setting: string): string {
+  if (!folder.includes("\0")) return folder;
+  throw new TufsealError("usage", `${setting} holds a NUL character, which no folder's name can: remove it`);
 }

@@ -6,7 +6,7 @@ import { parseReference, parseTagged } from "../../core/artifacts/images/referen
 import { imageBaseName, imageCustom, imageReference } from "../../core/artifacts/images/target.ts";
 import { checkTargetName, nameWarning } from "../../core/artifacts/names.ts";
 import { TufsealError } from "../../core/errors.ts";
-import { sampling } from "../support/fuzz.ts";
+import { mistyped, sampling } from "../support/fuzz.ts";
 
 const HEX = "ab".repeat(32);
 const from = (...parts: string[]) => fc.string({ unit: fc.constantFrom(...parts), maxLength: 12 });
@@ -53,25 +53,9 @@ describe("references", () => {
 
   test("any text is refused, or gives a stable name and a target name of its own", () => {
     const owners = new Map<string, string>();
-    const texts = from(
-      "a",
-      "b",
-      "0",
-      ".",
-      "/",
-      "/",
-      ":",
-      "_",
-      "-",
-      "@",
-      "~",
-      "A",
-      "x.y",
-      "[::1]",
-      "docker.io",
-      "%",
-      "\n",
-    );
+    const parts = [..."ab0.//:_-@~A%\n", "x.y", "[::1]", "docker.io"];
+    const valid = fc.constantFrom("a", "a.b:1/c_d/e:f", "[::1]:1/a", `a/b:c@sha256:${HEX}`);
+    const texts = fc.oneof(from(...parts), mistyped(valid, parts));
     const property = fc.property(texts, (text) => {
       let image: ReturnType<typeof parseTagged>;
       try {
@@ -80,7 +64,7 @@ describe("references", () => {
         return void expect(error).toBeInstanceOf(TufsealError);
       }
       const [whole, name] = [`${image.repository}:${image.tag}`, imageBaseName(image)];
-      expect(parseTagged(whole)).toEqual(image);
+      expect(parseTagged(image.sha256 ? `${whole}@sha256:${image.sha256}` : whole)).toEqual(image);
       checkTargetName(name);
       expect(nameWarning(name)).toBeUndefined();
       expect(owners.get(name) ?? whole).toBe(whole);
@@ -138,6 +122,16 @@ describe("challenges", () => {
       ]);
     });
     fc.assert(property, sampling(2000, 7));
+  });
+
+  test("any header gives schemes and parameters that it holds, and none from inside quotes", () => {
+    const header = mistyped(fc.constant('Bearer realm="https://t.test",scope=a, Basic realm="b"'), [...'"\\,= \t\0é']);
+    const property = fc.property(header, (text) => {
+      const words = parseChallenges(text).flatMap(({ scheme, parameters }) => [scheme, ...parameters.keys()]);
+      expect(words.filter((word) => !word || !text.toLowerCase().includes(word))).toEqual([]);
+      expect(plain(`Basic realm="${text.replace(/["\\]/g, "\\$&")}"`)).toEqual([["basic", { realm: text }]]);
+    });
+    fc.assert(property, sampling(2000));
   });
 });
 

@@ -25,6 +25,8 @@ export function parseRemote(store: string): Remote {
     refuse("must start with git+https://, git+ssh:// or git+file://");
   if (url.password || url.search || (url.username && protocol !== "ssh:"))
     refuse("must hold no credentials and no query: give a token as `git.token`");
+  if (protocol === "ssh:" && (!/^[^-]/.test(url.host) || url.username.startsWith("-")))
+    refuse("needs a host, and neither it nor the user may start with -");
   if (isPlainRemote(url)) refuse("may use git+http:// on loopback only: use git+https://");
   if (protocol === "file:" && (url.host || !/^file:\/\//i.test(address)))
     refuse("needs an absolute path, as in git+file:///srv/updates.git#main");

@@ -13,8 +13,8 @@ export interface Address {
 
 /** As in the AWS CLI, what follows the bucket is a key as it stands, not percent-encoded. */
 export function parseAddress(store: string, { s3 }: Settings, env: Environment): Address {
-  const [, bucket, folder = ""] = /^s3:\/\/([\w.-]+)(?:\/(.*?)\/*)?$/is.exec(store) ?? [];
-  if (!bucket || (folder && /(^|\/)\.{0,2}(\/|$)|[?#\p{Cc}]/u.test(folder)))
+  const [, bucket, folder = ""] = /^s3:\/\/(\w[\w.-]*)(?:\/(.*?)\/*)?$/is.exec(store) ?? [];
+  if (!bucket || (folder && /(^|\/)\.{0,2}(\/|$)|[?#\p{Cc}\p{Cs}]/u.test(folder)))
     throw new TufsealError(
       "usage",
       "write an S3 store as s3://BUCKET or s3://BUCKET/FOLDER, and a server as `s3.endpoint`",
