@@ -20,6 +20,8 @@ const ECDSA_SCHEMES = new Map([
   ["ecdsa-sha2-nistp384", { curve: "secp384r1", hash: "sha384" }],
   ["ecdsa-sha2-nistp521", { curve: "secp521r1", hash: "sha512" }],
 ]);
+/** What stands before the point in a P-256 key's DER. */
+const P256_PREFIX = "3059301306072a8648ce3d020106082a8648ce3d030107034200";
 const RSA_SCHEME = /^(rsassa-pss|rsa-pkcs1v15)-(sha224|sha256|sha384|sha512)$/;
 
 interface Verifier {
@@ -76,6 +78,10 @@ export function verifySignature(key: PublicKey, message: Uint8Array, signature: 
 export function toKeyObject({ keytype, keyval }: PublicKey): KeyObject {
   const text = keyval.public ?? "";
   if (keytype !== "ed25519") {
+    // The first go-tuf wrote P-256 keys as a bare point, and root chains such as Sigstore's start with those.
+    if (/^04[0-9a-f]{128}$/.test(text)) {
+      return createPublicKey({ key: Buffer.from(P256_PREFIX + text, "hex"), format: "der", type: "spki" });
+    }
     if (!/^\s*-----BEGIN (RSA )?PUBLIC KEY-----/.test(text)) throw new TufsealError("key", "not a PEM public key");
     return createPublicKey(text);
   }

@@ -60,6 +60,7 @@ test.each([
   ["upper-case hex", ed, relisted(ed, { keyval: { public: ed.listed.keyval.public.toUpperCase() } })],
   ["its old type name", ec, relisted(ec, { keytype: "ecdsa-sha2-nistp256" })],
   ["a compressed point", ec, relisted(ec, { keyval: { public: pem("PUBLIC KEY", compressed) } })],
+  ["a point in hex", ec, relisted(ec, { keyval: { public: point.toString("hex") } })],
   ["PKCS#1", rsa, relisted(rsa, { keyval: { public: pkcs1 } })],
 ])("a key that is listed again with %s counts once", async (_, key, twin) => {
   expect(await listWith([key, twin], 1, [twin])).toEqual({ a: "app" });
