@@ -112,6 +112,10 @@ export async function reach(graph: RoleGraph, role: string, name?: string): Prom
       if (!(error instanceof TufsealError)) throw error;
       failure ??= error;
     }
+    if (queue.length > LIMITS.rolesPerListing) {
+      const limit = `the limit of ${LIMITS.rolesPerListing} delegations`;
+      throw new TufsealError("limit", `role ${role} was not found within ${limit}: name a role nearer the top`);
+    }
   }
   if (failure) throw failure;
   return undefined;

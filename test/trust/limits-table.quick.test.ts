@@ -8,6 +8,7 @@ test("the docs' table of limits gives the limits in force", () => {
   const rows = [...page.matchAll(/\| ([\d,]+)( KiB| MiB)? \| `(\w+)` \|$/gm)];
   const scale = { " KiB": 2 ** 10, " MiB": 2 ** 20 };
   const stated = rows.map(([, value, unit, name]) => [name, Number(value.replaceAll(",", "")) * (scale[unit] ?? 1)]);
-  expect(stated.length).toBeGreaterThan(10);
-  expect(LIMITS).toMatchObject(Object.fromEntries(stated));
+  // The table in docs/config.md, which is generated, has these.
+  const shared = Object.entries(LIMITS).filter(([name]) => !/^(yaml|path)/.test(name));
+  expect(Object.fromEntries(stated)).toEqual(Object.fromEntries(shared));
 });

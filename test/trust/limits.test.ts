@@ -73,6 +73,17 @@ test("2^32 succinct bins are refused by list", async () => {
   await expectRefusal(world, LIMITS.rolesPerListing);
 });
 
+test("the search for a role by name stops too, although no role has too many bins on its own", async () => {
+  const world = await simulate();
+  for (let team = 0; team < 40; team++) {
+    world.repo.delegate("targets", `team-${team}`);
+    world.repo.delegateSuccinctly(`team-${team}`, `bin-${team}`, 1);
+    world.repo.body(`team-${team}`).delegations.succinct_roles.bit_length = 16;
+  }
+  world.repo.publish();
+  await expectRefusal({ ...world, flags: [...world.flags, "--role", "absent"] }, LIMITS.rolesPerListing);
+});
+
 test("too many new roots are refused, and the next run goes on from there", async () => {
   const world = await simulate();
   for (let step = 0; step <= LIMITS.rootRotations; step++) world.repo.bump("root");
