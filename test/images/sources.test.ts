@@ -25,6 +25,17 @@ describe.skipIf(!canRunRegistry)("where an image comes from", () => {
     expect(await signed(`pushed/=${registry.host}/app:latest`)).toBe(`${registry.host}/app:latest@${built}`);
   });
 
+  test.each([
+    ["oci", undefined, "oci.image.manifest.v1"],
+    ["oci", ["amd64", "arm64"], "oci.image.index.v1"],
+    ["docker", undefined, "docker.distribution.manifest.v2"],
+    ["docker", ["amd64", "arm64"], "docker.distribution.manifest.list.v2"],
+  ] as const)("an image in %s format for %j is signed as it was pushed", async (format, platforms, type) => {
+    const digest = await registry.push(`types:${type}`, "content", { format, platforms });
+    const [{ hashes, custom }] = (await space.json(["sign", "--image", `${registry.host}/types:${type}`])).targets;
+    expect([`sha256:${hashes.sha256}`, custom.image.media_type]).toEqual([digest, `application/vnd.${type}+json`]);
+  });
+
   test("an OCI layout gives its own name, and an archive takes the one given", async () => {
     const named = await registry.save(`oci:${space.path("layout")}:127.0.0.1:1/app:v1`, "layout");
     expect(await signed("layout")).toBe(`127.0.0.1:1/app:v1@${named}`);

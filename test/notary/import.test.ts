@@ -5,7 +5,7 @@ import { canRunNotary, NOTARY_PASSPHRASE, type NotaryClient, useNotary } from ".
 import { pythonTuf } from "../support/python-tuf.ts";
 import { canRunRegistry, useRegistry } from "../support/registry.ts";
 
-describe.skipIf(!canRunNotary || !canRunRegistry)("import notary", () => {
+describe.skipIf(!canRunNotary || !canRunRegistry || !pythonTuf.available)("import notary", () => {
   const [server, registry] = [useNotary(), useRegistry()];
   let owner: NotaryClient;
   let alice: Awaited<ReturnType<NotaryClient["newKey"]>>;
@@ -73,7 +73,6 @@ describe.skipIf(!canRunNotary || !canRunRegistry)("import notary", () => {
     await space.ok(["revoke", "--image", `${owner.gun}:gone`]);
     expect((await space.ok([...command, "--yes"])).stderr).toContain("was revoked here");
 
-    if (!pythonTuf.available) return;
     const web = await serveFolder(space.path("repository"));
     const read = await pythonTuf.read({
       url: web.url,

@@ -6,12 +6,13 @@ import { serveFolder } from "../support/file-server.ts";
 import { canRunNotary, type NotaryClient, useNotary } from "../support/notary.ts";
 import { makeCertificate } from "../support/registry-tokens.ts";
 import { resource } from "../support/resource.ts";
+import { systemTool } from "../support/tools.ts";
 
 const GUN = "127.0.0.1:1/team/app";
 const rows = ({ targets }) =>
   targets.map(({ name, hashes, length, role }) => ({ name, sha256: hashes.sha256, length, role }));
 
-describe.skipIf(!canRunNotary)("a collection that the notary CLI made", () => {
+describe.skipIf(!canRunNotary || !systemTool("faketime"))("a collection that the notary CLI made", () => {
   const server = useNotary();
   let owner: NotaryClient;
   let [firstId, currentId, released] = ["", "", ""];
