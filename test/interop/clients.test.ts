@@ -2,12 +2,14 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { stringify } from "yaml";
+import { KEY_TYPES } from "../../core/keys/signer.ts";
 import { workspace } from "../support/cli.ts";
 import type { FileServer } from "../support/file-server.ts";
 import { goTuf, type Peer, peers, pythonTuf, serveFolder, tough, tufJs } from "../support/peers.ts";
 import { hashOf } from "../support/simulator.ts";
+import { simulate } from "../support/simulator-client.ts";
 
-/** Each target's content is its name. */
+/** Each target's content is its name, as tufseal publishes it. */
 function published(names: string[], { keyType = "ecdsa-p256", delegation = {} } = {}) {
   const ws = workspace();
   let server: FileServer;
@@ -18,7 +20,7 @@ function published(names: string[], { keyType = "ecdsa-p256", delegation = {} } 
     );
     const delegations = [{ name: "app", keys: ["file:keys/app.pem"], paths: ["**"], ...delegation }];
     ws.write("tufseal.yml", stringify({ store: "./repository", roles, delegations }));
-    for (const name of names) ws.write(`files/${name}`, name);
+    for (const name of names) ws.write(`files/${name}`, name.normalize("NFC"));
     await ws.ok(["init", "--key-type", keyType]);
     await ws.ok(["sign", ...new Set(names.map((name) => name.split("/")[0])), "--config", "../tufseal.yml"], {
       cwd: "files",
@@ -28,16 +30,15 @@ function published(names: string[], { keyType = "ecdsa-p256", delegation = {} } 
   });
   afterAll(() => Promise.all([server?.close(), rewriting?.close()]));
 
-  /** Each name with "ok", "missing" or the client's error. */
+  /** Each name with "ok", "altered", "missing" or the client's error. */
   async function outcomes(peer: Peer, asked = names, { rewrite = false } = {}) {
     const { targets } = await peer.fetch({
       url: (rewrite ? rewriting : server).url,
       root: ws.path("root.json"),
       names: asked,
     });
-    return Object.fromEntries(
-      [...targets].map(([name, { bytes, error }]) => [name, String(bytes) === name ? "ok" : (error ?? "missing")]),
-    );
+    const outcome = (name, { bytes, error }) => (bytes ? (String(bytes) === name ? "ok" : "altered") : error);
+    return Object.fromEntries([...targets].map(([name, target]) => [name, outcome(name, target) ?? "missing"]));
   }
   return { ws, outcomes };
 }
@@ -49,12 +50,13 @@ function moveHashToBaseName(_, reply, { url }) {
 }
 
 const all = (names: string[], outcome: unknown) => Object.fromEntries(names.map((name) => [name, outcome]));
-const failing = expect.not.stringMatching(/^(ok|missing)$/);
+/** The client found the target, and asked the server for another path than its own. */
+const misaddressed = expect.stringMatching(/\b40[04]\b|not found|invalid URL escape|failed to download/i);
 const forEachPeer = (title: string, check: (peer: Peer) => Promise<void>, chosen = peers) => {
   for (const peer of chosen) test.skipIf(!peer.available)(`${peer.name} ${title}`, () => check(peer));
 };
 
-describe.each(["ecdsa-p256", "ed25519", "rsa-2048"])("with %s keys", (keyType) => {
+describe.each(KEY_TYPES)("with %s keys", (keyType) => {
   const names = [
     "plain.txt",
     "with space.txt",
@@ -75,20 +77,25 @@ describe.each(["ecdsa-p256", "ed25519", "rsa-2048"])("with %s keys", (keyType) =
 
   forEachPeer("meets a percent sign", async (peer) => {
     expect(await outcomes(peer, percent)).toEqual({
-      "100%.txt": peer === pythonTuf ? "ok" : failing,
-      "a%20b.txt": failing,
+      "100%.txt": peer === pythonTuf ? "ok" : misaddressed,
+      "a%20b.txt": misaddressed,
     });
   });
 
-  forEachPeer("refuses one changed byte in an artifact or in the delegated role", async (peer) => {
+  forEachPeer("refuses one changed byte in an artifact, a role or the timestamp", async (peer) => {
     const { meta } = JSON.parse(ws.read("repository/metadata/2.snapshot.json")).signed;
-    for (const file of [`targets/${hashOf("plain.txt")}.plain.txt`, `metadata/${meta["app.json"].version}.app.json`]) {
-      const intact = readFileSync(ws.path("repository", file));
-      writeFileSync(ws.path("repository", file), String(intact).replace("plain.txt", "plain.txT"));
-      const outcome = await outcomes(peer, ["plain.txt"]).finally(() =>
-        writeFileSync(ws.path("repository", file), intact),
-      );
-      expect(outcome["plain.txt"]).not.toBe("ok");
+    const changes = [
+      [`targets/${hashOf("plain.txt")}.plain.txt`, "plain", "Plain", /hash/i],
+      [`metadata/${meta["app.json"].version}.app.json`, "with space", "with spade", /hash/i],
+      // Only its signature protects the timestamp.
+      ["metadata/timestamp.json", '"expires":"2', '"expires":"3', /signed by|signature/i],
+    ] as const;
+    for (const [file, before, after, reason] of changes) {
+      const path = ws.path("repository", file);
+      const intact = readFileSync(path, "utf8");
+      writeFileSync(path, intact.replace(before, after));
+      const outcome = await outcomes(peer, ["plain.txt"]).finally(() => writeFileSync(path, intact));
+      expect(outcome["plain.txt"], file).toMatch(reason);
     }
   });
 });
@@ -96,7 +103,7 @@ describe.each(["ecdsa-p256", "ed25519", "rsa-2048"])("with %s keys", (keyType) =
 describe("names", () => {
   const nested = ["app/v1/tool one.tgz", "app/.hidden"];
   const marks = ["a#b", "a?b", "100%.txt", "a%20b.txt"];
-  const { ws, outcomes } = published([...nested, ...marks, ".top", "app/.config/file"]);
+  const { ws, outcomes } = published([...nested, ...marks, ".top", "app/.config/file", "cafe\u0301"]);
 
   forEachPeer(
     "downloads from folders",
@@ -118,8 +125,12 @@ describe("names", () => {
     expect(await outcomes(peer, Object.keys(expected), { rewrite: true })).toEqual(expected);
   });
 
+  forEachPeer("finds a file whose accents were spelt apart under its composed name", async (peer) => {
+    expect(await outcomes(peer, ["caf\u00e9"])).toEqual({ "caf\u00e9": "ok" });
+  });
+
   forEachPeer("cannot download a name with # or ?", async (peer) => {
-    expect(await outcomes(peer, ["a#b", "a?b"])).toEqual(all(["a#b", "a?b"], failing));
+    expect(await outcomes(peer, ["a#b", "a?b"])).toEqual(all(["a#b", "a?b"], misaddressed));
   });
 
   test("tufseal downloads them all over HTTP", async () => {
@@ -157,4 +168,14 @@ describe("succinct bins", () => {
     },
     [tough],
   );
+});
+
+// tufseal signs no name outside a role's paths, so another writer has to.
+forEachPeer("keeps * within a folder, but for tough", async (peer) => {
+  const { repo, server } = await simulate({ consistent: false });
+  repo.delegate("targets", "app", { paths: ["app/*"] });
+  repo.addTarget("app", "app/deep/file", "content");
+  repo.publish();
+  const { targets } = await peer.fetch({ url: server.url, root: repo.file("root"), names: ["app/deep/file"] });
+  expect(targets.get("app/deep/file")).toEqual(peer === tough ? { bytes: Buffer.from("content") } : { missing: true });
 });

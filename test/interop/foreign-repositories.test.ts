@@ -99,49 +99,23 @@ describe.skipIf(!tuftool)("a repository that tuftool wrote", () => {
     await ws.ok(["get", "old.txt", ...consumer, "--out", "out"]);
     expect(ws.read("out/old.txt")).toBe("old");
 
+    const publisher = ["--role", "targets", "--store", "repository", "--root", root, "--key", `file:${key}`];
     const before = newest(ws);
-    await ws.ok([
-      "sign",
-      ws.write("new.txt", "new"),
-      "--role",
-      "targets",
-      "--store",
-      "repository",
-      "--root",
-      root,
-      "--key",
-      `file:${key}`,
-    ]);
-    expect(lasting(before).filter((line) => !lasting(newest(ws)).includes(line))).toEqual([]);
-    expect(await tough.read({ url, root, names: ["old.txt", "new.txt"] })).toEqual({
-      "old.txt": "old",
-      "new.txt": "new",
-    });
+    expect(before.targets.expires, "tuftool writes fractions of a second").toMatch(/\.\d+Z$/);
+    await ws.ok(["sign", ws.write("new.txt", "new"), ...publisher]);
+    expect(lasting(newest(ws))).toEqual(expect.arrayContaining(lasting(before)));
+    const names = ["old.txt", "new.txt"];
+    expect(await tough.read({ url, root, names })).toEqual({ "old.txt": "old", "new.txt": "new" });
 
     ws.write("later/later.txt", "later");
-    await must(
-      tuftool,
-      "update",
-      ...signing,
-      "--metadata-url",
-      `${url}/metadata/`,
-      "--add-targets",
-      ws.path("later"),
-      ...versions("3"),
-    );
-    await ws.ok([
-      "sign",
-      ws.write("last.txt", "last"),
-      "--role",
-      "targets",
-      "--store",
-      "repository",
-      "--root",
-      root,
-      "--key",
-      `file:${key}`,
-    ]);
+    const update = ["--metadata-url", `${url}/metadata/`, "--add-targets", ws.path("later")];
+    await must(tuftool, "update", ...signing, ...update, ...versions("3"));
+    await ws.ok(["sign", ws.write("last.txt", "last"), ...publisher]);
     const { targets } = await ws.json(["list", ...consumer]);
     expect(targets.map(({ name }) => name)).toEqual(["last.txt", "later.txt", "new.txt", "old.txt"]);
+    expect(await tough.read({ url, root, names: ["later.txt", "last.txt"] })).toEqual({
+      "later.txt": "later",
+      "last.txt": "last",
+    });
   });
 });
