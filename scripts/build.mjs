@@ -1,12 +1,13 @@
 // Builds dist/, which runs with no node_modules: the executables, the library and its types.
 //   node scripts/build.mjs [--no-types] [--out DIR] [cli] [check] [in] [out] [action] [index]
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { mkdir, readFile, rename, writeFile } from "node:fs/promises";
 import { createRequire, isBuiltin } from "node:module";
-import { dirname, join, resolve } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
 import { build } from "esbuild";
+import { codeCache } from "./code-cache.mjs";
 import { declarations } from "./declarations.mjs";
 import { licences } from "./licences.mjs";
 
@@ -18,6 +19,11 @@ const ENTRY_POINTS = {
   action: "action/main.ts",
   index: "core/index.ts",
 };
+
+/** These run on the Node that built them, so they can start from its compiled code. */
+const EXECUTABLES = ["cli", "check", "in", "out"];
+/** Needed on every run. zod also shrinks to a fraction when it is bundled with the code that uses it. */
+const BUNDLED = /^(zod|commander$|@noble\/)/;
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const { values: options, positionals } = parseArgs({
@@ -51,8 +57,7 @@ function vendorPlugin(packages) {
     name: "vendor",
     setup(plugin) {
       plugin.onResolve({ filter: /^[@a-z]/ }, ({ path, kind }) => {
-        // zod is needed on every run, and shrinks to a fraction when it is bundled with the code that uses it.
-        if (kind === "entry-point" || isBuiltin(path) || path.startsWith("zod")) return undefined;
+        if (kind === "entry-point" || isBuiltin(path) || BUNDLED.test(path)) return undefined;
         const name = `vendor/${path.replace("@", "").replaceAll("/", "-")}`;
         packages[name] = path;
         return { path: `./${name}.cjs`, external: true };
@@ -66,7 +71,6 @@ async function bundles() {
   const own = await build({
     ...shared,
     entryPoints: Object.fromEntries(names.map((name) => [name, ENTRY_POINTS[name]])),
-    banner: { js: "#!/usr/bin/env node" },
     plugins: [vendorPlugin(packages)],
   });
   const vendor = await build({
@@ -82,7 +86,18 @@ async function bundles() {
     },
   });
   const sources = Object.keys({ ...own.metafile.inputs, ...vendor.metafile.inputs }).map((file) => join(root, file));
-  return [...vendor.outputFiles, ...own.outputFiles, { path: "vendor/LICENSES.txt", text: licences(sources) }];
+  const programs = own.outputFiles.flatMap(withLauncher);
+  return [...vendor.outputFiles, ...programs, { path: "vendor/LICENSES.txt", text: licences(sources) }];
+}
+
+function withLauncher({ path, text }) {
+  const name = basename(path, ".cjs");
+  if (!EXECUTABLES.includes(name)) return { path, text };
+  return [
+    { path: `${name}.bundle.cjs`, text },
+    { path: `${name}.v8cache`, text: codeCache(text) },
+    { path, text: readFileSync(join(root, "scripts/launcher.cjs"), "utf8"), mode: 0o755 },
+  ];
 }
 
 /** One copy of the engine serves both `import` and `require`. */
@@ -93,12 +108,12 @@ function moduleWrapper() {
 }
 
 /** By a rename, so that a program that is running from dist/ never reads half a file. */
-async function install({ path: name, text }) {
+async function install({ path: name, text, mode = 0o644 }) {
   const path = resolve(outdir, name);
-  if ((await readFile(path, "utf8").catch(() => undefined)) === text) return;
+  if ((await readFile(path).catch(() => undefined))?.equals(Buffer.from(text))) return;
   await mkdir(dirname(path), { recursive: true });
   const temporary = `${path}.${process.pid}.tmp`;
-  await writeFile(temporary, text, { mode: text.startsWith("#!") ? 0o755 : 0o644 });
+  await writeFile(temporary, text, { mode });
   await rename(temporary, path);
 }
 
