@@ -32,8 +32,6 @@ export function fieldsOf(schema: z.ZodMiniObject): Field[] {
   });
 }
 
-const someText = () => z.string().check(z.minLength(1));
-
 /** A list, or the single value that people write in its place. */
 export function oneOrMany<T extends z.ZodMiniType>(item: T) {
   return z.pipe(
@@ -42,13 +40,19 @@ export function oneOrMany<T extends z.ZodMiniType>(item: T) {
   );
 }
 
-export const text = (description: string) => field("text", someText(), description);
-export const list = (description: string) => field("list", oneOrMany(someText()), description);
-export const flag = (description: string) => field("flag", z.boolean(), description);
-export const count = (description: string) => field("count", z.int().check(z.minimum(1)), description);
+// Shared between fields, since every start pays for each schema that is built.
+const someText = z.string().check(z.minLength(1));
+const someTexts = oneOrMany(someText);
+const boolean = z.boolean();
+const positive = z.int().check(z.minimum(1));
+const span = z.string().check(z.regex(DURATION, "must be a number and a unit, as in 7d or 12h"));
+
+export const text = (description: string) => field("text", someText, description);
+export const list = (description: string) => field("list", someTexts, description);
+export const flag = (description: string) => field("flag", boolean, description);
+export const count = (description: string) => field("count", positive, description);
 export const map = (description: string) => field("map", z.record(z.string(), z.string()), description);
-export const duration = (description: string) =>
-  field("text", z.string().check(z.regex(DURATION, "must be a number and a unit, as in 7d or 12h")), description);
+export const duration = (description: string) => field("text", span, description);
 export const choice = <const T extends readonly [string, ...string[]]>(values: T, description: string) =>
   field("text", z.enum(values), description);
 export const nested = <T extends z.core.$ZodLooseShape>(shape: T, description: string) =>
