@@ -12,6 +12,7 @@ import type { WriteResult } from "../results.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
 import type { Repository } from "../trust/repository.ts";
 import { raiseWatermark, stateOf, writeRoot } from "./base.ts";
+import { landedUnseen } from "./lost-reply.ts";
 import { nextVersion, refTo, UNVERSIONED } from "./next-version.ts";
 import { findFreeVersion, finish, type Publisher, Superseded } from "./publisher.ts";
 import { type Duty, isSatisfied, type RoleVersion, topDuty } from "./requirements.ts";
@@ -59,7 +60,11 @@ export async function commit(
   if (base) await raiseWatermark(publisher, base.timestamp);
   const versioned = [...roles, ...(snapshot === base?.snapshot ? [] : [{ role: "snapshot", document: snapshot }])];
   const taken = await createFiles(publisher, versioned);
-  if (taken.length > 0 || !(await publisher.store.swap(TIMESTAMP_PATH, timestamp.bytes, publisher.tag))) {
+  const swap = async (): Promise<boolean> =>
+    (await publisher.store.swap(TIMESTAMP_PATH, timestamp.bytes, publisher.tag)) ||
+    // A snapshot stands for the roles that it lists. A new root or a renewal is harmless to replay.
+    (roles.length > 0 && !newRoot && landedUnseen(publisher, snapshot));
+  if (taken.length > 0 || !(await swap())) {
     await stepOver(publisher, versioned, taken);
     throw new Superseded();
   }

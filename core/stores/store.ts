@@ -55,6 +55,8 @@ export interface Store extends Source {
   create(path: StorePath, bytes: Uint8Array): Promise<boolean>;
   /** Replaces the file if it still has `tag`, or creates it if `tag` is undefined. A lost reply counts as done. */
   swap(path: StorePath, bytes: Uint8Array, tag: string | undefined): Promise<boolean>;
+  /** After a `swap` that gave false: whether it may have landed with its reply lost, and been replaced since. */
+  mayHaveLanded?(path: StorePath): boolean;
   /** Hashes and stores artifacts, in parallel, over whatever their paths hold. The bytes stored are the bytes hashed. */
   upload(uploads: readonly Upload[], onBytes: (count: number) => void): Promise<Digest[]>;
   stat(path: StorePath): Promise<Entry | undefined>;

@@ -26,6 +26,8 @@ class S3Store extends S3Source implements Store {
   private readonly singleWriter: boolean;
   private probe: Probe | undefined;
   private readonly staleProbes = new Set<StorePath>();
+  /** The paths whose last write was sent more than once. */
+  private readonly resent = new Set<StorePath>();
 
   constructor(
     bucket: Bucket,
@@ -63,6 +65,10 @@ class S3Store extends S3Source implements Store {
     }
   }
 
+  mayHaveLanded(path: StorePath): boolean {
+    return this.resent.has(path);
+  }
+
   upload(uploads: readonly Upload[], onBytes: (count: number) => void): Promise<Digest[]> {
     // A conditional write follows, and by then the answer is there.
     if (uploads.length > 0 && !this.singleWriter) this.checkServer();
@@ -98,9 +104,12 @@ class S3Store extends S3Source implements Store {
   }
 
   private async put(path: StorePath, bytes: Uint8Array, condition: object): Promise<true> {
-    await this.bucket.request("write", path, (client, object) =>
-      client.send(new PutObjectCommand({ ...object, ...headersFor(path), ...condition, Body: bytes })),
-    );
+    let sent = 0;
+    await this.bucket.request("write", path, (client, object) => {
+      if (sent++ === 0) this.resent.delete(path);
+      else this.resent.add(path);
+      return client.send(new PutObjectCommand({ ...object, ...headersFor(path), ...condition, Body: bytes }));
+    });
     return true;
   }
 
