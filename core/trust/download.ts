@@ -133,12 +133,14 @@ async function fetchTarget(
   throw new TufsealError("not-found", `${name} is signed, but is not in ${source.location}: ${advice}`);
 }
 
-function storedPaths(name: string, { hashes }: TargetEntry, consistent: boolean): Set<string> {
+function storedPaths(name: string, entry: TargetEntry, consistent: boolean): Set<string> {
   if (!consistent) return new Set([`targets/${name}`]);
-  const digests = Object.values(hashes).filter((hash) => /^[0-9a-f]+$/.test(hash));
-  // tough puts the hash before the whole name.
+  const digests = Object.values(entry.hashes).filter((hash) => /^[0-9a-f]+$/.test(hash));
   return new Set([
+    // What is hosted elsewhere, such as a release asset, goes by its plain name.
+    ...(isStored(entry) ? [] : [`targets/${name}`]),
     ...digests.map((hash) => targetPath(name, hash)),
+    // tough puts the hash before the whole name.
     ...digests.map((hash) => `targets/${hash}.${name}`),
   ]);
 }

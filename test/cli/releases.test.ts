@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
+import { serveFolder } from "../support/file-server.ts";
 import { initialised, listed, refused, TEAMS } from "../support/workspace.ts";
 
 const sha256 = (text: string) => createHash("sha256").update(text).digest("hex");
@@ -69,6 +70,13 @@ test("--no-upload signs a file without storing it", async () => {
   expect(targets).toMatchObject([{ name: "app.tgz", stored: false }]);
   expect(Object.values(ws.tree("repository"))).not.toContain(sha256("release"));
   await ws.ok(["verify", "app.tgz"]);
+
+  const assets = await serveFolder(ws.dir);
+  onTestFinished(assets.close);
+  await ws.ok(["get", "app.tgz", "--out", "downloads", "--targets-url", assets.url]);
+  expect(ws.read("downloads/app.tgz")).toBe("release");
+  ws.write("app.tgz", "altered");
+  expect((await refused(ws, ["get", "app.tgz", "--out", "other", "--targets-url", assets.url])).code).toBe("mismatch");
 });
 
 test("revoke withdraws a target or a release, and leaves the rest", async () => {
