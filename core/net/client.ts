@@ -1,16 +1,15 @@
 import type { IncomingMessage } from "node:http";
 import { backOff, sleep } from "../concurrency.ts";
-import { parseDuration } from "../duration.ts";
 import { TufsealError } from "../errors.ts";
 import { Connections, type Outgoing, type Surroundings } from "./connections.ts";
 import { TransferError } from "./failure.ts";
 import { pacedChunks, type Reply, readBody, type StreamedReply } from "./reply.ts";
+import { timeoutMsOf } from "./timeout.ts";
 import { isPlainRemote, shownUrl } from "./urls.ts";
 
 const ATTEMPTS = 4;
 const MOST_REDIRECTS = 10;
 const LONGEST_RETRY_AFTER_MS = 15_000;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 const PASSING_TROUBLE = new Set([408, 429, 500, 502, 503, 504]);
 
@@ -35,10 +34,9 @@ export class HttpClient {
   readonly #connections: Connections;
   readonly #timeoutMs: number;
 
-  constructor(host: Surroundings, { caCert, timeout = "30s" }: ClientOptions = {}) {
+  constructor(host: Surroundings, { caCert, timeout }: ClientOptions = {}) {
     this.#connections = new Connections(host, caCert);
-    this.#timeoutMs = Math.min(parseDuration(timeout) * 1000, LONGEST_TIMER_MS);
-    if (this.#timeoutMs === 0) throw new TufsealError("usage", "a time-out must be at least 1s");
+    this.#timeoutMs = timeoutMsOf(timeout);
   }
 
   /** The whole reply. A body over `maxBytes` is a `limit` error. */

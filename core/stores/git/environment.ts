@@ -1,7 +1,7 @@
 import { writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { parseDuration } from "../../duration.ts";
 import type { Environment, Host } from "../../host.ts";
+import { timeoutMsOf } from "../../net/timeout.ts";
 import type { Settings } from "../../schema/settings.ts";
 import { readTextFile } from "../../text-file.ts";
 import { Git } from "./command.ts";
@@ -47,7 +47,7 @@ export async function gitFor(remote: Remote, folder: string, settings: Settings,
     GIT_LITERAL_PATHSPECS: "1",
     LC_ALL: "C",
   };
-  const timeout = String(parseDuration(settings.http?.timeout ?? "30s"));
+  const timeout = String(Math.floor(timeoutMsOf(settings.http?.timeout) / 1000));
   const config: Config = [...FIXED, ["remote.tufseal.url", remote.url]];
   const secrets: string[] = [];
 

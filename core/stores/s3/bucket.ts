@@ -1,10 +1,10 @@
 import { S3Client } from "@aws-sdk/client-s3";
 import { backOff } from "../../concurrency.ts";
-import { parseDuration } from "../../duration.ts";
 import { TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
 import { Connections } from "../../net/connections.ts";
 import { TransferError } from "../../net/failure.ts";
+import { timeoutMsOf } from "../../net/timeout.ts";
 import type { Settings } from "../../schema/settings.ts";
 import type { StorePath } from "../store.ts";
 import { type Address, stsEndpoint } from "./address.ts";
@@ -43,7 +43,7 @@ export class Bucket {
   ) {
     this.region = address.region;
     this.server = address.endpoint ?? new URL(`https://${address.bucket}.s3.${address.region}.amazonaws.com`);
-    this.timeoutMs = Math.min(parseDuration(settings.http?.timeout ?? "30s") * 1000, 2 ** 31 - 1);
+    this.timeoutMs = timeoutMsOf(settings.http?.timeout);
     this.connections = new Connections(host, settings.http?.ca_cert);
   }
 
