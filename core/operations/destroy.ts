@@ -20,11 +20,11 @@ export async function destroy(session: Session, { confirm, artifacts }: Input<"d
     typed === location ||
     typed === session.settings.store ||
     (isFolder && typed && (resolve(host.cwd, typed) === location || typed === basename(location)));
-  if (!named)
-    throw new TufsealError(
-      "refused",
-      `nothing was deleted: to delete ${what}, type back its name (--confirm ${location})`,
-    );
+  if (!named) {
+    // An S3 location also names its server, which is no part of the store's name.
+    const name = isFolder ? location : session.settings.store;
+    throw new TufsealError("refused", `nothing was deleted: to delete ${what}, type back its name (--confirm ${name})`);
+  }
 
   const folders = ["metadata/", "pending/", ...(artifacts ? ["targets/"] : [])];
   const result = await replay(publisher, async () => {

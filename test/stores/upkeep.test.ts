@@ -116,7 +116,9 @@ for (const [{ name, available }, create] of [
         ...["app/altered", "web/missing"].map(expect.stringContaining),
       ]);
 
-      expectClearFailure(await ws.run(["destroy", "--confirm", "another"]), /nothing was deleted/);
+      const mistyped = await ws.run(["destroy", "--confirm", "another"]);
+      expectClearFailure(mistyped, /nothing was deleted/);
+      expect(mistyped.stderr).toContain(`(--confirm ${place.store})`);
       await ws.ok(["destroy", "--confirm", place.store]);
       await store.begin();
       const left = await Promise.all(
