@@ -18,7 +18,8 @@ async function started(env: Env, ...flags: string[]) {
 async function expectRefused(ws: Workspace, args: string[], env: Env, message: RegExp | string) {
   const before = ws.tree("repository/metadata");
   const { code, stdout, stderr } = await ws.run(args, { env });
-  expect(stderr).toMatch(/^error: .*\n$/);
+  // An indented line spells the message's settings as flags.
+  expect(stderr).toMatch(/^error: .*\n( {2}Outside the config, .*\n)?$/);
   expect(stderr).toMatch(message);
   expect(stderr).not.toMatch(SECRET_PARTS);
   expect({ code, stdout }).toEqual({ code: 1, stdout: "" });

@@ -5,6 +5,7 @@ import { type Exchange, failWith, hang, loseReply, pass, type Rule, when } from 
 import { directoryPlace, gitHttpPlace, s3Place } from "../support/stores.ts";
 import { disturbDisk, isWrite } from "./disturb.ts";
 import { expectClearFailure, project, THREE_STORES } from "./project.ts";
+import { refusal } from "./writes.ts";
 
 const [directory, s3, git] = THREE_STORES;
 
@@ -42,7 +43,7 @@ for (const [{ name, available }, create] of [
       };
       for (const [target, rule] of Object.entries(faults)) {
         place.proxy.rule = rule;
-        const timeout = target.includes("silent") ? "2s" : "30s";
+        const timeout = target.includes("silent") ? "4s" : "30s";
         expect(await ws.json([...signing(target), "--http-timeout", timeout])).toMatchObject({ outcome: "published" });
         expect(rule.hits).toBeGreaterThan(0);
       }
@@ -53,18 +54,61 @@ for (const [{ name, available }, create] of [
       const place = await create();
       const { ws, signing, sign, seenByPython } = await project(place);
       await sign("app/earlier");
-      const job = [...signing("app/later"), "--http-timeout", "1s"];
-      for (const [fault, reason] of [
-        [failWith(500, "InternalError"), /HTTP 500/],
-        [hang, /no answer|too slow|timed out/],
+      for (const [fault, timeout, reason] of [
+        [failWith(500, "InternalError"), "30s", /HTTP 500/],
+        [hang, "2s", /no answer|too slow|timed out/],
       ] as const) {
         place.proxy.rule = when(commits, fault, Infinity);
-        expectClearFailure(await ws.run(job), reason);
+        expectClearFailure(await ws.run([...signing("app/later"), "--http-timeout", timeout]), reason);
       }
       expect(await seenByPython(["app/earlier", "app/later"])).toEqual(["app/earlier"]);
       place.proxy.rule = pass;
       await sign("app/later");
       expect(await seenByPython(["app/earlier", "app/later"])).toHaveLength(2);
+    });
+
+    it("knows that it published although the reply was lost and others built on it, and undoes nothing", async () => {
+      const place = await create();
+      const { ws, signing, sign, seenByPython } = await project(place);
+      place.proxy.rule = when(commits, async (_exchange, forward) => {
+        await forward();
+        await ws.ok(["revoke", "app/revoked"]);
+        await sign("web/later");
+        return "drop";
+      });
+      const job = [...signing("app/revoked"), "--http-timeout", "10m"];
+      expect(await ws.json(job)).toMatchObject({ outcome: "published" });
+      expect(await seenByPython(["app/revoked", "web/later"])).toEqual(["web/later"]);
+    });
+
+    it("replays when its write was lost on the way and another job came first", async () => {
+      const place = await create();
+      const { ws, signing, sign, seenByPython } = await project(place);
+      place.proxy.rule = when(commits, () => sign("web/first").then(() => "drop"));
+      await ws.ok([...signing("app/second"), "--http-timeout", "10m"]);
+      expect(await seenByPython(["web/first", "app/second"])).toHaveLength(2);
+    });
+
+    it("beside others, with a fault in every fifth write, is published if it says so", async () => {
+      const place = await create();
+      const { ws, signing, seenByPython } = await project(place);
+      const faults = [loseReply, failWith(500, "InternalError"), loseReply, failWith(503, "SlowDown")];
+      let [requests, struck] = [0, 0];
+      const strike: Rule = (exchange, forward) => faults[struck++ % faults.length](exchange, forward);
+      // A fetch takes several requests, all of which must get through, so most reads are spared.
+      const exposed = (exchange: Exchange) => isWrite(exchange) || /timestamp\.json|receive-pack/.test(exchange.url);
+      place.proxy.rule = when((exchange) => exposed(exchange) && ++requests % 5 === 0, strike, Infinity);
+      const targets = ["app/a", "app/b", "app/c", "web/a", "web/b", "cli/a"];
+      const outcomes = await Promise.all(targets.map((target) => ws.run(signing(target))));
+      for (const outcome of outcomes) if (outcome.code !== 0) expectClearFailure(outcome, /cannot (read|write|push)/);
+      const reported = targets.filter((_, job) => outcomes[job].code === 0);
+      expect(Math.min(reported.length, struck)).toBeGreaterThan(1);
+      expect(await seenByPython(targets)).toEqual(expect.arrayContaining(reported));
+    });
+
+    it("refuses a time-out of zero, which would wait for ever", async () => {
+      const opening = (await create()).open({ http: { timeout: "0s" } });
+      await expect(opening).rejects.toMatchObject(refusal("usage", /at least 1s/));
     });
   });
 }
