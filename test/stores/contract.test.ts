@@ -54,6 +54,10 @@ for (const { name, available, create } of [DIRECTORY, S3, GIT_FILE, GIT_HTTP, GI
         );
         expect(won.filter(Boolean)).toHaveLength(1);
         expect(await (await fetch(`${place.url}/${TIMESTAMP}`)).text()).toBe(`${round} ${won.indexOf(true)}`);
+        for (const store of stores) {
+          await store.begin();
+          expect(String((await store.read(TIMESTAMP, 100))?.bytes)).toBe(`${round} ${won.indexOf(true)}`);
+        }
       }
     });
 

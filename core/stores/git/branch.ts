@@ -28,6 +28,8 @@ const LASTING: [RegExp, string][] = [
 
 /** The remote branch: everything that crosses the network. */
 export class Branch {
+  /** Whether a blob that is not at hand has at least `EAGER_BYTES`. Not once a commit may have come without its blobs. */
+  lacksOnlyLarge = true;
   private readonly ref: string;
   private fetched = false;
 
@@ -48,6 +50,7 @@ export class Branch {
   }
 
   async fetchHistory(): Promise<void> {
+    this.lacksOnlyLarge = false;
     await this.fetch(["--depth=2147483647", "--filter=blob:none", "tufseal", `+${this.ref}:refs/tufseal/history`]);
   }
 
@@ -59,6 +62,8 @@ export class Branch {
 
   /** Moves the branch from `parent` to `commit`, never by force. False if another writer moved it first. */
   async push(commit: string, parent: string | undefined): Promise<boolean> {
+    // A git that does not know GIT_NO_LAZY_FETCH fetches the server's newest commit as it pushes.
+    this.lacksOnlyLarge = false;
     for (let attempt = 0; ; attempt++) {
       const result = await this.git.attempt([...PUSH, "tufseal", `${commit}:${this.ref}`]);
       if (result.ok) return true;

@@ -70,7 +70,7 @@ export class Git {
     const lines = this.secrets.reduce((rest, secret) => rest.replaceAll(secret, "***"), text).split(/[\r\n]+/);
     return lines
       .map((line) => line.replace(/^(fatal|error): |\p{Cc}/gu, "").trim())
-      .filter((line) => line && !/^(hint:|remote:$|warning: filtering)/.test(line))
+      .filter((line) => line && !/^(hint:|remote:$|warning: (filtering|lazy fetching))/.test(line))
       .join("; ")
       .replace(/\/\/[^/@\s]*:[^/@\s]*@/g, "//***@")
       .slice(0, COMPLAINT_CHARACTERS);

@@ -45,6 +45,8 @@ export async function gitFor(remote: Remote, folder: string, settings: Settings,
     GIT_DIR: folder,
     GIT_TERMINAL_PROMPT: "0",
     GIT_LITERAL_PATHSPECS: "1",
+    // Else a push that loses a race fetches the winner's commit without its blobs, which costs two more fetches.
+    GIT_NO_LAZY_FETCH: "1",
     LC_ALL: "C",
   };
   const timeout = String(Math.floor(timeoutMsOf(settings.http?.timeout) / 1000));

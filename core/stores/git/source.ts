@@ -45,7 +45,7 @@ export class GitSource implements Source {
     const blob = await this.find(path);
     if (!blob) return undefined;
     const leftOut = !blob.bytes && (await this.blobs.sizeAtHand(blob.id)) === undefined;
-    if ((leftOut && !this.history && maxBytes < EAGER_BYTES) || (await this.sizeOf(blob)) > maxBytes)
+    if ((leftOut && this.branch.lacksOnlyLarge && maxBytes < EAGER_BYTES) || (await this.sizeOf(blob)) > maxBytes)
       throw new TufsealError("limit", `${path} in ${this.location} is over the limit of ${maxBytes} bytes`);
     return { bytes: blob.bytes ?? (await this.blobs.read(blob.id)), tag: blob.id };
   }
