@@ -47,6 +47,7 @@ export function killAt(
   return disturbServer(ws, args, place.proxy, step, (kill) => async (_exchange, forward) => {
     if (moment === "after") await forward();
     kill();
-    return "drop";
+    // The job's git outlives it for a moment, and would send the request again if the connection were cut.
+    return { status: 503 };
   });
 }

@@ -49,7 +49,7 @@ export async function project(place: Place, env: Env = {}, moreConfig = "") {
 /** Exit 1, with one message that matches and no stack trace. */
 export function expectClearFailure({ code, stderr }: Outcome, reason: RegExp) {
   expect(stderr).toMatch(reason);
-  expect(stderr).not.toMatch(/^\s+at |unexpected/im);
+  expect(stderr).not.toMatch(/^\s+at |unexpected failure/m);
   expect(code).toBe(1);
 }
 

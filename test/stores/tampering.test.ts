@@ -38,7 +38,7 @@ for (const { name, available, create } of THREE_STORES) {
       for (const [path, altered] of Object.entries(alterations)) {
         await put(intruder, { [path]: altered });
         for (const outcome of await Promise.all([ws.run(signing("app/b")), ws.run(RENEW_ALL)]))
-          expectClearFailure(outcome, /signature|hash|SHA-256/i);
+          expectClearFailure(outcome, /signature|does not match what was signed/);
         expect(await contentsOf(place, "metadata/", "pending/")).toEqual({ ...honest, [path]: altered });
         if (honest[path]) await put(intruder, { [path]: honest[path] });
       }
