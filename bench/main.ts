@@ -2,28 +2,23 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { loadavg, tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
-import { python } from "../test/support/peers.ts";
+import { python } from "../test/support/python-tuf.ts";
 import { note } from "./measure.ts";
 import { report } from "./report.ts";
-import { bins } from "./rows/bins.ts";
-import { check, coldGet } from "./rows/consume.ts";
-import { generate } from "./rows/generate.ts";
-import { latency } from "./rows/latency.ts";
-import { scaling } from "./rows/scaling.ts";
-import { bigFile, largeRole, severalFiles, smallFiles } from "./rows/sign.ts";
 import type { Result, Row } from "./verdicts.ts";
 
-const ROWS: Record<string, Row> = {
-  "big-file": bigFile,
-  "several-files": severalFiles,
-  "small-files": smallFiles,
-  "large-role": largeRole,
-  bins,
-  latency,
-  check,
-  get: coldGet,
-  generate,
-  scaling,
+// A row is loaded when it runs, since loading it installs its peers.
+const ROWS: Record<string, () => Promise<Row>> = {
+  "big-file": async () => (await import("./rows/sign.ts")).bigFile,
+  "several-files": async () => (await import("./rows/sign.ts")).severalFiles,
+  "small-files": async () => (await import("./rows/sign.ts")).smallFiles,
+  "large-role": async () => (await import("./rows/sign.ts")).largeRole,
+  bins: async () => (await import("./rows/bins.ts")).bins,
+  latency: async () => (await import("./rows/latency.ts")).latency,
+  check: async () => (await import("./rows/check.ts")).check,
+  get: async () => (await import("./rows/get.ts")).coldGet,
+  generate: async () => (await import("./rows/generate.ts")).generate,
+  scaling: async () => (await import("./rows/scaling.ts")).scaling,
 };
 
 function stop(problem: string): never {
@@ -56,7 +51,7 @@ const options = {
 for (const name of positionals) if (!Object.hasOwn(ROWS, name)) stop(`There is no row named ${name}`);
 if (!python) stop("The benchmark needs Python 3, which times the commands");
 
-const [load] = loadavg();
+const [load = 0] = loadavg();
 const scratch = mkdtempSync(join(tmpdir(), "tufseal-bench-"));
 process.env.TUFSEAL_TEST_SCRATCH = scratch;
 process.on("exit", () => rmSync(scratch, { recursive: true, force: true })).on("SIGINT", () => process.exit(130));
@@ -66,13 +61,14 @@ for (const name of positionals.length > 0 ? positionals : Object.keys(ROWS)) {
   const started = Date.now();
   note(`${name}…`);
   try {
-    results.push(...(await ROWS[name](options)));
+    const row = await (ROWS[name] as () => Promise<Row>)();
+    results.push(...(await row(options)));
   } catch (error) {
     note((error as Error).stack ?? String(error));
     results.push({
       work: name,
       timings: [],
-      verdicts: [{ target: "", measured: "its set-up failed", met: undefined }],
+      verdicts: [{ target: "every target", measured: "its set-up failed", met: undefined }],
     });
     process.exitCode = 1;
   }

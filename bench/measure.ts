@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import type { Env, Workspace } from "../test/support/cli.ts";
-import { python } from "../test/support/peers.ts";
+import { python } from "../test/support/python-tuf.ts";
 
 const STOPWATCH = fileURLToPath(new URL("stopwatch.py", import.meta.url));
 
@@ -45,22 +45,23 @@ export type Timing = { name: string } & (
 export const note = (text: string) => process.stderr.write(`${text}\n`);
 
 /** Runs each contender once a round, starting with another one each time. One that fails or times out drops out. */
-export async function race(contenders: Contender[], rounds: number, options: Options): Promise<Timing[]> {
+export async function race<const All extends readonly Contender[]>(contenders: All, rounds: number, options: Options) {
   const entries = contenders.map((contender) => ({
     contender,
     samples: [] as Sample[],
     ended: undefined as Timing | undefined,
   }));
   for (let round = 0; round < (options.rounds ?? rounds); round++) {
-    for (const index of entries.keys()) {
-      const entry = entries[(index + round) % entries.length];
+    const first = round % entries.length;
+    for (const entry of [...entries.slice(first), ...entries.slice(0, first)]) {
       if (entry.ended) continue;
       const result = await once(entry.contender, round === 0, options.timeoutSeconds);
       if ("outcome" in result) entry.ended = result;
       else entry.samples.push(result);
     }
   }
-  return entries.map(({ contender, samples, ended }) => ended ?? summary(contender.name, samples));
+  const timings = entries.map(({ contender, samples, ended }) => ended ?? summary(contender.name, samples));
+  return timings as { -readonly [At in keyof All]: Timing };
 }
 
 async function once({ name, prepare }: Contender, first: boolean, timeout: number): Promise<Sample | Timing> {
@@ -99,7 +100,11 @@ function summary(name: string, samples: Sample[]): Timing {
   };
 }
 
-export function median(values: number[]): number {
+function median(values: number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
-  return (sorted[Math.floor((sorted.length - 1) / 2)] + sorted[Math.floor(sorted.length / 2)]) / 2;
+  const [low = Number.NaN, high = low] = sorted.slice(
+    Math.floor((sorted.length - 1) / 2),
+    Math.floor(sorted.length / 2) + 1,
+  );
+  return (low + high) / 2;
 }

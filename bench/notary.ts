@@ -24,7 +24,7 @@ export function notaryPublisher(folder: string, targets: number): Contender & { 
       server ??= await new NotaryServer().start();
       const client = large ?? (await server.init(`bench/${randomUUID()}`));
       const { space, gun, url, trustDir } = client;
-      const [name] = readdirSync(folder);
+      const [name = ""] = readdirSync(folder);
       if (large) await client.notary("remove", "-p", gun, name);
       else if (targets > 0) large = await filled(client, targets);
       return {

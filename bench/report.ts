@@ -15,18 +15,28 @@ export function report(results: Result[], { small, timeoutSeconds }: Options, lo
   );
   return [
     `${machine}, ${system}. Load average at the start: ${load.toFixed(1)}. Time-out: ${timeoutSeconds} s.`,
+    small ? "The sizes are reduced, so no target is judged." : tally(results),
     table(["work", "target", "measured", "result"], targets),
     table(["work", "command", "median", "ratio", "range", "runs", "CPU", "peak memory"], timings),
   ].join("\n\n");
 }
 
+function tally(results: Result[]): string {
+  const all = results.flatMap(({ work, verdicts }) => verdicts.map((verdict) => ({ work, ...verdict })));
+  const open = all.filter(({ met }) => !met);
+  const lines = open.map(({ work, target, measured, met }) => {
+    return `- **${met === false ? "Missed" : "Not measured"}:** ${work}, ${target}: ${measured}.`;
+  });
+  return [`Targets met: ${all.length - open.length} of ${all.length}.`, lines.join("\n")].filter(Boolean).join("\n\n");
+}
+
 /** The ratio is to the first command of the same work. */
-function figures(timing: Timing, first: Timing): string[] {
+function figures(timing: Timing, first: Timing | undefined): string[] {
   if (timing.outcome === "timed out") return [`over ${timing.seconds} s`];
   if (timing.outcome !== "finished") return [timing.outcome];
   return [
     duration(timing.seconds),
-    first.outcome === "finished" ? times(timing.seconds / first.seconds) : "",
+    first?.outcome === "finished" ? times(timing.seconds / first.seconds) : "",
     `${duration(timing.fastest)} to ${duration(timing.slowest)}`,
     String(timing.rounds),
     duration(timing.cpu),

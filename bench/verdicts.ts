@@ -47,6 +47,7 @@ export function fasterThan(target: string, factor: number, ours: Timing, peers: 
     const absent = peers.find((peer) => !("seconds" in peer));
     const met = best && best.seconds > factor * seconds;
     if (absent && met !== false) return lacking(absent);
+    if (!best) return { measured: "no peer", met: undefined };
     const bound = best.outcome === "timed out" ? "over " : "";
     return { measured: `${bound}${times(best.seconds / seconds)} as fast as ${best.name}`, met };
   });

@@ -7,22 +7,38 @@ import { atMost, count, type Row, underMemory, type Verdict } from "../verdicts.
 
 const BINS = 1024;
 const ROLE = "packages";
+/** Targets in each release that fills the repository: a million at once would outgrow the heap of Node. */
+const RELEASE = 250_000;
 
-async function binned(targets: number): Promise<Workspace> {
-  const space = await repository([{ name: ROLE, paths: ["**"], bins: BINS }]);
-  await space.ok(["sign", manyNames(targets), "--no-upload"]);
+async function filled(targets: number, bins?: number): Promise<Workspace> {
+  const space = await repository([{ name: ROLE, paths: ["**"], bins }]);
+  const names = manyNames(Math.min(targets, RELEASE));
+  for (let done = 0; done < targets; done += RELEASE)
+    await space.ok(["sign", names, `--prefix=r${done}`, "--no-upload"]);
   return space;
 }
 
 export const bins: Row = async (options) => {
   const targets = options.small ? 10_000 : 1_000_000;
   const folder = randomFiles(1, 4 * KIB);
-  const [large, small] = [await binned(targets), await binned(1000)];
+  const [large, small] = [await filled(targets, BINS), await filled(1000, BINS)];
   const adding = (name: string, seed: Workspace) => publisher(name, seed, folder, () => tufseal("sign", folder));
-  const [ours, base] = await race([adding("tufseal", large), adding("the same on 1,000 targets", small)], 7, options);
+  const [ours, base, unbinned] = await race(
+    [
+      adding("tufseal", large),
+      adding("the same on 1,000 targets", small),
+      adding("the same on 1,000 targets in one role", await filled(1000)),
+    ],
+    7,
+    options,
+  );
   const verdicts = [atMost(2, ours, base), await onlyItsPath(large, folder), underMemory(200, ours)];
   return [
-    { work: `add one file to ${count(targets)} targets in ${count(BINS)} bins`, timings: [ours, base], verdicts },
+    {
+      work: `add one file to ${count(targets)} targets in ${count(BINS)} bins`,
+      timings: [ours, base, unbinned],
+      verdicts,
+    },
   ];
 };
 

@@ -9,6 +9,8 @@ import { tufseal } from "../publishers.ts";
 import type { Row } from "../verdicts.ts";
 
 const DELAY_MS = 50;
+/** So long that no work between two requests, such as loading the S3 client, can pass for a wait. */
+const COUNTING_DELAY_MS = 1000;
 const PARALLEL_LIMIT = 16;
 const WORK = `one release, Vault and S3 each ${DELAY_MS} ms away`;
 
@@ -19,11 +21,11 @@ interface Exchange {
 }
 
 /** Passes requests on to a loopback server, holds back each reply, and logs when each began and ended. */
-async function delayed(upstream: string, log: Exchange[]) {
+async function delayed(upstream: string, log: Exchange[], delay: () => number) {
   const proxy = await startProxy(upstream);
   proxy.rule = async ({ url }, forward) => {
     const start = performance.now();
-    const [answer] = await Promise.all([forward(), sleep(DELAY_MS)]);
+    const [answer] = await Promise.all([forward(), sleep(delay())]);
     log.push({ path: url, start, end: performance.now() });
     return answer;
   };
@@ -40,10 +42,12 @@ function roundTrips(log: Exchange[]): number {
 
 export const latency: Row = async (options) => {
   if (!bao || !versitygw)
-    return [{ work: WORK, timings: [], verdicts: [{ target: "", measured: "no server", met: undefined }] }];
+    return [{ work: WORK, timings: [], verdicts: [{ target: "every target", measured: "no server", met: undefined }] }];
   const [vault, s3] = await Promise.all([new OpenBao().start(), startS3()]);
   const log: Exchange[] = [];
-  const [farVault, farS3] = await Promise.all([delayed(vault.address, log), delayed(s3.endpoint, log)]);
+  let delay = DELAY_MS;
+  const farVault = await delayed(vault.address, log, () => delay);
+  const farS3 = await delayed(s3.endpoint, log, () => delay);
   try {
     const space = workspace({ ...awsEnv("admin"), VAULT_ADDR: farVault.url, VAULT_TOKEN: vault.rootToken });
     const store = { store: `s3://${await s3.newBucket()}/tuf`, s3: { endpoint: farS3.url } };
@@ -63,8 +67,10 @@ export const latency: Row = async (options) => {
       },
     });
     const timings = await race([release(1), release(PARALLEL_LIMIT)], 5, options);
-    const finished = timings.every(({ outcome }) => outcome === "finished");
-    const trips = Math.max(...runs.map(roundTrips));
+    delay = COUNTING_DELAY_MS;
+    const counted = await race([release(PARALLEL_LIMIT)], 1, { ...options, rounds: 1 });
+    const finished = [...timings, ...counted].every(({ outcome }) => outcome === "finished");
+    const trips = roundTrips(log);
     const signedWith = (run: Exchange[]) => run.flatMap(({ path }) => /\/transit\/sign\/(\w+)/.exec(path)?.[1] ?? []);
     const signatures = [...new Set(runs.map((run) => signedWith(run).sort().join(", ")))].join("; ");
     const verdicts = [

@@ -72,13 +72,12 @@ export const scaling: Row = async (options) => {
   const results: Result[] = [];
   for (const [work, fullSize, build] of CASES) {
     const usual = options.small ? fullSize / 10 : fullSize;
-    const contenders: Contender[] = [];
-    for (const size of [usual, 10 * usual]) contenders.push({ name: count(size), prepare: await build(size) });
-    const timings = await race(contenders, 3, options);
+    const at = async (size: number) => ({ name: count(size), prepare: await build(size) });
+    const timings = await race([await at(usual), await at(10 * usual)], 3, options);
     results.push({
       work: `${work}: ${count(usual)} to ${count(10 * usual)}`,
       timings,
-      verdicts: [linear(timings[0], timings[1])],
+      verdicts: [linear(...timings)],
     });
   }
   return results;

@@ -4,7 +4,8 @@ import { workspace } from "../../test/support/cli.ts";
 import { GIB, KIB, MIB, randomFiles, repositoryOf } from "../fixtures.ts";
 import { type Contender, type Options, race } from "../measure.ts";
 import { notaryPublisher } from "../notary.ts";
-import { peerPublishers, signer } from "../publishers.ts";
+import { peerPublishers } from "../peer-publishers.ts";
+import { signer } from "../publishers.ts";
 import { atMost, count, fasterThan, type Row, underMemory } from "../verdicts.ts";
 
 const EVERY_PEER = "faster than every peer";

@@ -37,7 +37,7 @@ export function cleanEnv(home: string): Env {
 
 /** Starts a program with exactly the environment given. `done` never rejects for an exit code. */
 export function start(command: string[], options: RunOptions): { child: ChildProcess; done: Promise<Outcome> } {
-  const [program, ...args] = [...(options.under ?? []), ...command];
+  const [program = "", ...args] = [...(options.under ?? []), ...command];
   const child = spawn(program, args, { cwd: options.cwd, env: options.env });
   const output = { stdout: "", stderr: "" };
   for (const name of ["stdout", "stderr"] as const) {

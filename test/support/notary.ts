@@ -24,10 +24,11 @@ export class NotaryServer {
       storage: { backend: "memory" },
       ...(this.tokens && { auth: { type: "token", options: this.tokens.options } }),
     };
-    const configFor = (http_addr) => space.write("server.json", JSON.stringify({ ...config, server: { http_addr } }));
+    const configFor = (http_addr: string) =>
+      space.write("server.json", JSON.stringify({ ...config, server: { http_addr } }));
     this.#daemon = await startDaemon(
       space.home,
-      (host) => [server, "-config", configFor(host)],
+      (host) => [server as string, "-config", configFor(host)],
       (_log, host) =>
         fetch(`http://${host}/_notary_server/health`).then(
           (reply) => reply.ok,
@@ -76,7 +77,7 @@ export class NotaryClient {
   }
 
   async notary(...args: string[]) {
-    const command = [client, "-s", this.url, "-d", this.trustDir, ...args];
+    const command = [client as string, "-s", this.url, "-d", this.trustDir, ...args];
     const { code, stdout, stderr } = await this.space.spawn(command, { input: "yes\n" }).done;
     if (code !== 0) throw new Error(`notary ${args.join(" ")} failed:\n${stdout}${stderr}`);
     return stdout;

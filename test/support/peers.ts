@@ -1,7 +1,7 @@
 // Four independent TUF clients behind one interface. Importing this file installs them.
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { type Job, jsonClient, peer, programs, type Report, runPeer } from "./peer.ts";
+import { type Job, jsonClient, type PeerTarget, peer, programs, type Report, runPeer } from "./peer.ts";
 import { pythonTuf } from "./python-tuf.ts";
 import { cargoTool, goProgram } from "./tools.ts";
 

@@ -20,7 +20,7 @@ export async function startDaemon(
   // Another process can take the port between our finding it and the server's binding it.
   for (let attempt = 0; attempt < 5; attempt++) {
     const host = `127.0.0.1:${await unusedPort()}`;
-    const [program, ...args] = commandFor(host);
+    const [program = "", ...args] = commandFor(host);
     const child = spawn(program, args, { env: cleanEnv(home) });
     const kill = () => child.kill("SIGKILL");
     process.once("exit", kill);

@@ -12,7 +12,10 @@ export const LOGIN = { username: "builder", password: "s3cret: pässword" };
 export const REFRESH_TOKEN = "refresh-1b7f";
 
 /** A key and its certificate, self-signed or from `issuer`; both as paths. */
-export function makeCertificate(subject: string, options: { issuer?; ca?: boolean; days?: number; ip?: string } = {}) {
+export function makeCertificate(
+  subject: string,
+  options: { issuer?: { key: string; cert: string }; ca?: boolean; days?: number; ip?: string } = {},
+) {
   const space = workspace();
   const files = { key: space.path("key.pem"), cert: space.path("cert.pem") };
   const { issuer, ca = !issuer, days = 3650, ip } = options;
@@ -30,7 +33,7 @@ export function makeCertificate(subject: string, options: { issuer?; ca?: boolea
 /** `LOGIN` and `REFRESH_TOKEN` get whatever they ask for; anyone may pull below `public/`. */
 export async function startTokenService() {
   const { key, cert } = makeCertificate("tokens");
-  const encode = (value) => Buffer.from(JSON.stringify(value)).toString("base64url");
+  const encode = (value: object) => Buffer.from(JSON.stringify(value)).toString("base64url");
   const header = encode({
     alg: "ES256",
     typ: "JWT",
@@ -46,7 +49,7 @@ export async function startTokenService() {
     if (!known && (isOAuth || request.headers.authorization)) return void response.writeHead(401).end();
     scopes.push(...query.getAll("scope"));
     const access = query.getAll("scope").map((scope) => {
-      const [, type, name, actions] = /^(\w+):(.*):([^:]*)$/.exec(scope) ?? [];
+      const [, type, name = "", actions = ""] = /^(\w+):(.*):([^:]*)$/.exec(scope) ?? [];
       return { type, name, actions: known ? actions.split(",") : name.startsWith("public/") ? ["pull"] : [] };
     });
     const now = Math.floor(Date.now() / 1000);

@@ -1,43 +1,14 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { DIST, PROJECT, type Workspace, workspace } from "../../test/support/cli.ts";
+import { PROJECT, type Workspace, workspace } from "../../test/support/cli.ts";
 import { goTufProgram, python, serveFolder, tuftool } from "../../test/support/peers.ts";
-import { discard, KIB, randomFiles, repository, repositoryOf } from "../fixtures.ts";
+import { discard, KIB, randomFiles, repositoryOf } from "../fixtures.ts";
 import { type Contender, race } from "../measure.ts";
 import { tufseal } from "../publishers.ts";
-import { atMost, count, fasterThan, type Row } from "../verdicts.ts";
+import { count, fasterThan, type Row } from "../verdicts.ts";
 
 const CLIENTS = join(PROJECT, "test/support/peers");
-
-export const check: Row = async (options) => {
-  const space = await repository([{ name: "releases", paths: ["**"] }]);
-  for (const release of ["v1", "v2", "v3"])
-    await space.ok(["sign", randomFiles(4, 4 * KIB), "--release", release, "--prefix", `app/${release}`]);
-  const server = await serveFolder(space.path("repository"));
-  try {
-    const source = { store: server.url, trust: { root: space.read("root.json") } };
-    const [container, command] = [workspace(), [process.execPath, join(DIST, "check.cjs")]];
-    const versionsFor = async (input: string) => JSON.parse((await container.spawn(command, { input }).done).stdout);
-    const [version] = await versionsFor(JSON.stringify({ source }));
-    const input = JSON.stringify({ source, version });
-    server.requests.length = 0;
-    assert.deepEqual(await versionsFor(input), [{ ...version, release: "v3" }]);
-    const requests = server.requests.length;
-    const contenders = [
-      { name: "check", prepare: () => ({ space: container, command, input }) },
-      { name: "node -e 0", prepare: () => ({ space: container, command: [process.execPath, "-e", "0"] }) },
-    ];
-    const [ours, base] = await race(contenders, 41, options);
-    const verdicts = [
-      { target: "two requests", measured: String(requests), met: requests === 2 },
-      atMost(1.6, ours, base),
-    ];
-    return [{ work: "`check` with nothing new", timings: [ours, base], verdicts }];
-  } finally {
-    await server.close();
-  }
-};
 
 export const coldGet: Row = async (options) => {
   const targets = options.small ? 1000 : 100_000;
@@ -66,7 +37,7 @@ export const coldGet: Row = async (options) => {
     client("go-tuf", "0", (space) => [goTufProgram, job(space)]),
     client("tuf-js", "0", (space) => [process.execPath, join(CLIENTS, "tuf-js.mjs"), job(space)]),
     client("tuftool", `out/${name}`, () => [tuftool, "download", root, ...urls, `--target-name=${name}`, "out"]),
-  ];
+  ] as const;
   const [ours, ...peers] = await race(contenders, 5, options).finally(() => server.close());
   const verdicts = [fasterThan("faster than every peer", 1, ours, peers)];
   return [{ work: `cold \`get\` of one target out of ${count(targets)}`, timings: [ours, ...peers], verdicts }];

@@ -1,0 +1,36 @@
+// Each peer's way to add a folder's files to the top-level role of its own copy of one repository.
+import { createPrivateKey } from "node:crypto";
+import { join } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import type { Workspace } from "../test/support/cli.ts";
+import { python, tuftool } from "../test/support/peers.ts";
+import { goProgram } from "../test/support/tools.ts";
+import type { Contender } from "./measure.ts";
+import { type Command, publisher } from "./publishers.ts";
+
+const programs = fileURLToPath(new URL("peers/", import.meta.url));
+const goTuf = await goProgram("go-tuf-publisher", join(programs, "go-tuf"));
+const ROLES = ["targets", "snapshot", "timestamp"];
+
+export function peerPublishers(seed: Workspace, folder: string): Contender[] {
+  const args = ["repository", "keys", folder];
+  const commands: Record<string, Command> = {
+    "python-tuf": () => (python ? [python, join(programs, "python_tuf.py"), ...args] : undefined),
+    "go-tuf": () => (goTuf ? [goTuf, ...args] : undefined),
+    "tuf-js": () => [process.execPath, join(programs, "tuf-js.cjs"), ...args],
+    tuftool: (space) => (tuftool ? tuftoolUpdate(tuftool, space, folder) : undefined),
+  };
+  return Object.entries(commands).map(([name, command]) => publisher(name, seed, folder, command));
+}
+
+/** tuftool only makes symbolic links to the files that it adds, so they are copied into the store first. */
+function tuftoolUpdate(program: string, space: Workspace, folder: string): string[] {
+  const flags = ROLES.flatMap((role) => {
+    const key = createPrivateKey(space.read(`keys/${role}.pem`)).export({ type: "pkcs8", format: "der" });
+    return ["--key", space.write(`keys/${role}.der`, key), `--${role}-version=100`, `--${role}-expires=in 7 days`];
+  });
+  const metadata = pathToFileURL(space.path("repository/metadata")).href;
+  const update = [program, "update", "--root=root.json", `--metadata-url=${metadata}`, "--outdir=repository"];
+  const script = 'cp -R "$0" repository/files && exec "$@"';
+  return ["sh", "-c", script, folder, ...update, "--add-targets=repository/files", ...flags];
+}
