@@ -19,12 +19,13 @@ async function askPython(question: string, cases: unknown[]) {
 
 const NAMES = ["a", "b", "ab", ".a", "a/a", "a/b", "b/é"];
 const ROLES = ["targets", "r1", "r2", "r3", "r4", "r5"];
+const KEYS = Object.fromEntries(ROLES.map((role) => [role, newKey()]));
 const rarely = (one: number) => fc.nat(one - 1).map((value) => value === one - 1);
 
 const edge = fc.record({
   child: fc.constantFrom(...ROLES.slice(1)),
   terminating: rarely(5),
-  wrongKey: rarely(25),
+  wrongKey: rarely(12),
   scope: fc.oneof(
     { weight: 2, arbitrary: fc.constant({ paths: ["*", "*/*"] }) },
     { weight: 2, arbitrary: fc.record({ paths: fc.subarray(["*", "a*", "?", "[!a]*", "a/*", "*/[a-b]", "b/é"]) }) },
@@ -50,7 +51,8 @@ function build(folder: string, graph) {
     hold(parent, parent === "targets" ? holds.slice(0, 1) : holds);
     if (succinct) for (const bin of repo.delegateSuccinctly(parent, `bin-${parent}`, 2)) hold(bin, NAMES.slice(2));
     for (const { child, terminating, wrongKey, scope } of succinct ? [] : edges) {
-      repo.delegate(parent, child, { terminating, ...scope, keys: wrongKey ? [newKey()] : undefined });
+      repo.delegate(parent, child, { terminating, ...scope, keys: [KEYS[wrongKey ? parent : child]] });
+      repo.signers.set(child, [KEYS[child]]);
       if (!queue.includes(child)) queue.push(child);
     }
   }
@@ -100,13 +102,16 @@ describe.skipIf(!python)("tufseal agrees with python-tuf", () => {
         );
       }
       expect(ours, JSON.stringify(graphs[at])).toEqual(theirs[at]);
-      if (JSON.stringify(graphs[at]).includes('"wrongKey":true')) continue;
-      const listed = Object.fromEntries((await run("list", settings)).targets.map(({ name, role }) => [name, role]));
+      const listing = await run("list", settings).catch((error) => error);
+      // A listing reads every role, so it also meets a wrong key that is on none of these names' ways.
+      if (listing.code === "signature" && JSON.stringify(graphs[at]).includes('"wrongKey":true')) continue;
+      const listed = Object.fromEntries(listing.targets.map(({ name, role }) => [name, role]));
       const found = Object.entries(theirs[at]).filter(([, answer]) => answer !== "(not-found)");
       expect(listed, JSON.stringify(graphs[at])).toEqual(Object.fromEntries(found));
       listings++;
     }
     expect(listings).toBeGreaterThan(repos.length / 5);
-    expect(theirs.flatMap(Object.values)).toEqual(expect.arrayContaining([...ROLES, "(not-found)", "(signature)"]));
+    const answers = [...new Set(theirs.flatMap(Object.values))];
+    expect(answers).toEqual(expect.arrayContaining([...ROLES, "bin-targets-0", "(not-found)", "(signature)"]));
   });
 });
