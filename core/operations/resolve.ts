@@ -1,11 +1,11 @@
 import { type FindTag, resolveImage } from "../artifacts/images/check.ts";
 import { parseTagged } from "../artifacts/images/reference.ts";
 import { imageTargetName } from "../artifacts/images/target.ts";
-import { TufsealError } from "../errors.ts";
+import { hasCode, TufsealError } from "../errors.ts";
 import type { VerifyResult } from "../results.ts";
 import type { Input } from "../schema/inputs.ts";
 import type { Session } from "../session.ts";
-import { findTarget, requireRole } from "../trust/lookup.ts";
+import { requireTarget } from "../trust/lookup.ts";
 import { openRepository } from "../trust/open.ts";
 import { toTarget } from "./target.ts";
 
@@ -18,10 +18,11 @@ export function tagFinder(session: Session, { prefix, role: roles }: Input<"reso
   return async (image) => {
     const name = imageTargetName(image, prefix);
     const repository = await openRepository(session);
-    const found = await findTarget(repository, name, roles);
-    if (found) return toTarget(found);
-    for (const role of roles ?? []) await requireRole(repository, role);
-    const advice = `there is no target ${name}. If it was signed under a prefix, give that prefix`;
-    throw new TufsealError("not-found", `${image.repository}:${image.tag} is not signed: ${advice}`);
+    const found = await requireTarget(repository, name, roles).catch((error: unknown) => {
+      if (!hasCode(error, "not-found")) throw error;
+      const advice = `there is no target ${name}. If it was signed under a prefix, give that prefix`;
+      throw new TufsealError("not-found", `${image.repository}:${image.tag} is not signed: ${advice}`);
+    });
+    return toTarget(found);
   };
 }

@@ -92,7 +92,7 @@ test("too many new roots are refused, and the next run goes on from there", asyn
 });
 
 test("a look-up stops after as many roles as other clients visit, and list agrees", async () => {
-  const { repo, get, list } = await simulate();
+  const { repo, get, list, call } = await simulate();
   for (let depth = 1; depth <= 40; depth++) {
     repo.delegate(depth === 1 ? "targets" : `r${depth - 1}`, `r${depth}`);
     repo.addTarget(`r${depth}`, `t${depth}`, "deep");
@@ -100,6 +100,7 @@ test("a look-up stops after as many roles as other clients visit, and list agree
   repo.publish();
   expect(await get(`t${LIMITS.rolesPerLookup}`)).toBe("deep");
   await expect(get(`t${LIMITS.rolesPerLookup + 1}`)).rejects.toThrow(new RegExp(`${LIMITS.rolesPerLookup} `));
+  await expect(call("resolve", { image: "127.0.0.1:1/app:v1" })).rejects.toMatchObject({ code: "limit" });
   expect(Object.keys(await list())).toHaveLength(LIMITS.rolesPerLookup);
 });
 
