@@ -118,6 +118,12 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
       examples: ["--artifacts --dry-run"],
     },
     {
+      operation: "recover",
+      usage: "recover",
+      summary: "Sign a new timestamp for a stored snapshot, after the timestamp was lost or forged",
+      examples: ["--snapshot 41"],
+    },
+    {
       operation: "destroy",
       usage: "destroy",
       summary: "Delete the repository's trust data",

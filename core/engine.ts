@@ -28,6 +28,7 @@ const operations = {
   reject: async () => (await import("./operations/reject.ts")).reject,
   refresh: async () => (await import("./operations/refresh.ts")).refresh,
   gc: async () => (await import("./operations/gc.ts")).gc,
+  recover: async () => (await import("./operations/recover.ts")).recover,
   destroy: async () => (await import("./operations/destroy.ts")).destroy,
   importNotary: async () => (await import("./operations/import-notary.ts")).importNotary,
   keyGenerate: async () => (await import("./operations/key-generate.ts")).keyGenerate,

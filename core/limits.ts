@@ -3,6 +3,8 @@ const MIB = 1024 * 1024;
 /** Bounds on untrusted input, each well above real use. */
 export const LIMITS = {
   rootBytes: 1 * MIB,
+  /** python-tuf and go-tuf read no more of a root, and one that is written stays for good. */
+  writtenRootBytes: 512_000,
   timestampBytes: 64 * 1024,
   /** A snapshot or targets role whose length is not given by the role above it. */
   unlistedBytes: 32 * MIB,
@@ -23,6 +25,8 @@ export const LIMITS = {
   /** A stored name is a 64-digit hash, a dot and the last segment; file systems allow 255 bytes. */
   baseNameBytes: 190,
   roleNameLength: 100,
+  releaseNameLength: 200,
+  lifetimeSeconds: 1000 * 365 * 86_400,
   /** How far a proposal's version may be ahead of its predecessor's. */
   versionJump: 1000,
   proposalsPerRole: 256,

@@ -1,4 +1,4 @@
-import { parseDuration } from "../duration.ts";
+import { formatDuration, parseDuration } from "../duration.ts";
 import { TufsealError } from "../errors.ts";
 import { resolveKeyRef } from "../keys/reference.ts";
 import { LIMITS } from "../limits.ts";
@@ -10,8 +10,6 @@ import type { DelegationLayout, Layout, RoleLayout } from "./layout.ts";
 import { expandPaths } from "./paths.ts";
 import { attempt, type Place } from "./problems.ts";
 import { DEFAULT_LIFETIMES, type WrittenConfig, type WrittenDelegation } from "./schema.ts";
-
-const LONGEST_LIFETIME = "1000y";
 
 type WrittenRole = Pick<WrittenDelegation, "keys" | "threshold" | "expires">;
 
@@ -49,8 +47,8 @@ export function layoutOf(config: WrittenConfig, folder: string, problems: Proble
     else if (threshold > refs.length) {
       report("threshold", `is ${threshold}, but the role has ${refs.length} key(s): lower it, or add keys`);
     }
-    if (lifetime === 0 || lifetime > parseDuration(LONGEST_LIFETIME)) {
-      report("expires", `must be from 1s to ${LONGEST_LIFETIME}`);
+    if (lifetime === 0 || lifetime > LIMITS.lifetimeSeconds) {
+      report("expires", `must be from 1s to ${formatDuration(LIMITS.lifetimeSeconds)}`);
     }
     return { keys: valid, threshold, lifetime };
   }

@@ -39,6 +39,12 @@ export function withSignatures<T extends Body>(document: Document<T>, added: rea
   return assemble(document.signed, document.message, [...byId.values()]);
 }
 
+/** The document with no other signatures, and nothing else around its signed part. */
+export function withOnlySignatures<T extends Body>(document: Document<T>, ids: ReadonlySet<string>): Document<T> {
+  const kept = document.signatures.flatMap(({ keyid, sig }) => (ids.has(keyid) ? [{ keyid, sig }] : []));
+  return assemble(document.signed, document.message, kept);
+}
+
 function assemble<T extends Body>(signed: T, message: Buffer, signatures: Signature[]): Document<T> {
   let bytes: Buffer | undefined;
   return {

@@ -1,4 +1,6 @@
 import { TufsealError } from "../errors.ts";
+import { LIMITS } from "../limits.ts";
+import { toJsonText } from "./canonical.ts";
 import type { Body, TargetEntry } from "./documents.ts";
 import { isObject, type Json, type JsonObject } from "./json.ts";
 
@@ -22,6 +24,8 @@ export interface Revocation extends JsonObject {
 /** A recently published proposal, and the snapshot version at which its releases took their place. */
 export interface Countersigned extends JsonObject {
   proposal: string;
+  /** Only this role's targets are placed, so that no team can move another's release. */
+  role: string;
   at: number;
   releases: Membership[];
 }
@@ -64,15 +68,16 @@ export function extensionOf(body: Body): Extension {
   const online = asObject(own.online);
   return {
     role: asText(own.role),
-    lifetime: asCount(own.lifetime),
+    lifetime: asLifetime(own.lifetime),
     previous: asVersionRef(own.previous),
     proposal: asText(own.proposal),
-    online: own.online ? { snapshot: asCount(online.snapshot), timestamp: asCount(online.timestamp) } : undefined,
+    online: own.online ? { snapshot: asLifetime(online.snapshot), timestamp: asLifetime(online.timestamp) } : undefined,
     revoked: asList(own.revoked, ({ target, release, order }) => {
       return { target: asText(target), release: asText(release), order: asCount(order) ?? 0 };
     }),
-    countersigned: asList(own.countersigned, ({ proposal, at, releases }) => {
-      return { proposal: asText(proposal) ?? "", at: asCount(at) ?? 0, releases: asMemberships(releases) };
+    countersigned: asList(own.countersigned, ({ proposal, role, at, releases }) => {
+      const place = { role: asText(role) ?? "", at: asCount(at) ?? 0, releases: asMemberships(releases) };
+      return { proposal: asText(proposal) ?? "", ...place };
     }),
     root: asVersionRef(own.root),
     sweep: own.sweep
@@ -90,7 +95,10 @@ export function withExtension<T extends Body>(body: T, fields: Extension): T {
 export function checkFormat(body: Body, what: string): void {
   const { format = FORMAT } = asObject(body[EXTENSION]);
   if (format !== FORMAT) {
-    throw new TufsealError("unsupported", `${what} has tufseal format ${format}, not ${FORMAT}: upgrade tufseal`);
+    throw new TufsealError(
+      "unsupported",
+      `${what} has tufseal format ${toJsonText(format)}, not ${FORMAT}: upgrade tufseal`,
+    );
   }
 }
 
@@ -123,6 +131,11 @@ function asText(value: Value): string | undefined {
 
 function asCount(value: Value): number | undefined {
   return typeof value === "number" && value > 0 ? value : undefined;
+}
+
+/** A longer one would give an expiry that no client can read. */
+function asLifetime(value: Value): number | undefined {
+  return typeof value === "number" && value <= LIMITS.lifetimeSeconds ? asCount(value) : undefined;
 }
 
 function asList<T>(value: Value, read: (item: JsonObject) => T): T[] | undefined {

@@ -1,8 +1,9 @@
 import { basename, resolve } from "node:path";
+import { quoteName } from "../artifacts/names.ts";
 import { TufsealError } from "../errors.ts";
 import type { Document, Root, Targets } from "../metadata/documents.ts";
 import { digestOf, parseDocument, withSignatures } from "../metadata/envelope.ts";
-import { extensionOf } from "../metadata/extension.ts";
+import { extensionOf, membershipsOf } from "../metadata/extension.ts";
 import { checkSignatures, describeCheck } from "../metadata/signatures.ts";
 import { readBase } from "../publish/base.ts";
 import { commit } from "../publish/commit.ts";
@@ -10,7 +11,7 @@ import { confirmation } from "../publish/confirm.ts";
 import { reviewOf } from "../publish/pending/describe.ts";
 import { Desk } from "../publish/pending/desk.ts";
 import { type Exchange, readExchange } from "../publish/pending/exchange.ts";
-import { inspect } from "../publish/pending/inspect.ts";
+import { type Inspection, inspect } from "../publish/pending/inspect.ts";
 import { type Parked, parkedOf } from "../publish/pending/proposal.ts";
 import { artifactPaths, missingArtifact, reuse, type Sound } from "../publish/pending/review.ts";
 import { unchanged } from "../publish/publish.ts";
@@ -71,15 +72,30 @@ async function acceptChange(
   return { ...(await desk.settle(chain, "Accept signatures")), digests };
 }
 
-/** Signers may each have worked on their own copy. Only a valid signature takes the place of another. */
+/** Signers may each have worked on their own copy. Both hold valid signatures only. */
 function merged(incoming: Sound, waiting: Sound | undefined): Parked {
   return parkedOf(
-    incoming.roles.map(({ role, document, requirements }) => {
-      const valid = new Set(requirements.flatMap(({ authority }) => checkSignatures(document, authority).signed));
-      const added = document.signatures.filter(({ keyid }) => valid.has(keyid));
-      return { role, document: withSignatures(waiting?.documents.get(role) ?? document, added) };
+    incoming.roles.map(({ role, document }) => {
+      return { role, document: withSignatures(waiting?.documents.get(role) ?? document, document.signatures) };
     }),
   );
+}
+
+/** The loser of a race leaves a validly signed, higher version, which knows nothing of the revocations since. */
+function refuseOutdated(file: string, document: Document, live: Document | undefined, { added }: Inspection): void {
+  const { previous, revoked = [] } = live ? extensionOf(live.signed) : {};
+  // Another tool that edits the live version leaves its predecessor as it found it.
+  const named = extensionOf(document.signed).previous?.sha256;
+  if (live && named && named !== digestOf(live) && named !== previous?.sha256) {
+    throw new TufsealError("conflict", `${file} was made from an older version of its role: make it again`);
+  }
+  const back = added.find(({ name, entry }) => {
+    const releases = membershipsOf(entry).map((one) => one.name);
+    return revoked.some(({ target, release }) => target === name || (release && releases.includes(release)));
+  });
+  if (!back) return;
+  const advice = `leave it out, or publish it with "tufseal sign"`;
+  throw new TufsealError("refused", `${file} lists ${quoteName(back.name)}, which was revoked: ${advice}`);
 }
 
 async function acceptRole(
@@ -107,6 +123,7 @@ async function acceptRole(
 
   const documents = new Map([[role, document]]);
   const inspection = await inspect(view, graph, documents, publisher.host.now());
+  refuseOutdated(file, document, live, inspection);
   for (const { authority, kind } of inspection.roles.flatMap(({ requirements }) => requirements)) {
     const check = checkSignatures(document, authority);
     if (!check.met && kind !== "courtesy")

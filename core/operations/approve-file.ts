@@ -44,6 +44,7 @@ export async function approveFile(
   const shown = reviewOf(`Sign ${file}`, chain, keyring);
   const root = head.documents.get("root")?.signed;
   if (caution) shown.notes.push(caution);
+  if (caution && (yes || expect)) host.emit({ type: "warning", message: caution });
   // With nothing to check the old root against, a difference could hide a key, so the whole new root is shown.
   if (caution && root && view.live) {
     const whole = differences([{ role: "root", owner: "root", before: undefined, after: root }], keyring);
@@ -79,12 +80,16 @@ async function viewOf(
 ): Promise<{ view: View; caution?: string }> {
   const source = sourceOf(exchange, file);
   const first = await source.read(rolePath("root", 1), Infinity);
-  if (!first) return { view: new View(undefined), caution: "this is a new repository's first version" };
   const now = host.now();
   const pin = await openPin(settings.trust, now).catch((error: unknown) => {
     if (!hasCode(error, "untrusted")) throw error;
   });
   const pinned = pin && !pin.firstUse;
+  if (!first && !pinned) return { view: new View(undefined), caution: "this is a new repository's first version" };
+  if (!first) {
+    const problem = `${file} starts a new repository, and is no change to the one that is pinned here`;
+    throw new TufsealError("untrusted", `${problem}: nothing was signed. To start one, leave out the pin`);
+  }
   const root: Document<Root> = pinned ? await pin.root(source) : parseDocument(first.bytes, "root", "the first root");
   const view = new View(await readRepository(source, root, { now, acceptExpired: true }));
   const caution = `no root is pinned here (--root), so the file is taken at its word: its first root has SHA-256 ${sha256(first.bytes)}`;

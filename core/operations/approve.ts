@@ -3,6 +3,7 @@ import { TufsealError } from "../errors.ts";
 import { extensionOf } from "../metadata/extension.ts";
 import { shortId } from "../metadata/signatures.ts";
 import { readBase } from "../publish/base.ts";
+import { borrowedKeyFinder } from "../publish/borrowed-keys.ts";
 import { confirmation } from "../publish/confirm.ts";
 import type { Keyring } from "../publish/keyring.ts";
 import { describeProposals, reviewOf } from "../publish/pending/describe.ts";
@@ -12,6 +13,8 @@ import { isSigned, isSound, type Sound } from "../publish/pending/review.ts";
 import { unchanged } from "../publish/publish.ts";
 import { openPublisher, type Publisher, replay } from "../publish/publisher.ts";
 import { canAddSignature } from "../publish/signing.ts";
+import { survey } from "../publish/survey.ts";
+import { View } from "../publish/view.ts";
 import type { ApproveResult } from "../results.ts";
 import type { Input } from "../schema/inputs.ts";
 import type { Session } from "../session.ts";
@@ -42,7 +45,7 @@ export async function approve(session: Session, input: Input<"approve">): Promis
       expect && extensionOf(base.snapshot.signed).countersigned?.find(({ proposal }) => proposal.startsWith(expect));
     if (done && !input.export) return nothingToDo(publisher, base, [done.proposal]);
     const desk = await Desk.open(publisher, base);
-    const found = matching(desk.reviewed, role, expect);
+    const found = matching(base, desk.reviewed, role, expect);
     const sound = found.filter(isSound);
     if (expect && sound.length === 0) throw found[0] ? unsoundError(found[0]) : noSuchProposal(expect);
     for (const proposal of found) {
@@ -51,7 +54,7 @@ export async function approve(session: Session, input: Input<"approve">): Promis
     }
     if (input.export) return exportChange(base, sound, resolve(host.cwd, input.export));
 
-    const chosen = await signable(publisher, sound, yes === true && !expect);
+    const chosen = await signable(publisher, base, sound, yes === true && !expect);
     if (chosen.length === 0) return nothingToDo(publisher, base, []);
     const chain = withAncestors(desk.sound, chosen);
     await confirm(reviewOf("Approve", chain, keyring));
@@ -66,23 +69,43 @@ async function nothingToDo(publisher: Publisher, base: Repository, digests: stri
 }
 
 /** The proposals that this job has a part in. `unseen` means that nobody has looked at them. */
-async function signable({ keyring, host }: Publisher, proposals: readonly Sound[], unseen: boolean): Promise<Sound[]> {
+async function signable(
+  { keyring, host }: Publisher,
+  base: Repository,
+  proposals: readonly Sound[],
+  unseen: boolean,
+): Promise<Sound[]> {
   await keyring.open(...new Set(proposals.flatMap(({ roles }) => roles.map(({ owner }) => owner))));
   const mine = proposals.filter((proposal) => isSigned(proposal) || holdsKey(keyring, proposal));
   const [first] = proposals;
   if (first && mine.length === 0) throw noKeyFor(keyring, first);
-  const blind = mine.filter((proposal) => {
-    return (
-      unseen && [...proposal.ancestors, proposal].some((link) => !link.endorsed && canAddSignature(keyring, link.roles))
-    );
-  });
-  for (const { digest } of blind) {
-    const problem = `no trusted key has signed the change ${shortId(digest)}, so anyone who can write the store may have made it`;
-    const message = `${problem}: review it ("tufseal pending"), then approve it with --expect ${digest}`;
-    if (blind.length === mine.length) throw new TufsealError("refused", message);
+  const doubts = unseen ? await doubtsOf(base, keyring, mine) : new Map<Sound, string>();
+  for (const [{ digest }, doubt] of doubts) {
+    const message = `${doubt}: review it ("tufseal pending"), then approve it with --expect ${digest}`;
+    if (doubts.size === mine.length) throw new TufsealError("refused", message);
     host.emit({ type: "warning", message });
   }
-  return mine.filter((proposal) => !blind.includes(proposal));
+  return mine.filter((proposal) => !doubts.has(proposal));
+}
+
+/** For each proposal that no key should sign unread, why. */
+async function doubtsOf(base: Repository, keyring: Keyring, proposals: readonly Sound[]): Promise<Map<Sound, string>> {
+  const borrowedKey = borrowedKeyFinder(base, await survey(new View(base)), keyring);
+  const doubtOf = ({ digest, endorsed, structural, documents, roles }: Sound): string | undefined => {
+    const change = `the change ${shortId(digest)}`;
+    if (!canAddSignature(keyring, roles)) return undefined;
+    if (!endorsed) return `no trusted key has signed ${change}, so anyone who can write the store may have made it`;
+    if (documents.has("root") || documents.has("targets")) return undefined;
+    if (structural) return `${change} alters who is trusted below a team's role`;
+    const [key] = roles.flatMap(({ role, owner }) => borrowedKey(role, owner) ?? []);
+    return key && `${change} asks for ${key}, which is another role's key`;
+  };
+  return new Map(
+    proposals.flatMap((proposal) => {
+      const doubt = [...proposal.ancestors, proposal].map(doubtOf).find(Boolean);
+      return doubt ? [[proposal, doubt] as const] : [];
+    }),
+  );
 }
 
 export function holdsKey(keyring: Keyring, { roles }: Sound): boolean {

@@ -2,6 +2,7 @@ import { TufsealError } from "../errors.ts";
 import { shortId } from "../metadata/signatures.ts";
 import { describeProposals } from "../publish/pending/describe.ts";
 import type { Reviewed, Sound } from "../publish/pending/review.ts";
+import type { Repository } from "../trust/repository.ts";
 
 /** A signature needs a digest that nobody can find a second change for; dropping a change needs less. */
 export const DIGEST_DIGITS = { approve: 32, reject: 12 };
@@ -19,14 +20,17 @@ export function expectedDigest(typed: string | undefined, digits: number): strin
 }
 
 export function matching(
+  base: Repository,
   reviewed: readonly Reviewed[],
   role: string | undefined,
   expect: string | undefined,
 ): Reviewed[] {
-  return reviewed.filter((proposal) => {
+  const found = reviewed.filter((proposal) => {
     const owners = proposal.state === "sound" ? proposal.roles.map(({ owner }) => owner) : [proposal.queue];
     return (!role || owners.includes(role)) && proposal.digest.startsWith(expect ?? "");
   });
+  if (found.length > 0 || !role || role === "root" || base.entryOf(role)) return found;
+  throw new TufsealError("not-found", `there is no role "${role}" to have changes: "tufseal pending" lists what waits`);
 }
 
 export function noSuchProposal(expect: string): TufsealError {

@@ -1,7 +1,7 @@
 import { parseTagged } from "../artifacts/images/reference.ts";
 import { imageTargetName } from "../artifacts/images/target.ts";
 import { quoteName } from "../artifacts/names.ts";
-import { TufsealError } from "../errors.ts";
+import { hasCode, TufsealError } from "../errors.ts";
 import { extensionOf, membershipsOf, withTargetFields } from "../metadata/extension.ts";
 import type { Change } from "../publish/changes.ts";
 import { editsAt } from "../publish/edits.ts";
@@ -13,7 +13,7 @@ import type { RevokeResult } from "../results.ts";
 import type { Input } from "../schema/inputs.ts";
 import type { Session } from "../session.ts";
 import { listTargets, rolesInScope } from "../trust/listing.ts";
-import { chainOf, type Found, ownerOf, requireRole, visitRoles } from "../trust/lookup.ts";
+import { chainOf, type Found, ownerOf, requireRole, type Step, visitRoles } from "../trust/lookup.ts";
 
 export async function revoke(session: Session, input: Input<"revoke">): Promise<RevokeResult> {
   const { images = [], prefix, role } = input;
@@ -28,8 +28,9 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
 
   const result = await publish(publisher, async ({ view }) => {
     if (role) await requireRole(view, role);
-    const found: Found[] = release ? await membersOf(view, keyring, release, input) : [];
-    for (const name of new Set(targets)) found.push(...(await holdersOf(view, keyring, name, role, warnings)));
+    const search: Search = { view, keyring, warnings, revokedIn: [] };
+    const found: Found[] = release ? await membersOf(search, release, input) : [];
+    for (const name of new Set(targets)) found.push(...(await holdersOf(search, name, role)));
     const changes = withdrawals(found, release);
     // A retry of a parked revocation finds nothing left to do, and still reports the names.
     if (found.length > 0) revoked = [...new Set(found.map(({ name }) => name))];
@@ -39,6 +40,7 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
         view,
         found.map(({ step }) => step),
       ),
+      owners: [...found.map(({ step }) => step), ...search.revokedIn].map(ownerOf),
       targets: found.map(({ name, step }) => ({ name, roles: chainOf(step) })),
       changes: async () => changes,
     };
@@ -47,15 +49,23 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
   return { ...result, revoked };
 }
 
+interface Search {
+  view: View;
+  keyring: Keyring;
+  warnings: Set<string>;
+  /** The roles that have revoked it before, which makes this a retry. */
+  revokedIn: Step[];
+}
+
 /** Every role on the name's path that lists it, since a later one would answer once the first does not. */
-async function holdersOf(view: View, keyring: Keyring, typed: string, role: string | undefined, warnings: Set<string>) {
+async function holdersOf({ view, keyring, warnings, revokedIn }: Search, typed: string, role: string | undefined) {
   const holders: Found[] = [];
-  let revokedBefore = false;
+  const known = revokedIn.length;
   for (const name of new Set([typed, typed.normalize("NFC")])) {
     await visitRoles(view, name, (step, body) => {
       const entry = body.targets[name];
       if (entry) holders.push({ name, entry, step });
-      revokedBefore ||= extensionOf(body).revoked?.some(({ target }) => target === name) ?? false;
+      if (extensionOf(body).revoked?.some(({ target }) => target === name)) revokedIn.push(step);
       return false;
     }).catch((error: unknown) => {
       // A broken later role must not stand in the way of a revocation.
@@ -64,7 +74,7 @@ async function holdersOf(view: View, keyring: Keyring, typed: string, role: stri
   }
   const wanted = holders.filter(({ step }) => !role || chainOf(step).includes(role));
   const [first] = wanted;
-  if (!first && !revokedBefore) throw notPublished(quoteName(typed), role);
+  if (!first && revokedIn.length === known) throw notPublished(quoteName(typed), role);
   const mine = await withKeyAtHand(keyring, wanted);
   if (first && mine[0] !== first) throw keyring.noKey(ownerOf(first.step), first.step.edge.authority);
   for (const { step } of holders.filter((holder) => !mine.includes(holder))) {
@@ -76,21 +86,35 @@ async function holdersOf(view: View, keyring: Keyring, typed: string, role: stri
 }
 
 async function membersOf(
-  view: View,
-  keyring: Keyring,
+  { view, keyring, warnings, revokedIn }: Search,
   release: string,
   { role, paths }: Input<"revoke">,
 ): Promise<Found[]> {
   const scope = { paths, roles: role ? [role] : undefined };
-  const roles = await rolesInScope(view, scope);
+  const roles = await rolesInScope(view, scope).catch((error: unknown) => {
+    if (role || paths || !hasCode(error, "signature")) throw error;
+    throw new TufsealError("signature", `${error.message}. To revoke from another role meanwhile, name it (--role)`);
+  });
   const orderOf = ({ entry }: Found): number | undefined =>
     membershipsOf(entry).find(({ name }) => name === release)?.order;
   const members = (await listTargets(view, scope, roles)).filter((found) => orderOf(found) !== undefined);
   const mine = await withKeyAtHand(keyring, members);
+  for (const [name, body] of roles) {
+    if (extensionOf(body).revoked?.some((one) => one.release === release))
+      revokedIn.push(await requireRole(view, name));
+  }
+  if (members.length === 0 && revokedIn.length > 0) return [];
   if (
+    members[0] &&
     mine.length === 0 &&
-    [...roles.values()].some((body) => extensionOf(body).revoked?.some((one) => one.release === release))
+    (
+      await withKeyAtHand(
+        keyring,
+        revokedIn.map((step) => ({ step })),
+      )
+    ).length > 0
   ) {
+    warnings.add(`role ${ownerOf(members[0].step)} also has a release ${quoteName(release)}, which stays`);
     return [];
   }
   if (!members[0]) throw notPublished(`release ${quoteName(release)}`, role);
@@ -110,7 +134,7 @@ async function membersOf(
   return mine;
 }
 
-async function withKeyAtHand(keyring: Keyring, targets: readonly Found[]): Promise<Found[]> {
+async function withKeyAtHand<T extends { step: Step }>(keyring: Keyring, targets: readonly T[]): Promise<T[]> {
   await keyring.open(...new Set(targets.map(({ step }) => ownerOf(step))));
   return targets.filter(({ step }) => keyring.count(step.edge.authority) > 0);
 }

@@ -13,7 +13,7 @@ import type { ApplyResult, Difference } from "../results.ts";
 import type { Input } from "../schema/inputs.ts";
 import type { Session } from "../session.ts";
 import { publishShape } from "./apply.ts";
-import { namedRole } from "./witness.ts";
+import { delegatedBy, namedRole, refuseStrayDelegations } from "./witness.ts";
 
 /** New keys, by the fingerprint of the key that each replaces. */
 type Replacements = Map<string, PublicKey>;
@@ -28,6 +28,7 @@ export async function rotate(session: Session, { role, yes }: Input<"rotate">): 
     const graph = requireIntact(await survey(view, { bins: true }));
     const surveyed = role === "targets" || !isTopRole(role) ? namedRole(graph, role) : undefined;
     if (surveyed?.failure) throw surveyed.failure;
+    if (surveyed) refuseStrayDelegations(session, role, surveyed);
     const authority = isTopRole(role) ? rootAuthority(root, role) : (surveyed?.steps[0].edge.authority as Authority);
     if (!replacements) {
       // Asked before any key is made, so that a "no" leaves nothing behind.
@@ -35,9 +36,10 @@ export async function rotate(session: Session, { role, yes }: Input<"rotate">): 
       const changes = refs.map(
         (ref): Difference => ({ role, action: "change", subject: "key", detail: `${ref} gets a new version` }),
       );
-      const notes = [
-        `what role ${role} lists now is signed again; if its key was stolen, check that first ("tufseal list")`,
-      ];
+      const children = delegatedBy(surveyed?.document?.signed);
+      const content = `what role ${role} lists${children.length > 0 ? ` and delegates (${children.join(", ")})` : ""}`;
+      const check = `if its key was stolen, check that first with "tufseal list" and "tufseal plan"`;
+      const notes = surveyed ? [`${content} is signed again; ${check}`] : [];
       await confirmation(host, yes)({ title: `Rotate role ${role}`, digests: [], changes, needs: [], notes });
       replacements = await newKeys(keyring, refs, authority);
     }

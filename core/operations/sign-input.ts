@@ -2,21 +2,20 @@ import { resolve } from "node:path";
 import type { Artifact } from "../artifacts/artifact.ts";
 import { quoteName } from "../artifacts/names.ts";
 import { TufsealError } from "../errors.ts";
+import { LIMITS } from "../limits.ts";
 import { TARGET_FIELD } from "../metadata/extension.ts";
 import type { Input } from "../schema/inputs.ts";
 import type { Session } from "../session.ts";
 import { readTextFile } from "../text-file.ts";
 import { refuseOwnKeys } from "./own-keys.ts";
 
-const LONGEST_RELEASE = 200;
-
 export async function releaseName({ host }: Session, input: Input<"sign">): Promise<string | undefined> {
   const { release, release_file: file } = input;
   if (release && file) throw new TufsealError("usage", "give release or release_file, not both");
   const name = (file ? await readTextFile(resolve(host.cwd, file), "the release file") : release)?.trim();
   if (name === undefined) return undefined;
-  if (name === "" || name.length > LONGEST_RELEASE || /[\p{Cc}\p{Cs}]/u.test(name)) {
-    const rule = `one line of 1 to ${LONGEST_RELEASE} characters`;
+  if (name === "" || name.length > LIMITS.releaseNameLength || /[\p{Cc}\p{Cs}]/u.test(name)) {
+    const rule = `one line of 1 to ${LIMITS.releaseNameLength} characters`;
     throw new TufsealError("refused", `${file ?? "release"} must give the release's name: ${rule}`);
   }
   return name.normalize("NFC");

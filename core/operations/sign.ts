@@ -15,7 +15,7 @@ import { type Route, route } from "../publish/route.ts";
 import type { SignResult } from "../results.ts";
 import type { Input } from "../schema/inputs.ts";
 import type { Session } from "../session.ts";
-import { chainOf, type Found, type Step } from "../trust/lookup.ts";
+import { chainOf, type Found, ownerOf, type Step } from "../trust/lookup.ts";
 import { UNNAMED_RELEASE } from "../trust/releases.ts";
 import { artifactsOf, releaseName } from "./sign-input.ts";
 import { toTarget } from "./target.ts";
@@ -81,6 +81,7 @@ class Signing {
     return {
       message: `Release ${this.name}`,
       edits,
+      owners: routed.map(({ step }) => ownerOf(step)),
       targets: routed.map(({ artifact, step }) => ({ name: artifact.name, roles: chainOf(step) })),
       changes: async () => {
         const stored = new Set(routed.filter(({ known }) => known && isStored(known)).map(({ artifact }) => artifact));

@@ -10,6 +10,7 @@ import { startTrust } from "../trust/open.ts";
 import { followRoots, type ReadOptions, Repository, readTimestamp } from "../trust/repository.ts";
 import type { TrustedSet } from "../trust/trusted-set.ts";
 import { finish, type Publisher } from "./publisher.ts";
+import { topDuty, withValidSignatures } from "./requirements.ts";
 
 const lastRead = new WeakMap<Publisher, Repository>();
 
@@ -27,8 +28,8 @@ export async function readBase(publisher: Publisher): Promise<Repository> {
     file = await catchUp(publisher, trusted, file);
   }
   publisher.tag = file.tag;
-  if (last?.root === trusted.root && last.timestamp.bytes.equals(file.bytes)) return last;
-  const base = await Repository.at(store, trusted, file.bytes, options);
+  const same = last?.root === trusted.root && last.timestamp.bytes.equals(file.bytes);
+  const base = same ? last : await Repository.at(store, trusted, file.bytes, options);
   checkWritable(base);
   checkWatermark(publisher, base.timestamp);
   lastRead.set(publisher, base);
@@ -53,7 +54,7 @@ async function catchUp(publisher: Publisher, trusted: TrustedSet, first: StoredF
   const file = (rootNamedBy(first)?.version ?? version) < version ? await readTimestamp(store) : first;
   const named = rootNamedBy(file);
   if (!named || named.version < version || named.sha256 === digestOf(trusted.root)) return file;
-  const staged = named.version === version + 1 ? await readStagedRoot(store, named) : undefined;
+  const staged = named.version === version + 1 ? await readStagedRoot(store, named, trusted.root.signed) : undefined;
   if (!staged) {
     trusted.updateTimestamp(file.bytes);
     const problem = `the timestamp was signed under a root version ${named.version} that ${store.location} does not hold`;
@@ -69,11 +70,16 @@ async function catchUp(publisher: Publisher, trusted: TrustedSet, first: StoredF
   return file;
 }
 
-export async function readStagedRoot(source: Source, named: VersionRef): Promise<Document<Root> | undefined> {
+export async function readStagedRoot(
+  source: Source,
+  named: VersionRef,
+  old?: Root,
+): Promise<Document<Root> | undefined> {
   if (!/^[0-9a-f]{64}$/.test(named.sha256)) return undefined;
   const file = await source.read(stagedRootPath(named.sha256), LIMITS.rootBytes);
   const root = file && parseDocument(file.bytes, "root", "the staged root");
-  return root && digestOf(root) === named.sha256 ? root : undefined;
+  if (!root || digestOf(root) !== named.sha256) return undefined;
+  return withValidSignatures(topDuty("root", root.signed, old), root);
 }
 
 /** Makes a root live. Another job may have done so already, perhaps with other signatures. */
@@ -98,10 +104,22 @@ export function stateOf(timestamp: Document<Timestamp>): State {
 
 function checkWatermark({ mark, store }: Publisher, timestamp: Document<Timestamp>): void {
   const { version, digest } = stateOf(timestamp);
-  if (!mark || version > mark.version || digest === mark.digest) return;
-  const found = version === mark.version ? `another version ${version}` : `version ${version}`;
+  if (!mark || digest === mark.digest) return;
+  const { previous } = extensionOf(timestamp.signed);
+  const forked = previous?.version === mark.version && previous.sha256 !== mark.digest;
+  if (version > mark.version && !forked) return;
+  const found = version < mark.version ? `version ${version}` : `another history, at version ${version}`;
   const problem = `${store.location} holds ${found}, but Vault's watermark says that version ${mark.version} was published`;
-  throw new TufsealError("rollback", `${problem}. The store was rolled back: restore its newest timestamp.json`);
+  throw new TufsealError(
+    "rollback",
+    `${problem}. The store was rolled back: restore its newest timestamp.json, or run "tufseal recover"`,
+  );
+}
+
+/** Whether a job has published since `base` was read. The swap would not tell, if the store has been put back since. */
+export async function isBehindWatermark({ keyring }: Publisher, base: Repository | undefined): Promise<boolean> {
+  const mark = await keyring.provider.watermark?.read();
+  return mark !== undefined && mark.version > (base?.timestamp.signed.version ?? 0);
 }
 
 export async function raiseWatermark(publisher: Publisher, timestamp: Document<Timestamp>): Promise<void> {

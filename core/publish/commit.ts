@@ -11,7 +11,7 @@ import { rootAuthority } from "../metadata/signatures.ts";
 import type { WriteResult } from "../results.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
 import type { Repository } from "../trust/repository.ts";
-import { raiseWatermark, stateOf, writeRoot } from "./base.ts";
+import { isBehindWatermark, raiseWatermark, stateOf, writeRoot } from "./base.ts";
 import { landedUnseen } from "./lost-reply.ts";
 import { nextVersion, refTo, UNVERSIONED } from "./next-version.ts";
 import { findFreeVersion, finish, type Publisher, Superseded } from "./publisher.ts";
@@ -54,17 +54,18 @@ export async function commit(
   const signing = { publisher, base, root, extras };
   const keep = roles.length === 0 && !extras.renewSnapshot && !extras.lifetimes?.snapshot;
   const snapshot = (keep && base?.snapshot) || (await signSnapshot(signing, roles));
+  checkSize("snapshot", snapshot);
   const timestamp = await signTimestamp(signing, snapshot);
 
   // A mark left two versions behind by dead jobs would let a fork pass it.
   if (base) await raiseWatermark(publisher, base.timestamp);
   const versioned = [...roles, ...(snapshot === base?.snapshot ? [] : [{ role: "snapshot", document: snapshot }])];
-  const taken = await createFiles(publisher, versioned);
+  const [taken, overtaken] = await Promise.all([createFiles(publisher, versioned), isBehindWatermark(publisher, base)]);
   const swap = async (): Promise<boolean> =>
     (await publisher.store.swap(TIMESTAMP_PATH, timestamp.bytes, publisher.tag)) ||
     // A snapshot stands for the roles that it lists. A new root or a renewal is harmless to replay.
     (roles.length > 0 && !newRoot && landedUnseen(publisher, snapshot));
-  if (taken.length > 0 || !(await swap())) {
+  if (taken.length > 0 || overtaken || !(await swap())) {
     await stepOver(publisher, versioned, taken);
     throw new Superseded();
   }
@@ -82,10 +83,10 @@ export async function commit(
   };
 }
 
-function checkSize(role: string, { bytes }: Document): void {
-  const most = role === "root" ? LIMITS.rootBytes : LIMITS.metadataBytes;
+export function checkSize(role: string, { bytes }: Document): void {
+  const most = role === "root" ? LIMITS.writtenRootBytes : LIMITS.metadataBytes;
   if (bytes.length <= most) return;
-  const cure = role === "root" ? "list fewer keys" : "spread it over bins";
+  const cure = role === "root" ? "list fewer keys" : role === "snapshot" ? "use fewer bins" : "spread it over bins";
   throw new TufsealError("limit", `role ${role} would be ${bytes.length} bytes, over the limit of ${most}: ${cure}`);
 }
 
@@ -135,7 +136,7 @@ async function signOnline<T extends Snapshot | Timestamp>({ publisher, base, roo
   throw publisher.keyring.noKey(body._type, rootAuthority(root.signed, body._type));
 }
 
-function entryFor({ signed, bytes }: Document): MetaEntry {
+export function entryFor({ signed, bytes }: Document): MetaEntry {
   return { version: signed.version, length: bytes.length, hashes: { sha256: sha256(bytes) } };
 }
 

@@ -40,7 +40,7 @@ export async function existingRoot(
     ? parseDocument(file.bytes, "root", path)
     : named && named.version === 1 && (await readStagedRoot(store, named));
   if (!root || !timestamp) {
-    const advice = `restore it, or clear the store with "tufseal destroy"`;
+    const advice = `restore it${timestamp ? "" : ` ("tufseal recover")`}, or clear the store with "tufseal destroy"`;
     throw new TufsealError(
       "refused",
       `${store.location} holds a repository that lacks ${timestamp ? path : TIMESTAMP_PATH}: ${advice}`,
@@ -92,8 +92,9 @@ export async function publishFirstVersion(
     if (!reviewed.every(isSound)) {
       throw new TufsealError("refused", `${file} can no longer be published: delete it, and run "tufseal init" again`);
     }
+    // Also when complete: if this job is killed, the next must write the very same bytes.
+    await writeExchange(file, { role: "root", proposals, files: {} });
     if (!reviewed.every(isSigned)) {
-      await writeExchange(file, { role: "root", proposals, files: {} });
       const next = `Its other key holders sign ${file} with "tufseal approve --file"; then run "tufseal init" again`;
       const pending = describeProposals(reviewed, keyring).map((one) => ({
         ...one,

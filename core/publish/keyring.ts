@@ -50,6 +50,10 @@ export class Keyring {
     return this.count(authority) > 0;
   }
 
+  isConfigured(ref: string, role: string): boolean {
+    return this.layout?.delegations.find(({ name }) => name === role)?.keys.includes(ref) ?? false;
+  }
+
   /** Why the config's keys for a role could not be read. */
   absences(role: string): string[] {
     return this.refsOf(role).flatMap((ref) => this.absent.get(ref) ?? []);

@@ -17,6 +17,12 @@ export function lifetimeOf(body: Body): number {
   return extensionOf(body).lifetime ?? USUAL_LIFETIMES[body._type];
 }
 
+/** When the body expires if it is renewed now. Where another tool chose the expiry, it is never brought forward. */
+export function expiryOf(body: Body, now: Date): number {
+  const renewed = now.getTime() + lifetimeOf(body) * 1000;
+  return extensionOf(body).lifetime ? renewed : Math.max(renewed, Date.parse(body.expires));
+}
+
 /** The fields that every body has, as they stand before its first version. */
 export const UNVERSIONED = { spec_version: SPEC_VERSION, version: 0, expires: formatTime(new Date(0)) };
 
@@ -35,14 +41,11 @@ export interface Succession {
 /** The body as a role's next version, which signs its own name and its predecessor's hash. */
 export function nextVersion<T extends Body>(body: T, { role, previous, free = 1, now }: Succession): T {
   if (previous) checkFormat(previous.signed, `role ${role}`);
-  const renewed = now.getTime() + lifetimeOf(body) * 1000;
-  // Where another tool chose the expiry, it is never brought forward.
-  const expires = extensionOf(body).lifetime ? renewed : Math.max(renewed, Date.parse(body.expires));
   const version = Math.max((previous?.signed.version ?? 0) + 1, free);
   if (!Number.isSafeInteger(version)) {
-    const advice = "restore the store to the state before that, and replace the keys";
+    const advice = `go back to the state before that with "tufseal recover", and replace the keys`;
     throw new TufsealError("limit", `role ${role}'s version was raised to the highest there is: ${advice}`);
   }
   const links = { role, previous: previous && refTo(previous), proposal: undefined, online: undefined };
-  return withExtension({ ...body, version, expires: formatTime(new Date(expires)) }, links);
+  return withExtension({ ...body, version, expires: formatTime(new Date(expiryOf(body, now))) }, links);
 }

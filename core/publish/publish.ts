@@ -7,6 +7,7 @@ import type { Repository } from "../trust/repository.ts";
 import { raiseWatermark, readBase, stateOf } from "./base.ts";
 import { applyChanges, type Change, type Edit } from "./changes.ts";
 import { commit, type Extras, onlineDuties } from "./commit.ts";
+import { anyWaiting } from "./pending/queue.ts";
 import { finish, type Publisher, replay } from "./publisher.ts";
 import { canSatisfy } from "./requirements.ts";
 import { signRoles } from "./signing.ts";
@@ -17,6 +18,8 @@ export interface Plan {
   /** For the store's history. */
   message: string;
   edits: Edit[];
+  /** The roles whose waiting changes bear on this write. Default: those that it edits. */
+  owners?: string[];
   targets?: Intent["targets"];
   /** Changes keys or delegations: built on the live roles only, and parked as one piece. */
   structural?: boolean;
@@ -41,27 +44,38 @@ export interface Ground {
 /** Reads the roles that a write touches, and refuses whatever can be refused. Called again for each replay. */
 export type Work = (ground: Ground) => Promise<Plan>;
 
+const waiting = () => import("./pending/ahead.ts");
+
 /** The write path. */
 export function publish(publisher: Publisher, work: Work): Promise<WriteResult> {
-  const { host, keyring, free } = publisher;
+  const { host, keyring, store, free } = publisher;
   // Vault answers while the store is being read; a failure shows when the keys are needed.
   keyring.open("snapshot", "timestamp").catch(() => {});
   return replay(publisher, async () => {
     const base = await readBase(publisher);
     const plan = await work({ base, view: new View(base), order: base.snapshot.signed.version + 1 });
-    if (plan.edits.length === 0 && !plan.online) return leaveUnchanged(publisher, base, plan);
-
+    const owners = ownersOf(plan);
+    if (plan.edits.length === 0 && !plan.online) {
+      // What the live roles say already, a waiting change may be about to undo.
+      const redone = (await anyWaiting(store, owners)) && (await (await waiting()).redo(publisher, base, work, plan));
+      return redone || leaveUnchanged(publisher, base, plan);
+    }
     const online = onlineDuties(base, plan.root ?? base.root.signed);
     if (plan.edits.length > 0 && !(await canSatisfy(keyring, [...plan.edits, ...online]))) {
-      const { park } = await import("./pending/park.ts");
-      return park(publisher, base, work, plan);
+      return (await import("./pending/park.ts")).park(publisher, base, work, plan);
     }
 
     await announce(publisher, plan, "published");
-    const draft = applyChanges(plan.edits, await plan.changes(), { now: host.now(), free });
+    const [changes, waits] = await Promise.all([plan.changes(), anyWaiting(store, owners)]);
+    if (waits) await (await waiting()).yieldToWaiting(publisher, base, plan);
+    const draft = applyChanges(plan.edits, changes, { now: host.now(), free });
     const unsigned = draft.map(({ body, ...duty }) => ({ ...duty, document: unsignedDocument(body) }));
     return commit(publisher, base, await signRoles(keyring, unsigned), plan.message, plan.online);
   });
+}
+
+export function ownersOf(plan: Plan): string[] {
+  return [...new Set(plan.owners ?? plan.edits.map(({ owner }) => owner))];
 }
 
 /** Lets the front door, and then a person, refuse the write. */

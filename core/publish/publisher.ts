@@ -34,9 +34,7 @@ export async function openKeyring(session: Session): Promise<Keyring> {
 
 export async function openPublisher(session: Session): Promise<Publisher> {
   const [store, keyring] = await Promise.all([session.store(), openKeyring(session)]);
-  // Read before the store, so that the mark of a job that publishes in between cannot look like a rollback.
-  const mark = await keyring.provider.watermark?.read();
-  return { session, host: session.host, store, keyring, free: new Map(), mark, tag: undefined };
+  return { session, host: session.host, store, keyring, free: new Map(), mark: undefined, tag: undefined };
 }
 
 /** Runs an attempt until no other writer gets in its way, as a git rebase does. */
@@ -45,6 +43,8 @@ export async function replay<T>(publisher: Publisher, attempt: () => Promise<T>)
     const started = performance.now();
     try {
       publisher.tag = undefined;
+      // Read before the store, so that the mark of a job that publishes in between cannot look like a rollback.
+      publisher.mark = await publisher.keyring.provider.watermark?.read();
       await publisher.store.begin();
       return await attempt();
     } catch (error) {

@@ -1,4 +1,5 @@
-import type { Document, Root, Targets } from "../metadata/documents.ts";
+import type { Body, Document, Root, Targets } from "../metadata/documents.ts";
+import { withOnlySignatures } from "../metadata/envelope.ts";
 import { type Authority, checkSignatures, rootAuthority, sameAuthority } from "../metadata/signatures.ts";
 import type { Need } from "../results.ts";
 import { ownerOf, type Step } from "../trust/lookup.ts";
@@ -47,6 +48,17 @@ function binding({ requirements }: Duty): Requirement[] {
 
 export function isSatisfied(duty: Duty, document: Document): boolean {
   return binding(duty).every(({ authority }) => checkSignatures(document, authority).met);
+}
+
+/** Anyone who can write the store can add to what surrounds the signed part, and clients may choke on it. */
+export function withValidSignatures<T extends Body>({ requirements }: Duty, document: Document<T>): Document<T> {
+  const valid = requirements.flatMap(({ authority }) => validSignatures(document, authority));
+  return withOnlySignatures(document, new Set(valid));
+}
+
+/** Every ID under which a key has signed, where `checkSignatures` names one for each key. */
+function validSignatures(document: Document, { keys }: Authority): string[] {
+  return [...keys].flatMap((entry) => checkSignatures(document, { keys: new Map([entry]), threshold: 1 }).signed);
 }
 
 export async function canSatisfy(keyring: Keyring, duties: readonly Duty[]): Promise<boolean> {

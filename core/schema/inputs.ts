@@ -107,6 +107,10 @@ export const inputSchemas = {
     grace: duration("Keep what was in use within this time. Default: `7d`."),
     dry_run: flag("List what would be removed, and remove nothing."),
   }),
+  recover: z.strictObject({
+    snapshot: text("The version of the snapshot to go on from. Without it, the newest are listed."),
+    yes,
+  }),
   destroy: z.strictObject({
     confirm: text("The store's name, typed back."),
     artifacts: flag("Also delete the artifacts."),

@@ -3,7 +3,7 @@ import type { TargetEntry } from "../metadata/documents.ts";
 import { extensionOf, type Membership, membershipsOf } from "../metadata/extension.ts";
 import type { ReleaseVersion } from "../results.ts";
 import { listTargets, rolesInScope, type Scope } from "./listing.ts";
-import type { Found } from "./lookup.ts";
+import { type Found, ownerOf } from "./lookup.ts";
 import type { Repository } from "./repository.ts";
 
 /** Names the targets that another tool published, which together are one version. */
@@ -30,14 +30,14 @@ export async function readHistory(repository: Repository, scope: Scope): Promise
   }
   // A parked release takes its place when it is published, or a watcher that has moved on would never see it.
   const placed = new Map<string, number>();
-  for (const { at, releases } of extensionOf(repository.snapshot.signed).countersigned ?? []) {
-    for (const membership of releases) placed.set(keyOf(membership), at);
+  for (const { role, at, releases } of extensionOf(repository.snapshot.signed).countersigned ?? []) {
+    for (const membership of releases) placed.set(keyOf(role, membership), at);
   }
   return { releases: groupReleases(await listTargets(repository, scope, roles), placed), revoked };
 }
 
-function keyOf({ name, order }: Membership): string {
-  return `${order} ${name}`;
+function keyOf(role: string, { name, order }: Membership): string {
+  return `${role}\n${order} ${name}`;
 }
 
 function groupReleases(listing: Found[], placed: Map<string, number>): Release[] {
@@ -45,8 +45,9 @@ function groupReleases(listing: Found[], placed: Map<string, number>): Release[]
   for (const found of listing) {
     const memberships = membershipsOf(found.entry);
     for (const { name, order } of memberships.length ? memberships : [{ name: UNNAMED_RELEASE, order: 0 }]) {
-      const key = keyOf({ name, order });
-      const signing = signings.get(key) ?? { name, order, at: placed.get(key) ?? order, targets: [] };
+      const at = placed.get(keyOf(ownerOf(found.step), { name, order })) ?? order;
+      const key = `${at} ${order} ${name}`;
+      const signing = signings.get(key) ?? { name, order, at, targets: [] };
       signing.targets.push(found);
       signings.set(key, signing);
     }

@@ -1,19 +1,17 @@
 // Team "evil" holds its own key and can write pending/ and targets/. Whatever it puts there, it stays in its paths.
 import { beforeAll, expect, test } from "vitest";
-import { sha256 } from "../../core/metadata/canonical.ts";
-import { parseDocument } from "../../core/metadata/envelope.ts";
 import { keyId } from "../../core/metadata/public-key.ts";
-import { emptyTargets } from "../../core/publish/layout/bodies.ts";
-import { nextVersion } from "../../core/publish/next-version.ts";
-import { encodeProposal, parkedOf, propose } from "../../core/publish/pending/proposal.ts";
+import { extending, forger, setting } from "../support/forger.ts";
 import { key, ONLINE, type Site, site, team } from "../support/site.ts";
 
 let s: Site;
+let forge: ReturnType<typeof forger>;
 let withRevoked: string;
 let parkedEarlier: string;
 
 beforeAll(async () => {
   s = await site([team("evil"), team("app"), team("duo", { keys: [key("evil"), key("qa")], threshold: 2 })]);
+  forge = forger(s);
   await s.job("sign", { ...s.file("app/bad"), keys: ["app"] });
   parkedEarlier = s.read("repository/pending/app.json");
   await s.job("refresh", {});
@@ -21,38 +19,13 @@ beforeAll(async () => {
   await s.job("revoke", { targets: "app/bad" });
 });
 
-/** A role's next version, edited. */
-function next(role, edit = (_body) => {}, { exists = true } = {}) {
-  const previous = exists
-    ? parseDocument(Buffer.from(JSON.stringify(s.live(role))), role === "root" ? "root" : "targets", role)
-    : undefined;
-  const body = nextVersion(structuredClone(previous?.signed ?? emptyTargets()), { role, previous, now: new Date() });
-  edit(body);
-  return { role, body };
-}
-
-const listing = (name) => (body) => {
-  s.write(`repository/targets/${name.replace(/[^/]*$/, (base) => `${sha256("x")}.${base}`)}`, "x");
-  body.targets[name] = { length: 1, hashes: { sha256: sha256("x") } };
-};
-
-const delegating =
-  (name, paths, signer = "evil") =>
-  (body) => {
-    const id = keyId(s.publicKey(signer));
-    body.delegations = {
-      keys: { [id]: s.publicKey(signer) },
-      roles: [{ name, keyids: [id], threshold: 1, terminating: false, paths }],
-    };
-  };
-
-function queue(...drafts) {
-  const roles = propose(drafts).map(({ role, document }) => ({ role, document: s.signed(document.signed, ["evil"]) }));
-  return JSON.stringify({ format: 1, proposals: [encodeProposal(parkedOf(roles))] });
-}
-
+const next = (...args) => forge.next(...args);
+const first = (...args) => forge.first(...args);
+const listing = (...args) => forge.listing(...args);
+const delegating = (...args) => forge.delegating(...args);
+const queue = (...drafts) => forge.queue(drafts);
+const soon = new Date(Date.now() + 86_400_000).toISOString().slice(0, 19);
 const bare = (role, text) => JSON.stringify({ format: 1, proposals: [{ roles: { [role]: text } }] });
-const fresh = { exists: false };
 
 const attacks: [string, string, () => string, RegExp][] = [
   ["a target outside its paths", "evil", () => queue(next("evil", listing("app/x"))), /outside the paths/],
@@ -94,7 +67,7 @@ const attacks: [string, string, () => string, RegExp][] = [
   [
     "a sub-role with wider paths",
     "evil",
-    () => queue(next("evil", delegating("sub", ["*/*"])), next("sub", listing("app/x"), fresh)),
+    () => queue(next("evil", delegating("sub", ["*/*"])), first("sub", listing("app/x"))),
     /outside the paths/,
   ],
   [
@@ -106,7 +79,7 @@ const attacks: [string, string, () => string, RegExp][] = [
   [
     "a delegation that ties another role down",
     "evil",
-    () => queue(next("evil", delegating("app", ["evil/*"], "app"))),
+    () => queue(next("evil", delegating("app", ["evil/*"], { to: ["app"] }))),
     /without a version that the role signed/,
   ],
   [
@@ -119,36 +92,57 @@ const attacks: [string, string, () => string, RegExp][] = [
   [
     "a role name that leaves the folder",
     "evil",
-    () => queue(next("evil", delegating("../x", ["evil/*"])), next("../x", undefined, fresh)),
+    () => queue(next("evil", delegating("../x", ["evil/*"])), first("../x")),
     /cannot be a role's name/,
   ],
   [
     "an expiry beyond its lifetime",
     "evil",
-    () => queue(next("evil", (body) => Object.assign(body, { expires: "2999-01-01T00:00:00Z" }))),
+    () => queue(next("evil", setting({ expires: "2999-01-01T00:00:00Z" }))),
     /beyond its lifetime/,
   ],
   [
     "a version that exhausts the counter",
     "evil",
-    () =>
-      queue(
-        next("evil", (body) => {
-          body.version = 2 ** 53 - 1;
-        }),
-      ),
+    () => queue(next("evil", setting({ version: 2 ** 53 - 1 }))),
     /must be from/,
   ],
+  ["an expired role", "evil", () => queue(next("evil", setting({ expires: "2020-01-01T00:00:00Z" }))), /expired/],
   [
-    "an expired role",
+    "a lifetime that no date can hold",
     "evil",
-    () =>
-      queue(
-        next("evil", (body) => {
-          body.expires = "2020-01-01T00:00:00Z";
-        }),
-      ),
-    /expired/,
+    () => queue(next("evil", extending({ lifetime: 4e11 }), setting({ expires: "2999-01-01T00:00:00Z" }))),
+    /beyond its lifetime of 365d/,
+  ],
+  [
+    "an expiry that tough would rewrite",
+    "evil",
+    () => queue(next("evil", setting({ expires: `${soon}.5Z` }))),
+    /whole seconds/,
+  ],
+  [
+    "an empty custom field, which tough drops",
+    "evil",
+    () => queue(next("evil", listing("evil/x", {}))),
+    /empty, or not a map/,
+  ],
+  [
+    "a field in its delegations that tough drops",
+    "evil",
+    () => queue(next("evil", setting({ delegations: { keys: {}, roles: [], x: 1 } }))),
+    /unknown field "x"/,
+  ],
+  [
+    "a release name to bloat the snapshot",
+    "evil",
+    () => queue(next("evil", listing("evil/x", { tufseal: { releases: [{ name: "x".repeat(201), order: 1 }] } }))),
+    /over 200 characters/,
+  ],
+  [
+    "a root that cannot be described",
+    "root",
+    () => queue(next("root", (body) => Object.assign(body.roles, { x: { keyids: [], threshold: { toString: 1 } } }))),
+    /Drop it with/,
   ],
   ["another team's old role", "app", () => bare("app", withRevoked), /has been published|has changed since/],
   ["another team's old role as a file", "app", () => withRevoked, /bare role file/],
@@ -161,9 +155,9 @@ const attacks: [string, string, () => string, RegExp][] = [
   ],
 ];
 
-test.each(attacks)("pending/ gets nowhere with %s", async (_name, role, forge, reason) => {
+test.each(attacks)("pending/ gets nowhere with %s", async (_name, role, forged, reason) => {
   const before = s.tree("repository/metadata");
-  s.write(`repository/pending/${role}.json`, forge());
+  s.write(`repository/pending/${role}.json`, forged());
   // The publisher holds every key here, and must still lend none.
   expect((await s.job("refresh", {})).outcome).toBe("unchanged");
   const [{ reason: given } = { reason: "has been published" }] = (await s.job("pending", {})).pending;

@@ -1,5 +1,5 @@
 // The table in docs/key-management.md, "When a key is lost or stolen". The page's own examples cover a delegation's key.
-import { cpSync, rmSync } from "node:fs";
+import { rmSync } from "node:fs";
 import { expect, test } from "vitest";
 import { sha256 } from "../../core/metadata/canonical.ts";
 import { key, keyFlags, ONLINE, site, team } from "../support/site.ts";
@@ -27,6 +27,11 @@ test.each([
   expect((await s.json(["apply", "--yes", ...flags])).outcome).toBe("published");
   await s.sign("app/2");
   expect(await listed(s)).toEqual(["app/1", "app/2"]);
+});
+
+test("witness --empty does not pass for done on a role that is signed", async () => {
+  const s = await released();
+  expect((await s.refused(["witness", "app", "--empty", "--yes"])).message).toMatch(/apply --empty app/);
 });
 
 test("a lost key of a role with several is replaced by the rest", async () => {
@@ -70,9 +75,8 @@ test("what a thief delegated with the targets key goes with that key", async () 
   expect(await listed(s)).toEqual(["app/1"]);
 });
 
-test("versions that a thief raised are forgotten once the store is restored and the keys are replaced", async () => {
+test("versions that a thief raised are forgotten once the store is recovered and the keys are replaced", async () => {
   const s = await released();
-  cpSync(s.path("repository/metadata/timestamp.json"), s.path("backup.json"));
   const version = Number.MAX_SAFE_INTEGER;
   const { bytes } = s.signed({ ...s.live("snapshot").signed, version }, ["snapshot"]);
   const meta = { "snapshot.json": { version, length: bytes.length, hashes: { sha256: sha256(bytes) } } };
@@ -80,20 +84,37 @@ test("versions that a thief raised are forgotten once the store is restored and 
   s.write(`repository/metadata/${version}.snapshot.json`, bytes);
   s.write("repository/metadata/timestamp.json", timestamp.bytes);
   expect(await listed(s)).toEqual(["app/1"]);
-  expect((await s.refused(["refresh", "--within", "1y"])).message).toMatch(/version.*restore/s);
+  expect((await s.refused(["refresh", "--within", "1y"])).message).toMatch(/highest there is.*tufseal recover/);
 
-  cpSync(s.path("backup.json"), s.path("repository/metadata/timestamp.json"));
+  await s.ok(["recover", "--snapshot", "2", "--yes"]);
   expect((await s.refused(["list"])).code).toBe("rollback");
   for (const role of ONLINE) await s.ok(["rotate", role, "--yes"]);
   expect(await listed(s)).toEqual(["app/1"]);
 });
 
-test("a rejected change that was fully signed cannot be put back once its role is renewed", async () => {
+test("a damaged timestamp is made again from a named snapshot, and a client with a cache follows", async () => {
+  const s = await released();
+  s.write("repository/metadata/timestamp.json", "damaged");
+  expect((await s.run(["recover"])).stderr).toMatch(/--snapshot.*newest are: 2 \(.*\), 1 \(/);
+  const recover = ["recover", "--snapshot", "2"];
+  expect((await s.refused(recover)).message).toMatch(/--yes/);
+  expect((await s.refused([...recover, "--yes", ...keyFlags("app")])).code).toBe("key");
+  const intact = s.read("repository/metadata/2.snapshot.json");
+  s.write("repository/metadata/2.snapshot.json", intact.replace('"version":2', '"version":1'));
+  expect((await s.refused([...recover, "--yes"])).code).toBe("signature");
+
+  s.write("repository/metadata/2.snapshot.json", intact);
+  await s.ok([...recover, "--yes"]);
+  await s.sign("app/2");
+  expect(await listed(s)).toEqual(["app/1", "app/2"]);
+});
+
+test("a rejected change that was fully signed cannot be put back once its role is rotated", async () => {
   const s = await released();
   await s.sign("app/rejected", keyFlags("app"));
   const queue = s.read("repository/pending/app.json");
   await s.ok(["reject", "app"]);
-  await s.ok(["refresh", "--within", "10y", ...keyFlags("app", ...ONLINE)]);
+  await s.ok(["rotate", "app", "--yes"]);
   s.write("repository/pending/app.json", queue);
   expect((await s.json(["refresh"])).countersigned).toEqual([]);
   expect(await listed(s)).toEqual(["app/1"]);

@@ -50,6 +50,9 @@ export class KvWatermark implements Watermark {
       if (attempt > 0) await backOff(attempt, 10, 500);
       entry = await this.#fetch();
     }
+    if (entry.mark?.version !== mark.version || entry.mark.digest === mark.digest) return;
+    const problem = `the watermark at ${this.#path} names another version ${mark.version} than the store holds`;
+    throw new TufsealError("rollback", `${problem}. The store was rolled back under this job: find out who wrote it`);
   }
 
   async #swap({ revision }: Entry, { version, digest }: Mark): Promise<boolean> {

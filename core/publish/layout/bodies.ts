@@ -70,6 +70,14 @@ export function withBinAuthority(body: Targets, authority: Authority): Targets {
   return withAuthorities(body, (role) => (role?.paths ? undefined : authority));
 }
 
+/** The body with no delegation but to its bins. */
+export function withoutChildren(body: Targets): Targets {
+  const { roles, keys } = body.delegations ?? {};
+  if (!roles) return body;
+  const bins = roles.filter(({ paths }) => !paths);
+  return bins.length > 0 ? withEntries(body, new KeyTable(keys), { roles: bins }) : withChildren(body, []);
+}
+
 export function withChildren(body: Targets, children: readonly [DelegationLayout, Authority][]): Targets {
   const old = new Map(body.delegations?.roles?.map((role) => [role.name, role]));
   if (children.length === 0 && old.size === 0 && !body.delegations?.succinct_roles) return body;

@@ -104,10 +104,10 @@ class Shaper {
     const authority = this.authority(name);
     const { bins, parents = [] } = this.delegations.get(name) ?? {};
     const start = (role: string, content: Targets["targets"]): Targets => {
-      return withExtension(
-        { ...(this.live.get(role)?.document?.signed ?? emptyTargets()), targets: content },
-        { lifetime },
-      );
+      // Another team may have taken a bin's name for a role of its own, and nothing of that role must come along.
+      const old = parts.find(({ steps }) => steps[0].role === role)?.document?.signed ?? emptyTargets();
+      const body = role === name ? old : withChildren(old, []);
+      return withExtension({ ...body, targets: content }, { lifetime });
     };
     if (!bins) {
       const children = (this.children.get(name) ?? []).map((child): [DelegationLayout, Authority] => [

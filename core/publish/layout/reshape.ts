@@ -57,8 +57,7 @@ export async function reshape(
   const revisions = edits.map(({ role, owner, previous }) => {
     const body = bodies.get(role) as Root | Targets;
     const old = role === "root" || before.has(role) ? previous?.signed : undefined;
-    const shown =
-      old?._type === "targets" && adopted?.has(owner) ? { ...old, targets: retained(old, body as Targets) } : old;
+    const shown = old?._type === "targets" && adopted?.has(owner) ? withoutAdopted(old, body as Targets) : old;
     return { role, owner, before: shown, after: body };
   });
   const changes = differences([...revisions, ...(await droppedBins(view, revisions, documents))], keyring, lifetimes);
@@ -77,9 +76,14 @@ export async function reshape(
   return { plan, changes, needs: edits.length > 0 || lifetimes ? needsOf([...edits, ...online], keyring) : [], after };
 }
 
-/** Leaves out the targets that are adopted, so that they show as added; those that are dropped show as removed. */
-function retained(old: Targets, next: Targets): Targets["targets"] {
-  return Object.fromEntries(
-    Object.entries(old.targets).filter(([name, entry]) => !sameJson(entry, next.targets[name])),
-  );
+/** Leaves out the targets and delegations that are adopted, so that they show as added. Dropped ones show as removed. */
+function withoutAdopted(old: Targets, next: Targets): Targets {
+  const dropped = Object.entries(old.targets).filter(([name, entry]) => !sameJson(entry, next.targets[name]));
+  const kept = new Set(next.delegations?.roles?.map(({ name }) => name));
+  const roles = old.delegations?.roles?.filter(({ name, paths }) => !paths || !kept.has(name));
+  return {
+    ...old,
+    targets: Object.fromEntries(dropped),
+    delegations: old.delegations && { ...old.delegations, roles },
+  };
 }

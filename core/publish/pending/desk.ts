@@ -146,7 +146,8 @@ export class Desk {
       {
         lifetimes: proposals.findLast(({ lifetimes }) => lifetimes)?.lifetimes,
         countersigned: proposals.map((one) => {
-          return { proposal: one.digest, releases: one.structural ? [] : releasesOf(one).slice(-PLACED_RELEASES) };
+          const releases = one.structural ? [] : releasesOf(one).slice(-PLACED_RELEASES);
+          return { proposal: one.digest, role: one.queue, releases };
         }),
         afterSwap: () => this.clear(proposals),
       },

@@ -15,6 +15,7 @@ export function refuse(problem: string): never {
 /** Throws if new delegations would take over another role, or leave the repository unreadable for some client. */
 export async function checkGraph(view: View, after: Survey, documents: Documents): Promise<void> {
   const before = await survey(view, { bins: true, unsigned: true });
+  const lenient = await survey(view.with(documents), { unsigned: true });
   const fromTheTop = documents.has("root") || documents.has("targets");
   const whole = [...before.values()].every((role) => !role.failure || isUnsigned(role));
   const root = documents.get("root")?.signed as Root | undefined;
@@ -31,7 +32,7 @@ export async function checkGraph(view: View, after: Survey, documents: Documents
       refuse(`role ${name} may belong to a role that cannot be read now`);
     }
     // Below a role that is short of signatures, the survey of the new graph sees no delegations.
-    const hidden = was?.steps.some(({ parent }) => parent && isUnsigned(after.get(parent.role) ?? role));
+    const hidden = (lenient.get(name)?.steps.length ?? 0) > role.steps.length;
     if (documents.has(name) && hidden && !fromTheTop) refuse(`role ${name} has a parent that must be witnessed first`);
     if (role.failure && !was?.failure && (!fromTheTop || name === "targets")) {
       refuse(`it would leave role ${name} without enough signatures`);

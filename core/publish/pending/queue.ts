@@ -38,6 +38,10 @@ export function readQueues(source: Source, roles: readonly string[]): Promise<Qu
   return mapLimited([...new Set(roles)], DEFAULT_PARALLEL, (role) => readQueue(source, role));
 }
 
+export async function anyWaiting(source: Source, roles: readonly string[]): Promise<boolean> {
+  return (await readQueues(source, roles)).some(({ entries }) => entries.length > 0);
+}
+
 async function readQueue(source: Source, role: string): Promise<Queue> {
   const path = queuePath(role);
   const unreadable = (stored: unknown, problem: string): Unreadable => {

@@ -1,7 +1,6 @@
 import { quoteName } from "../../artifacts/names.ts";
 import { mapLimited } from "../../concurrency.ts";
-import { formatDuration } from "../../duration.ts";
-import { hasCode, TufsealError } from "../../errors.ts";
+import { hasCode, messageOf, TufsealError } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
 import type { Document, Root, Targets } from "../../metadata/documents.ts";
 import { digestOf, parseDocument } from "../../metadata/envelope.ts";
@@ -9,14 +8,15 @@ import { checkFormat, extensionOf, isStored } from "../../metadata/extension.ts"
 import { rolePath, targetPath } from "../../metadata/file-names.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import { isStore, type Source } from "../../stores/store.ts";
-import { isSatisfied, type RoleVersion } from "../requirements.ts";
+import { checkSize } from "../commit.ts";
+import { differences } from "../differences/index.ts";
+import { isSatisfied, type RoleVersion, withValidSignatures } from "../requirements.ts";
 import { type Survey, survey } from "../survey.ts";
 import type { View } from "../view.ts";
+import { checkForm } from "./form.ts";
 import { type Inspection, inspect } from "./inspect.ts";
 import type { Parked } from "./proposal.ts";
 import type { Queue } from "./queue.ts";
-
-const CLOCK_SKEW_MS = 86_400_000;
 
 /** A proposal that descends from the live roles and breaks no rule. It may still lack signatures. */
 export interface Sound extends Parked, Inspection {
@@ -66,8 +66,8 @@ export async function review(live: View, queues: readonly Queue[], now: Date): P
           earlier.push(sound);
           reviewed.push(sound);
         } catch (error) {
-          if (!(error instanceof TufsealError) || hasCode(error, "store")) throw error;
-          unsound(hasCode(error, "conflict", "expired") ? "stale" : "invalid", error.message);
+          if (hasCode(error, "store")) throw error;
+          unsound(hasCode(error, "conflict", "expired") ? "stale" : "invalid", messageOf(error));
         }
       }
     }
@@ -84,10 +84,7 @@ interface Court {
 }
 
 async function judge({ live, graph, queue, earlier, now }: Court, parked: Parked): Promise<Sound> {
-  for (const [role, { signed }] of parked.documents) {
-    checkFormat(signed, `role ${role}`);
-    checkLifetime(role, signed, now);
-  }
+  for (const [role, { signed }] of parked.documents) checkFormat(signed, `role ${role}`);
   const ancestors = ancestorsOf(parked, earlier);
   let view = live;
   for (const link of [...ancestors, parked]) {
@@ -106,21 +103,18 @@ async function judge({ live, graph, queue, earlier, now }: Court, parked: Parked
   if (!inspection.endorsed && !inspection.structural && inspection.added.length > 0) {
     throw new TufsealError("signature", `no key of role ${queue} has signed it`);
   }
+  checkForm(inspection, now);
+  // What cannot be shown to an approver cannot be approved.
+  if (inspection.structural) differences(inspection.revisions);
   const source = live.live?.source;
-  const roles = source
-    ? await mapLimited(inspection.roles, DEFAULT_PARALLEL, (role) => reuse(source, role))
-    : inspection.roles;
+  const roles = await mapLimited(inspection.roles, DEFAULT_PARALLEL, async (role) => {
+    const clean = { ...role, document: withValidSignatures(role, role.document) };
+    checkSize(role.role, clean.document);
+    return source ? reuse(source, clean) : clean;
+  });
   const missing = source && (await missingArtifact(source, inspection));
   const documents = new Map(roles.map(({ role, document }) => [role, document]));
   return { ...inspection, state: "sound", digest: parked.digest, documents, roles, queue, ancestors, missing };
-}
-
-/** A team could otherwise outlive the lifetime that the config gives it, and no plan would show that. */
-function checkLifetime(role: string, body: Root | Targets, now: Date): void {
-  const { lifetime } = extensionOf(body);
-  if (!lifetime || Date.parse(body.expires) <= now.getTime() + lifetime * 1000 + CLOCK_SKEW_MS) return;
-  const problem = `role ${role} would expire at ${body.expires}, beyond its lifetime of ${formatDuration(lifetime)}`;
-  throw new TufsealError("refused", `${problem}: check the clocks of this machine and of the one that signed it`);
 }
 
 function ancestorsOf({ documents }: Parked, earlier: readonly Sound[]): Sound[] {
@@ -154,8 +148,12 @@ export async function reuse(source: Source, version: RoleVersion): Promise<RoleV
   } catch {
     held = undefined;
   }
-  if (held && digestOf(held) === digestOf(version.document) && isSatisfied(version, held))
-    return { ...version, document: held };
+  if (held && digestOf(held) === digestOf(version.document) && isSatisfied(version, held)) {
+    const untouched = [version.document, withValidSignatures(version, held)].some(({ bytes }) =>
+      bytes.equals(file.bytes),
+    );
+    if (untouched) return { ...version, document: held };
+  }
   throw new TufsealError("conflict", `another file has taken its version number (${path})`);
 }
 

@@ -1,0 +1,85 @@
+// Honest jobs whose work crosses a waiting change, or one another.
+import { expect, test } from "vitest";
+import { key, killedAt, ONLINE, once, Site, SWAP, site, team } from "../support/site.ts";
+
+const own = { keys: ["app"] };
+const cosigned = team("app", { keys: [key("app"), key("qa")], threshold: 2 });
+const dies = (job) => expect(job).rejects.toThrow();
+
+test.each([own, {}])("a revocation outlasts a waiting release of the same target (%j)", async (keys) => {
+  const s = await site([team("app")]);
+  await s.job("sign", s.file("app/a"));
+  await s.job("revoke", { targets: "app/a" });
+  await s.job("sign", { ...s.file("app/a"), ...own });
+  expect((await s.job("revoke", { targets: "app/a", ...keys })).outcome).not.toBe("unchanged");
+  await s.job("refresh", { keys: ONLINE });
+  expect(await s.names()).toEqual([]);
+});
+
+test.each([own, {}])("a release outlasts a waiting revocation of the same target (%j)", async (keys) => {
+  const s = await site([team("app")]);
+  await s.job("sign", s.file("app/a"));
+  await s.job("revoke", { targets: "app/a", ...own });
+  expect((await s.job("sign", { ...s.file("app/a"), ...keys })).outcome).not.toBe("unchanged");
+  await s.job("refresh", { keys: ONLINE });
+  expect(await s.names()).toEqual(["app/a"]);
+});
+
+test("a job that publishes takes along what is ready for its role, and a change of keys does not", async () => {
+  const s = await site([team("app")]);
+  await s.job("sign", s.file("app/bad"));
+  await s.job("revoke", { targets: "app/bad", ...own });
+  await s.job("sign", s.file("app/b"));
+  expect(await s.names()).toEqual(["app/b"]);
+
+  await s.job("sign", { ...s.file("app/thief"), ...own });
+  expect((await s.ok(["rotate", "app", "--yes"])).stderr).toMatch(/makes the waiting change .* stale/);
+  await s.job("refresh", {});
+  expect(await s.names()).toEqual(["app/b"]);
+});
+
+test("a job that dies before its swap leaves a half-signed change sound", async () => {
+  const s = await site([cosigned]);
+  await s.job("sign", { ...s.file("app/a"), ...own });
+  await dies(s.job("sign", s.file("app/b"), killedAt(SWAP)));
+  await s.job("approve", { yes: true, keys: ["qa", ...ONLINE] });
+  expect(await s.names()).toEqual(["app/a"]);
+});
+
+test("a release that was revoked and signed again is not taken for revoked by a job with no key", async () => {
+  const s = await site([team("app")]);
+  await s.job("sign", { ...s.file("app/a"), release: "v1" });
+  await s.job("revoke", { release: "v1" });
+  await s.job("sign", { ...s.file("app/fixed"), release: "v1" });
+  await expect(s.job("revoke", { release: "v1", keys: ONLINE })).rejects.toThrow(/no key for role app/);
+});
+
+test("reject fails for a change that was published under it, and for a role that does not exist", async () => {
+  const s = await site([team("app")]);
+  const { pending } = await s.job("sign", { ...s.file("app/bad"), ...own });
+  for (const operation of ["approve", "reject"]) {
+    await expect(s.job(operation, { role: "apq" })).rejects.toThrow(/no role "apq"/);
+  }
+  const publisher = once(/^swap pending/, () => s.job("refresh", { keys: ONLINE }));
+  await expect(s.job("reject", { expect: pending[0].digest }, publisher)).rejects.toThrow(/published already/);
+});
+
+test("accept does not take the file of a job that lost its race to a revocation", async () => {
+  const s = await site([team("app")]);
+  await s.job("sign", s.file("app/bad"));
+  const loser = () => dies(s.job("sign", s.file("app/x"), killedAt(SWAP)));
+  await s.job("revoke", { targets: "app/bad" }, once(SWAP, loser));
+  const accept = ["accept", "repository/metadata/4.app.json", "--yes"];
+  expect((await s.refused(accept)).message).toMatch(/"app\/bad", which was revoked/);
+});
+
+test("a co-signed init that is killed is finished by running it again", async () => {
+  const s = await new Site().configure((config) => {
+    config.roles.root = { keys: [key("root"), key("root-2")], threshold: 2 };
+    config.delegations = [team("app")];
+  });
+  expect((await s.job("init", { keys: ["root", "targets", ...ONLINE] })).outcome).toBe("parked");
+  const last = { keys: ["root-2", "app", ...ONLINE] };
+  await dies(s.job("init", last, killedAt(SWAP)));
+  expect((await s.job("init", last)).outcome).toBe("published");
+});
