@@ -22,9 +22,7 @@ function published(names: string[], { keyType = "ecdsa-p256", delegation = {} } 
     ws.write("tufseal.yml", stringify({ store: "./repository", roles, delegations }));
     for (const name of names) ws.write(`files/${name}`, name.normalize("NFC"));
     await ws.ok(["init", "--key-type", keyType]);
-    await ws.ok(["sign", ...new Set(names.map((name) => name.split("/")[0])), "--config", "../tufseal.yml"], {
-      cwd: "files",
-    });
+    await ws.ok(["sign", "files"]);
     server = await serveFolder(ws.path("repository"));
     rewriting = await serveFolder(ws.path("repository"), { intercept: moveHashToBaseName });
   });
@@ -57,17 +55,7 @@ const forEachPeer = (title: string, check: (peer: Peer) => Promise<void>, chosen
 };
 
 describe.each(KEY_TYPES)("with %s keys", (keyType) => {
-  const names = [
-    "plain.txt",
-    "with space.txt",
-    "c++ 1.0+build.txt",
-    "café ✓ 日本語 😀.txt",
-    "\uff5e.txt",
-    "😀.txt",
-    "10",
-    "9",
-    "__proto__",
-  ];
+  const names = ["plain.txt", "with space.txt", "c++ 1.0+build.txt", "café ✓ 日本語 😀.txt", "\uff5e.txt", "10", "9"];
   const percent = ["100%.txt", "a%20b.txt"];
   const { ws, outcomes } = published([...names, ...percent], { keyType });
 
@@ -137,6 +125,24 @@ describe("names", () => {
     const server = await serveFolder(ws.path("repository"));
     await ws.ok(["get", ...marks, ...nested, "--store", server.url, "--out", "out"]).finally(server.close);
     for (const name of [...marks, ...nested]) expect(ws.read(`out/${name}`)).toBe(name);
+  });
+});
+
+describe("a name that JavaScript's objects have", () => {
+  const inherited = ["__proto__", "constructor"];
+  const { outcomes } = published([...inherited, "plain"]);
+  forEachPeer("finds it, but for tuf-js", async (peer) => {
+    const outcome = peer === tufJs ? expect.stringMatching(/^TypeError/) : "ok";
+    expect(await outcomes(peer)).toEqual({ ...all(inherited, outcome), plain: "ok" });
+  });
+});
+
+describe("two names that UTF-16 sorts the other way round", () => {
+  const names = ["\uff5e.txt", "😀.txt", "plain"];
+  const { outcomes } = published(names);
+  forEachPeer("verifies their role, but for tuf-js", async (peer) => {
+    const outcome = peer === tufJs ? expect.stringContaining("signed by 0/1 keys") : "ok";
+    expect(await outcomes(peer)).toEqual(all(names, outcome));
   });
 });
 
