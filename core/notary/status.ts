@@ -18,15 +18,12 @@ export function statusRows({ top }: Collection, roles: Role[], now: Date): RoleS
     expired: document ? hasExpired(document, now) : false,
     signatures,
   });
+  const children = new Map<Role | undefined, Role[]>([undefined, ...roles].map((parent) => [parent, []]));
+  for (const role of roles) children.get(role.parent)?.push(role);
   const below = (parent: Role | undefined): RoleStatus[] =>
-    roles
-      .filter((role) => role.parent === parent)
-      .flatMap((role) => {
-        const paths = parent && role.paths.map((prefix) => `${prefix}*`);
-        return [
-          { ...row(role), parent: parent?.name, paths, targets: role.document?.body.targets.size },
-          ...below(role),
-        ];
-      });
+    (children.get(parent) ?? []).flatMap((role) => {
+      const paths = parent && role.paths.map((prefix) => `${prefix}*`);
+      return [{ ...row(role), parent: parent?.name, paths, targets: role.document?.body.targets.size }, ...below(role)];
+    });
   return [...top.map(row), ...below(undefined)];
 }
