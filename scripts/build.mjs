@@ -95,7 +95,7 @@ function withLauncher({ path, text }) {
   if (!EXECUTABLES.includes(name)) return { path, text };
   return [
     { path: `${name}.bundle.cjs`, text },
-    { path: `${name}.v8cache`, text: codeCache(text) },
+    { path: `${name}.v8cache`, text: codeCache(text, `${name}.bundle.cjs`) },
     { path, text: readFileSync(join(root, "scripts/launcher.cjs"), "utf8"), mode: 0o755 },
   ];
 }
