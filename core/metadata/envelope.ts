@@ -1,5 +1,5 @@
 import { TufsealError } from "../errors.ts";
-import { canonical, escapeControls, sha256, toJsonText } from "./canonical.ts";
+import { canonicalBytes, escapeControls, sha256, toJsonText } from "./canonical.ts";
 import { readCanonicalFile } from "./canonical-file.ts";
 import type { Bodies, Body, Document, Signature, TopRole } from "./documents.ts";
 import { isObject, type Json } from "./json.ts";
@@ -18,7 +18,7 @@ export function parseDocument<Type extends TopRole>(bytes: Buffer, type: Type, w
     throw new TufsealError("malformed", `${what} is malformed: it has two signatures under one key ID`);
   }
   const signed = checkShape(json.signed, type, what);
-  return { signed, signatures, message: quick?.message ?? Buffer.from(canonical(signed)), bytes };
+  return { signed, signatures, message: quick?.message ?? canonicalBytes(signed), bytes };
 }
 
 function isSignatureList(value: Json | undefined): value is Signature[] {
@@ -29,7 +29,7 @@ function isSignatureList(value: Json | undefined): value is Signature[] {
 }
 
 export function unsignedDocument<T extends Body>(signed: T): Document<T> {
-  return assemble(signed, Buffer.from(canonical(signed)), []);
+  return assemble(signed, canonicalBytes(signed), []);
 }
 
 /** The document with these signatures added, each in place of any other under its key ID. */
