@@ -19,6 +19,8 @@ export interface Run {
   command: string[];
   env?: Env;
   input?: string;
+  /** It writes a store, so the time until that is on the disk is measured too. */
+  flush?: boolean;
   /** Throws unless the command did its work. Called after the first round. */
   confirm?(): unknown;
   cleanUp?(): unknown;
@@ -32,6 +34,7 @@ export interface Contender {
 
 interface Sample {
   seconds: number;
+  flushed?: number;
   cpu: number;
   peak: number;
 }
@@ -71,7 +74,7 @@ async function once({ name, prepare }: Contender, first: boolean, timeout: numbe
     if (!run) return { name, outcome: "not installed" };
     // So that no command pays for writing out what an earlier one left in the page cache.
     execFileSync("sync");
-    const timed = [python as string, "-I", "-S", STOPWATCH, String(timeout), ...run.command];
+    const timed = [python as string, "-I", "-S", STOPWATCH, String(timeout), String(run.flush), ...run.command];
     const { stdout, stderr } = await run.space.spawn(timed, { env: run.env, input: run.input }).done;
     const { ok, ...sample } = JSON.parse(stdout || "{}");
     if (sample.seconds >= timeout) return { name, outcome: "timed out", seconds: timeout };
@@ -88,11 +91,13 @@ async function once({ name, prepare }: Contender, first: boolean, timeout: numbe
 
 function summary(name: string, samples: Sample[]): Timing {
   const times = samples.map(({ seconds }) => seconds);
+  const flushed = samples.flatMap((sample) => sample.flushed ?? []);
   return {
     name,
     outcome: "finished",
     rounds: samples.length,
     seconds: median(times),
+    flushed: flushed.length > 0 ? median(flushed) : undefined,
     fastest: Math.min(...times),
     slowest: Math.max(...times),
     cpu: median(samples.map(({ cpu }) => cpu)),

@@ -30,6 +30,7 @@ export function notaryPublisher(folder: string, targets: number): Contender & { 
       return {
         space,
         command: ["sh", "-c", PUBLISH, "sh", folder, gun, "-s", url, "-d", trustDir],
+        flush: true,
         confirm: async () => assert.ok((await client.notary("lookup", gun, name)).startsWith(name)),
         cleanUp: () => (large ? space.spawn(["rm", "-r", "files"]).done : discard(space)),
       };

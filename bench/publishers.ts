@@ -25,7 +25,7 @@ export function publisher(name: string, seed: Workspace, folder: string, command
         for (const copy of stored)
           assert.equal(statSync(space.path("repository/targets", copy)).size, statSync(file).size);
       };
-      return line && { space, command: line, confirm, cleanUp: () => discard(space) };
+      return line && { space, command: line, flush: copies, confirm, cleanUp: () => discard(space) };
     },
   };
 }

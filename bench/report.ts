@@ -17,7 +17,7 @@ export function report(results: Result[], { small, timeoutSeconds }: Options, lo
     `${machine}, ${system}. Load average at the start: ${load.toFixed(1)}. Time-out: ${timeoutSeconds} s.`,
     small ? "The sizes are reduced, so no target is judged." : tally(results),
     table(["work", "target", "measured", "result"], targets),
-    table(["work", "command", "median", "ratio", "range", "runs", "CPU", "peak memory"], timings),
+    table(["work", "command", "median", "ratio", "range", "runs", "until on disk", "CPU", "peak memory"], timings),
   ].join("\n\n");
 }
 
@@ -39,6 +39,7 @@ function figures(timing: Timing, first: Timing | undefined): string[] {
     first?.outcome === "finished" ? times(timing.seconds / first.seconds) : "",
     `${duration(timing.fastest)} to ${duration(timing.slowest)}`,
     String(timing.rounds),
+    timing.flushed === undefined ? "" : duration(timing.flushed),
     duration(timing.cpu),
     megabytes(timing.peak),
   ];

@@ -53,6 +53,11 @@ export function fasterThan(target: string, factor: number, ours: Timing, peers: 
   });
 }
 
+/** The same timing, ending when what the command wrote is on the disk. */
+export function untilOnDisk(timing: Timing): Timing {
+  return timing.outcome === "finished" ? { ...timing, seconds: timing.flushed ?? timing.seconds } : timing;
+}
+
 export function underMemory(limit: number, ours: Timing): Verdict {
   return judge(`under ${limit} MB`, ours, ({ peak }) => ({ measured: megabytes(peak), met: peak < limit * 1e6 }));
 }

@@ -52,8 +52,21 @@ const CASES: [string, number, (size: number) => Promise<Prepare>][] = [
   ["`status`, delegations", 100, async (size) => running(await repository(delegations(size)), "status")],
   [
     "`status`, bins",
-    512,
-    async (size) => running(await repository([{ name: "all", paths: ["**"], bins: size }]), "status"),
+    320,
+    async (size) => running(await repository(delegations(size / 32).map((one) => ({ ...one, bins: 32 }))), "status"),
+  ],
+  [
+    "`list`, YAML aliases in the config",
+    500,
+    async (size) => {
+      const seed = await repository();
+      const text = config(delegations(size).map((one) => ({ ...one, keys: "alias" })));
+      seed.write(
+        "tufseal.yml",
+        text.replace('"alias"', '&shared ["file:keys/team.pem"]').replaceAll('"alias"', "*shared"),
+      );
+      return running(seed, "list");
+    },
   ],
   [
     "first `list`, root rotations",

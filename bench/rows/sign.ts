@@ -2,13 +2,17 @@ import { readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { workspace } from "../../test/support/cli.ts";
 import { GIB, KIB, MIB, randomFiles, repositoryOf } from "../fixtures.ts";
-import { type Contender, type Options, race } from "../measure.ts";
+import { type Contender, type Options, race, type Timing } from "../measure.ts";
 import { notaryPublisher } from "../notary.ts";
 import { peerPublishers } from "../peer-publishers.ts";
 import { signer } from "../publishers.ts";
-import { atMost, count, fasterThan, type Row, underMemory } from "../verdicts.ts";
+import { atMost, count, fasterThan, type Row, underMemory, untilOnDisk } from "../verdicts.ts";
 
-const EVERY_PEER = "faster than every peer";
+/** tufseal exits once its files are on the disk and the peers before, so both ends are judged. */
+const fasterThanAll = (ours: Timing, peers: Timing[]) => [
+  fasterThan("faster than every peer, to exit", 1, ours, peers),
+  fasterThan("faster than every peer, until on disk", 1, untilOnDisk(ours), peers.map(untilOnDisk)),
+];
 
 function openssl(folder: string): Contender {
   const command = ["openssl", "dgst", "-sha256", ...readdirSync(folder).map((name) => join(folder, name))];
@@ -42,7 +46,7 @@ export const bigFile: Row = async (options) => {
       timings: [hashing, base],
       verdicts: [atMost(1.25, hashing, base), underMemory(150, hashing)],
     },
-    { work, timings: [ours, ...peers], verdicts: [fasterThan(EVERY_PEER, 1, ours, peers), underMemory(150, ours)] },
+    { work, timings: [ours, ...peers], verdicts: [...fasterThanAll(ours, peers), underMemory(150, ours)] },
   ];
 };
 
@@ -59,7 +63,7 @@ export const severalFiles: Row = async (options) => {
 export const smallFiles: Row = async (options) => {
   const files = options.small ? 200 : 10_000;
   const [ours, ...peers] = await againstPeers(randomFiles(files, 4 * KIB), 0, options);
-  const verdicts = [fasterThan(EVERY_PEER, 1, ours, peers)];
+  const verdicts = fasterThanAll(ours, peers);
   return [{ work: `sign ${count(files)} files of 4 KiB`, timings: [ours, ...peers], verdicts }];
 };
 
@@ -67,9 +71,6 @@ export const largeRole: Row = async (options) => {
   const targets = options.small ? 1000 : 100_000;
   const [ours, ...peers] = await againstPeers(randomFiles(1, 4 * KIB), targets, options);
   const python = peers.filter(({ name }) => name === "python-tuf");
-  const verdicts = [
-    fasterThan(EVERY_PEER, 1, ours, peers),
-    fasterThan("2.5 × as fast as python-tuf", 2.5, ours, python),
-  ];
+  const verdicts = [...fasterThanAll(ours, peers), fasterThan("2.5 × as fast as python-tuf", 2.5, ours, python)];
   return [{ work: `add one file to a role of ${count(targets)} targets`, timings: [ours, ...peers], verdicts }];
 };
