@@ -16,6 +16,8 @@ export class Keyring {
   private readonly refs = new Map<string, string>();
   private readonly absent = new Map<string, string>();
   private readonly opened = new Map<string, Promise<void>>();
+  /** A release asks once for each of its files. */
+  private readonly held = new WeakSet<Authority>();
 
   constructor(
     readonly provider: KeyProvider,
@@ -46,8 +48,10 @@ export class Keyring {
   }
 
   async holdsAny(role: string, authority: Authority): Promise<boolean> {
+    if (this.held.has(authority)) return true;
     await this.open(role);
-    return this.count(authority) > 0;
+    if (this.count(authority) > 0) this.held.add(authority);
+    return this.held.has(authority);
   }
 
   isConfigured(ref: string, role: string): boolean {

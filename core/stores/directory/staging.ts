@@ -18,6 +18,8 @@ export class Staging {
   readonly #mode: number;
   readonly #newParents: string[] = [];
   #count = 0;
+  /** Whether the umask takes permissions from new files. If not, each is spared a call. */
+  #masked: boolean | undefined;
 
   constructor(root: string) {
     const created = fs.mkdirSync(root, { recursive: true });
@@ -40,8 +42,10 @@ export class Staging {
   }
 
   open(file: string): number {
-    const descriptor = fs.openSync(file, "wx", this.#mode & 0o666);
-    attempt(() => fs.fchmodSync(descriptor, (this.#mode & 0o666) | 0o600), "EPERM", "ENOTSUP", "ENOSYS");
+    const mode = (this.#mode & 0o666) | 0o600;
+    const descriptor = fs.openSync(file, "wx", mode);
+    this.#masked ??= (fs.fstatSync(descriptor).mode & 0o777) !== mode;
+    if (this.#masked) attempt(() => fs.fchmodSync(descriptor, mode), "EPERM", "ENOTSUP", "ENOSYS");
     return descriptor;
   }
 
