@@ -14,7 +14,7 @@ const ROUNDS = [
   ["GET 1.targets.json"],
   ["GET 1.releases.json"],
   ["GET keys/tuf-releases"],
-  [PROBE, ...Array<string>(FILES).fill("PUT file")],
+  [PROBE, "GET pending/releases.json", ...Array<string>(FILES).fill("PUT file")],
   ["POST sign/tuf-releases", PROBE, PROBE],
   ["POST sign/tuf-snapshot", "DELETE probe"],
   ["POST sign/tuf-timestamp"],
@@ -23,8 +23,8 @@ const ROUNDS = [
 ];
 
 function nameOf({ method, url }: Exchange) {
-  const path = url.replace(/\?.*/, "").replace(/.*\/(metadata|transit)\//, "");
-  return `${method} ${path.replace(/.*\/targets\/.*/, "file").replace(/.*\/\.probe-.*/, "probe")}`;
+  const path = url.replace(/\?.*/, "").replace(/.*\/(metadata|transit|tuf(?=\/pending))\//, "");
+  return `${method} ${path.replace(/.*\/targets\/.*/, "file").replace(/.*\.probe-.*/, "probe")}`;
 }
 
 /** Answers a round only once all of it has been asked, so no clock decides which requests are side by side. */
