@@ -8,7 +8,7 @@ type Node = z.core.JSONSchema.BaseSchema;
 /** Keys that the loader requires of a map, by a key that only that kind of map has. */
 const REQUIRED: [marker: string, required: readonly string[]][] = [
   ["paths", ["name", "paths"]],
-  ["threshold", ["keys"]],
+  ["expires", ["keys"]],
   ["timestamp", TOP_ROLES],
   ["root-digest", ["version"]],
 ];
