@@ -7,7 +7,9 @@ export function decodeText(bytes: Uint8Array, what: string): string {
   try {
     return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes).replace(/\r\n?/g, "\n");
   } catch {
-    throw new TufsealError("malformed", `${what} is neither UTF-8 nor UTF-16 text: save it as UTF-8`);
+    const [readable = ""] = new TextDecoder(encodingOf(bytes)).decode(bytes).split("\ufffd", 1);
+    const line = readable.split("\n").length;
+    throw new TufsealError("malformed", `${what} is neither UTF-8 nor UTF-16 text at line ${line}: save it as UTF-8`);
   }
 }
 

@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { symlinkSync } from "node:fs";
 import { describe, expect, test } from "vitest";
+import { example, generated } from "../generate/example.ts";
 import { initialised, listed, refused } from "../support/workspace.ts";
 
 const crlf = (text: string) => text.replaceAll("\n", "\r\n");
@@ -27,6 +28,26 @@ test.each(Object.keys(SAVED_AS))("config, root, keys, checksums and release file
   const flags = ["--checksums", "SHA256SUMS", "--release-file", "version", "--cache", "none"];
   expect(await ws.json(["sign", "café.tgz", ...flags])).toMatchObject({ outcome: "published", release: "v1.10" });
   expect((await ws.json(["plan"])).changes).toEqual([]);
+});
+
+test("a legacy code page is refused at its first such line, and not guessed", async () => {
+  const ws = await initialised();
+  ws.write("SHA256SUMS", Buffer.from(`# built today\n${"0".repeat(64)}  café.tgz\n`, "latin1"));
+  const { message } = await refused(ws, ["sign", ws.write("café.tgz", "a"), "--checksums", "SHA256SUMS"]);
+  expect(message).toContain("at line 2: save it as UTF-8");
+});
+
+test("generate pins the same root however root.json was saved, and refuses one that was altered", async () => {
+  const ws = await initialised();
+  const root = ws.read("root.json");
+  const pin = async (text) => {
+    ws.write("root.json", text);
+    return (await generated({ ...example(), trust: undefined }, { space: ws })).pipeline("app").resources[2].source
+      .trust;
+  };
+  const indented = SAVED_AS["UTF-16 from PowerShell"](JSON.stringify(JSON.parse(root), null, 4));
+  expect(await pin(indented)).toEqual({ root_sha256: createHash("sha256").update(root).digest("hex") });
+  await expect(pin(root.replace(/("expires": ?")2/, "$13"))).rejects.toThrow("the pinned root was altered");
 });
 
 describe("file names", () => {

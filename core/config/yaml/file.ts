@@ -12,7 +12,16 @@ const PROBLEMS_SHOWN = 20;
 
 export async function parseYaml(name: string, text: string): Promise<YamlFile> {
   const source = new YamlText(name, text);
+  refusePasteMarks(source);
   return new YamlFile(source, quickParse(text) ?? (await import("./full-parse.ts")).fullParse(source));
+}
+
+/** What comes along with a copy from a web page or a chat, and looks right. The parser would blame something else. */
+function refusePasteMarks(source: YamlText): void {
+  const { text } = source;
+  if (text.startsWith("```")) source.fail(0, "this is a Markdown fence, not YAML: remove it, and the one at the end");
+  const found = text.includes("\u00a0") && /^[ -]*(?:\w[\w.-]*:)?(?=\u00a0)/m.exec(text);
+  if (found) source.fail(found.index + found[0].length, "this is a no-break space (U+00A0): type a plain space");
 }
 
 /** A YAML file that a user wrote. It reads values as a schema expects them, and knows where each one stands. */
