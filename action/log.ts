@@ -1,6 +1,6 @@
 import { isAbsolute, relative } from "node:path";
 import { error, info, setSecret, warning } from "@actions/core";
-import { type EngineEvent, hasCode, messageOf, printable } from "../core/index.ts";
+import { type EngineEvent, hasCode, messageOf, printable, withFieldNames } from "../core/index.ts";
 
 const lines = (text: string) => text.split("\n").map(printable);
 
@@ -22,7 +22,7 @@ export function emit(event: EngineEvent): void {
 /** Fails the step. A fault in the config is shown on its line. */
 export function fail(cause: unknown): void {
   process.exitCode = 1;
-  const message = lines(messageOf(cause)).join("\n");
+  const message = lines(withFieldNames(messageOf(cause))).join("\n");
   const [, path, line, column] = (hasCode(cause, "config") && /^(.+?):(\d+):(\d+): /.exec(message)) || [];
   const file = path && isAbsolute(path) ? relative(process.cwd(), path) : path;
   error(message, { title: "tufseal", ...(file && { file, startLine: Number(line), startColumn: Number(column) }) });

@@ -1,12 +1,12 @@
 import { setOutput } from "@actions/core";
-import { describeResult, type Host, messageOf, type Result, run } from "../core/index.ts";
+import { describeResult, type Host, messageOf, type Result, run, withFieldNames } from "../core/index.ts";
 import { withAssets } from "./assets.ts";
 import { identityToken, isOwnRepository } from "./identity.ts";
 import type { Command } from "./inputs.ts";
 import { emit, fail, log } from "./log.ts";
 import { outputsOf, targetsOf } from "./outputs.ts";
 import { COMMENT_LIMIT, commentPlan } from "./plan-comment.ts";
-import { readStep, type Step } from "./read-inputs.ts";
+import { readStep, type Step, withListHint } from "./read-inputs.ts";
 import { section, targetTable, writeSummary } from "./summary.ts";
 
 async function main(): Promise<void> {
@@ -16,6 +16,8 @@ async function main(): Promise<void> {
     emit,
     identityToken,
     gitToken: (remote) => (isOwnRepository(remote) ? step.token : undefined),
+  }).catch((error) => {
+    throw withListHint(error, step);
   });
   const text = describeResult(step.command, result);
   log(text);
@@ -58,5 +60,5 @@ async function plan({ settings, input, token }: Step & { command: "plan" }, host
 
 main().catch((error) => {
   fail(error);
-  return writeSummary(section("failed", messageOf(error)));
+  return writeSummary(section("failed", withFieldNames(messageOf(error))));
 });

@@ -1,6 +1,15 @@
 import { getInput, setSecret } from "@actions/core";
 import type * as z from "zod/mini";
-import { type Field, fieldsOf, LIMITS, nearest, type Settings, TufsealError, validate } from "../core/index.ts";
+import {
+  type Field,
+  fieldsOf,
+  hasCode,
+  LIMITS,
+  nearest,
+  type Settings,
+  TufsealError,
+  validate,
+} from "../core/index.ts";
 import { ANY_CHANGE, allInputs, type Command, type CommandInput, commandSchemas, sharedSchema } from "./inputs.ts";
 
 /** What the step's `with` asks for. */
@@ -30,6 +39,15 @@ export async function readStep(): Promise<Step> {
   } as Step;
 }
 
+/** A name may hold spaces and commas, so a list that was written on one line shows only when nothing has that name. */
+export function withListHint(error: unknown, { input }: Step): unknown {
+  if (!hasCode(error, "not-found")) return error;
+  const isSuspect = (item: string) => /^\[|[ ,]/.test(item) && error.message.includes(item);
+  const [name] = Object.entries(input).find(([, value]) => Array.isArray(value) && value.some(isSuspect)) ?? [];
+  const hint = `Write with.${name} as \`${name}: |\` and one item a line, with no dashes, commas or brackets.`;
+  return name ? new TufsealError(error.code, `${error.message}\n${hint}`) : error;
+}
+
 const isUnset = (name: string, value = "") => value === "" || (name === "expect" && value === ANY_CHANGE);
 
 async function readInputs<T extends z.ZodMiniObject>(schema: T): Promise<z.output<T>> {
@@ -38,7 +56,7 @@ async function readInputs<T extends z.ZodMiniObject>(schema: T): Promise<z.outpu
     const given = getInput(field.name);
     if (isUnset(field.name, given)) continue;
     values[field.name] =
-      field.kind === "nested" || field.kind === "map" ? await readYaml(field, given) : read(field, given);
+      field.kind === "nested" || field.kind === "map" ? await readMap(field, given) : read(field, given);
   }
   return validate(schema, values, "with");
 }
@@ -62,6 +80,16 @@ function fromText({ name, kind }: Field, text: string): unknown {
   if (kind === "flag" && /^(true|false)$/i.test(text)) return text.toLowerCase() === "true";
   if (kind === "count" && /^\d+$/.test(text)) return Number(text);
   return text;
+}
+
+async function readMap(field: Field, text: string): Promise<unknown> {
+  const value = await readYaml(field, text);
+  if (isMap(value)) return value;
+  const line = `${field.fields?.[0]?.name ?? "name"}: …`;
+  throw new TufsealError(
+    "usage",
+    `with.${field.name} must be a map: write \`${field.name}: |\`, and \`${line}\` below it`,
+  );
 }
 
 /** Scalars are read as text and then by the field's kind, so that `1.10` stays `1.10`. */
@@ -89,8 +117,11 @@ function refuseStrayInputs(command: Command): void {
     if (!variable.startsWith("INPUT_") || isUnset(name, value?.trim())) continue;
     const takers = inputs.get(name)?.map((use) => use.command ?? command);
     if (takers?.includes(command)) continue;
-    if (takers)
-      throw new TufsealError("usage", `with.${name} is not an input of ${command}, but of ${takers.join(", ")}`);
+    if (takers) {
+      const own = nearest(name, Object.keys(commandSchemas[command].shape), 1);
+      const hint = own ? `: did you mean "${own}"?` : "";
+      throw new TufsealError("usage", `with.${name} is not an input of ${command}, but of ${takers.join(", ")}${hint}`);
+    }
     // A job may have `INPUT_` variables of its own, so only a near miss counts.
     const meant = nearest(name, [...inputs.keys()], name.length > 5 ? 2 : 1);
     if (meant) throw new TufsealError("usage", `with.${name} is not a known input: did you mean "${meant}"?`);

@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { type EngineEvent, type Host, messageOf, printable, TufsealError } from "../core/index.ts";
+import { type EngineEvent, type Host, messageOf, printable, TufsealError, withFieldNames } from "../core/index.ts";
 import { readSource, type Source } from "./source.ts";
 
 export type Version = Record<string, string>;
@@ -24,7 +24,7 @@ export function serve(script: (request: Request) => Promise<unknown>): void {
     .then(
       (answer) => process.stdout.write(`${JSON.stringify(answer)}\n`),
       (error) => {
-        log(`error: ${messageOf(error)}`);
+        log(`error: ${withFieldNames(messageOf(error))}`);
         process.exitCode = 1;
       },
     );

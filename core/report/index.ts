@@ -7,6 +7,7 @@ import { counted, paragraph, printable, section } from "./text.ts";
 import * as writes from "./writes.ts";
 
 export { describePlan, describeProposal, describeReview } from "./changes.ts";
+export { withFieldNames } from "./field-names.ts";
 export { statusPage } from "./page.ts";
 export { describeStatus } from "./status.ts";
 export { formatBytes, printable } from "./text.ts";

@@ -50,8 +50,11 @@ function explain(issue: z.core.$ZodIssue): string {
   switch (issue.code) {
     case "invalid_type":
       if (issue.input === undefined) return "is required";
-      if (issue.expected === "string" && (typeof issue.input === "number" || typeof issue.input === "boolean")) {
-        return `must be text, not a ${typeof issue.input}: put it in quotes, or YAML reads 1.10 as 1.1`;
+      if (issue.expected === "string" && typeof issue.input === "number") {
+        return "must be text, not a number: put it in quotes, or YAML reads 1.10 as 1.1";
+      }
+      if (issue.expected === "string" && typeof issue.input === "boolean") {
+        return "must be text, not a boolean: put it in quotes";
       }
       return `must be ${TYPE_NAMES[issue.expected] ?? issue.expected}`;
     case "invalid_value":
@@ -65,8 +68,20 @@ function explain(issue: z.core.$ZodIssue): string {
   }
 }
 
+/** What other resources and tools call a field. Its spelling would lead to the wrong one. */
+const OTHER_NAMES: Record<string, string> = {
+  uri: "store",
+  url: "store",
+  bucket: "store",
+  repository: "store",
+  root: "trust",
+  version: "release",
+  version_file: "release_file",
+  tag: "release",
+};
+
 function unknownName(name: string, known: readonly string[]): string {
-  const near = nearest(name, known);
+  const near = nearest(name, known, 1) ?? known.find((one) => one === OTHER_NAMES[name]) ?? nearest(name, known);
   return near ? `is not a known field: did you mean "${near}"?` : "is not a known field";
 }
 

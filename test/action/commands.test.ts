@@ -107,7 +107,10 @@ describe("inputs", () => {
     [{ vault: "adress: x" }, 'with.vault.adress is not a known field: did you mean "address"?'],
     [{ vault: "auth:\n  token: " }, "with.vault.auth.token must not be empty"],
     [{ vault: "auth: {token: s3cret" }, "with.vault is not valid YAML at line 1"],
-    [{ trust: "root.json" }, "with.trust must be a map"],
+    [{ trust: "root.json" }, "with.trust must be a map: write `trust: |`, and `root: …` below it"],
+    [{ command: "verify", files: "a" }, 'but of sign: did you mean "file"?'],
+    [{ files: "a.tgz, b.tgz" }, "Write with.files as `files: |` and one item a line"],
+    [{ command: "list" }, "give one (`store`), name a config, or run `tufseal init`"],
     [{ assets: "*" }, "name one in with.assets_tag"],
   ])("%j is explained", async (inputs, message) => {
     const step = await runAction(workspace(), inputs, { env: { INPUT_OF_THE_JOB: "is no concern" } });

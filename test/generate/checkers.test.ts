@@ -2,6 +2,8 @@ import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { starterConfig } from "../../core/config/starter.ts";
+import { workspace } from "../support/cli.ts";
+import { yamlExamples } from "../support/reference-tables.ts";
 import { actionlint, checkJsonSchema, shellcheck, zizmor } from "../support/workflow-checkers.ts";
 import { edited, example, generated } from "./example.ts";
 import { manyProjects } from "./many-projects.ts";
@@ -74,6 +76,15 @@ describe.each(Object.entries(CONFIGS))("with %s", (_, config) => {
     const { space } = await generated(config);
     expect(await check(space, [shellcheck, "pipelines/vault/setup.sh"])).toBe("");
   });
+});
+
+test.skipIf(!fly)("fly takes the manual's pipeline, and refuses it with a misspelt key", async () => {
+  const space = workspace();
+  const [pipeline] = yamlExamples("docs/concourse.md");
+  const validate = (text) =>
+    check(space, [fly, "validate-pipeline", "--strict", "-c", space.write("manual.yml", text)]);
+  expect(await validate(pipeline)).toBe("");
+  expect(await validate(pipeline.replace("trigger:", "triger:"))).toContain("triger");
 });
 
 test.skipIf(!zizmor)("with every action pinned from the config, zizmor finds nothing", async () => {

@@ -9,6 +9,8 @@ space.write("empty", "\n");
 test.concurrent.each([
   ["check", { path: "app/**" }, {}, 'source.path is not a known field: did you mean "paths"?'],
   ["check", { vault: { adress: "x" } }, {}, 'source.vault.adress is not a known field: did you mean "address"?'],
+  ["check", { uri: "s3://a" }, {}, 'source.uri is not a known field: did you mean "store"?'],
+  ["check", { trust: undefined }, {}, "give it as trust.root; or pin"],
   ["check", { watch: "all" }, {}, "source.watch must be one of releases, pending, state"],
   ["check", { store: undefined }, {}, "source.store is required"],
   ["in", {}, { params: { glob: "*" } }, 'params.glob is not a known field: did you mean "globs"?'],

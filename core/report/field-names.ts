@@ -1,0 +1,27 @@
+/** The flags that the engine's messages name, as the resource and the Action spell them. */
+const FIELDS: Record<string, string> = {
+  ...Object.fromEntries(["as", "config", "empty", "expect", "release", "role", "store", "witness"].map((n) => [n, n])),
+  image: "images",
+  key: "keys",
+  path: "paths",
+  root: "trust.root",
+  replace: "replace: true",
+  strand: "strand: true",
+  "no-upload": "upload: false",
+};
+
+/** Quoted text, which is a name or a whole command; a flag in brackets, with its value; a flag in a sentence. */
+const MENTION = /"[^"\n]*"|`[^`\n]*`| \(--([a-z-]+)(?: ([^ )]+))?\)|(?<= )--([a-z-]+)/g;
+
+/** A message for a reader who has no command line. */
+export function withFieldNames(message: string): string {
+  return message.replace(MENTION, (whole, aside?: string, value?: string, inline?: string, at = 0) => {
+    const flag = aside ?? inline ?? "";
+    if (!Object.hasOwn(FIELDS, flag)) return whole;
+    const field = FIELDS[flag] as string;
+    if (inline) return `\`${field}\``;
+    if (value && !/^[A-Z]+$/.test(value)) return ` (\`${field}: ${value}\`)`;
+    const justNamed = message.slice(Math.max(0, at - field.length - 16), at).includes(field);
+    return justNamed ? "" : ` (\`${field}\`)`;
+  });
+}
