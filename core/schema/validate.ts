@@ -24,7 +24,7 @@ export function problemsOf(schema: z.core.$ZodType, issues: readonly z.core.$Zod
       const known = keysAt(schema, issue.path);
       return issue.keys.map((key) => ({ path: [...issue.path, key], message: unknownName(key, known) }));
     }
-    if (issue.code !== "invalid_union") return [{ path: issue.path, message: explain(issue) }];
+    if (issue.code !== "invalid_union") return [{ path: issue.path, message: explain(issue, schema) }];
     // Report the alternative that got past the value's type, or else the plainest.
     const closest = issue.errors.find((branch) => branch.some((one) => one.code !== "invalid_type" || one.path.length));
     const inner = closest ?? issue.errors.at(-1) ?? [];
@@ -46,17 +46,26 @@ const TYPE_NAMES: Record<string, string> = {
   record: "a map",
 };
 
-function explain(issue: z.core.$ZodIssue): string {
+/** For text that YAML read as something else, by what it read. */
+const NOT_TEXT: Record<string, string> = {
+  number: "a number: put it in quotes, or YAML reads 1.10 as 1.1",
+  boolean: "a boolean: put it in quotes",
+  array: "a list: give one value",
+  object: "a map: put it in quotes, or remove the space after its colon",
+};
+
+function wrongType({ expected, input, path }: z.core.$ZodIssueInvalidType, schema: z.core.$ZodType): string {
+  if (input === undefined) return "is required";
+  const instead = expected === "string" && input !== null && NOT_TEXT[Array.isArray(input) ? "array" : typeof input];
+  if (instead) return `must be text, not ${instead}`;
+  const fields = expected === "object" ? keysAt(schema, path).slice(0, 3) : [];
+  return `must be ${TYPE_NAMES[expected] ?? expected}${fields.length > 0 ? `, with fields such as ${fields.join(", ")}` : ""}`;
+}
+
+function explain(issue: z.core.$ZodIssue, schema: z.core.$ZodType): string {
   switch (issue.code) {
     case "invalid_type":
-      if (issue.input === undefined) return "is required";
-      if (issue.expected === "string" && typeof issue.input === "number") {
-        return "must be text, not a number: put it in quotes, or YAML reads 1.10 as 1.1";
-      }
-      if (issue.expected === "string" && typeof issue.input === "boolean") {
-        return "must be text, not a boolean: put it in quotes";
-      }
-      return `must be ${TYPE_NAMES[issue.expected] ?? issue.expected}`;
+      return wrongType(issue, schema);
     case "invalid_value":
       return `must be one of ${issue.values.join(", ")}`;
     case "too_small":

@@ -41,7 +41,12 @@ function resourcesOf(site: Site, project: Project): Fields[] {
   const { build, image, paths, role, release, refuse } = project;
   const filter = { paths: [paths], role: [role] };
   const consumer = consumerAccess(site, secretsOf(site));
-  const source = { ...gitSource(site, project.source, project.private), tag_filter: project.tags };
+  // Release tools mark the commit that they tag with [skip ci], and the git resource would then pass over the tag.
+  const source = {
+    ...gitSource(site, project.source, project.private),
+    tag_filter: project.tags,
+    disable_ci_skip: true,
+  };
   const pull = pullAccess(site, build?.private_image);
   return [
     { name: "source", type: "git", icon: "git", source },

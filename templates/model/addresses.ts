@@ -35,7 +35,9 @@ export function gitRepository(url: string | undefined, place: Place, refuse: Ref
 export function imageName(reference: string | undefined, place: Place, refuse: Refuse): ImageName {
   if (!reference) refuse(place, "is required: the name of a container image");
   const [, repository, tag, digest] = IMAGE.exec(reference) ?? [];
-  return repository ? { repository, tag, digest } : refuse(place, "must name an image, as in example.com/app:1");
+  return repository
+    ? { repository, tag, digest }
+    : refuse(place, "must name an image in lower case, as in example.com/app:1");
 }
 
 /** The host that `docker login` is given. Docker Hub has none. */

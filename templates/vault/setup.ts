@@ -10,6 +10,7 @@ const FUNCTIONS = `
 if [ -z "\${VAULT_CLI:-}" ]; then
   if command -v vault >/dev/null; then VAULT_CLI=vault; else VAULT_CLI=bao; fi
 fi
+command -v "$VAULT_CLI" >/dev/null || { echo "error: install vault or bao, or name it in VAULT_CLI" >&2; exit 1; }
 policies=$(dirname "$0")/policies
 cli() { "$VAULT_CLI" "$@"; }
 exists() { cli read "$1" >/dev/null 2>&1; }

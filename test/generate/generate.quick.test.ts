@@ -120,7 +120,7 @@ describe("users' text", () => {
       "- { name: app, tags: 1.10, custom: { release: 1.10 } }\n  - name: bank",
     );
     const output = await generated(text);
-    expect(output.pipeline("app").resources[0].source.tag_filter).toBe("1.10");
+    expect(output.pipeline("app").resources[0].source).toMatchObject({ tag_filter: "1.10", disable_ci_skip: true });
     expect(stepOf(output.pipeline("app"), "put", "releases").params.custom).toEqual({ release: "1.10" });
     expect(output.workflow("app").on.push.tags).toEqual(["1.10"]);
     expect(parse(output.workflow("app").jobs.sign.steps[1].with.custom)).toEqual({ release: "1.10" });
