@@ -113,7 +113,7 @@ for (const [{ name, available }, create] of [
       const { code, stdout } = await ws.run(["status", "--deep", "--json"]);
       expect([code, ...JSON.parse(stdout).problems]).toEqual([
         1,
-        ...["app/altered", "web/missing"].map(expect.stringContaining),
+        ...["app/altered", "web/missing"].map((target) => expect.stringContaining(target)),
       ]);
 
       const mistyped = await ws.run(["destroy", "--confirm", "another"]);
