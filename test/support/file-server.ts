@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { createReadStream, statSync } from "node:fs";
+import { closeSync, createReadStream, fstatSync, openSync } from "node:fs";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import type { AddressInfo } from "node:net";
@@ -29,9 +29,10 @@ export async function serveFolder(folder: string, { intercept, tls }: ServeOptio
     requests.push(path);
     if (intercept?.(path, response, request)) return;
     const file = join(resolve(folder), path);
-    const size = file.startsWith(resolve(folder) + sep) ? sizeOf(file) : undefined;
-    if (size === undefined) return void response.writeHead(404).end();
-    pipeline(createReadStream(file), response.writeHead(200, { "content-length": size }), () => {});
+    const opened = file.startsWith(resolve(folder) + sep) ? open(file) : undefined;
+    if (!opened) return void response.writeHead(404).end();
+    const { fd, size } = opened;
+    pipeline(createReadStream(file, { fd }), response.writeHead(200, { "content-length": size }), () => {});
   };
   const server = tls ? createTlsServer(tls, reply) : createServer(reply);
   await once(server.listen(0, "127.0.0.1"), "listening");
@@ -50,11 +51,14 @@ function decodePath(url: string): string | undefined {
   }
 }
 
-function sizeOf(file: string): number | undefined {
+/** The size is the open file's, since a publisher may replace the path at any moment. */
+function open(file: string): { fd: number; size: number } | undefined {
   try {
-    const stats = statSync(file);
-    return stats.isFile() ? stats.size : undefined;
+    const fd = openSync(file, "r");
+    const stats = fstatSync(fd);
+    if (stats.isFile()) return { fd, size: stats.size };
+    closeSync(fd);
   } catch {
-    return undefined;
+    // Absent.
   }
 }
