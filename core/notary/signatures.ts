@@ -1,4 +1,4 @@
-import { createPublicKey, type KeyObject, X509Certificate } from "node:crypto";
+import { createPublicKey, type KeyObject } from "node:crypto";
 import { TufsealError } from "../errors.ts";
 import type { Signer } from "../keys/signer.ts";
 import { canonical, sha256 } from "../metadata/canonical.ts";
@@ -6,6 +6,7 @@ import type { JsonObject } from "../metadata/json.ts";
 import { type PublicKey, toPublicKey } from "../metadata/public-key.ts";
 import { type Authority, checkSignatures } from "../metadata/signatures.ts";
 import type { SignatureCheck } from "../results.ts";
+import { parseCertificates } from "../trust/certificates.ts";
 import type { NotaryDocument, NotaryKey } from "./documents.ts";
 
 const SCHEMES = new Map([
@@ -63,7 +64,12 @@ function toEngineKey({ keytype, keyval }: NotaryKey): PublicKey | undefined {
 }
 
 function keyObjectOf(keytype: string, bytes: Buffer): KeyObject {
-  if (keytype.endsWith("-x509")) return new X509Certificate(bytes).publicKey;
+  if (keytype.endsWith("-x509")) {
+    // Read as the pins read it. OpenSSL takes more forms, and could find another certificate than the one they check.
+    const [leaf] = parseCertificates(bytes.toString());
+    if (!leaf) throw new TufsealError("key", "not a PEM certificate");
+    return leaf.publicKey;
+  }
   if (keytype !== "ed25519") return createPublicKey({ key: bytes, format: "der", type: "spki" });
   return createPublicKey({ key: { kty: "OKP", crv: "Ed25519", x: bytes.toString("base64url") }, format: "jwk" });
 }
