@@ -5,6 +5,7 @@ import type { Authority } from "../metadata/signatures.ts";
 import type { MetadataCache } from "../trust/cache.ts";
 import { parseNotary } from "./documents.ts";
 import type { Root } from "./pin.ts";
+import { rootObjection } from "./root-keys.ts";
 
 /** The newest version seen of a role. */
 export interface Sighting extends JsonObject {
@@ -22,11 +23,14 @@ export interface Sighting extends JsonObject {
 export class Memory {
   readonly root: Root | undefined;
   readonly #cache: MetadataCache | undefined;
+  readonly #collection: { gun: string; firstUse?: boolean | undefined };
   readonly #before: Map<string, Sighting>;
   readonly #now = new Map<string, Sighting>();
 
-  constructor(cache: MetadataCache | undefined) {
+  /** With `firstUse`, the stored root is the only pin, so it cannot be done without. */
+  constructor(cache: MetadataCache | undefined, collection: { gun: string; firstUse?: boolean | undefined }) {
     this.#cache = cache;
+    this.#collection = collection;
     this.root = this.#storedRoot();
     this.#before = this.#storedSightings();
   }
@@ -67,7 +71,17 @@ export class Memory {
 
   #storedRoot(): Root | undefined {
     const bytes = this.#cache?.load("root");
-    return bytes && parseNotary(bytes, "root", `the cached root in ${this.#cache?.folder}`);
+    if (!bytes) return undefined;
+    const what = `the cached root in ${this.#cache?.folder}`;
+    try {
+      const root = parseNotary(bytes, "root", what);
+      const objection = rootObjection(root, root, this.#collection.gun);
+      if (objection) throw new TufsealError("signature", `${what} is damaged: ${objection}`);
+      return root;
+    } catch (error) {
+      if (this.#collection.firstUse || !(error instanceof TufsealError)) throw error;
+      return undefined;
+    }
   }
 
   #storedSightings(): Map<string, Sighting> {

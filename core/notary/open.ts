@@ -39,7 +39,7 @@ export async function withRemote<T>(
     if (pin.firstUse && remote.exposed) throw new TufsealError("untrusted", "trust on first use needs HTTPS");
     const cache = openCache(session, { location: `notary+${remote.location}` }, pin);
     return await work(async (use) => {
-      const memory = new Memory(cache);
+      const memory = new Memory(cache, { gun, firstUse: pin.firstUse });
       try {
         const collection = await readVerified(remote, pin, memory, host.now());
         for (const { fault } of collection.top) if (fault && !purpose.acceptExpired) throw fault;

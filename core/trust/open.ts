@@ -40,7 +40,12 @@ export async function startTrust(
   const cache = openCache(session, source, pin);
   const cached = cache?.load("root");
   try {
-    if (cached) return { root: parseDocument(cached, "root", `the cached root in ${cache?.folder}`), cache };
+    if (cached) {
+      const what = `the cached root in ${cache?.folder}`;
+      const root = parseDocument(cached, "root", what);
+      requireSelfSigned(root, what);
+      return { root, cache };
+    }
   } catch (error) {
     if (pin.firstUse) throw error;
   }

@@ -140,9 +140,9 @@ export function snapshotEntry(timestamp: Document<Timestamp>): MetaEntry {
   return timestamp.signed.meta["snapshot.json"];
 }
 
-export function requireSelfSigned(root: Document<Root>): void {
+export function requireSelfSigned(root: Document<Root>, what = `root version ${root.signed.version}`): void {
   const advice = "It was altered or damaged: get an intact copy";
-  requireSignatures(root, rootAuthority(root.signed, "root"), `root version ${root.signed.version}`, advice);
+  requireSignatures(root, rootAuthority(root.signed, "root"), what, advice);
 }
 
 function requireSignatures(document: Document, authority: Authority, what: string, advice = TAMPER_ADVICE): void {

@@ -92,9 +92,11 @@ test("a damaged root in the cache is rebuilt from the pin", async () => {
   const { repo, get, ws, cached } = await withApp();
   repo.rotate("root");
   await get("a");
-  ws.write(cached("root.json"), "{");
-  expect(await get("a")).toBe("first");
-  expect(ws.read(cached("root.json"))).toBe(repo.file("root").toString());
+  for (const damaged of ["{", signedFile(repo.body("root"), [])]) {
+    ws.write(cached("root.json"), damaged);
+    expect(await get("a")).toBe("first");
+    expect(ws.read(cached("root.json"))).toBe(repo.file("root").toString());
+  }
 });
 
 test("a cache that cannot be written is a warning", async () => {
