@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
-import { readFileSync } from "node:fs";
+import { readFileSync, renameSync, symlinkSync } from "node:fs";
 import fc from "fast-check";
-import { create } from "tar";
+import { create, replace } from "tar";
 import { expect, test } from "vitest";
 import { locateImages } from "../../core/artifacts/images/locate.ts";
 import { TufsealError } from "../../core/errors.ts";
@@ -59,6 +59,39 @@ test("what looks like a path is never taken for a Docker Hub name", async () => 
     await expect(names(space, text)).rejects.toThrow("there is no image at");
   }
   expect(await names(space, "app:1")).toEqual([{ repository: "docker.io/library/app", tag: "1" }]);
+});
+
+test("a folder cannot stand in for a name with a tag, a digest or a host", async () => {
+  const space = workspace();
+  const plant = (path) => {
+    layout(space, { [LABEL]: "a.test/planted:1" });
+    space.write(`${path}/../.keep`, "");
+    renameSync(space.path("image"), space.path(path));
+    return path;
+  };
+  const sha256 = "a".repeat(64);
+  const name = { repository: "a.test/app", tag: "2" };
+  expect(await names(space, plant("a.test/app:2"))).toEqual([name]);
+  expect(await names(space, plant(`a.test/app:2@sha256:${sha256}`))).toEqual([{ ...name, sha256 }]);
+  await expect(names(space, plant("built.tar=a.test/app:2"))).rejects.toThrow("there is no image at");
+  await expect(names(space, plant("a.test/app"))).rejects.toThrow("both a path and an image's name");
+  expect(await names(space, "./a.test/app:2")).toMatchObject([{ repository: "a.test/planted" }]);
+});
+
+test.each([
+  ["starts with spaces", "index.json", (space) => space.write("more/index.json", `${" ".repeat(64)}{}`)],
+  ["is too large to keep", "index.json", (space) => space.write("more/index.json", " ".repeat(5 << 20))],
+  ["is a link", "index.json", (space) => symlinkSync("other.json", space.path("more/index.json"))],
+  ["is spelt another way", "/a/../index.json", (space) => space.write("more/index.json", "{}")],
+])("an archive with a second index.json that %s is refused", async (_, entry, make) => {
+  const space = workspace();
+  layout(space, {});
+  pack(space);
+  space.write("more/other.json", "{}");
+  make(space);
+  const onWriteEntry = (written) => Object.assign(written, { path: entry });
+  replace({ sync: true, file: space.path("image.tar"), cwd: space.path("more"), onWriteEntry }, ["index.json"]);
+  await expect(names(space, "image.tar=a.test/app:1")).rejects.toThrow(/tar archive: .*index\.json/);
 });
 
 test.each([false, true])("a damaged archive (gzip: %s) is refused or gives the same image", async (gzip) => {

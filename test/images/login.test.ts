@@ -93,6 +93,14 @@ describe.skipIf(!canRunRegistry)("a registry with a private CA", () => {
     await expect(digestOf(ref, { registry: LOGIN })).rejects.toThrow("private CA");
     expect(await digestOf(ref, { registry: { ...LOGIN, ca_cert: registry.caFile } })).toBe(digest);
   });
+
+  test("keeps its TLS when plain_http is meant for another registry", async () => {
+    const [digest, ref] = [await registry.push("app:v2", "content"), `${registry.host}/app:v2`];
+    const login = loggedIn({ auths: { [registry.host]: { auth: AUTH } } });
+    const settings = { plain_http: true, ca_cert: registry.caFile };
+    expect(await digestOf(ref, { ...login, registry: { ...settings, host: "127.0.0.1:1" } })).toBe(digest);
+    await expect(digestOf([ref, "127.0.0.1:1/app:v1"], { registry: settings })).rejects.toThrow("set registry.host");
+  });
 });
 
 describe("a registry that misbehaves", () => {

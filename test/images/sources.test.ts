@@ -45,7 +45,7 @@ describe.skipIf(!canRunRegistry)("where an image comes from", () => {
     });
     expect((await space.run(["sign", "--image", "multi.tar"])).stderr).toContain("PATH=REGISTRY/NAME:TAG");
     expect(await signed("multi.tar=127.0.0.1:1/app:v2")).toBe(`127.0.0.1:1/app:v2@${index}`);
-    await space.ok(["verify", "--image", "multi.tar=127.0.0.1:1/app:v2"]);
+    expect((await space.ok(["verify", "--image", "multi.tar=127.0.0.1:1/app:v2"])).stderr).toContain("not its layers");
     expect(await space.run(["verify", "--image", "layout=127.0.0.1:1/app:v2"])).toMatchObject({ code: 1 });
   });
 

@@ -1,8 +1,10 @@
 import { createReadStream } from "node:fs";
+import { posix } from "node:path";
 import { messageOf, TufsealError } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
 
-const WANTED = /^(?:index\.json|manifest\.json|oci-layout|blobs\/sha256\/[0-9a-f]{64})$/;
+const LISTS = new Set(["index.json", "manifest.json"]);
+const BLOB = /^blobs\/sha256\/[0-9a-f]{64}$/;
 const OPENS_AS_JSON = /^\s*[{[]/;
 
 /** The JSON files of an image archive, plain or gzipped, by path. Layers stream past; nothing is unpacked to disk. */
@@ -14,7 +16,7 @@ export async function readArchive(file: string): Promise<Map<string, Buffer>> {
   try {
     await new Promise<void>((done, fail) => {
       const keep = (path: string, bytes: Buffer) => {
-        if (!OPENS_AS_JSON.test(bytes.toString("latin1", 0, 64))) return;
+        if (!LISTS.has(path) && !OPENS_AS_JSON.test(bytes.toString("latin1", 0, 64))) return;
         // Tools differ in which of two entries they take.
         if (files.get(path)?.equals(bytes) === false) fail(new Error(`it holds two different files named ${path}`));
         kept += bytes.length + path.length;
@@ -24,8 +26,13 @@ export async function readArchive(file: string): Promise<Map<string, Buffer>> {
       const parser = new Parser({
         strict: true,
         onReadEntry(entry) {
-          const path = entry.path.replace(/^\.\//, "");
-          if (!WANTED.test(path) || entry.size > LIMITS.manifestBytes) return void entry.resume();
+          const path = posix.join("/", entry.path).slice(1);
+          const isSmallFile = entry.type.endsWith("File") && entry.size <= LIMITS.manifestBytes;
+          // A blob is checked against its name when it is used, but nothing checks these.
+          if (LISTS.has(path) && !isSmallFile) {
+            fail(new Error(`its ${path} is not a plain file of at most ${LIMITS.manifestBytes} bytes`));
+          }
+          if (!isSmallFile || !(LISTS.has(path) || BLOB.test(path))) return void entry.resume();
           const chunks: Buffer[] = [];
           entry.on("data", (chunk) => chunks.push(chunk)).on("end", () => keep(path, Buffer.concat(chunks)));
         },

@@ -25,6 +25,10 @@ export async function verifyImage(text: string, { settings, host }: Session, fin
   if (!image || others.length > 0) throw new TufsealError("usage", `${text} holds several images: write PATH=NAME:TAG`);
   const { name } = image;
   const signed = await resolveImage(name, find);
+  if ("manifest" in image.source) {
+    const message = `only the manifest in ${text} was checked, not its layers: deploy ${signed.reference}`;
+    host.emit({ type: "warning", message });
+  }
   if (name.sha256) return signed;
 
   const registries = new (await import("./registry.ts")).Registries(settings, host);

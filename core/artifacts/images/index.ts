@@ -37,7 +37,7 @@ export function imageArtifact({ name, manifest }: FetchedImage, prefix: string |
 /** Each tag once, with its manifest. */
 export async function fetchImages(refs: readonly string[], { settings, host }: ImageContext): Promise<FetchedImage[]> {
   const images = (await mapLimited([...new Set(refs)], 1, (ref) => locateImages(ref, host.cwd))).flat();
-  checkLoginHasOneHost(images, settings);
+  checkSettingsHaveOneHost(images, settings);
   const registries = new Registries(settings, host);
   try {
     const fetched = await mapLimited(images, settings.parallel ?? DEFAULT_PARALLEL, async ({ name, source }) => {
@@ -49,14 +49,15 @@ export async function fetchImages(refs: readonly string[], { settings, host }: I
   }
 }
 
-function checkLoginHasOneHost(images: Image[], { registry }: Settings): void {
+function checkSettingsHaveOneHost(images: Image[], { registry }: Settings): void {
   const hosts = new Set(
     images.flatMap(({ source }) => ("registry" in source ? hostOf(source.registry.repository) : [])),
   );
-  if (hosts.size < 2 || !registry?.password || registry.host) return;
+  const setting = registry?.password ? "password" : registry?.plain_http && "plain_http";
+  if (hosts.size < 2 || !setting || registry?.host) return;
   throw new TufsealError(
     "usage",
-    `the images come from ${[...hosts].join(" and ")}: set registry.host to the one that may get registry.password`,
+    `the images come from ${[...hosts].join(" and ")}: set registry.host to the one that registry.${setting} is for`,
   );
 }
 

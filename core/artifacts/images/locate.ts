@@ -7,7 +7,10 @@ import { folderLayout, imagesIn, type Layout, manifestIn } from "./layout.ts";
 import type { Manifest } from "./manifest.ts";
 import { parseReference, parseTagged, type Reference, type TaggedReference } from "./reference.ts";
 
-const SURELY_A_PATH = /^(?:\.{1,2}(?:[\\/]|$)|[\\/]|[A-Za-z]:\\)|^[^:@]*(?:\.tar|\.tar\.gz|\.tgz|\/)$/;
+const ANCHORED = /^(?:\.{1,2}(?:[\\/]|$)|[\\/]|[A-Za-z]:\\)/;
+const ARCHIVE_OR_FOLDER = /^[^:@]*(?:\.tar|\.tar\.gz|\.tgz|\/)$/;
+const ENDS_IN_TAG_OR_DIGEST = /:[^\\/]*$/;
+const STARTS_WITH_HOST = /^(?:[^/]*[.:][^/]*|localhost)\//;
 
 /** A tag to sign or check, and where its manifest is. */
 export interface Image {
@@ -17,13 +20,21 @@ export interface Image {
 
 /** Reads `NAME:TAG[@DIGEST]`, `PATH` or `PATH=NAME:TAG[@DIGEST]`. Contacts no registry. */
 export async function locateImages(text: string, cwd: string): Promise<Image[]> {
-  const equals = existsSync(resolve(cwd, text)) ? -1 : text.lastIndexOf("=");
+  // Whoever can add a folder to the workspace must not be able to change what a full name means.
+  const tagged = ENDS_IN_TAG_OR_DIGEST.test(text);
+  const isOnDisk = !tagged && existsSync(resolve(cwd, text));
+  const equals = isOnDisk ? -1 : text.lastIndexOf("=");
+  if (equals < 0 && !ANCHORED.test(text) && !ARCHIVE_OR_FOLDER.test(text)) {
+    if (!isOnDisk) {
+      const name = parseTagged(text);
+      return [{ name, source: { registry: name } }];
+    }
+    if (STARTS_WITH_HOST.test(text)) {
+      throw new TufsealError("usage", `${text} is both a path and an image's name: write ./${text} or ${text}:latest`);
+    }
+  }
   const given = equals < 0 ? text : text.slice(0, equals);
   const path = resolve(cwd, given);
-  if (equals < 0 && !existsSync(path) && !SURELY_A_PATH.test(text)) {
-    const name = parseTagged(text);
-    return [{ name, source: { registry: name } }];
-  }
   const name = equals < 0 ? undefined : parseTagged(text.slice(equals + 1));
   if (!given || !existsSync(path)) throw new TufsealError("not-found", `there is no image at ${path}`);
 

@@ -8,7 +8,7 @@ import type { Settings } from "../../schema/settings.ts";
 import { type Credentials, configuredCredentials, storedCredentials } from "./credentials.ts";
 import { Login } from "./login.ts";
 import { MANIFEST_TYPES, type Manifest, readManifest } from "./manifest.ts";
-import { DOCKER_HUB, hostOf, pathOf, type Reference } from "./reference.ts";
+import { canonicalHost, DOCKER_HUB, hostOf, pathOf, type Reference } from "./reference.ts";
 
 /** Fetches manifests, with one log-in for each repository. */
 export class Registries {
@@ -48,15 +48,20 @@ export class Registries {
     const access = {
       scope: `repository:${pathOf(repository)}:pull`,
       credentials,
-      plainHttp: this.#settings.plain_http,
+      plainHttp: this.#allowsPlain(registry),
     };
     return { origin: await this.#originOf(registry), login: new Login(this.#http, this.#host, access) };
+  }
+
+  #allowsPlain(registry: string): boolean {
+    const { plain_http: plain = false, host = registry } = this.#settings;
+    return plain && canonicalHost(host) === registry;
   }
 
   async #originOf(registry: string): Promise<string> {
     if (registry === DOCKER_HUB) return "https://registry-1.docker.io";
     const plain = new URL(`http://${registry}/v2/`);
-    if (this.#settings.plain_http) return plain.origin;
+    if (this.#allowsPlain(registry)) return plain.origin;
     // As in Docker, a registry on this machine may do without TLS.
     if (isLoopback(plain)) {
       try {
