@@ -1,5 +1,5 @@
 import { mapLimited } from "../concurrency.ts";
-import { pathMatcher } from "../config/paths.ts";
+import { expandChoices, pathMatcher } from "../config/paths.ts";
 import { TufsealError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import { sortByCodePoint } from "../metadata/canonical.ts";
@@ -22,7 +22,7 @@ export interface Scope {
  */
 export async function rolesInScope(graph: RoleGraph, { paths, roles }: Scope): Promise<Map<string, Targets>> {
   const starts = await Promise.all((roles?.length ? roles : ["targets"]).map((role) => requireRole(graph, role)));
-  const wanted = paths?.length ? paths.map(literalStart) : [""];
+  const wanted = paths?.length ? paths.flatMap(expandChoices).map(literalStart) : [""];
   const overlaps = (path: string): boolean => {
     const start = literalStart(path);
     return wanted.some((other) => other.startsWith(start) || start.startsWith(other));
@@ -62,5 +62,5 @@ export async function listTargets(graph: RoleGraph, scope: Scope, roles?: Map<st
 }
 
 function literalStart(pattern: string): string {
-  return (pattern.split(WILDCARD, 1)[0] as string).replace(/^\.?\//, "").normalize("NFC");
+  return (pattern.split(WILDCARD, 1)[0] as string).replace(/^(\.?\/)+/, "").normalize("NFC");
 }

@@ -198,3 +198,9 @@ test.each(["?", "#", "a b", "%2e", "a/b", "é"])("a role named %j is fetched and
   expect(requests()).toContain(`metadata/1.${name}.json`);
   expect(Object.keys(ws.tree("cache")).map((path) => path.split("/").length)).toEqual([3, 3, 3, 3, 3]);
 });
+
+test.each(["{a,b}/**", "{a,b}/x", "././{a/x,b/*}"])("a listing of %s reads the role of each choice", async (path) => {
+  const edges = ["a", "b", "c"].map((role) => ["targets", role, { paths: [`${role}/*`] }]);
+  const { list } = await graph(edges, { a: ["a/x"], b: ["b/x"], c: ["c/x"] });
+  expect(await list({ paths: [path] })).toEqual({ "a/x": "a", "b/x": "b" });
+});
