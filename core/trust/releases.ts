@@ -52,14 +52,32 @@ function groupReleases(listing: Found[], placed: Map<string, number>): Release[]
       signings.set(key, signing);
     }
   }
-  const members = new Map<string, Found[]>();
+  const members = new Map<string, Set<Found>>();
   return [...signings.values()]
     .sort((a, b) => a.at - b.at || a.order - b.order || (a.name < b.name ? -1 : 1))
-    .map(({ name, at, targets }) => {
-      const all = (members.get(name) ?? []).concat(targets);
+    .flatMap(({ name, at, targets }) => {
+      const all = members.get(name) ?? new Set();
+      const before = all.size;
+      for (const target of targets) all.add(target);
       members.set(name, all);
-      return { release: name, digest: releaseDigest(all), at, targets: () => all };
+      return all.size > before ? versionOf(name, at, all) : [];
     });
+}
+
+/** A release with the members that it has so far. Nothing is copied or hashed until asked for: most versions never are. */
+function versionOf(release: string, at: number, members: Set<Found>): Release {
+  const { size } = members;
+  const targets = (): Found[] => [...members].slice(0, size);
+  let digest: string | undefined;
+  return {
+    release,
+    at,
+    targets,
+    get digest() {
+      digest ??= releaseDigest(targets());
+      return digest;
+    },
+  };
 }
 
 /** Covers names, lengths and hashes only, so that renewing metadata or moving targets makes no new version. */
@@ -70,9 +88,10 @@ export function releaseDigest(targets: { name: string; entry: Pick<TargetEntry, 
 
 /** The given version and those after it. If it is gone: those after its place, or else the latest alone. */
 export function releasesSince({ releases, revoked }: History, given: Partial<ReleaseVersion>): Release[] {
-  const exact = releases.findIndex(({ release, digest }) => {
-    return (given.digest ?? digest) === digest && (given.release ?? release) === release;
-  });
+  const matches = (one: Release): boolean =>
+    (given.release ?? one.release) === one.release && (given.digest === undefined || given.digest === one.digest);
+  // A name and a digest fit one version at most, and a watcher's is usually the newest.
+  const exact = given.release && given.digest ? releases.findLastIndex(matches) : releases.findIndex(matches);
   if (exact >= 0) return releases.slice(exact);
   const changed = releases.find(({ release }) => release === given.release);
   const place = changed?.at ?? revoked.get(given.release ?? "") ?? Infinity;
