@@ -120,6 +120,8 @@ inputs:
     description: (plan, apply) Go on although published targets become unreachable.
   comment:
     description: "(plan) On a pull request, keep the plan in a comment. Default: true."
+  with_earlier:
+    description: "(approve) With `expect`: also sign the waiting changes that it builds on."
   expect:
     description: "(approve) Approve only the change that has this digest. An empty value is an error. Default: `any`."
     default: any

@@ -18,7 +18,7 @@ export const commandSchemas = {
   status: inputSchemas.status,
   plan: z.extend(inputSchemas.plan, { comment: flag("On a pull request, keep the plan in a comment. Default: true.") }),
   apply: z.omit(inputSchemas.apply, { yes: true }),
-  approve: z.extend(z.pick(inputSchemas.approve, { role: true }), {
+  approve: z.extend(z.pick(inputSchemas.approve, { role: true, with_earlier: true }), {
     expect: text(
       `Approve only the change that has this digest. An empty value is an error. Default: \`${ANY_CHANGE}\`.`,
     ),

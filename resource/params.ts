@@ -10,7 +10,7 @@ export const identitySchema = z.pick(settingsSchema, { vault: true, keys: true, 
 export const operationSchemas = {
   revoke: z.extend(inputSchemas.revoke, { release_file: inputSchemas.sign.shape.release_file }),
   apply: z.omit(inputSchemas.apply, { yes: true }),
-  approve: z.extend(z.pick(inputSchemas.approve, { role: true, expect: true }), {
+  approve: z.extend(z.pick(inputSchemas.approve, { role: true, expect: true, with_earlier: true }), {
     expect_file: text("A file that holds that digest, as a `get` with `watch: pending` writes it."),
   }),
   refresh: inputSchemas.refresh,

@@ -48,6 +48,8 @@ export interface Extension extends JsonObject {
   online?: { snapshot?: number; timestamp?: number };
   /** Targets roles only. */
   revoked?: Revocation[];
+  /** Targets roles only: the places of releases whose targets were given other bytes. */
+  replaced?: Membership[];
   /** Snapshot only. */
   countersigned?: Countersigned[];
   /** Timestamp only. */
@@ -75,6 +77,7 @@ export function extensionOf(body: Body): Extension {
     revoked: asList(own.revoked, ({ target, release, order }) => {
       return { target: asText(target), release: asText(release), order: asCount(order) ?? 0 };
     }),
+    replaced: own.replaced ? asMemberships(own.replaced) : undefined,
     countersigned: asList(own.countersigned, ({ proposal, role, at, releases }) => {
       const place = { role: asText(role) ?? "", at: asCount(at) ?? 0, releases: asMemberships(releases) };
       return { proposal: asText(proposal) ?? "", ...place };

@@ -14,18 +14,18 @@ import { review, type Sound } from "../publish/pending/review.ts";
 import { signRoles } from "../publish/signing.ts";
 import { View } from "../publish/view.ts";
 import type { ApproveResult } from "../results.ts";
+import type { Input } from "../schema/inputs.ts";
 import type { Session } from "../session.ts";
 import { openPin } from "../trust/pin.ts";
 import { readRepository } from "../trust/repository.ts";
 import { holdsKey, noKeyFor } from "./approve.ts";
-import { unsoundError } from "./choose-proposals.ts";
+import { refuseUnreviewed, unsoundError } from "./choose-proposals.ts";
 
 /** Signs an exported change, with no store and no network. */
 export async function approveFile(
   session: Session,
   file: string,
-  expect: string | undefined,
-  yes: boolean | undefined,
+  { expect, yes, with_earlier: withEarlier }: Input<"approve">,
 ): Promise<ApproveResult> {
   const { host } = session;
   const exchange = await readExchange(file);
@@ -40,6 +40,7 @@ export async function approveFile(
   const keyring = await localKeyring(session);
   await keyring.open("root");
   if (!holdsKey(keyring, head)) throw noKeyFor(keyring, head);
+  if (expect && !withEarlier) refuseUnreviewed(keyring, [head]);
 
   const shown = reviewOf(`Sign ${file}`, chain, keyring);
   const root = head.documents.get("root")?.signed;

@@ -3,7 +3,7 @@ import { TufsealError } from "../errors.ts";
 import { extensionOf } from "../metadata/extension.ts";
 import { shortId } from "../metadata/signatures.ts";
 import { readBase } from "../publish/base.ts";
-import { borrowedKeyFinder } from "../publish/borrowed-keys.ts";
+import { borrowedKeys } from "../publish/borrowed-keys.ts";
 import { confirmation } from "../publish/confirm.ts";
 import type { Keyring } from "../publish/keyring.ts";
 import { describeProposals, reviewOf } from "../publish/pending/describe.ts";
@@ -13,8 +13,6 @@ import { isSigned, isSound, type Sound } from "../publish/pending/review.ts";
 import { unchanged } from "../publish/publish.ts";
 import { openPublisher, type Publisher, replay } from "../publish/publisher.ts";
 import { canAddSignature } from "../publish/signing.ts";
-import { survey } from "../publish/survey.ts";
-import { View } from "../publish/view.ts";
 import type { ApproveResult } from "../results.ts";
 import type { Input } from "../schema/inputs.ts";
 import type { Session } from "../session.ts";
@@ -24,6 +22,7 @@ import {
   expectedDigest,
   matching,
   noSuchProposal,
+  refuseUnreviewed,
   unsoundError,
   withAncestors,
 } from "./choose-proposals.ts";
@@ -33,7 +32,10 @@ export async function approve(session: Session, input: Input<"approve">): Promis
   const expect = expectedDigest(input.expect, DIGEST_DIGITS.approve);
   if (file && input.export) throw new TufsealError("usage", "give export or file, not both");
   if (file)
-    return (await import("./approve-file.ts")).approveFile(session, resolve(session.host.cwd, file), expect, yes);
+    return (await import("./approve-file.ts")).approveFile(session, resolve(session.host.cwd, file), {
+      ...input,
+      expect,
+    });
 
   const publisher = await openPublisher(session);
   const { host, keyring } = publisher;
@@ -56,6 +58,7 @@ export async function approve(session: Session, input: Input<"approve">): Promis
 
     const chosen = await signable(publisher, base, sound, yes === true && !expect);
     if (chosen.length === 0) return nothingToDo(publisher, base, []);
+    if (expect && !input.with_earlier) refuseUnreviewed(keyring, chosen);
     const chain = withAncestors(desk.sound, chosen);
     await confirm(reviewOf("Approve", chain, keyring));
     await desk.sign(chain);
@@ -90,15 +93,20 @@ async function signable(
 
 /** For each proposal that no key should sign unread, why. */
 async function doubtsOf(base: Repository, keyring: Keyring, proposals: readonly Sound[]): Promise<Map<Sound, string>> {
-  const borrowedKey = borrowedKeyFinder(base, await survey(new View(base)), keyring);
+  const links = proposals.flatMap((one) => [...one.ancestors, one]).filter(({ structural }) => !structural);
+  const borrowed = await borrowedKeys(
+    base,
+    keyring,
+    [...new Set(links)].flatMap(({ roles }) => roles),
+  );
   const doubtOf = ({ digest, endorsed, structural, documents, roles }: Sound): string | undefined => {
     const change = `the change ${shortId(digest)}`;
     if (!canAddSignature(keyring, roles)) return undefined;
     if (!endorsed) return `no trusted key has signed ${change}, so anyone who can write the store may have made it`;
     if (documents.has("root") || documents.has("targets")) return undefined;
     if (structural) return `${change} alters who is trusted below a team's role`;
-    const [key] = roles.flatMap(({ role, owner }) => borrowedKey(role, owner) ?? []);
-    return key && `${change} asks for ${key}, which is another role's key`;
+    const [why] = roles.flatMap(({ role }) => borrowed.get(role) ?? []);
+    return why && `${change} is to a role that this job must not sign unread, as ${why}`;
   };
   return new Map(
     proposals.flatMap((proposal) => {

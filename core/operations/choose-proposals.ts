@@ -1,7 +1,10 @@
+import { quoteName } from "../artifacts/names.ts";
 import { TufsealError } from "../errors.ts";
 import { shortId } from "../metadata/signatures.ts";
-import { describeProposals } from "../publish/pending/describe.ts";
-import type { Reviewed, Sound } from "../publish/pending/review.ts";
+import type { Keyring } from "../publish/keyring.ts";
+import { describeProposals, releasesOf } from "../publish/pending/describe.ts";
+import { isSigned, type Reviewed, type Sound } from "../publish/pending/review.ts";
+import { canAddSignature } from "../publish/signing.ts";
 import type { Repository } from "../trust/repository.ts";
 
 /** A signature needs a digest that nobody can find a second change for; dropping a change needs less. */
@@ -44,6 +47,17 @@ export function unsoundError(proposal: Reviewed): TufsealError {
     state === "stale" ? "conflict" : "refused",
     `the change ${shortId(proposal.digest)} is ${state}: ${reason}`,
   );
+}
+
+/** A digest stands for one review, but a signature on that change covers all that it builds on. */
+export function refuseUnreviewed(keyring: Keyring, chosen: readonly Sound[]): void {
+  const earlier = chosen.flatMap(({ ancestors }) => ancestors);
+  const open = earlier.find((one) => !isSigned(one) && canAddSignature(keyring, one.roles));
+  if (!open) return;
+  const releases = [...new Set(releasesOf(open).map(({ name }) => ` (release ${quoteName(name)})`))].join("");
+  const problem = `this change builds on ${open.digest}${releases}, which has not been approved`;
+  const advice = `approve that first, or both (--with-earlier); or reject it, and run the job that made this one again`;
+  throw new TufsealError("refused", `${problem}: ${advice}`);
 }
 
 /** The proposals with all that they build on, oldest first. */

@@ -1,6 +1,6 @@
 import { shortId } from "../metadata/signatures.ts";
 import { readBase } from "../publish/base.ts";
-import { describeProposals } from "../publish/pending/describe.ts";
+import { describeProposals, lostChanges } from "../publish/pending/describe.ts";
 import { Desk } from "../publish/pending/desk.ts";
 import type { Sound } from "../publish/pending/review.ts";
 import { publish } from "../publish/publish.ts";
@@ -17,13 +17,15 @@ export async function refresh(session: Session, input: Input<"refresh">): Promis
   const publisher = await openPublisher(session);
   const renewal = new Renewal(publisher, input);
   const renew = (): Promise<WriteResult> => publish(publisher, (ground) => renewal.plan(ground));
-  const { results, countersigned, stillWaiting } = await countersignReady(publisher).catch(async (error: unknown) => {
-    // Whatever is wrong in pending/, the timestamp must not expire over it.
-    if (publisher.tag) await renew();
-    throw error;
-  });
+  const { results, countersigned, stillWaiting, lost } = await countersignReady(publisher).catch(
+    async (error: unknown) => {
+      // Whatever is wrong in pending/, the timestamp must not expire over it.
+      if (publisher.tag) await renew();
+      throw error;
+    },
+  );
   results.push(await renew());
-  const problems = renewal.report();
+  const problems = [...renewal.report(), ...(input.fail_within ? lost : [])];
   // A change that a trusted key has parked renews its roles as well, and a second one would only go stale.
   const vouched = stillWaiting.filter(({ endorsed, missing }) => endorsed && !missing);
   const renewing = new Set(vouched.flatMap(({ documents }) => [...documents.keys()]));
@@ -44,12 +46,14 @@ async function countersignReady(publisher: Publisher) {
   const countersigned: string[] = [];
   let waiting: Proposal[] = [];
   let stillWaiting: Sound[] = [];
+  let lost: string[] = [];
   for (let more = true; more; ) {
     more = await replay(publisher, async () => {
       const base = await readBase(publisher);
       requireIntact(await survey(new View(base), { bins: true }));
       const desk = await Desk.open(publisher, base);
       const ready = await desk.publishable();
+      lost = lostChanges(desk.reviewed);
       stillWaiting = desk.sound.filter((one) => !ready.includes(one));
       waiting = describeProposals(desk.reviewed.filter((one) => !ready.some(({ digest }) => digest === one.digest)));
       if (ready.length === 0) return false;
@@ -68,5 +72,5 @@ async function countersignReady(publisher: Publisher) {
     const type = state === "stale" || state === "invalid" ? "warning" : "info";
     host.emit({ type, message: `the change ${shortId(digest)} to role ${role} is ${state}: ${reason}` });
   }
-  return { results, countersigned, stillWaiting };
+  return { results, countersigned, stillWaiting, lost };
 }

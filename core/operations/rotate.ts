@@ -6,6 +6,7 @@ import { type Authority, fingerprintsOf, rootAuthority } from "../metadata/signa
 import { confirmation } from "../publish/confirm.ts";
 import type { Keyring } from "../publish/keyring.ts";
 import { withAuthorities, withBinAuthority, withRootAuthorities } from "../publish/layout/bodies.ts";
+import { childrenOf, refuseDrift } from "../publish/layout/drift.ts";
 import { reshape } from "../publish/layout/reshape.ts";
 import { openPublisher } from "../publish/publisher.ts";
 import { binsOf, requireIntact, type Survey, survey } from "../publish/survey.ts";
@@ -13,7 +14,7 @@ import type { ApplyResult, Difference } from "../results.ts";
 import type { Input } from "../schema/inputs.ts";
 import type { Session } from "../session.ts";
 import { publishShape } from "./apply.ts";
-import { delegatedBy, namedRole, refuseStrayDelegations } from "./witness.ts";
+import { namedRole } from "./witness.ts";
 
 /** New keys, by the fingerprint of the key that each replaces. */
 type Replacements = Map<string, PublicKey>;
@@ -28,7 +29,7 @@ export async function rotate(session: Session, { role, yes }: Input<"rotate">): 
     const graph = requireIntact(await survey(view, { bins: true }));
     const surveyed = role === "targets" || !isTopRole(role) ? namedRole(graph, role) : undefined;
     if (surveyed?.failure) throw surveyed.failure;
-    if (surveyed) refuseStrayDelegations(session, role, surveyed);
+    await refuseDrift(session.layout, keyring, role, surveyed?.document?.signed);
     const authority = isTopRole(role) ? rootAuthority(root, role) : (surveyed?.steps[0].edge.authority as Authority);
     if (!replacements) {
       // Asked before any key is made, so that a "no" leaves nothing behind.
@@ -36,7 +37,7 @@ export async function rotate(session: Session, { role, yes }: Input<"rotate">): 
       const changes = refs.map(
         (ref): Difference => ({ role, action: "change", subject: "key", detail: `${ref} gets a new version` }),
       );
-      const children = delegatedBy(surveyed?.document?.signed);
+      const children = childrenOf(surveyed?.document?.signed).map((edge) => edge.role);
       const content = `what role ${role} lists${children.length > 0 ? ` and delegates (${children.join(", ")})` : ""}`;
       const check = `if its key was stolen, check that first with "tufseal list" and "tufseal plan"`;
       const notes = surveyed ? [`${content} is signed again; ${check}`] : [];

@@ -8,7 +8,7 @@ import { digestOf, parseDocument } from "../metadata/envelope.ts";
 import { extensionOf, isStored } from "../metadata/extension.ts";
 import { rolePath } from "../metadata/file-names.ts";
 import { type Authority, checkSignatures, rootAuthority } from "../metadata/signatures.ts";
-import { describeProposals } from "../publish/pending/describe.ts";
+import { describeProposals, lostChanges } from "../publish/pending/describe.ts";
 import { review } from "../publish/pending/review.ts";
 import { binsOf, type Survey, survey } from "../publish/survey.ts";
 import { View } from "../publish/view.ts";
@@ -48,7 +48,9 @@ export async function status(session: Session, { deep, fail_within: within }: In
       problems.push(`role ${role} expires at ${expires}, within ${within}`);
   }
   const artifacts = deep ? await checkArtifacts(session, repository, graph, problems) : undefined;
-  const pending = describeProposals(await review(view, await queuesOf(repository), now));
+  const reviewed = await review(view, await queuesOf(repository), now);
+  const pending = describeProposals(reviewed);
+  problems.push(...lostChanges(reviewed));
   const store = repository.source.location;
   return { store, checkedAt: formatTime(now), roles, pending, artifacts, problems: [...new Set(problems)] };
 }

@@ -2,6 +2,7 @@ import { TufsealError } from "../errors.ts";
 import type { Targets } from "../metadata/documents.ts";
 import { dictionary } from "../metadata/json.ts";
 import { withBinAuthority, withChildren, withoutChildren } from "../publish/layout/bodies.ts";
+import { refuseDrift } from "../publish/layout/drift.ts";
 import { reshape } from "../publish/layout/reshape.ts";
 import { openPublisher } from "../publish/publisher.ts";
 import { binsOf, covers, requireIntact, type Survey, type SurveyedRole, survey } from "../publish/survey.ts";
@@ -31,7 +32,7 @@ export async function witness(session: Session, { role, empty, yes }: Input<"wit
       return { ...(await reshape(view, graph, { bodies }, keyring, "")), notes };
     }
     if (!(await keyring.holdsAny(role, authority))) throw keyring.noKey(role, authority);
-    if (!empty) refuseStrayDelegations(session, role, own);
+    if (!empty) await refuseDrift(session.layout, keyring, role, own.document?.signed);
     for (const { steps, document } of parts) {
       const body = document?.signed as Targets;
       const kept = Object.entries(empty ? {} : body.targets).filter(([name]) => covers(graph, steps[0].role, name));
@@ -41,23 +42,6 @@ export async function witness(session: Session, { role, empty, yes }: Input<"wit
     }
     return reshape(view, graph, { bodies, adopted: new Set([role]) }, keyring, `Witness role ${role}`);
   });
-}
-
-/** A thief who delegated to a key of his own would keep it when the role's key changes. */
-export function refuseStrayDelegations({ layout }: Session, role: string, { document }: SurveyedRole): void {
-  if (!layout) return;
-  const known = new Set(layout.delegations.flatMap(({ name, parents }) => (parents.includes(role) ? [name] : [])));
-  const stray = delegatedBy(document?.signed).filter((name) => !known.has(name));
-  if (stray.length === 0) return;
-  const advice = `add what you trust to the config, and remove the rest with "tufseal apply --witness ${role}"`;
-  throw new TufsealError(
-    "refused",
-    `role ${role} delegates to ${stray.join(", ")}, and the config does not: ${advice}`,
-  );
-}
-
-export function delegatedBy(body: Targets | undefined): string[] {
-  return body?.delegations?.roles?.flatMap(({ name, paths }) => (paths ? [name] : [])) ?? [];
 }
 
 export function namedRole(graph: Survey, role: string): SurveyedRole {

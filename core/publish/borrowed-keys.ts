@@ -1,32 +1,48 @@
+import { TufsealError } from "../errors.ts";
 import { edgesOf } from "../metadata/delegations.ts";
 import { TOP_ROLES } from "../metadata/documents.ts";
+import { extensionOf } from "../metadata/extension.ts";
 import { fingerprint } from "../metadata/public-key.ts";
-import { fingerprintsOf, rootAuthority } from "../metadata/signatures.ts";
-import { chainOf } from "../trust/lookup.ts";
+import { checkSignatures, fingerprintsOf, rootAuthority } from "../metadata/signatures.ts";
 import type { Repository } from "../trust/repository.ts";
 import type { Keyring } from "./keyring.ts";
-import type { Survey } from "./survey.ts";
+import type { Duty } from "./requirements.ts";
 
 /**
  * A team can list anyone's public key for a role below its own, and clients do not check which role a file was signed
- * for. A job that signed that role unattended would hand the team a file that passes for the key's real role.
- * Gives the key at hand, if any, that a role has from root's roles or from another team, against the config.
+ * for. A job that signed that role would hand the team a file that passes for the key's real role. So a key of a
+ * top-level role or of another team signs there only if the config says so, or if it signed the role's live version.
+ * Gives, for each of the roles that fails this, why.
  */
-export function borrowedKeyFinder(base: Repository, graph: Survey, keyring: Keyring) {
-  const top = graph.get("targets")?.document?.signed;
-  const teams = new Map((top ? edgesOf(top) : []).map(({ role, authority }) => [role, fingerprintsOf(authority)]));
+export async function borrowedKeys(base: Repository, keyring: Keyring, duties: readonly Duty[]) {
+  const found = new Map<string, string>();
+  const nested = duties.filter(({ teams }) => teams?.length);
+  if (nested.length === 0) return found;
+  const edges = edgesOf(await base.load(base.top));
+  const teamKeys = new Map(edges.map(({ role, authority }) => [role, fingerprintsOf(authority)]));
   const topKeys = TOP_ROLES.map((role) => fingerprintsOf(rootAuthority(base.root.signed, role)));
-  const owned = new Set([...topKeys, ...teams.values()].flatMap((prints) => [...prints]));
+  const owned = new Set([...topKeys, ...teamKeys.values()].flatMap((prints) => [...prints]));
 
-  return (role: string, owner: string): string | undefined => {
-    for (const step of graph.get(role)?.steps ?? []) {
-      const [, team = "", below] = chainOf(step);
-      for (const key of below ? step.edge.authority.keys.values() : []) {
-        const print = (key && fingerprint(key)) ?? "";
-        const ref = keyring.signerFor(key) && keyring.refOf(key);
-        if (ref && owned.has(print) && !teams.get(team)?.has(print) && !keyring.isConfigured(ref, owner)) return ref;
-      }
+  for (const { role, owner, teams = [], requirements } of nested) {
+    for (const [id, key] of requirements.flatMap(({ authority }) => [...authority.keys])) {
+      const print = (key && fingerprint(key)) ?? "";
+      const ref = keyring.signerFor(key) && keyring.refOf(key);
+      if (!ref || !owned.has(print) || keyring.isConfigured(ref, owner)) continue;
+      if (teams.every((team) => teamKeys.get(team)?.has(print))) continue;
+      const live = await base.listed(role);
+      const signedBefore = checkSignatures(live, { keys: new Map([[id, key]]), threshold: 1 }).met;
+      if (signedBefore && extensionOf(live.signed).role === role) continue;
+      found.set(role, `it lists ${ref}, which is another role's key, and no config here gives it to role ${owner}`);
     }
-    return undefined;
-  };
+  }
+  return found;
+}
+
+export async function refuseBorrowed(base: Repository, keyring: Keyring, duties: readonly Duty[]): Promise<void> {
+  for (const [role, why] of await borrowedKeys(base, keyring, duties)) {
+    throw new TufsealError(
+      "refused",
+      `role ${role} was not signed: ${why}. If you meant another role, name it (--role)`,
+    );
+  }
 }

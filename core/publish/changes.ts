@@ -1,5 +1,6 @@
+import { sameJson } from "../metadata/canonical.ts";
 import type { Document, Root, TargetEntry, Targets } from "../metadata/documents.ts";
-import { extensionOf, type Revocation, withExtension } from "../metadata/extension.ts";
+import { extensionOf, membershipsOf, type Revocation, withExtension } from "../metadata/extension.ts";
 import { dictionary } from "../metadata/json.ts";
 import { nextVersion } from "./next-version.ts";
 import type { Duty } from "./requirements.ts";
@@ -45,11 +46,26 @@ function changedBody(old: Root | Targets | undefined, changes: readonly Change[]
   const body = changes.find((change) => change.kind === "define")?.body ?? old;
   if (!body) throw new Error("a new role needs a definition");
   if (body._type === "root") return body;
-  const edited = { ...body, targets: changedTargets(body.targets, changes.filter(isTargetChange)) };
+  const edited = withReplaced(
+    { ...body, targets: changedTargets(body.targets, changes.filter(isTargetChange)) },
+    body,
+    changes,
+  );
   const notes = changes.flatMap((change) => (change.kind === "note" ? [change.revocation] : []));
   if (notes.length === 0) return edited;
   const revoked = [...(extensionOf(body).revoked ?? []), ...notes].slice(-Math.max(REVOCATIONS_KEPT, notes.length));
   return withExtension(edited, { revoked });
+}
+
+/** A watcher that last saw a release must find its place, also once `replace` has left nothing of it. */
+function withReplaced(edited: Targets, old: Targets, changes: readonly Change[]): Targets {
+  const displaced = changes.flatMap((change) => {
+    const was = change.kind === "put" ? old.targets[change.name] : undefined;
+    return was && change.kind === "put" && !sameJson(was.hashes, change.entry.hashes) ? membershipsOf(was) : [];
+  });
+  if (displaced.length === 0) return edited;
+  const byName = new Map([...(extensionOf(old).replaced ?? []), ...displaced].map((one) => [one.name, one]));
+  return withExtension(edited, { replaced: [...byName.values()].slice(-REVOCATIONS_KEPT) });
 }
 
 function isTargetChange(change: Change): change is TargetChange {

@@ -5,11 +5,12 @@ import { rootAuthority } from "../metadata/signatures.ts";
 import type { WriteResult } from "../results.ts";
 import type { Repository } from "../trust/repository.ts";
 import { raiseWatermark, readBase, stateOf } from "./base.ts";
+import { refuseBorrowed } from "./borrowed-keys.ts";
 import { applyChanges, type Change, type Edit } from "./changes.ts";
 import { commit, type Extras, onlineDuties } from "./commit.ts";
 import { anyWaiting } from "./pending/queue.ts";
 import { finish, type Publisher, replay } from "./publisher.ts";
-import { canSatisfy } from "./requirements.ts";
+import { canSatisfy, type RoleVersion } from "./requirements.ts";
 import { signRoles } from "./signing.ts";
 import { View } from "./view.ts";
 
@@ -48,7 +49,7 @@ const waiting = () => import("./pending/ahead.ts");
 
 /** The write path. */
 export function publish(publisher: Publisher, work: Work): Promise<WriteResult> {
-  const { host, keyring, store, free } = publisher;
+  const { keyring, store } = publisher;
   // Vault answers while the store is being read; a failure shows when the keys are needed.
   keyring.open("snapshot", "timestamp").catch(() => {});
   return replay(publisher, async () => {
@@ -61,21 +62,33 @@ export function publish(publisher: Publisher, work: Work): Promise<WriteResult> 
       return redone || leaveUnchanged(publisher, base, plan);
     }
     const online = onlineDuties(base, plan.root ?? base.root.signed);
-    if (plan.edits.length > 0 && !(await canSatisfy(keyring, [...plan.edits, ...online]))) {
-      return (await import("./pending/park.ts")).park(publisher, base, work, plan);
-    }
+    const complete = plan.edits.length === 0 || (await canSatisfy(keyring, [...plan.edits, ...online]));
+    if (!plan.structural) await refuseBorrowed(base, keyring, plan.edits);
+    if (!complete) return (await import("./pending/park.ts")).park(publisher, base, work, plan);
 
     await announce(publisher, plan, "published");
-    const [changes, waits] = await Promise.all([plan.changes(), anyWaiting(store, owners)]);
-    if (waits) await (await waiting()).yieldToWaiting(publisher, base, plan);
-    const draft = applyChanges(plan.edits, changes, { now: host.now(), free });
-    const unsigned = draft.map(({ body, ...duty }) => ({ ...duty, document: unsignedDocument(body) }));
-    return commit(publisher, base, await signRoles(keyring, unsigned), plan.message, plan.online);
+    const changes = await plan.changes();
+    const sign = (): Promise<RoleVersion[]> => signRoles(keyring, draftOf(publisher, plan, changes));
+    // As late as can be, and at no cost in time, since Vault is signing meanwhile.
+    let [roles, waits] = await Promise.all([sign(), anyWaiting(store, queuesNear(plan))]);
+    if (waits && (await (await waiting()).yieldToWaiting(publisher, base, plan))) roles = await sign();
+    return commit(publisher, base, roles, plan.message, plan.online);
   });
 }
 
 export function ownersOf(plan: Plan): string[] {
   return [...new Set(plan.owners ?? plan.edits.map(({ owner }) => owner))];
+}
+
+/** Where a change to the plan's roles can wait: one that also changes a role above them waits under that role. */
+export function queuesNear(plan: Plan): string[] {
+  const above = plan.targets?.flatMap(({ roles }) => ["root", ...roles.slice(0, -1)]) ?? [];
+  return [...new Set([...ownersOf(plan), ...above])];
+}
+
+function draftOf({ host, free }: Publisher, plan: Plan, changes: Change[]): RoleVersion[] {
+  const draft = applyChanges(plan.edits, changes, { now: host.now(), free });
+  return draft.map(({ body, ...duty }) => ({ ...duty, document: unsignedDocument(body) }));
 }
 
 /** Lets the front door, and then a person, refuse the write. */

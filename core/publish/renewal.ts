@@ -1,7 +1,7 @@
 import { parseDuration } from "../duration.ts";
 import type { Body } from "../metadata/documents.ts";
 import type { Input } from "../schema/inputs.ts";
-import { borrowedKeyFinder } from "./borrowed-keys.ts";
+import { borrowedKeys } from "./borrowed-keys.ts";
 import type { Edit } from "./changes.ts";
 import { onlineDuties } from "./commit.ts";
 import { lifetimeOf } from "./next-version.ts";
@@ -10,12 +10,20 @@ import type { Publisher } from "./publisher.ts";
 import { canSatisfy, type Duty, dutyOf, topDuty } from "./requirements.ts";
 import { requireIntact, survey } from "./survey.ts";
 
+/** A role that is due and stays as it is. */
+interface Left {
+  owner: string;
+  body: Body;
+  why?: string;
+}
+
 /** Works out which roles are due, which of them this job can renew, and what to say of the rest. */
 export class Renewal {
   /** Roles that are due and that this job can sign but not publish, by their owner. */
   readonly toPark = new Map<string, string[]>();
-  private left: { owner: string; body: Body }[] = [];
-  private passedOver: string[] = [];
+  private left: Left[] = [];
+  private withheld: Left[] = [];
+  private unsigned: string[] = [];
 
   constructor(
     private readonly publisher: Publisher,
@@ -69,35 +77,37 @@ export class Renewal {
     const { host, keyring } = this.publisher;
     const horizon = host.now().getTime() + parseDuration(this.input.fail_within ?? "0s") * 1000;
     const problems: string[] = [];
-    const soonestLast = this.left.toSorted((a, b) => Date.parse(b.body.expires) - Date.parse(a.body.expires));
-    for (const [owner, { expires }] of new Map(soonestLast.map((one) => [one.owner, one.body]))) {
-      const why = this.toPark.has(owner)
+    const soonestLast = [...this.left, ...this.withheld].sort(
+      (a, b) => Date.parse(b.body.expires) - Date.parse(a.body.expires),
+    );
+    for (const [owner, { body, why: given }] of new Map(soonestLast.map((one) => [one.owner, one]))) {
+      const { expires } = body;
+      const usual = this.toPark.has(owner)
         ? "its renewal waits in pending/"
         : (keyring.absences(owner)[0] ?? "its key is not at hand");
       const tense = Date.parse(expires) <= host.now().getTime() ? "expired" : "expires";
-      const message = `role ${owner} ${tense} at ${expires} and was not renewed: ${why}`;
+      const message = `role ${owner} ${tense} at ${expires} and was not renewed: ${given ?? usual}`;
       if (this.input.fail_within && Date.parse(expires) <= horizon) problems.push(message);
       else host.emit({ type: "warning", message });
     }
-    for (const message of this.passedOver) host.emit({ type: "warning", message });
+    for (const message of this.unsigned) host.emit({ type: "warning", message });
     return problems;
   }
 
   private async dueRoles({ base, view }: Ground): Promise<Edit[]> {
     const graph = requireIntact(await survey(view, { bins: true }));
     // Renewing a role that is short of signatures would adopt its content unseen.
-    this.passedOver = [...graph.values()].flatMap(({ failure }) => failure?.message ?? []);
+    this.unsigned = [...graph.values()].flatMap(({ failure }) => failure?.message ?? []);
     const due = [...graph.values()].flatMap(({ steps, document, failure }): Edit[] => {
       return document && !failure && this.isDue(document.signed) ? [{ ...dutyOf(steps), previous: document }] : [];
     });
     const { keyring } = this.publisher;
     await keyring.open(...new Set(due.map(({ owner }) => owner)));
-    const borrowedKey = borrowedKeyFinder(base, graph, keyring);
-    const edits = due.filter(({ role, owner }) => {
-      const key = borrowedKey(role, owner);
-      if (key) this.passedOver.push(`role ${role} was not renewed: it lists ${key}, which is another role's key`);
-      return !key;
+    const borrowed = await borrowedKeys(base, keyring, due);
+    this.withheld = due.flatMap(({ role, owner, previous }) => {
+      return borrowed.has(role) ? [{ owner, body: previous?.signed as Body, why: borrowed.get(role) }] : [];
     });
+    const edits = due.filter(({ role }) => !borrowed.has(role));
     const { root } = view;
     if (root && this.isDue(root.signed)) edits.unshift({ ...topDuty("root", root.signed, undefined), previous: root });
     return edits;

@@ -2,7 +2,7 @@ import type { Body, Document, Root, Targets } from "../metadata/documents.ts";
 import { withOnlySignatures } from "../metadata/envelope.ts";
 import { type Authority, checkSignatures, rootAuthority, sameAuthority } from "../metadata/signatures.ts";
 import type { Need } from "../results.ts";
-import { ownerOf, type Step } from "../trust/lookup.ts";
+import { chainOf, ownerOf, type Step } from "../trust/lookup.ts";
 import type { Keyring } from "./keyring.ts";
 
 export interface Requirement {
@@ -17,6 +17,8 @@ export interface Duty {
   /** The role as users know it: for a bin, the role that is spread over it. */
   owner: string;
   requirements: Requirement[];
+  /** For a role below a first-level one: the first-level roles that it hangs from, who decide its keys. */
+  teams?: string[];
 }
 
 export interface RoleVersion extends Duty {
@@ -28,7 +30,8 @@ export function dutyOf(steps: readonly [Step, ...Step[]]): Duty {
   const authorities = steps.map(({ edge }) => edge.authority);
   const distinct = authorities.filter((one, at) => authorities.findIndex((other) => sameAuthority(one, other)) === at);
   const requirements = distinct.map((authority): Requirement => ({ authority, kind: "required" }));
-  return { role: steps[0].role, owner: ownerOf(steps[0]), requirements };
+  const teams = steps.flatMap((step) => chainOf(step).slice(1, -1).slice(0, 1));
+  return { role: steps[0].role, owner: ownerOf(steps[0]), requirements, teams };
 }
 
 /** A top-level role's duty under `root`, which may be replacing `old`. */

@@ -88,6 +88,7 @@ export const inputSchemas = {
   approve: z.strictObject({
     role: text("Only the changes to this role."),
     expect,
+    with_earlier: flag("With `expect`: also sign the waiting changes that it builds on."),
     export: text("Write the change to this file, to be signed on another machine."),
     file: text("Sign the change in this file. Needs no store and no network."),
     yes,

@@ -20,12 +20,16 @@ export interface History {
   releases: Release[];
   /** The place of each release that was revoked of late. */
   revoked: Map<string, number>;
+  /** The same, for those whose targets were given other bytes. */
+  replaced: Map<string, number>;
 }
 
 export async function readHistory(repository: Repository, scope: Scope): Promise<History> {
   const roles = await rolesInScope(repository, scope);
   const revoked = new Map<string, number>();
+  const replaced = new Map<string, number>();
   for (const body of roles.values()) {
+    for (const { name, order } of extensionOf(body).replaced ?? []) replaced.set(name, order);
     for (const { release, order } of extensionOf(body).revoked ?? []) if (release) revoked.set(release, order);
   }
   // A parked release takes its place when it is published, or a watcher that has moved on would never see it.
@@ -33,7 +37,7 @@ export async function readHistory(repository: Repository, scope: Scope): Promise
   for (const { role, at, releases } of extensionOf(repository.snapshot.signed).countersigned ?? []) {
     for (const membership of releases) placed.set(keyOf(role, membership), at);
   }
-  return { releases: groupReleases(await listTargets(repository, scope, roles), placed), revoked };
+  return { releases: groupReleases(await listTargets(repository, scope, roles), placed), revoked, replaced };
 }
 
 function keyOf(role: string, { name, order }: Membership): string {
@@ -87,14 +91,14 @@ export function releaseDigest(targets: { name: string; entry: Pick<TargetEntry, 
 }
 
 /** The given version and those after it. If it is gone: those after its place, or else the latest alone. */
-export function releasesSince({ releases, revoked }: History, given: Partial<ReleaseVersion>): Release[] {
+export function releasesSince({ releases, revoked, replaced }: History, given: Partial<ReleaseVersion>): Release[] {
   const matches = (one: Release): boolean =>
     (given.release ?? one.release) === one.release && (given.digest === undefined || given.digest === one.digest);
   // A name and a digest fit one version at most, and a watcher's is usually the newest.
   const exact = given.release && given.digest ? releases.findLastIndex(matches) : releases.findIndex(matches);
   if (exact >= 0) return releases.slice(exact);
   const changed = releases.find(({ release }) => release === given.release);
-  const place = changed?.at ?? revoked.get(given.release ?? "") ?? Infinity;
+  const place = changed?.at ?? revoked.get(given.release ?? "") ?? replaced.get(given.release ?? "") ?? Infinity;
   const later = releases.filter(({ at }) => at > place);
   return later.length ? later : releases.slice(-1);
 }

@@ -38,6 +38,49 @@ test("a job that publishes takes along what is ready for its role, and a change 
   expect(await s.names()).toEqual(["app/b"]);
 });
 
+test("a revocation that is parked during another job's upload is not lost", async () => {
+  const s = await site([team("app")]);
+  await s.job("sign", s.file("app/bad"));
+  await s.job(
+    "sign",
+    s.file("app/b"),
+    once(/^upload/, () => s.job("revoke", { targets: "app/bad", ...own })),
+  );
+  expect(await s.names()).toEqual(["app/b"]);
+});
+
+test("a release that overtakes a signed change of its key says so, and monitors fail until that is rejected", async () => {
+  const s = await site([team("app")]);
+  await s.job("rotate", { role: "app", yes: true, keys: ["app", "targets"] });
+  const { files, prefix } = s.file("app/a");
+  expect((await s.ok(["sign", ...files, "--prefix", prefix])).stderr).toMatch(/change .* to role targets stale/);
+  const lost = { problems: [expect.stringMatching(/fully signed, but is stale/)] };
+  expect(await s.job("status", {})).toMatchObject(lost);
+  expect(await s.job("refresh", { fail_within: "1h" })).toMatchObject(lost);
+  await s.job("reject", { role: "targets" });
+  expect((await s.job("status", {})).problems).toEqual([]);
+});
+
+test("approving one release by its digest does not publish an earlier one that nobody approved", async () => {
+  const s = await site([cosigned]);
+  await s.job("sign", { ...s.file("app/1"), release: "v1", ...own });
+  const { pending } = await s.job("sign", { ...s.file("app/2"), release: "v2", ...own });
+  const approval = { expect: pending[0].digest, keys: ["qa", ...ONLINE] };
+  await expect(s.job("approve", approval)).rejects.toThrow(/release "v1".*has not been approved/);
+  await s.job("approve", { ...approval, with_earlier: true });
+  expect(await s.names()).toEqual(["app/1", "app/2"]);
+});
+
+test("a watcher whose release was wholly replaced sees every release after it", async () => {
+  const s = await site([team("app")]);
+  await s.job("sign", { ...s.file("app/x", "one"), release: "r1" });
+  const [seen] = (await s.job("releases", {})).releases;
+  await s.job("sign", { ...s.file("app/x", "two"), release: "r2", replace: true });
+  await s.job("sign", { ...s.file("app/y"), release: "r3" });
+  const { releases } = await s.job("releases", { since: seen.digest, since_release: "r1" });
+  expect(releases.map(({ release }) => release)).toEqual(["r2", "r3"]);
+});
+
 test("a job that dies before its swap leaves a half-signed change sound", async () => {
   const s = await site([cosigned]);
   await s.job("sign", { ...s.file("app/a"), ...own });

@@ -132,6 +132,7 @@ const attacks: [string, string, () => string, RegExp][] = [
     () => queue(next("evil", setting({ delegations: { keys: {}, roles: [], x: 1 } }))),
     /unknown field "x"/,
   ],
+  ["delegations that are null", "evil", () => queue(next("evil", setting({ delegations: null }))), /not a map/],
   [
     "a release name to bloat the snapshot",
     "evil",

@@ -1,7 +1,7 @@
 // What a team or a store writer can get published, or leave lying about, to turn an honest job against others.
 import { expect, test } from "vitest";
 import { extending, forger, setting } from "../support/forger.ts";
-import { daysFromNow, key, ONLINE, site, team } from "../support/site.ts";
+import { daysFromNow, key, keyFlags, ONLINE, site, team } from "../support/site.ts";
 
 async function teams(more = []) {
   const s = await site([team("evil"), team("app"), ...more]);
@@ -9,6 +9,7 @@ async function teams(more = []) {
   return { s, countersign, ...forger(s) };
 }
 
+const alone = ["--no-config", "--store", "repository", "--root", "root.json"];
 const messages = (events) => events.map(({ message }) => message).join("\n");
 
 async function backdoored() {
@@ -31,13 +32,21 @@ test("a thief's delegation does not survive the replacement of the stolen key", 
   await s.job("apply", { yes: true, strand: true });
   await expect(s.job("witness", { role: "app", yes: true })).rejects.toThrow(/delegates to door/);
 
-  const alone = ["--no-config", "--store", "repository", "--root", "root.json", "--key", key("app-2")];
-  const { changes } = await s.json(["witness", "app", "--yes", ...alone]);
+  const { changes } = await s.json(["witness", "app", "--yes", ...alone, ...keyFlags("app-2")]);
   expect(changes).toContainEqual(expect.objectContaining({ role: "door", action: "add", subject: "role" }));
   await s.job("reject", { role: "app" });
 
   await s.job("witness", { role: "app", empty: true, yes: true });
   await expect(s.job("sign", { ...s.file("app/malware"), keys: ["evil"] })).rejects.toThrow(/no key for role app/);
+});
+
+test("a thief's key on a child that the config knows does not survive either", async () => {
+  const { s, park, next, delegating, countersign } = await teams([team("sub", { parent: "app", paths: ["app/s/*"] })]);
+  await s.job("rotate", { role: "app", yes: true });
+  const { paths } = s.live("app").signed.delegations.roles[0];
+  park([next("app", delegating("sub", paths, { to: ["sub", "evil"] }))], ["app"]);
+  expect(await countersign()).toBe("published");
+  await expect(s.job("rotate", { role: "app", yes: true })).rejects.toThrow(/key that is not one of the config's/);
 });
 
 test("a team cannot make another team's old release the latest", async () => {
@@ -93,15 +102,18 @@ test.each(["targets", "app"])("no unattended job lends the key of %s to a role t
   park([next("sub", listing("evil/x"))]);
   await expect(s.job("approve", { yes: true, keys })).rejects.toThrow(/another role's key/);
   await s.job("reject", { role: "sub" });
-  const events = [];
-  const { roles } = await s.job("refresh", { keys, within: "2y" }, { events });
+  const { roles, problems } = await s.job("refresh", { keys, within: "2y", fail_within: "2y" });
   expect(roles.map(({ role }) => role)).toEqual([victim, ...ONLINE]);
-  expect(messages(events)).toMatch(/role sub was not renewed/);
+  expect(problems.join()).toMatch(/role sub expires .* another role's key/);
+  await expect(s.job("sign", { ...s.file("evil/y"), keys })).rejects.toThrow(/role sub was not signed/);
 });
 
-test("a key that the config shares with a nested role does renew it", async () => {
+test("a key that the config shares with a nested role does renew it, also in a job with no config", async () => {
   const { s } = await teams([team("sub", { parent: "evil", paths: ["evil/sub/*"], keys: [key("app")] })]);
-  expect((await s.job("refresh", { within: "2y" })).roles).toContainEqual({ role: "sub", version: 2 });
+  expect((await s.json(["refresh", "--within", "2y", ...alone, ...keyFlags("app", ...ONLINE)])).roles).toContainEqual({
+    role: "sub",
+    version: 2,
+  });
 });
 
 test("a lifetime that no date can hold is never used for a renewal", async () => {

@@ -24,6 +24,13 @@ export function describeProposals(reviewed: readonly Reviewed[], keyring?: Keyri
   });
 }
 
+/** One line for each change that was fully signed and will never be published. */
+export function lostChanges(reviewed: readonly Reviewed[]): string[] {
+  return describeProposals(reviewed.filter((one) => !isSound(one) && one.lost)).map(({ digest, role, reason }) => {
+    return `the change ${shortId(digest)} to role ${role} was fully signed, but is stale: ${reason}`;
+  });
+}
+
 function describeSound(proposal: Sound, keyring?: Keyring): Proposal {
   const chain = [...proposal.ancestors, proposal];
   const needs = needsOf(proposal.roles, keyring);

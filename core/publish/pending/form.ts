@@ -7,8 +7,8 @@ import { membershipsOf } from "../../metadata/extension.ts";
 import { isObject, type JsonObject } from "../../metadata/json.ts";
 import { fingerprint, keyId } from "../../metadata/public-key.ts";
 import { expiryOf, lifetimeOf } from "../next-version.ts";
+import type { Documents, View } from "../view.ts";
 import { refuse } from "./graph-rules.ts";
-import type { Inspection } from "./inspect.ts";
 
 const CLOCK_SKEW_MS = 86_400_000;
 const DELEGATION_FIELDS = ["keys", "roles", "succinct_roles"];
@@ -18,13 +18,17 @@ const ROLE_FIELDS = ["name", "keyids", "threshold", "terminating", "paths", "pat
  * What a proposal adds must have the form that tufseal writes. tough verifies a role as it would write it again, and
  * refuses the whole repository if one fails, so one team's oddity would stop every other team's clients.
  */
-export function checkForm({ revisions, added }: Inspection, now: Date): void {
-  for (const { role, before, after } of revisions) {
-    if (after.version === before?.version) continue;
-    checkExpiry(role, before, after, now);
-    if (after._type === "targets") checkDelegations(role, before as Targets | undefined, after);
+export async function checkForm(view: View, documents: Documents, now: Date): Promise<void> {
+  for (const [role, { signed }] of documents) {
+    const before = (await view.latest(role))?.signed;
+    checkExpiry(role, before, signed, now);
+    if (signed._type === "root") continue;
+    const old = before as Targets | undefined;
+    checkDelegations(role, old, signed);
+    for (const [name, entry] of Object.entries(signed.targets)) {
+      if (!sameJson(entry, old?.targets[name])) checkEntry(name, entry);
+    }
   }
-  for (const { name, entry } of added) checkEntry(name, entry);
 }
 
 /** A team could otherwise outlive the lifetime that the config gives it, and no plan would show that. */
@@ -38,7 +42,8 @@ function checkExpiry(role: string, before: Root | Targets | undefined, after: Ro
 
 function checkDelegations(role: string, before: Targets | undefined, { delegations }: Targets): void {
   const old = before?.delegations;
-  if (!delegations || sameJson(delegations, old)) return;
+  if (delegations === undefined || sameJson(delegations, old)) return;
+  if (!isObject(delegations)) refuse(`role ${role}'s delegations are not a map`);
   const oldRoles = new Map(old?.roles?.map((entry) => [entry.name, entry]));
   const [field] = [
     ...newFields(delegations, old, DELEGATION_FIELDS),

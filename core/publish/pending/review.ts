@@ -6,6 +6,7 @@ import type { Document, Root, Targets } from "../../metadata/documents.ts";
 import { digestOf, parseDocument } from "../../metadata/envelope.ts";
 import { checkFormat, extensionOf, isStored } from "../../metadata/extension.ts";
 import { rolePath, targetPath } from "../../metadata/file-names.ts";
+import { checkSignatures, rootAuthority } from "../../metadata/signatures.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import { isStore, type Source } from "../../stores/store.ts";
 import { checkSize } from "../commit.ts";
@@ -33,6 +34,8 @@ export interface Unsound {
   digest: string;
   queue: string;
   problem: string;
+  /** Stale, although it had all its signatures: someone believes that it will be published. */
+  lost?: boolean;
 }
 
 export type Reviewed = Sound | Unsound;
@@ -56,8 +59,10 @@ export async function review(live: View, queues: readonly Queue[], now: Date): P
     const earlier: Sound[] = [];
     for (const entry of entries) {
       const { digest } = entry;
-      const unsound = (state: Unsound["state"], problem: string): number =>
-        reviewed.push({ state, digest, queue, problem });
+      const unsound = (state: Unsound["state"], problem: string): number => {
+        const lost = state === "stale" && "documents" in entry && meetsLiveThreshold(live, graph, queue, entry);
+        return reviewed.push({ state, digest, queue, problem, lost });
+      };
       if ("problem" in entry) unsound("invalid", entry.problem);
       else if (published.has(digest)) unsound("published", "it has been published");
       else {
@@ -73,6 +78,13 @@ export async function review(live: View, queues: readonly Queue[], now: Date): P
     }
   }
   return reviewed;
+}
+
+function meetsLiveThreshold(live: View, graph: Survey, queue: string, { documents }: Parked): boolean {
+  const root = live.root?.signed;
+  const authority = queue === "root" ? root && rootAuthority(root, "root") : graph.get(queue)?.steps[0].edge.authority;
+  const document = documents.get(queue) ?? [...documents.values()][0];
+  return !!authority && !!document && checkSignatures(document, authority).met;
 }
 
 interface Court {
@@ -103,7 +115,7 @@ async function judge({ live, graph, queue, earlier, now }: Court, parked: Parked
   if (!inspection.endorsed && !inspection.structural && inspection.added.length > 0) {
     throw new TufsealError("signature", `no key of role ${queue} has signed it`);
   }
-  checkForm(inspection, now);
+  await checkForm(view, parked.documents, now);
   // What cannot be shown to an approver cannot be approved.
   if (inspection.structural) differences(inspection.revisions);
   const source = live.live?.source;
