@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
+import { git as runGit } from "../support/git.ts";
 import { when } from "../support/store-proxy.ts";
-import { gitHttpPlace, s3Place } from "../support/stores.ts";
+import { gitFilePlace, gitHttpPlace, s3Place } from "../support/stores.ts";
 import { isWrite } from "./disturb.ts";
 import { contentsOf, expectClearFailure, project, THREE_STORES } from "./project.ts";
 import { artifact, pathsIn, put } from "./writes.ts";
@@ -9,27 +10,12 @@ import { artifact, pathsIn, put } from "./writes.ts";
 const [, s3, git] = THREE_STORES;
 const pathOf = (target: string) => artifact(target, target).path;
 
-/** Both stores date files to the second, so this is the least wait after which a file is older than now. */
+/** S3 and git date files to the second, so this is the least wait after which a file is older than now. */
 const age = () => sleep(1100);
 const COLLECT = ["gc", "--artifacts", "--grace", "0s"];
 
-for (const [{ name, available }, create] of [
-  [s3, s3Place],
-  [git, gitHttpPlace],
-] as const) {
+for (const { name, available, create } of THREE_STORES) {
   describe.skipIf(!available)(`a repository in ${name}`, () => {
-    it("is renewed by refresh when that is due, and otherwise not written to", async () => {
-      const place = await create();
-      const { ws, sign, seenByPython } = await project(place);
-      await sign("app/a");
-      place.proxy.seen.length = 0;
-      expect(await ws.json(["refresh"])).toMatchObject({ outcome: "unchanged" });
-      expect(place.proxy.seen.filter(isWrite)).toEqual([]);
-      const { roles } = await ws.json(["refresh", "--within", "2y"]);
-      expect(roles.map(({ role }) => role)).toEqual(expect.arrayContaining(["root", "targets", "app", "timestamp"]));
-      expect(await seenByPython(["app/a"])).toEqual(["app/a"]);
-    });
-
     it("loses to gc only what is past the grace period and no longer referred to", async () => {
       const place = await create();
       const { ws, sign, seenByPython } = await project(place);
@@ -54,7 +40,57 @@ for (const [{ name, available }, create] of [
       expect(await seenByPython(["app/kept", "app/revoked"])).toEqual(["app/kept"]);
     });
 
-    it("keeps an artifact that gc removes while a publish is counting on it", async () => {
+    it("shows status --deep an altered and a missing artifact, gets the missing one back, and is emptied by destroy", async () => {
+      const place = await create();
+      const { ws, sign, seenByPython } = await project(place);
+      await sign("app/altered");
+      await sign("web/missing");
+      expect(await ws.json(["status", "--deep"])).toMatchObject({ artifacts: 2, problems: [] });
+      const store = await place.open();
+      await put(store, { [pathOf("app/altered")]: "app/ALTERED", "other/index.html": "site" });
+      await store.remove([pathOf("web/missing")]);
+      await store.commit("Lose an artifact");
+      const { code, stdout } = await ws.run(["status", "--deep", "--json"]);
+      expect([code, ...JSON.parse(stdout).problems]).toEqual([
+        1,
+        ...["app/altered", "web/missing"].map((target) => expect.stringContaining(target)),
+      ]);
+
+      await sign("web/missing");
+      expect(await seenByPython(["web/missing"])).toEqual(["web/missing"]);
+
+      const mistyped = await ws.run(["destroy", "--confirm", "another"]);
+      expectClearFailure(mistyped, /nothing was deleted/);
+      expect(mistyped.stderr).toContain(`(--confirm ${place.store})`);
+      await ws.ok(["destroy", "--confirm", place.store]);
+      await store.begin();
+      const left = await Promise.all(
+        ["metadata/", "pending/", "targets/", "other/"].map((folder) => pathsIn(store, folder)),
+      );
+      expect(left.flat()).toEqual([pathOf("app/altered"), pathOf("web/missing"), "other/index.html"]);
+    });
+  });
+}
+
+// These watch or hold up a job's requests, so they need a server.
+for (const [{ name, available }, create] of [
+  [s3, s3Place],
+  [git, gitHttpPlace],
+] as const) {
+  describe.skipIf(!available)(`the jobs that write to ${name}`, () => {
+    it("renew what is due, and otherwise write nothing", async () => {
+      const place = await create();
+      const { ws, sign, seenByPython } = await project(place);
+      await sign("app/a");
+      place.proxy.seen.length = 0;
+      expect(await ws.json(["refresh"])).toMatchObject({ outcome: "unchanged" });
+      expect(place.proxy.seen.filter(isWrite)).toEqual([]);
+      const { roles } = await ws.json(["refresh", "--within", "2y"]);
+      expect(roles.map(({ role }) => role)).toEqual(expect.arrayContaining(["root", "targets", "app", "timestamp"]));
+      expect(await seenByPython(["app/a"])).toEqual(["app/a"]);
+    });
+
+    it("keep an artifact that gc removes while a publish is counting on it", async () => {
       const place = await create();
       const { ws, sign, seenByPython } = await project(place);
       await sign("app/again");
@@ -73,7 +109,7 @@ for (const [{ name, available }, create] of [
       expect(await seenByPython(["app/again"])).toEqual(["app/again"]);
     });
 
-    it("keeps an artifact that is published again while gc is about to remove it", async () => {
+    it("keep an artifact that is published again while gc is about to remove it", async () => {
       const place = await create();
       const { ws, signing, sign, seenByPython } = await project(place);
       await sign("app/again");
@@ -99,32 +135,16 @@ for (const [{ name, available }, create] of [
       expect(await publishing?.done).toMatchObject({ code: 0, stderr: expect.stringContaining("running gc") });
       expect(await seenByPython(["app/again"])).toEqual(["app/again"]);
     });
-
-    it("shows status --deep an altered and a missing artifact, and is emptied by destroy", async () => {
-      const place = await create();
-      const { ws, sign } = await project(place);
-      await sign("app/altered");
-      await sign("web/missing");
-      expect(await ws.json(["status", "--deep"])).toMatchObject({ artifacts: 2, problems: [] });
-      const store = await place.open();
-      await put(store, { [pathOf("app/altered")]: "app/ALTERED", "other/index.html": "site" });
-      await store.remove([pathOf("web/missing")]);
-      await store.commit("Lose an artifact");
-      const { code, stdout } = await ws.run(["status", "--deep", "--json"]);
-      expect([code, ...JSON.parse(stdout).problems]).toEqual([
-        1,
-        ...["app/altered", "web/missing"].map((target) => expect.stringContaining(target)),
-      ]);
-
-      const mistyped = await ws.run(["destroy", "--confirm", "another"]);
-      expectClearFailure(mistyped, /nothing was deleted/);
-      expect(mistyped.stderr).toContain(`(--confirm ${place.store})`);
-      await ws.ok(["destroy", "--confirm", place.store]);
-      await store.begin();
-      const left = await Promise.all(
-        ["metadata/", "pending/", "targets/", "other/"].map((folder) => pathsIn(store, folder)),
-      );
-      expect(left.flat()).toEqual([pathOf("app/altered"), "other/index.html"]);
-    });
   });
 }
+
+it.skipIf(!git.available)("a release, and a new root with its roles, are one commit each on git", async () => {
+  const place = await gitFilePlace();
+  const { ws, sign, seenByPython } = await project(place);
+  await sign("app/a");
+  await sign("app/a");
+  await ws.ok(["rotate", "root", "--yes"]);
+  const subjects = await runGit(place.repository, "log", "--reverse", "--format=%s", "gh-pages");
+  expect(subjects.split("\n")).toEqual(["Start the repository", "Release app-a", "Rotate role root"]);
+  expect(await seenByPython(["app/a"])).toEqual(["app/a"]);
+});
