@@ -133,12 +133,14 @@ for (const { name, use, tool } of servers) {
       const at = (path: string) => asRoot({ watermark: `secret/${path}` }).watermark;
       const mark = (version: number) => ({ version, digest: `digest-${version}` });
 
-      test("rises and never falls, whatever a job last read", async () => {
+      test("rises, and neither falls nor forks, whatever a job last read", async () => {
         const late = at("rises");
         expect(await late?.read()).toBeUndefined();
         await at("rises")?.raise(mark(5));
         await late?.raise(mark(4));
-        await late?.raise({ version: 5, digest: "another" });
+        await late?.raise(mark(5));
+        const fork = late?.raise({ version: 5, digest: "another" });
+        await expect(fork).rejects.toMatchObject(failure("rollback", "another version 5"));
         expect(await at("rises")?.read()).toEqual(mark(5));
         await late?.raise(mark(6));
         expect((await vault.api("GET", "secret/data/rises")).data.data).toEqual(mark(6));

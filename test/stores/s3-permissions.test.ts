@@ -1,4 +1,5 @@
 // Each kind of job, under no more than the bucket policy that docs/stores.md gives it.
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect, it } from "vitest";
 import { awsEnv } from "../support/s3.ts";
 import { s3Place } from "../support/stores.ts";
@@ -39,6 +40,8 @@ it.skipIf(!s3.available)("each job on S3 works with its least permissions", asyn
   expect(ws.read("downloads/app/a")).toBe("app/a");
 
   await grant({ ...publisher, remove: ["*"] });
+  // S3 dates files to the second.
+  await sleep(1100);
   expect((await quietly("gc", "--artifacts", "--grace", "0s")).removed).not.toEqual([]);
   await quietly("destroy", "--artifacts", "--confirm", place.store);
   expect(await contentsOf(place, "metadata/", "pending/", "targets/")).toEqual({});
