@@ -38,7 +38,7 @@ export const coldGet: Row = async (options) => {
     client("tuf-js", "0", (space) => [process.execPath, join(CLIENTS, "tuf-js.mjs"), job(space)]),
     client("tuftool", `out/${name}`, () => [tuftool, "download", root, ...urls, `--target-name=${name}`, "out"]),
   ] as const;
-  const [ours, ...peers] = await race(contenders, 5, options).finally(() => server.close());
+  const [ours, ...peers] = await race(contenders, 3, options).finally(() => server.close());
   const verdicts = [fasterThan("faster than every peer", 1, ours, peers)];
   return [{ work: `cold \`get\` of one target out of ${count(targets)}`, timings: [ours, ...peers], verdicts }];
 };

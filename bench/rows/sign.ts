@@ -1,7 +1,7 @@
 import { readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { workspace } from "../../test/support/cli.ts";
-import { GIB, KIB, MIB, randomFiles, repositoryOf } from "../fixtures.ts";
+import { discard, GIB, KIB, MIB, randomFiles, repositoryOf } from "../fixtures.ts";
 import { type Contender, type Options, race, type Timing } from "../measure.ts";
 import { notaryPublisher } from "../notary.ts";
 import { peerPublishers } from "../peer-publishers.ts";
@@ -18,6 +18,18 @@ function openssl(folder: string): Contender {
   const command = ["openssl", "dgst", "-sha256", ...readdirSync(folder).map((name) => join(folder, name))];
   const space = workspace();
   return { name: "openssl dgst", prepare: () => ({ space, command }) };
+}
+
+/** What the disk alone takes for a folder's one file. */
+function disk(folder: string): Contender {
+  const input = `if=${join(folder, ...readdirSync(folder))}`;
+  return {
+    name: "dd conv=fsync",
+    prepare() {
+      const space = workspace();
+      return { space, command: ["dd", input, "of=copy", "bs=2097152", "conv=fsync"], cleanUp: () => discard(space) };
+    },
+  };
 }
 
 async function againstPeers(folder: string, targets: number, options: Options) {
@@ -39,6 +51,7 @@ export const bigFile: Row = async (options) => {
   const work = `sign one file of ${count(size / MIB)} MiB`;
   const [hashing, base] = await againstOpenssl(folder, options);
   const [ours, ...peers] = await againstPeers(folder, 0, options);
+  const [floor] = await race([disk(folder)], 1, options);
   rmSync(folder, { recursive: true });
   return [
     {
@@ -46,7 +59,7 @@ export const bigFile: Row = async (options) => {
       timings: [hashing, base],
       verdicts: [atMost(1.25, hashing, base), underMemory(150, hashing)],
     },
-    { work, timings: [ours, ...peers], verdicts: [...fasterThanAll(ours, peers), underMemory(150, ours)] },
+    { work, timings: [ours, ...peers, floor], verdicts: [...fasterThanAll(ours, peers), underMemory(150, ours)] },
   ];
 };
 
