@@ -77,7 +77,17 @@ function overlay(config: Settings, request: Settings): Settings {
   const elsewhere = request.store !== undefined && request.store !== config.store;
   const base = elsewhere ? { ...config, mirrors: undefined, metadata_url: undefined, targets_url: undefined } : config;
   const pinned = Object.values(request.trust ?? {}).some((value) => value !== undefined && value !== false);
-  return { ...(merge(base, request) as Settings), trust: pinned ? request.trust : config.trust };
+  return {
+    ...(merge(withoutOwnProof(base, request), request) as Settings),
+    trust: pinned ? request.trust : config.trust,
+  };
+}
+
+/** A job that brings an identity token, or asks its platform for one, does not log in as the config's people do. */
+function withoutOwnProof(config: Settings, { vault }: Settings): Settings {
+  if (!config.vault?.auth || !(vault?.auth?.jwt || vault?.auth?.audience)) return config;
+  const { token: _token, jwt: _jwt, jwt_file: _file, ...auth } = config.vault.auth;
+  return { ...config, vault: { ...config.vault, auth } };
 }
 
 function merge(base: unknown, over: unknown): unknown {

@@ -86,7 +86,9 @@ function checkWorkflow({ refuse }: Owner, generated: Fields, merged: Fields): vo
   const before = generated.jobs as Record<string, Fields | undefined>;
   for (const [name, job] of Object.entries(isFields(merged.jobs) ? merged.jobs : {})) {
     const hadToken = (before[name]?.permissions as Fields | undefined)?.["id-token"];
-    if (!job || hadToken || !getsToken(job)) continue;
+    // With a cloud role, `verify` needs a token to read the store, and it is no place for a user's step then.
+    const mayHold = hadToken && (name !== "verify" || JSON.stringify(job) === JSON.stringify(before[name]));
+    if (!job || mayHold || !getsToken(job)) continue;
     refuse(["github", "template"], `gives the job ${JSON.stringify(name)} an identity token, ${WHY}`);
   }
 }

@@ -89,12 +89,16 @@ const uses = (action: string) => text(`In place of \`${action}\`.`);
 export const pipelines = nested(
   {
     repository: text("The URL of the git repository that holds this config."),
-    branch: matching(/^\w[\w./-]*$/, "must be a branch's name", "Its branch. Default: `main`."),
+    branch: matching(
+      /^\w[\w./-]*$/,
+      "must be a branch's name",
+      "Its branch; on GitHub, the default one, since no other has schedules. Default: `main`.",
+    ),
     path: text("The config's path in that repository. Default: its file name."),
     private: flag("Concourse reads an HTTPS `repository` with the `source_token` secret."),
     out: text("The folder that `generate` writes to. Default: `pipelines`."),
     prefix: identifier("Starts the name of each pipeline, workflow, policy and Vault role. Default: `tufseal`."),
-    audience: text("The audience of identity tokens. Default: `vault.address`."),
+    audience: text("The audience of identity tokens; on Concourse, `/` and the role follow. Default: `vault.address`."),
     apply: flag("Apply the config when it changes on `branch`. Default: true if `targets` has a key in Vault."),
     refresh: nested(
       {

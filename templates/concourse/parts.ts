@@ -41,14 +41,19 @@ export function pullAccess(site: Site, isPrivate = false): Fields | undefined {
 
 const tokenSource = ({ job }: Identity) => (job ? `${IDENTITY}-${job}` : IDENTITY);
 
+/**
+ * One for each identity. The build runs in the signing job, so a token that it gets for Vault's usual audience must
+ * not sign; and Concourse's secret cache hands one token to all sources whose configs are equal.
+ */
+const audienceOf = ({ audience }: Site, { name }: Identity) => `${audience.replace(/\/+$/, "")}/${name}`;
+
 /** The sections that a pipeline which signs starts with. */
 export function preamble(site: Site, ...identities: Identity[]): Fields {
   return {
-    // Concourse's secret cache hands one token to all sources whose configs are equal. The second audience parts them.
     var_sources: identities.map((identity) => ({
       name: tokenSource(identity),
       type: "idtoken",
-      config: { audience: [site.audience, identity.name], subject_scope: "job" },
+      config: { audience: [audienceOf(site, identity)], subject_scope: "job" },
     })),
     resource_types: [{ name: "tufseal", type: "registry-image", source: tufsealImage(site) }],
   };
@@ -64,16 +69,23 @@ export function signingParams(site: Site, identity: Identity): Fields {
   return vaultAccess(site, "concourse", identity, { jwt: `((${tokenSource(identity)}:token))` });
 }
 
-export function bind(identity: Identity, team: string, pipeline: string, job: string): Binding {
-  return { platform: "concourse", identity, claims: { team, pipeline, job } };
+export function bind(site: Site, identity: Identity, team: string, pipeline: string, job: string): Binding {
+  return { platform: "concourse", identity, audience: audienceOf(site, identity), claims: { team, pipeline, job } };
 }
 
+/** Release tools mark the commit that they tag with [skip ci], which the git resource would pass over. */
 export function gitSource(site: Site, { url, ssh }: GitRepository, isPrivate = false): Fields {
   const secret = secretsOf(site);
-  if (ssh) return { uri: url, private_key: secret("source_private_key") };
-  return { uri: url, ...(isPrivate && { username: "x-access-token", password: secret("source_token") }) };
+  const https = isPrivate && { username: "x-access-token", password: secret("source_token") };
+  return { uri: url, ...(ssh ? { private_key: secret("source_private_key") } : https), disable_ci_skip: true };
 }
 
-export function imageResource(name: string, { repository, tag = "latest" }: ImageName, access?: Fields): Fields {
-  return { name, type: "registry-image", icon: "docker", source: { repository, tag, ...access } };
+/** The pin is the resource's: a step's is only looked up in the history, which lacks a digest that the tag has left. */
+export function imageResource(
+  name: string,
+  { repository, tag = "latest", digest }: ImageName,
+  access?: Fields,
+): Fields {
+  const source = { repository, tag, ...access };
+  return { name, type: "registry-image", icon: "docker", source, version: digest && { tag, digest } };
 }

@@ -24,7 +24,8 @@ export function releasePipeline(site: Site, project: Project): Pipeline {
   const { pipeline: name, release, approvals } = project;
   const team = project.concourse.team ?? teamOf(site);
   const jobs = [
-    { name: "release", plan: [...buildSteps(site, project), signStep(site, project)] },
+    // One at a time, or an older tag that builds slowly would become the latest release.
+    { name: "release", serial: true, plan: [...buildSteps(site, project), signStep(site, project)] },
     ...approvalJobs(site, project),
     verifyJob(site, project),
   ];
@@ -33,7 +34,10 @@ export function releasePipeline(site: Site, project: Project): Pipeline {
     team,
     file: `concourse/projects/${project.name}.yml`,
     document: { ...preamble(site, release, ...approvals), resources: resourcesOf(site, project), jobs },
-    bindings: [bind(release, team, name, "release"), ...approvals.map((one) => bind(one, team, name, one.job))],
+    bindings: [
+      bind(site, release, team, name, "release"),
+      ...approvals.map((one) => bind(site, one, team, name, one.job)),
+    ],
   };
 }
 
@@ -41,12 +45,8 @@ function resourcesOf(site: Site, project: Project): Fields[] {
   const { build, image, paths, role, release, refuse } = project;
   const filter = { paths: [paths], role: [role] };
   const consumer = consumerAccess(site, secretsOf(site));
-  // Release tools mark the commit that they tag with [skip ci], and the git resource would then pass over the tag.
-  const source = {
-    ...gitSource(site, project.source, project.private),
-    tag_filter: project.tags,
-    disable_ci_skip: true,
-  };
+  // By default the git resource reports only the newest tag of those pushed since its last check.
+  const source = { ...gitSource(site, project.source, project.private), tag_filter: project.tags, version_depth: 100 };
   const pull = pullAccess(site, build?.private_image);
   return [
     { name: "source", type: "git", icon: "git", source },
@@ -70,12 +70,8 @@ function pushedImage(site: Site, repository: string): Fields {
 }
 
 function buildSteps(site: Site, project: Project): Fields[] {
-  const { build, image, concourse, refuse } = project;
-  const digest = build && imageName(build.image, ["build", "image"], refuse).digest;
-  const gets = [
-    { get: "source", trigger: true, version: "every" },
-    ...(build ? [{ get: "build-image", version: digest && { digest } }] : []),
-  ];
+  const { build, image, concourse } = project;
+  const gets = [{ get: "source", trigger: true, version: "every" }, ...(build ? [{ get: "build-image" }] : [])];
   return [
     { in_parallel: gets },
     ...(concourse.before_build ?? []),
@@ -155,6 +151,7 @@ function approvalJobs(site: Site, { approvals, role, concourse }: Project): Fiel
   const trigger = concourse.auto_approve ? { trigger: true, version: "every" } : {};
   return approvals.map((approval, index) => ({
     name: approval.job,
+    serial: true,
     plan: [
       { get: "pending", passed: [approvals[index - 1]?.job ?? "release"], ...trigger },
       {

@@ -45,7 +45,7 @@ export function refreshPipeline(site: Site, { refresh, every, failWithin, counte
       resources: [...triggers, storeResource(site, "state", { watch: "state" })],
       jobs,
     },
-    bindings: [bind(refresh, team, refresh.name, countersigns ? "refresh*" : "refresh")],
+    bindings: [bind(site, refresh, team, refresh.name, countersigns ? "refresh*" : "refresh")],
   };
 }
 
@@ -90,7 +90,7 @@ export function parentPipeline(site: Site, { apply }: Upkeep, children: Pipeline
       ...(applyJob ? [applyJob] : []),
     ],
   };
-  return { name, team, file, document, bindings: apply ? [bind(apply, team, name, "apply")] : [] };
+  return { name, team, file, document, bindings: apply ? [bind(site, apply, team, name, "apply")] : [] };
 }
 
 function settingJob(name: string, configPath: string, passed: string[] | undefined, last: Fields): Fields {

@@ -1,16 +1,27 @@
 import { expandChoices } from "../../core/index.ts";
 import { registryOf } from "../model/addresses.ts";
 import type { Project } from "../model/project.ts";
-import type { Site } from "../model/site.ts";
+import { githubHost, type Site } from "../model/site.ts";
 import type { Fields } from "../output/yaml.ts";
 import { checkout, expression, inputText, job, secretOf, secretVariable, uses } from "./parts.ts";
 
 export const RELEASE = expression("github.ref_name");
 export const ARTIFACT = "release";
 
-/** The job's own token serves GitHub's registry. */
+/** In a container the checkout is another user's, and git, which many builds ask for a version, refuses it. */
+const TRUST_CHECKOUT = {
+  name: "Let git read the checkout",
+  shell: "sh",
+  run: 'if command -v git; then git config --global --add safe.directory "$GITHUB_WORKSPACE"; fi',
+};
+
+/** The job's own token serves GitHub's registry, unless an Enterprise Server issued it. */
 export function isGitHubRegistry({ pipelines }: Site, repository: string): boolean {
-  return registryOf(repository) === "ghcr.io" && !pipelines.secrets?.registry_password;
+  return (
+    registryOf(repository) === "ghcr.io" &&
+    githubHost(pipelines) === "github.com" &&
+    !pipelines.secrets?.registry_password
+  );
 }
 
 /** The expressions that log in to an image's registry. */
@@ -25,6 +36,7 @@ export function buildJob(site: Site, project: Project): Fields | undefined {
   if (!build && files.length === 0) return undefined;
   const steps = [
     checkout(site),
+    ...(build?.image ? [TRUST_CHECKOUT] : []),
     ...(github.before_build ?? []),
     ...(build ? [buildStep(project, build)] : []),
     ...(github.after_build ?? []),

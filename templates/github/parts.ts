@@ -1,7 +1,7 @@
 import { consumerAccess, storeAccess, unlessEmpty, vaultAccess } from "../model/access.ts";
 import { parseGitUrl } from "../model/addresses.ts";
 import type { Binding, Identity } from "../model/identity.ts";
-import { githubSlug, type SecretKey, type Site, secretName } from "../model/site.ts";
+import { githubHost, githubSlug, type SecretKey, type Site, secretName } from "../model/site.ts";
 import type { Place, Refuse } from "../model/text.ts";
 import { type Fields, isFields, yamlText } from "../output/yaml.ts";
 
@@ -30,11 +30,15 @@ export interface Call {
 
 export const expression = (text: string) => `\${{ ${text} }}`;
 
-export function uses({ pipelines: { github = {} }, refuse }: Site, action: keyof typeof ACTIONS | "tufseal"): string {
+export function uses({ pipelines, refuse }: Site, action: keyof typeof ACTIONS | "tufseal"): string {
+  const { github = {} } = pipelines;
   const own = action === "tufseal";
   const reference = own ? github.action : (github.uses?.[action] ?? ACTIONS[action]);
-  if (reference && /^[\w.-]+\/[\w./-]+@\w[\w./-]*$/.test(reference)) return reference;
   const place = ["pipelines", "github", ...(own ? ["action"] : ["uses", action])];
+  if (!own && action.endsWith("_artifact") && !github.uses?.[action] && githubHost(pipelines) !== "github.com") {
+    refuse(place, "is required with host: name a version that your server supports, such as v3");
+  }
+  if (reference && /^[\w.-]+\/[\w./-]+@\w[\w./-]*$/.test(reference)) return reference;
   return refuse(place, "must be OWNER/REPOSITORY@REF, as in example/tufseal@v1");
 }
 

@@ -20,6 +20,8 @@ export interface Identity {
 export interface Binding {
   platform: Platform;
   identity: Identity;
+  /** Default: the site's. */
+  audience?: string;
   claims: Record<string, string>;
 }
 

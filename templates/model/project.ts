@@ -44,6 +44,7 @@ export function projectsOf(site: Site): Project[] {
     };
     const { name } = written;
     if (!name) refuse(["name"], "is required");
+    if (/[.-]$/.test(name)) refuse(["name"], "must not end in . or -, because it ends the name of a Vault role");
     if (names.has(name)) refuse(["name"], `is "${name}", as an earlier project's is`);
     names.add(name);
     return projectOf(site, name, withOverrides<Written>(defaults, written), findRole, refuse);

@@ -105,11 +105,11 @@ function issuerOf({ pipelines }: Site, platform: Platform): string {
   return word(pipelines.github?.issuer ?? usual);
 }
 
-function roleCommand(site: Site, { platform, identity, claims }: Binding): string {
+function roleCommand(site: Site, { platform, identity, audience = site.audience, claims }: Binding): string {
   const role = {
     role_type: "jwt",
     user_claim: USER_CLAIMS[platform],
-    bound_audiences: [site.audience],
+    bound_audiences: [audience],
     bound_claims_type: "glob",
     bound_claims: claims,
     token_policies: [identity.name],

@@ -120,13 +120,15 @@ describe.skipIf(!bao || !pythonTuf.available || !canRunRegistry)("generated file
       expect(await seen("team/v1.10/team.tgz")).toBe("team v1.10\n");
 
       // Each identity logs in under its own role alone, and signs with its own keys alone.
-      const logIn = (role, pipeline, job = "release") => {
-        const jwt = issuer.token({ aud: [vault.address], team: "main", pipeline, job });
+      const logIn = (role, pipeline, job = "release", audience = `${vault.address}/${role}`) => {
+        const jwt = issuer.token({ aud: [audience], team: "main", pipeline, job });
         return vault.send("POST", "auth/jwt-concourse/login", { role, jwt });
       };
       expect((await logIn("tufseal-release-bank", "tufseal-release-app")).status).toBe(400);
       expect((await logIn("tufseal-approve-bank", "tufseal-release-bank")).status).toBe(400);
       expect((await logIn("tufseal-release-app", "tufseal-release-app", "verify")).status).toBe(400);
+      // A token that the build was given for Vault's usual audience has the signing step's claims.
+      expect((await logIn("tufseal-release-app", "tufseal-release-app", "release", vault.address)).status).toBe(400);
       const signable = async (role, job) => {
         const headers = { "x-vault-token": (await logIn(role, role, job)).body.auth.client_token };
         const { keys } = (await vault.api("GET", "transit/keys?list=true")).data;
@@ -216,6 +218,8 @@ describe.skipIf(!bao || !pythonTuf.available || !canRunRegistry)("generated file
       expect((await logIn("tufseal-approve-bank", bankToken)).status).toBe(400);
       await expect(play(release("team", "nightly"), "build", "sign")).rejects.toThrow(/claim/);
 
+      // The config's own log-in is for people, and the jobs that read the config keep theirs.
+      config.vault.auth = { method: "jwt", role: "people", jwt_file: "mine.jwt" };
       config.delegations.push({ name: "new", keys: "vault:tuf-new", paths: "new/" });
       config.projects.push({ name: "new" });
       site.save();

@@ -109,7 +109,7 @@ describe("users' text", () => {
     expect(task.params).toEqual({ PROJECT: "app", NOTE: `${AWKWARD}\n`, ON: "yes" });
     expect(params).toMatchObject({ files: ["build/it's #1: $HOME.tgz"], custom: { [AWKWARD]: `\n${AWKWARD}` } });
     const { build, sign } = output.workflow("app").jobs;
-    expect(build.steps[1]).toMatchObject({ run, env: task.params });
+    expect(build.steps[2]).toMatchObject({ run, env: task.params });
     expect(sign.steps[1].with.files).toBe("release/it's #1: $HOME.tgz");
     expect(parse(sign.steps[1].with.custom)).toEqual(params.custom);
   });
@@ -120,7 +120,7 @@ describe("users' text", () => {
       "- { name: app, tags: 1.10, custom: { release: 1.10 } }\n  - name: bank",
     );
     const output = await generated(text);
-    expect(output.pipeline("app").resources[0].source).toMatchObject({ tag_filter: "1.10", disable_ci_skip: true });
+    expect(output.pipeline("app").resources[0].source).toMatchObject({ tag_filter: "1.10" });
     expect(stepOf(output.pipeline("app"), "put", "releases").params.custom).toEqual({ release: "1.10" });
     expect(output.workflow("app").on.push.tags).toEqual(["1.10"]);
     expect(parse(output.workflow("app").jobs.sign.steps[1].with.custom)).toEqual({ release: "1.10" });
@@ -133,6 +133,7 @@ describe("users' text", () => {
       name,
       "may hold only",
     ]),
+    ["projects.0.name", "app-", "must not end in . or -"],
     ["projects.0.build.run", `echo ${expression}`, "which GitHub would evaluate"],
     ["projects.0.build.run", "echo $((n))", "which Concourse would replace"],
     ["projects.0.build.env.A", "((secret))", "which Concourse would replace"],
@@ -194,6 +195,29 @@ describe("users' text", () => {
       }),
       sampling(200, 6),
     );
+  });
+});
+
+describe("the platforms' habits", () => {
+  test("Concourse builds every tag, in order, in the pinned image", async () => {
+    const digest = `sha256:${"a".repeat(64)}`;
+    const { resources, jobs } = (await generated(edited(set("defaults.build.image", `node:24@${digest}`)))).pipeline(
+      "app",
+    );
+    expect(resources[0].source).toMatchObject({ disable_ci_skip: true, version_depth: 100 });
+    expect(resources[1].version).toEqual({ tag: "24", digest });
+    expect(jobs[0]).toMatchObject({ serial: true, plan: [{ in_parallel: [{ version: "every" }, {}] }, {}, {}] });
+  });
+
+  test("an Enterprise Server names its own artifact actions, and its token stays off ghcr.io", async () => {
+    const enterprise = (uses) => (config) => {
+      Object.assign(config.pipelines.github, { host: "git.example.com", uses });
+      config.defaults.source = "https://git.example.com/example/{name}.git";
+      config.projects[0].image = { repository: "ghcr.io/example/app" };
+    };
+    expect(await refusal(enterprise())).toContain("pipelines.github.uses.upload_artifact is required with host");
+    const output = await generated(edited(enterprise({ upload_artifact: "a/up@v3", download_artifact: "a/down@v3" })));
+    expect(JSON.stringify(output.workflow("app"))).not.toContain("github.token");
   });
 });
 
@@ -319,6 +343,15 @@ jobs: [{ name: release, on_failure: { put: chat }, plan: [{ task: build, timeout
       on_failure: { put: "chat" },
       plan: [{}, { timeout: "1h", image: "build-image" }, {}],
     });
+  });
+
+  test("a template adds no step to a verify job that needs an identity token for the store", async () => {
+    const space = workspace();
+    space.write("mine.yml", "jobs: { verify: { steps: [{ name: Mine, run: ls }] } }");
+    const config = edited(set("defaults.github.template", "mine.yml"));
+    await generated(config, { space });
+    Object.assign(config, { url: undefined, s3: { role_arn: "arn:aws:iam::123456789012:role/tuf" } });
+    await expect(generated(config, { space })).rejects.toThrow('gives the job "verify" an identity token');
   });
 
   test("the refresh job takes a template too, under the same rules", async () => {

@@ -163,7 +163,12 @@ export function workflowRun(world: World, github, path: string, ref: string, eve
     };
     for (const written of job.steps) {
       const step = evaluate(written);
-      const env = { GITHUB_API_URL: `${github.url}/api/v3`, GITHUB_REPOSITORY: repository, ...step.env };
+      const env = {
+        GITHUB_API_URL: `${github.url}/api/v3`,
+        GITHUB_REPOSITORY: repository,
+        GITHUB_WORKSPACE: space.dir,
+        ...step.env,
+      };
       const given = step.run
         ? await succeed(space, ["sh", "-ec", step.run], { env })
         : await required(actions, step.uses.split("@")[0])(step.with, step.env);
