@@ -9,7 +9,7 @@ runs:
   main: action/index.mjs
 inputs:
   command:
-    description: "What to do: `sign`, `revoke`, `get`, `verify`, `resolve`, `list`, `status`, `plan`, `apply`, `approve`, `refresh`, `gc`. Default: `sign`."
+    description: "What to do: `sign`, `revoke`, `get`, `verify`, `resolve`, `list`, `status`, `plan`, `apply`, `approve`, `reject`, `refresh`, `gc`. Default: `sign`."
   config:
     description: "The config's path, or `none`. Default: the workspace's `tufseal.yml`, if there is one."
   github_token:
@@ -58,6 +58,7 @@ inputs:
       (revoke) Withdraw from this role only.
       (get, verify, resolve, list) Search only these roles' subtrees, in this order.
       (approve) Only the changes to this role.
+      (reject) Drop the changes to this role.
   release:
     description: |-
       (sign) The release's name. Default: the time.
@@ -123,8 +124,10 @@ inputs:
   with_earlier:
     description: "(approve) With `expect`: also sign the waiting changes that it builds on."
   expect:
-    description: "(approve) Approve only the change that has this digest. An empty value is an error. Default: `any`."
+    description: "(approve, reject) Only the change that has this digest. An empty value is an error. Default: `any`."
     default: any
+  alone:
+    description: "(approve) Refuse a change that builds on another which these keys have yet to approve. Default: true."
   within:
     description: "(refresh) Renew what expires within this time. Default: half of each role's lifetime."
   artifacts:

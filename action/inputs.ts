@@ -4,6 +4,8 @@ import { choice, type Field, fieldsOf, flag, inputSchemas, list, settingsSchema,
 /** The default of `expect`. The runner gives an absent input as empty, so only a default tells the two apart. */
 export const ANY_CHANGE = "any";
 
+const expect = text(`Only the change that has this digest. An empty value is an error. Default: \`${ANY_CHANGE}\`.`);
+
 /** Each command's own inputs: the engine's, less those that need a person, plus those that concern GitHub. */
 export const commandSchemas = {
   sign: z.extend(inputSchemas.sign, {
@@ -19,10 +21,9 @@ export const commandSchemas = {
   plan: z.extend(inputSchemas.plan, { comment: flag("On a pull request, keep the plan in a comment. Default: true.") }),
   apply: z.omit(inputSchemas.apply, { yes: true }),
   approve: z.extend(z.pick(inputSchemas.approve, { role: true, with_earlier: true }), {
-    expect: text(
-      `Approve only the change that has this digest. An empty value is an error. Default: \`${ANY_CHANGE}\`.`,
-    ),
+    expect,
   }),
+  reject: z.extend(inputSchemas.reject, { expect }),
   refresh: inputSchemas.refresh,
   gc: inputSchemas.gc,
 };

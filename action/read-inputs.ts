@@ -24,10 +24,10 @@ export async function readStep(): Promise<Step> {
   const { command = "sign", config, github_token, ...settings } = await readInputs(sharedSchema);
   refuseStrayInputs(command);
   // An earlier job's output can be empty, and must not then stand for every change.
-  if (command === "approve" && process.env.INPUT_EXPECT?.trim() === "") {
+  if ("expect" in commandSchemas[command].shape && process.env.INPUT_EXPECT?.trim() === "") {
     throw new TufsealError(
       "usage",
-      `with.expect is empty: give a digest, or \`${ANY_CHANGE}\` to approve all that waits`,
+      `with.expect is empty: give a digest, or \`${ANY_CHANGE}\` to ${command} all that waits`,
     );
   }
   const input = await readInputs(commandSchemas[command]);
@@ -69,6 +69,9 @@ function read(field: Field, value: unknown, typed?: unknown): unknown {
   if (!field.fields) return typed;
   const members = Object.entries(value).map(([name, member]) => {
     const inner = field.fields?.find((one) => one.name === name);
+    // This is what `toJSON` makes of a secret that is not set.
+    if (member === "null" && typed[name] === null)
+      throw new TufsealError("usage", `${field.name}.${name} is null: is its secret set?`);
     return [name, inner ? read(inner, member, typed[name]) : member];
   });
   return Object.fromEntries(members);
@@ -99,6 +102,7 @@ async function readYaml(field: Field, text: string): Promise<unknown> {
   try {
     return read(field, parse(text, { ...options, schema: "failsafe" }), parse(text, options));
   } catch (error) {
+    if (error instanceof TufsealError) throw error;
     // The parser's own message quotes the text, which may hold a secret.
     const place = error instanceof YAMLError && error.linePos?.[0];
     const where = place ? ` at line ${place.line}, column ${place.col}` : "";

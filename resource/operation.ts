@@ -35,7 +35,13 @@ export async function readOperation(value: unknown, source: Source, folder: stri
       const watched = source.watch === "pending" && source.role?.length === 1 ? source.role[0] : undefined;
       const role = typeof params.approve === "string" ? params.approve : (input.role ?? watched);
       const expect = await inlineOrFile("approve.expect", input.expect, expect_file, folder);
-      return { name, settings, input: { role, expect, yes: true } };
+      return { name, settings, input: { role, expect, with_earlier: input.with_earlier, yes: true } };
+    }
+    case "reject": {
+      const { expect_file, ...input } = fieldsIn(params.reject);
+      const role = typeof params.reject === "string" ? params.reject : input.role;
+      const expect = await inlineOrFile("reject.expect", input.expect, expect_file, folder);
+      return { name, settings, input: { role, expect } };
     }
     case "refresh":
       return { name, settings, input: fieldsIn(params.refresh) };

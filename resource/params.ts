@@ -6,13 +6,16 @@ export const getParamsSchema = z.pick(inputSchemas.get, { globs: true, skip_down
 /** The signing identity. In `source`, a short-lived token would start a new history at every check. */
 export const identitySchema = z.pick(settingsSchema, { vault: true, keys: true, s3: true, git: true, registry: true });
 
+const expect_file = text("A file that holds that digest, as a `get` with `watch: pending` writes it.");
+
 /** The fields of each operation other than signing, whose fields stand in `params` itself. */
 export const operationSchemas = {
   revoke: z.extend(inputSchemas.revoke, { release_file: inputSchemas.sign.shape.release_file }),
   apply: z.omit(inputSchemas.apply, { yes: true }),
   approve: z.extend(z.pick(inputSchemas.approve, { role: true, expect: true, with_earlier: true }), {
-    expect_file: text("A file that holds that digest, as a `get` with `watch: pending` writes it."),
+    expect_file,
   }),
+  reject: z.extend(inputSchemas.reject, { expect_file }),
   refresh: inputSchemas.refresh,
   gc: inputSchemas.gc,
 };
@@ -36,6 +39,7 @@ export const putParamsSchema = z.strictObject({
     z.union([word, z.boolean()]),
     "Sign waiting changes: `true`, a role's name, or the fields below.",
   ),
+  reject: operation(operationSchemas.reject, word, "Drop waiting changes: a role's name, or the fields below."),
   refresh: operation(
     operationSchemas.refresh,
     z.boolean(),

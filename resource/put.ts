@@ -10,18 +10,25 @@ import {
   run,
   TufsealError,
 } from "../core/index.ts";
+import { confinedTo } from "./links.ts";
 import { type Operation, readOperation } from "./operation.ts";
 import { guardPut } from "./put-guard.ts";
 import { log, type Request, type Step, type Version } from "./script.ts";
-import { stateVersion } from "./versions.ts";
+import { STILL_IN_HISTORY, stateVersion } from "./versions.ts";
 
 type Outcome = Result<Operation["name"]>;
 
 export async function put(request: Request, folder: string): Promise<Step> {
   const operation = await readOperation(request.params, request.source, folder);
   const beforeWrite = await guardPut(operation, request);
-  const result = await perform(operation, { ...request.host, cwd: folder, beforeWrite });
+  const result = await perform(operation, {
+    ...request.host,
+    cwd: folder,
+    beforeWrite,
+    beforeRead: confinedTo(folder),
+  });
   log(describeResult(operation.name, result));
+  if (operation.name === "revoke") log(`warning: ${STILL_IN_HISTORY}`);
   if ("problems" in result && result.problems.length > 0) throw new TufsealError("refused", result.problems.join("\n"));
   const version = await versionAfter(result, request).catch((error) => {
     throw new TufsealError("refused", `the put is done, but has no version to return: ${messageOf(error)}`);
@@ -51,10 +58,11 @@ async function versionAfter(result: Outcome, request: Request): Promise<Version>
     return stateVersion(("state" in result && result.state) || (await run("state", settings, host)));
   }
   if (source.watch === "pending") {
-    const own =
-      "digests" in result ? result.digests : "pending" in result ? result.pending.map((one) => one.digest) : [];
     // A retried job finds its change published already.
-    const digest = own.at(-1) ?? (await run("pending", { ...settings, role }, host)).published.at(-1);
+    const roles = "targets" in result ? result.targets.map((target) => target.role) : role;
+    const digest =
+      digestsOf(result).at(-1) ??
+      (await run("pending", { ...settings, role: roles && [...new Set(roles)] }, host)).published.at(-1);
     if (digest) return { digest };
     throw new Error("no change waits, and source.watch is `pending`");
   }
@@ -64,7 +72,14 @@ async function versionAfter(result: Outcome, request: Request): Promise<Version>
   throw new Error("no such release matches source.paths and source.role");
 }
 
+function digestsOf(result: Outcome): string[] {
+  if ("rejected" in result) return result.rejected;
+  if ("digests" in result) return result.digests;
+  return "pending" in result ? result.pending.map((one) => one.digest) : [];
+}
+
 function factsOf(result: Outcome): Step["facts"] {
+  if ("rejected" in result) return { rejected: result.rejected.join("\n") };
   if ("removed" in result) return { removed: String(result.removed.length), size: formatBytes(result.bytes) };
   return {
     outcome: result.outcome,

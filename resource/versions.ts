@@ -11,6 +11,10 @@ export const versionSchemas = {
 
 export const stateVersion = ({ version, digest }: State): Version => ({ version: String(version), digest });
 
+export const STILL_IN_HISTORY =
+  "Concourse keeps a withdrawn release in its history, and workers keep it in their caches: " +
+  "disable it with `fly disable-resource-version` in each pipeline that has it";
+
 /** Oldest first, from the given version on. */
 export async function listVersions(request: Request): Promise<Version[]> {
   try {
@@ -28,6 +32,9 @@ async function releases({ source, version, host }: Request): Promise<Version[]> 
   const from = known ? { since: known.digest, since_release: known.release } : { latest: true };
   const { settings, paths, role } = source;
   const result = await run("releases", { ...settings, paths, role, ...from }, host);
+  if (known && !result.releases.some(({ release }) => release === known.release)) {
+    log(`warning: ${known.release} was revoked or replaced. ${STILL_IN_HISTORY}`);
+  }
   return result.releases.map(({ release, digest }) => ({ release, digest }));
 }
 

@@ -15,7 +15,8 @@ import type { Repository } from "../trust/repository.ts";
 export async function pending(session: Session, { role }: Input<"pending">): Promise<PendingResult> {
   const repository = await openForReview(session);
   const reviewed = await review(new View(repository), await queuesOf(repository, role), session.host.now());
-  const published = extensionOf(repository.snapshot.signed).countersigned ?? [];
+  const { countersigned = [] } = extensionOf(repository.snapshot.signed);
+  const published = countersigned.filter((one) => !role?.length || role.includes(one.role));
   return { pending: describeProposals(reviewed), published: published.map(({ proposal }) => proposal) };
 }
 

@@ -12,6 +12,7 @@ import { refuseOwnKeys } from "./own-keys.ts";
 export async function releaseName({ host }: Session, input: Input<"sign">): Promise<string | undefined> {
   const { release, release_file: file } = input;
   if (release && file) throw new TufsealError("usage", "give release or release_file, not both");
+  if (file) host.beforeRead?.(resolve(host.cwd, file));
   const name = (file ? await readTextFile(resolve(host.cwd, file), "the release file") : release)?.trim();
   if (name === undefined) return undefined;
   if (name === "" || name.length > LIMITS.releaseNameLength || /[\p{Cc}\p{Cs}]/u.test(name)) {
@@ -43,8 +44,10 @@ export async function artifactsOf(
   let artifacts: Artifact[] = [];
   if (files.length > 0)
     artifacts = await (await import("../artifacts/find.ts")).findFiles(files, { cwd: host.cwd, prefix });
+  for (const { content } of artifacts) if ("file" in content) host.beforeRead?.(content.file);
   refuseOwnKeys(session, artifacts);
   if (checksums) {
+    host.beforeRead?.(resolve(host.cwd, checksums));
     const { expectedChecksums } = await import("../artifacts/checksums.ts");
     const expected = await expectedChecksums(resolve(host.cwd, checksums), artifacts);
     artifacts = artifacts.map((artifact, at) => ({ ...artifact, sha256: expected[at] }));

@@ -63,6 +63,18 @@ test("parks a release, and approves exactly that one in another job", async () =
   expect((await actionOk(space, { command: "list" })).outputs.targets).toBe('["dual/v1/app.tgz"]');
 });
 
+test("does not approve a release that was turned down along with the next, and rejects it", async () => {
+  const { space, build } = await teams();
+  const park = async (release) =>
+    (await actionOk(space, { ...build(release, undefined, "dual"), keys: "file:keys/first.pem" })).outputs.pending;
+  const [first, second] = [await park("v1"), await park("v2")];
+  const { errors } = await runAction(space, { command: "approve", expect: second });
+  expect(errors).toEqual([expect.stringContaining("(release v1), which is not approved")]);
+  await actionOk(space, { command: "reject", expect: first });
+  await actionOk(space, { command: "approve", expect: await park("v2") });
+  expect((await actionOk(space, { command: "list" })).outputs.targets).toBe('["dual/v2/app.tgz"]');
+});
+
 test("applies the config without asking, and fails a status that finds a problem, after showing it", async () => {
   const { space } = await teams();
   space.write("tufseal.yml", TEAMS_CONFIG.replace("2d", "3d"));
@@ -111,6 +123,8 @@ describe("inputs", () => {
     [{ command: "verify", files: "a" }, 'but of sign: did you mean "file"?'],
     [{ files: "a.tgz, b.tgz" }, "Write with.files as `files: |` and one item a line"],
     [{ command: "list" }, "give one (`store`), name a config, or run `tufseal init`"],
+    [{ git: "token: null" }, "git.token is null: is its secret set?"],
+    [{ command: "reject", role: "app", expect: "" }, "with.expect is empty"],
     [{ assets: "*" }, "name one in with.assets_tag"],
   ])("%j is explained", async (inputs, message) => {
     const step = await runAction(workspace(), inputs, { env: { INPUT_OF_THE_JOB: "is no concern" } });

@@ -18,6 +18,7 @@ const PURPOSES = {
   plan: "Shows what `apply` would change.",
   apply: "Publishes the config's roles.",
   approve: "Signs waiting changes.",
+  reject: "Drops waiting changes.",
   refresh: "Renews roles, and publishes the changes that are ready.",
   gc: "Removes old files.",
 };

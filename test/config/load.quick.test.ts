@@ -106,7 +106,7 @@ describe("an invalid config is refused at its line and column", () => {
     ["projects:\n  files: *.tgz", "2:10: this * refers to no anchor"],
     ["projects:\n  prefix: {release}/a", "needs quotes"],
     ["store: !secret a", "1:8: not valid YAML"],
-    ["projects: { name: a, build: make }", "projects[0].build must be a map, with fields such as image, "],
+    ["projects: { name: a, build: make }", "projects.build must be a map, with fields such as image, "],
     ["keys: [vault: a]", "keys[0] must be text, not a map: put it in quotes, or remove the space"],
     ["- a", "1:1: the file must be a map"],
     ["parallel: 1.5", "1:1: parallel must be a whole number"],

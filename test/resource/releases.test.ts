@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { readdirSync, rmSync } from "node:fs";
+import { readdirSync, rmSync, symlinkSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { serveFolder } from "../support/file-server.ts";
 import { teams } from "../support/teams.ts";
@@ -21,6 +21,16 @@ describe("check", () => {
     await all.put({ revoke: { release: "v2" }, config: "tufseal.yml" });
     expect(await all.check(versions[0])).toEqual(versions.slice(1));
     expect(await all.fails("in", { version: versions[0] })).toMatch(/v2.*revoked/);
+  });
+
+  test("goes on from a release that was wholly replaced, and says that Concourse still has it", async () => {
+    const { all, build } = await teams();
+    const put = async (release, file) =>
+      (await all.put({ ...build(release, { [file]: release }), prefix: "app", replace: true })).version;
+    const [first, ...later] = [await put("r1", "x"), await put("r2", "x"), await put("r3", "y")];
+    const { stdout, stderr } = await all.script("check", { version: first });
+    expect(JSON.parse(stdout)).toEqual(later);
+    expect(stderr).toMatch(/r1 was revoked or replaced.*disable-resource-version/);
   });
 
   test("makes no version of renewed metadata or of another team's release", async () => {
@@ -160,6 +170,20 @@ describe("out", () => {
     const replaced = await all.put({ ...other, replace: true });
     expect(replaced.fetched.read("app.tgz")).toBe("two");
     expect(await all.check()).toEqual([replaced.version]);
+  });
+
+  test("follows a link within an input, and refuses one that leaves it", async () => {
+    const { all, build, space } = await teams();
+    const params = build("v1");
+    symlinkSync("app.tgz", space.path(params.files, "latest.tgz"));
+    expect((await all.put(params)).metadata.files).toBe("2");
+    space.write("secrets/token", "s3cr3t");
+    symlinkSync("../secrets", space.path(params.files, "more"));
+    const token = `${params.files}/more/token`;
+    const one = { ...params, files: `${params.files}/app.tgz` };
+    for (const asked of [params, { ...one, release: undefined, release_file: token }, { ...one, checksums: token }]) {
+      expect(await all.fails("out", { params: asked })).toContain(`"${token}" is a link that leaves the input`);
+    }
   });
 
   test("returns the release of known bytes that are put again without a name", async () => {

@@ -44,16 +44,31 @@ describe("watch: pending", () => {
 
     const keys = [...keyFiles("second"), ...PUBLISHER];
     expect(await pending.fails("out", { params: { approve: { expect: "0".repeat(64) }, keys } })).toMatch(/0000/);
+    expect(await pending.fails("out", { params: { approve: { expect: second.digest }, keys } })).toContain(
+      `builds on ${first.digest} (release v1), which is not approved`,
+    );
     expect((await pending.put({ approve: { expect: first.digest }, keys })).version).toEqual(first);
     expect(await all.check()).toMatchObject([{ release: "v1" }]);
     expect(await pending.check(first)).toEqual([second]);
   });
 
-  test("fetches a change that has been rejected since", async () => {
-    const { all, build, space } = await teams();
+  test("a put that is run again gives its own change, not another role's later one", async () => {
+    const { all, build } = await teams();
+    const pending = all.with({ watch: "pending" });
+    const params = ["app", "lib"].map((team) => withKeys(build("v1", undefined, team), keyFiles(team)));
+    const versions = [];
+    for (const one of params) {
+      versions.push((await pending.put(one)).version);
+      await all.with({ watch: "state" }).put({ refresh: true, keys: PUBLISHER });
+    }
+    expect((await pending.put(params[0])).version).toEqual(versions[0]);
+  });
+
+  test("rejects a change, and still fetches it", async () => {
+    const { all, build } = await teams();
     const pending = all.with({ watch: "pending" });
     const { version } = await pending.put(withKeys(build("v1"), keyFiles("app")));
-    await space.ok(["reject", "app"]);
+    expect((await pending.put({ reject: { expect: version.digest } })).version).toEqual(version);
     expect((await pending.get(version)).metadata).toEqual({ state: "gone" });
   });
 });
