@@ -4,8 +4,8 @@ const UNITS = { y: 365 * 86_400, w: 7 * 86_400, d: 86_400, h: 3600, m: 60, s: 1 
 
 export const DURATION = /^(\d{1,9})([ywdhms])$/;
 
-/** As good as for ever. Much more, added to today, is past what a `Date` can hold. */
-const LONGEST = 1000 * UNITS.y;
+/** As good as for ever, and over the limit for a lifetime. Much more, added to today, is past what a `Date` can hold. */
+const LONGEST = 1001 * UNITS.y;
 
 /** Seconds in a duration such as `30d`. */
 export function parseDuration(text: string): number {

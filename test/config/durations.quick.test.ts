@@ -11,7 +11,7 @@ test.each([
   ["012h", 43_200],
   ["2w", 1_209_600],
   ["1y", 31_536_000],
-  ["999999999y", 1000 * 31_536_000],
+  ["999999999y", 1001 * 31_536_000],
 ])("%s is %i seconds", (text, seconds) => expect(parseDuration(text)).toBe(seconds));
 
 test.each(["", "7", "d", "-1d", "1.5h", "1e3s", "1D", "1 d", "1d\n", "1h30m", "٣d"])("%j is refused", (text) => {
