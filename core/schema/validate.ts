@@ -101,7 +101,7 @@ function keysAt(schema: z.core.$ZodType, path: readonly PropertyKey[]): string[]
   if (def.type === "pipe") return keysAt(def.in, path);
   if (def.type === "union") return def.options.flatMap((option) => keysAt(option, path));
   if (path.length === 0) return def.type === "object" ? Object.keys(def.shape) : [];
-  if (def.type === "array") return keysAt(def.element, path.slice(1));
+  if (def.type === "array") return typeof path[0] === "number" ? keysAt(def.element, path.slice(1)) : [];
   if (def.type === "record") return keysAt(def.valueType, path.slice(1));
   const member = def.type === "object" ? def.shape[String(path[0])] : undefined;
   return member ? keysAt(member, path.slice(1)) : [];
