@@ -7,6 +7,7 @@ const FIELDS: Record<string, string> = {
   root: "trust.root",
   replace: "replace: true",
   strand: "strand: true",
+  "with-earlier": "with_earlier: true",
   "no-upload": "upload: false",
 };
 

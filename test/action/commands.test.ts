@@ -69,7 +69,7 @@ test("does not approve a release that was turned down along with the next, and r
     (await actionOk(space, { ...build(release, undefined, "dual"), keys: "file:keys/first.pem" })).outputs.pending;
   const [first, second] = [await park("v1"), await park("v2")];
   const { errors } = await runAction(space, { command: "approve", expect: second });
-  expect(errors).toEqual([expect.stringContaining("(release v1), which is not approved")]);
+  expect(errors).toEqual([expect.stringContaining('(release "v1"), which has not been approved')]);
   await actionOk(space, { command: "reject", expect: first });
   await actionOk(space, { command: "approve", expect: await park("v2") });
   expect((await actionOk(space, { command: "list" })).outputs.targets).toBe('["dual/v2/app.tgz"]');

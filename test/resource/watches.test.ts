@@ -45,7 +45,7 @@ describe("watch: pending", () => {
     const keys = [...keyFiles("second"), ...PUBLISHER];
     expect(await pending.fails("out", { params: { approve: { expect: "0".repeat(64) }, keys } })).toMatch(/0000/);
     expect(await pending.fails("out", { params: { approve: { expect: second.digest }, keys } })).toContain(
-      `builds on ${first.digest} (release v1), which is not approved`,
+      `builds on ${first.digest} (release "v1"), which has not been approved: approve that first, or both (\`with_earlier: true\`)`,
     );
     expect((await pending.put({ approve: { expect: first.digest }, keys })).version).toEqual(first);
     expect(await all.check()).toMatchObject([{ release: "v1" }]);
