@@ -126,8 +126,6 @@ inputs:
   expect:
     description: "(approve, reject) Only the change that has this digest. An empty value is an error. Default: `any`."
     default: any
-  alone:
-    description: "(approve) Refuse a change that builds on another which these keys have yet to approve. Default: true."
   within:
     description: "(refresh) Renew what expires within this time. Default: half of each role's lifetime."
   artifacts:
