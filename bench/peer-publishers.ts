@@ -1,10 +1,13 @@
 // Each peer's way to add a folder's files to the top-level role of its own copy of one repository.
-import { createPrivateKey } from "node:crypto";
+import { createPrivateKey, sign } from "node:crypto";
+import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
+import { canonicalBytes, sha256 } from "../core/metadata/canonical.ts";
 import type { Workspace } from "../test/support/cli.ts";
 import { python, tuftool } from "../test/support/peers.ts";
 import { goProgram } from "../test/support/tools.ts";
+import { copyOf } from "./fixtures.ts";
 import type { Contender } from "./measure.ts";
 import { type Command, publisher } from "./publishers.ts";
 
@@ -18,9 +21,33 @@ export function peerPublishers(seed: Workspace, folder: string): Contender[] {
     "python-tuf": () => (python ? [python, join(programs, "python_tuf.py"), ...args] : undefined),
     "go-tuf": () => (goTuf ? [goTuf, ...args] : undefined),
     "tuf-js": () => [process.execPath, join(programs, "tuf-js.cjs"), ...args],
-    tuftool: (space) => (tuftool ? tuftoolUpdate(tuftool, space, folder) : undefined),
   };
-  return Object.entries(commands).map(([name, command]) => publisher(name, seed, folder, command));
+  const tough: Command = (space) => (tuftool ? tuftoolUpdate(tuftool, space, folder) : undefined);
+  return [
+    ...Object.entries(commands).map(([name, command]) => publisher(name, seed, folder, command)),
+    publisher("tuftool", asFirstSpecification(seed), folder, tough),
+  ];
+}
+
+/** The same repository, signed again with the only `spec_version` that tuftool will edit. */
+function asFirstSpecification(seed: Workspace): Workspace {
+  const space = copyOf(seed);
+  const rewrite = (role: string, file: string) => {
+    const path = `repository/metadata/${file}`;
+    const { signed, signatures } = JSON.parse(space.read(path));
+    for (const name in signed.meta) {
+      signed.meta[name] = rewrite(name.replace(".json", ""), `${signed.meta[name].version}.${name}`);
+    }
+    const message = canonicalBytes({ ...signed, spec_version: "1.0.0" });
+    signatures[0].sig = sign("sha256", message, space.read(`keys/${role}.pem`)).toString("hex");
+    const text = `{"signatures":${JSON.stringify(signatures)},"signed":${message}}`;
+    // The file is a link to the seed's own.
+    rmSync(space.path(path));
+    space.write(path, text);
+    return { version: signed.version, length: Buffer.byteLength(text), hashes: { sha256: sha256(text) } };
+  };
+  rewrite("timestamp", "timestamp.json");
+  return space;
 }
 
 /** tuftool only makes symbolic links to the files that it adds, so they are copied into the store first. */
