@@ -44,7 +44,7 @@ jobs:
           mkdir trial
           docker run --rm --user "$(id -u)" --env HOME=/tmp --volume "$PWD/trial:/trial" --workdir /trial tufseal tufseal init
       - name: Sign with the Action
-        uses: ./
+        uses: ./ # zizmor: ignore[self-repository] actionlint refuses the $/ form
         with:
           config: trial/tufseal.yml
           files: LICENSE

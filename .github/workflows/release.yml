@@ -10,7 +10,7 @@ permissions: {}
 jobs:
   test:
     if: github.ref == 'refs/heads/main'
-    uses: ./.github/workflows/ci.yml
+    uses: ./.github/workflows/ci.yml # zizmor: ignore[self-repository] actionlint refuses the $/ form
     permissions:
       contents: read
 
