@@ -1,11 +1,16 @@
 // A repository's life through the CLI. After every step, four clients start from 1.root.json, with a warm cache and
 // with none, and must see exactly the expected targets. Names have no folder, since tough cannot fetch one that has.
 import { cpSync, renameSync } from "node:fs";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { expect, onTestFinished, test } from "vitest";
 import { workspace } from "../support/cli.ts";
+import { jsonClient, peer, programs } from "../support/peer.ts";
 import { peers, serveFolder, tough } from "../support/peers.ts";
 import { key, keyFlags, ONLINE, Site } from "../support/site.ts";
+import { cargoProgram } from "../support/tools.ts";
 
+const warmTough = peer("tough", await cargoProgram("tough-client", join(programs, "tough")), jsonClient());
 const clients = peers.filter(({ available }) => available);
 const role = (name, more = {}) => ({ name, keys: [key(name)], paths: [`${name}-*`], ...more });
 
@@ -22,9 +27,10 @@ test("a repository's life", { timeout: 1_200_000 }, async () => {
     const root = s.path("repository/metadata/1.root.json");
     const expected = Object.fromEntries(names.map((name) => [name, published.has(name) ? name : "missing"]));
     const look = async (peer, cache) => {
-      const { error, targets } = await peer.fetch({ url: server.url, root, names, cache });
+      const url = peer === warmTough ? pathToFileURL(s.path("repository")).href : server.url;
+      const { error, targets } = await peer.fetch({ url, root, names, cache });
       // tough loads every role at the start, so one that is short of signatures stops it altogether.
-      if (peer === tough && refused.length > 0) return expect(error, step).toMatch(/signature threshold/i);
+      if (peer.name === "tough" && refused.length > 0) return expect(error, step).toMatch(/signature threshold/i);
       const seen = [...targets].map(([name, one]) => [
         name,
         one.bytes?.toString() ?? (one.missing ? "missing" : "refused"),
@@ -32,9 +38,11 @@ test("a repository's life", { timeout: 1_200_000 }, async () => {
       const want = { ...expected, ...Object.fromEntries(refused.map((name) => [name, "refused"])) };
       expect({ error, ...Object.fromEntries(seen) }, `${step}: ${peer.name}, ${cache ? "warm" : "cold"}`).toEqual(want);
     };
-    await Promise.all(
-      clients.flatMap((peer) => [look(peer, undefined), ...(peer === tough ? [] : [look(peer, s.path("caches"))])]),
-    );
+    const warm = clients.map((one) => (one === tough ? warmTough : one)).filter(({ available }) => available);
+    await Promise.all([
+      ...clients.map((one) => look(one, undefined)),
+      ...warm.map((one) => look(one, s.path("caches"))),
+    ]);
   }
 
   /** Root keys live in the safe, a machine with no store; the site keeps their public halves. */

@@ -6,7 +6,7 @@
 // A tool that cannot be had is skipped aloud on a user's machine, and is an error when CI is set.
 import { execFile } from "node:child_process";
 import { createHash } from "node:crypto";
-import { existsSync, linkSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, linkSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { delimiter, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -37,9 +37,7 @@ export async function goTool(program: string, pinnedPackage: string): Promise<st
 
 /** Builds `target` in a folder that has its own go.mod and go.sum, and again whenever a file in it changes. */
 export async function goProgram(program: string, source: string, target = "."): Promise<string | undefined> {
-  const files = readdirSync(source, { withFileTypes: true }).filter((entry) => entry.isFile());
-  const contents = files.map((entry) => readFileSync(join(source, entry.name), "utf8")).sort();
-  return installed(program, `${program}-${digest([target, ...contents])}`, "go", (folder) =>
+  return installed(program, `${program}-${digest([target, ...contentsOf(source)])}`, "go", (folder) =>
     execute("go", ["build", "-C", source, "-buildvcs=false", "-o", join(folder, "bin", program), target]),
   );
 }
@@ -49,6 +47,21 @@ export async function cargoTool(crate: string, version: string): Promise<string 
   const install = (folder: string) =>
     execute("cargo", ["install", "--quiet", "--locked", "--root", folder, "--version", version, crate]);
   return installed(crate, crate, "cargo", install, version);
+}
+
+/** Builds the crate in a folder, from a copy, since cargo writes a lock file beside it. */
+export async function cargoProgram(program: string, source: string): Promise<string | undefined> {
+  return installed(program, `${program}-${digest(contentsOf(source))}`, "cargo", async (folder) => {
+    const copy = join(folder, "source");
+    cpSync(source, copy, { recursive: true });
+    await execute("cargo", ["install", "--quiet", "--debug", "--force", "--root", folder, "--path", copy]);
+    rmSync(copy, { recursive: true });
+  });
+}
+
+function contentsOf(folder: string): string[] {
+  const files = readdirSync(folder, { withFileTypes: true }).filter((entry) => entry.isFile());
+  return files.map((entry) => readFileSync(join(folder, entry.name), "utf8")).sort();
 }
 
 /** A program on the PATH. `.ci/run` must install `debianPackage`. */
