@@ -9,7 +9,7 @@ import type { Settings } from "./schema/settings.ts";
 import { openSource, openStore } from "./stores/open.ts";
 import type { Source, Store } from "./stores/store.ts";
 
-export const CONFIG_FILE = "tufseal.yml";
+const CONFIG_FILE = "tufseal.yml";
 
 /** One request's settings, and the connections opened for it. Each is opened when first used. */
 export interface Session {

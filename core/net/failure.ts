@@ -12,7 +12,7 @@ export class TransferError extends TufsealError {
 }
 
 /** An `https` URL whose port speaks something else, most often plain HTTP. */
-export class NotTlsError extends TufsealError {}
+class NotTlsError extends TufsealError {}
 
 const CAUSES: Record<string, string> = {
   ECONNREFUSED: "the connection was refused",

@@ -20,24 +20,17 @@ import { UNNAMED_RELEASE } from "../trust/releases.ts";
 import { artifactsOf, releaseName } from "./sign-input.ts";
 import { toTarget } from "./target.ts";
 
+/** Publishes files and images as one release. */
 export async function sign(session: Session, input: Input<"sign">): Promise<SignResult> {
   const release = await releaseName(session, input);
-  return signArtifacts(session, await artifactsOf(session, input, release), { ...input, release });
-}
-
-export type SignOptions = Pick<Input<"sign">, "role" | "release" | "replace" | "upload">;
-
-/** Publishes artifacts as one release. */
-export async function signArtifacts(
-  session: Session,
-  artifacts: readonly Artifact[],
-  options: SignOptions,
-): Promise<SignResult> {
-  const signing = new Signing(await openPublisher(session), artifacts, options);
+  const artifacts = await artifactsOf(session, input, release);
+  const signing = new Signing(await openPublisher(session), artifacts, { ...input, release });
   const result = await publish(signing.publisher, (ground) => signing.plan(ground));
   for (const message of [...signing.warnings].slice(0, 10)) session.host.emit({ type: "warning", message });
   return { ...result, release: signing.release(), targets: signing.signed.map(toTarget) };
 }
+
+type SignOptions = Pick<Input<"sign">, "role" | "release" | "replace" | "upload">;
 
 interface Routed extends Route {
   artifact: Artifact;

@@ -12,7 +12,7 @@ export function needSummary({ role, outgoing, threshold, keys }: Need): string {
   return `${role}${outgoing ? " (outgoing keys)" : ""}: needs ${threshold} of ${keys.length}, has ${signed}`;
 }
 
-export function keyState({ signed, atHand }: Need["keys"][number]): string {
+function keyState({ signed, atHand }: Need["keys"][number]): string {
   if (signed) return "signed";
   return atHand ? "at hand" : "not signed";
 }

@@ -60,7 +60,7 @@ export async function startTrust(
 }
 
 /** The folder for what the session remembers between runs, if there is one. */
-export function cacheFolder({ settings, host: { env } }: Session): string | undefined {
+function cacheFolder({ settings, host: { env } }: Session): string | undefined {
   if (settings.cache) return settings.cache === "none" ? undefined : settings.cache;
   const base = env.XDG_CACHE_HOME || env.LOCALAPPDATA || (env.HOME && join(env.HOME, ".cache"));
   return base ? join(base, "tufseal") : undefined;

@@ -13,16 +13,8 @@ import { View } from "../view.ts";
 import { describeProposals, releasesOf } from "./describe.ts";
 import { type Parked, parkedOf } from "./proposal.ts";
 import { type Queue, queuedRoles, readQueues, writeQueue } from "./queue.ts";
-import {
-  artifactPaths,
-  brokenLink,
-  isSigned,
-  isSound,
-  missingArtifact,
-  type Reviewed,
-  review,
-  type Sound,
-} from "./review.ts";
+import { brokenLink, isSigned, isSound, type Reviewed, review, type Sound } from "./review.ts";
+import { artifactPaths, missingArtifact } from "./stored.ts";
 
 /** Placements kept in the snapshot for one proposal; a change that moves targets brings in old releases. */
 const PLACED_RELEASES = 16;

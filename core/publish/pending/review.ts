@@ -1,23 +1,19 @@
-import { quoteName } from "../../artifacts/names.ts";
 import { mapLimited } from "../../concurrency.ts";
 import { hasCode, messageOf, TufsealError } from "../../errors.ts";
-import { LIMITS } from "../../limits.ts";
-import type { Document, Root, Targets } from "../../metadata/documents.ts";
-import { digestOf, parseDocument } from "../../metadata/envelope.ts";
-import { checkFormat, extensionOf, isStored } from "../../metadata/extension.ts";
-import { rolePath, targetPath } from "../../metadata/file-names.ts";
+import { digestOf } from "../../metadata/envelope.ts";
+import { checkFormat, extensionOf } from "../../metadata/extension.ts";
 import { checkSignatures, rootAuthority } from "../../metadata/signatures.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
-import { isStore, type Source } from "../../stores/store.ts";
 import { checkSize } from "../commit.ts";
 import { differences } from "../differences/index.ts";
-import { isSatisfied, type RoleVersion, withValidSignatures } from "../requirements.ts";
+import { isSatisfied, withValidSignatures } from "../requirements.ts";
 import { type Survey, survey } from "../survey.ts";
 import type { View } from "../view.ts";
 import { checkForm } from "./form.ts";
 import { type Inspection, inspect } from "./inspect.ts";
 import type { Parked } from "./proposal.ts";
 import type { Queue } from "./queue.ts";
+import { missingArtifact, reuse } from "./stored.ts";
 
 /** A proposal that descends from the live roles and breaks no rule. It may still lack signatures. */
 export interface Sound extends Parked, Inspection {
@@ -147,40 +143,4 @@ export async function brokenLink(view: View, { documents }: Parked): Promise<str
     if (extensionOf(signed).previous?.sha256 !== (latest && digestOf(latest))) return role;
   }
   return undefined;
-}
-
-/** A job that died while publishing may have left this very version, with signatures that must not be lost. */
-export async function reuse(source: Source, version: RoleVersion): Promise<RoleVersion> {
-  const path = rolePath(version.role, version.document.signed.version);
-  const file = version.role === "root" ? undefined : await source.read(path, LIMITS.metadataBytes);
-  if (!file) return version;
-  let held: Document<Root | Targets> | undefined;
-  try {
-    held = parseDocument(file.bytes, "targets", path);
-  } catch {
-    held = undefined;
-  }
-  if (held && digestOf(held) === digestOf(version.document) && isSatisfied(version, held)) {
-    const untouched = [version.document, withValidSignatures(version, held)].some(({ bytes }) =>
-      bytes.equals(file.bytes),
-    );
-    if (untouched) return { ...version, document: held };
-  }
-  throw new TufsealError("conflict", `another file has taken its version number (${path})`);
-}
-
-export function artifactPaths({ added }: Pick<Inspection, "added">): string[] {
-  return added
-    .filter(({ entry }) => isStored(entry))
-    .map(({ name, entry }) => targetPath(name, entry.hashes.sha256 ?? ""));
-}
-
-export async function missingArtifact(source: Source, { added }: Inspection): Promise<string | undefined> {
-  if (!isStore(source)) return undefined;
-  const absent = await mapLimited(added, DEFAULT_PARALLEL, async (target) => {
-    const [path] = artifactPaths({ added: [target] });
-    return path && (await source.stat(path))?.size !== target.entry.length ? target.name : undefined;
-  });
-  const name = absent.find((one) => one !== undefined);
-  return name && `the artifact ${quoteName(name)} is not in the store`;
 }
