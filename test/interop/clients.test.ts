@@ -90,8 +90,11 @@ describe.each(KEY_TYPES)("with %s keys", (keyType) => {
 
 describe("names", () => {
   const nested = ["app/v1/tool one.tgz", "app/.hidden"];
+  const dotted = [".top", "app/.config/file", "app/.named/file"];
   const marks = ["a#b", "a?b", "100%.txt", "a%20b.txt"];
-  const { ws, outcomes } = published([...nested, ...marks, ".top", "app/.config/file", "cafe\u0301"]);
+  const { ws, outcomes } = published([...nested, ...marks, ...dotted, "cafe\u0301"], {
+    delegation: { paths: ["**", "app/.named/"] },
+  });
 
   forEachPeer(
     "downloads from folders",
@@ -108,9 +111,9 @@ describe("names", () => {
     [tough],
   );
 
-  forEachPeer("finds a dot file, and all but tuf-js a dot folder", async (peer) => {
-    const expected = { ".top": "ok", "app/.config/file": peer === tufJs ? "missing" : "ok" };
-    expect(await outcomes(peer, Object.keys(expected), { rewrite: true })).toEqual(expected);
+  forEachPeer("finds a dot file, and all but tuf-js a dot folder that no path names", async (peer) => {
+    const expected = { ...all(dotted, "ok"), "app/.config/file": peer === tufJs ? "missing" : "ok" };
+    expect(await outcomes(peer, dotted, { rewrite: true })).toEqual(expected);
   });
 
   forEachPeer("finds a file whose accents were spelt apart under its composed name", async (peer) => {
