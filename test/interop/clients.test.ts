@@ -152,15 +152,11 @@ describe("two names that UTF-16 sorts the other way round", () => {
 const spread = ["a", "b", "c", "d", "e", "f"];
 
 describe("bins by hash prefix", () => {
-  const { outcomes } = published(spread, { delegation: { bins: 256 } });
-  forEachPeer("reads them", async (peer) => expect(await outcomes(peer, ["a", "b"])).toEqual(all(["a", "b"], "ok")), [
-    pythonTuf,
-    tufJs,
-    tough,
-  ]);
-  forEachPeer("finds nothing in them", async (peer) => expect(await outcomes(peer)).toEqual(all(spread, "missing")), [
-    goTuf,
-  ]);
+  const { outcomes } = published(spread, { delegation: { bins: 16 } });
+  // go-tuf compares the hex prefixes with the name's hash in base64.
+  forEachPeer("reads them, but for go-tuf", async (peer) => {
+    expect(await outcomes(peer)).toEqual(all(spread, peer === goTuf ? "missing" : "ok"));
+  });
 });
 
 describe("succinct bins", () => {
