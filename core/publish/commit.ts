@@ -105,7 +105,7 @@ function signSnapshot(signing: Signing, roles: readonly RoleVersion[]): Promise<
     const file = `${role}.json`;
     if (role === "root" && !meta[file]) continue;
     meta[file] = { ...meta[file], ...entryFor(document) };
-    // tough caps every delegated role at the length given for targets.json.
+    // Older releases of tough cap every delegated role at the length given for targets.json.
     if (role === "targets" && document.bytes.length < UNLISTED_ROLE_BYTES) delete meta[file].length;
   }
   const body = nextOnline(signing, { ...old, meta });
