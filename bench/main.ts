@@ -46,7 +46,7 @@ const { values, positionals } = readArguments();
 const options = {
   small: values.small ?? false,
   rounds: positive(values.rounds),
-  timeoutSeconds: positive(values.timeout) ?? 30,
+  timeoutSeconds: positive(values.timeout) ?? 20,
 };
 for (const name of positionals) if (!Object.hasOwn(ROWS, name)) stop(`There is no row named ${name}`);
 if (!python) stop("The benchmark needs Python 3, which times the commands");
