@@ -20,6 +20,8 @@ export const LIMITS = {
   /** Delegation chains followed in one listing. */
   rolesPerListing: 100_000,
   delegations: 10_000,
+  /** Each signature is checked against the whole file. */
+  keysPerRole: 100,
   bins: 16_384,
   targetNameBytes: 900,
   /** A stored name is a 64-digit hash, a dot and the last segment; file systems allow 255 bytes. */

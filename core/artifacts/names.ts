@@ -49,5 +49,8 @@ function checkLength(name: string, what: string, part: string, limit: number): v
 /** Why some clients will not be able to download a target of this name, if so. */
 export function nameWarning(name: string): string | undefined {
   const mark = /[#?%]/.exec(name)?.[0];
-  return mark && `${quoteName(name)} holds "${mark}", which some TUF clients do not encode in URLs: they cannot get it`;
+  if (mark)
+    return `${quoteName(name)} holds "${mark}", which some TUF clients do not encode in URLs: they cannot get it`;
+  const high = /[\u{e000}-\u{10ffff}]/u.exec(name)?.[0];
+  return high && `${quoteName(name)} holds "${high}", which tuf-js may sort wrongly: it then refuses the whole role`;
 }

@@ -43,6 +43,7 @@ export function layoutOf(config: WrittenConfig, folder: string, problems: Proble
     const valid = keys.filter((key) => key !== undefined);
     const lifetime = parseDuration(expires);
     if (refs.length === 0) report("keys", "is required: list at least one key");
+    else if (refs.length > LIMITS.keysPerRole) report("keys", `is over the limit of ${LIMITS.keysPerRole}`);
     else if (new Set(valid).size < valid.length) report("keys", "lists a key twice, and one key counts once");
     else if (threshold > refs.length) {
       report("threshold", `is ${threshold}, but the role has ${refs.length} key(s): lower it, or add keys`);

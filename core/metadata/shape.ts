@@ -109,6 +109,9 @@ class Shape {
     this.need(isObject(value), field, "a map");
     const { keyids } = value;
     this.need(isTexts(keyids) && new Set(keyids).size === keyids.length, `${field}.keyids`, "a list of distinct IDs");
+    if (keyids.length > LIMITS.keysPerRole) {
+      throw new TufsealError("limit", `${this.what} gives a role over the limit of ${LIMITS.keysPerRole} keys`);
+    }
     this.integer(value.threshold, `${field}.threshold`, 1);
     return value;
   }

@@ -128,13 +128,9 @@ describe("names", () => {
     expect(() => checkTargetName(`${"a".repeat(256)}/b`)).toThrow("limit of 255 bytes");
   });
 
-  test("only characters that peers leave unencoded get a warning", () => {
-    expect(["a#b", "a?b", "a%b", "a b+é"].map((name) => nameWarning(name) !== undefined)).toEqual([
-      true,
-      true,
-      true,
-      false,
-    ]);
+  test("only characters that trouble a peer get a warning", () => {
+    const troubling = ["a#b", "a?b", "a%b", "😀", "\uff5e"];
+    expect([...troubling, "a b+é", "日本語"].filter(nameWarning)).toEqual(troubling);
   });
 
   test("whatever is accepted stays below its folder", () => {

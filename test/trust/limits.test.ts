@@ -65,6 +65,15 @@ test("too many delegations in one role are refused", async () => {
   await expectRefusal(world, most);
 });
 
+test("too many keys for one role are refused", async () => {
+  const world = await simulate();
+  world.repo.delegate("targets", "a");
+  const [role] = world.repo.body("targets").delegations.roles;
+  role.keyids = Array.from({ length: LIMITS.keysPerRole + 1 }, (_, at) => `key-${at}`);
+  world.repo.publish();
+  await expectRefusal(world, LIMITS.keysPerRole);
+});
+
 test("2^32 succinct bins are refused by list", async () => {
   const world = await simulate();
   world.repo.delegateSuccinctly("targets", "bin", 1);
