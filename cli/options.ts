@@ -13,15 +13,16 @@ const NEGATIONS: Record<string, string> = {
 
 const PLACEHOLDERS: [RegExp, string][] = [
   [/(url|address|endpoint|mirror)$/, "url"],
-  [/(file|cert|checksums|export|root|root-ca)$/, "file"],
+  [/(file|cert|checksums|export|root|-ca|-config)$/, "file"],
   [/(within|wait|grace|timeout|expires)$/, "duration"],
   [/(digest|sha256|expect|since)$/, "digest"],
   [/(role|witness|empty)$/, "role"],
   [/(--path|glob)$/, "pattern"],
-  [/(--key|image)$/, "ref"],
+  [/(--key|image|sign-with)$/, "ref"],
   [/(out|cache)$/, "dir"],
   [/(release|--as|confirm|name|subject|namespace)$/, "name"],
-  [/(root-key|-id)$/, "id"],
+  [/(-key|-id)$/, "id"],
+  [/snapshot$/, "version"],
   [/custom$/, "key=value"],
   [/(parallel|mib|threshold)$/, "count"],
 ];
