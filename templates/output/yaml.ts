@@ -38,16 +38,18 @@ function member(value: unknown, indent: string, between: string): string {
 
 function block(value: unknown, indent: string, between: string): string {
   const inner = `${indent}  `;
-  const lines: string[] = [];
+  const gap = between + indent;
+  // Joining lines would copy the text again at every level.
+  let text = "";
   if (Array.isArray(value)) {
-    for (const item of value) lines.push(`- ${oneLine(item, inner) ?? block(item, inner, "\n")}`);
+    for (const item of value) text += `${text && gap}- ${oneLine(item, inner) ?? block(item, inner, "\n")}`;
   } else {
     for (const key of Object.keys(value as Fields)) {
       const one = (value as Fields)[key];
-      if (one !== undefined) lines.push(`${scalar(key)}:${member(one, inner, "\n")}`);
+      if (one !== undefined) text += `${text && gap}${scalar(key)}:${member(one, inner, "\n")}`;
     }
   }
-  return lines.join(between + indent);
+  return text;
 }
 
 /** A value that starts on its key's line. */
