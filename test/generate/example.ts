@@ -56,3 +56,13 @@ export async function generated(config = example(), { space = workspace(), ...op
     text: () => result.files.map((file) => space.read(file)).join("\n"),
   };
 }
+
+export const stepOf = (pipeline, kind, name) =>
+  pipeline.jobs.flatMap(({ plan }) => plan).find((step) => step[kind] === name);
+export const refusal = (edit) =>
+  generated(edited(edit)).then(JSON.stringify, (error) => `${error.code} ${error.message}`);
+export const set = (path, value) => (config) => {
+  const keys = path.split(".");
+  const holder = keys.slice(0, -1).reduce((at, key) => (at[key] ??= {}), config);
+  holder[keys.at(-1)] = value;
+};
