@@ -128,6 +128,7 @@ describe.skipIf(!S3.available)("an S3 store", () => {
     it.each([
       ["a lost reply", loseReply, 1],
       ["a 409 for a racing write", failWith(409, "ConditionalRequestConflict"), 2],
+      ["a 409 for a folder pruned under the write", failWith(409, "ExistingObjectIsDirectory"), 2],
       ["a 503", failWith(503, "SlowDown"), 2],
       ["silence", hang, 1],
     ])("swaps in spite of %s", async (_name, fault, times) => {

@@ -7,8 +7,9 @@ interface ServiceError extends Error {
   $response?: { statusCode?: number; headers?: Record<string, string> };
 }
 
+/** versitygw answers with the second when a delete prunes the empty folder that a write has just made. */
 const PASSING_CODES =
-  /^(ConditionalRequestConflict|OperationAborted|RequestTimeout|RequestTimeTooSkewed|InternalError)$/;
+  /^(ConditionalRequestConflict|ExistingObjectIsDirectory|OperationAborted|RequestTimeout|RequestTimeTooSkewed|InternalError)$/;
 const NO_CREDENTIALS =
   "no AWS credentials were found: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or `s3.role_arn`";
 
