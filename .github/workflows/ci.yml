@@ -26,6 +26,9 @@ jobs:
         with:
           go-version: stable
           cache: false
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          init-shell: none
       - run: .ci/run
 
   # The tests build the image on a Debian of their own and play the runner. This job has the real ones.

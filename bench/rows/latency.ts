@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { workspace } from "../../test/support/cli.ts";
 import { awsEnv, startS3, versitygw } from "../../test/support/s3.ts";
 import { startProxy } from "../../test/support/store-proxy.ts";
-import { bao, OpenBao } from "../../test/support/vault.ts";
+import { openBao, VaultServer } from "../../test/support/vault.ts";
 import { config, KIB, randomFiles } from "../fixtures.ts";
 import { type Contender, race } from "../measure.ts";
 import { tufseal } from "../publishers.ts";
@@ -41,9 +41,9 @@ function roundTrips(log: Exchange[]): number {
 }
 
 export const latency: Row = async (options) => {
-  if (!bao || !versitygw)
+  if (!openBao || !versitygw)
     return [{ work: WORK, timings: [], verdicts: [{ target: "every target", measured: "no server", met: undefined }] }];
-  const [vault, s3] = await Promise.all([new OpenBao().start(), startS3()]);
+  const [vault, s3] = await Promise.all([new VaultServer(openBao).start(), startS3()]);
   const log: Exchange[] = [];
   let delay = DELAY_MS;
   const farVault = await delayed(vault.address, log, () => delay);

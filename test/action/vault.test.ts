@@ -1,4 +1,4 @@
-// The main job through both CI doors: real artifacts, keys in a real OpenBao, each platform's own identity token.
+// The main job through both CI doors: real artifacts, keys in a real Vault, each platform's own identity token.
 import { createHash } from "node:crypto";
 import { readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
@@ -8,11 +8,11 @@ import { PROJECT, workspace } from "../support/cli.ts";
 import { GitHub, REPOSITORY } from "../support/github.ts";
 import { pythonTuf, serveFolder } from "../support/python-tuf.ts";
 import { resource } from "../support/resource.ts";
-import { bao, type JwtIssuer, signingPolicy, useVault } from "../support/vault.ts";
+import { type JwtIssuer, signingPolicy, useVault, vaultProgram } from "../support/vault.ts";
 
 const sha256 = (bytes) => createHash("sha256").update(bytes).digest("hex");
 
-describe.skipIf(!bao || !pythonTuf.available)("with keys in Vault", () => {
+describe.skipIf(!vaultProgram || !pythonTuf.available)("with keys in Vault", () => {
   const vault = useVault();
   const artifacts = workspace();
   let github: GitHub;

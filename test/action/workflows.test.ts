@@ -5,7 +5,7 @@ import { PROJECT, workspace } from "../support/cli.ts";
 import { yamlExamples } from "../support/reference-tables.ts";
 import { actionlint, checkJsonSchema, shellcheck, zizmor } from "../support/workflow-checkers.ts";
 
-describe.skipIf(!actionlint || !zizmor)("this project's workflows", () => {
+describe.skipIf(!actionlint || !zizmor || !shellcheck)("this project's workflows", () => {
   const space = workspace({ PATH: `${dirname(shellcheck ?? ".")}:${process.env.PATH}` });
   for (const name of [".github", "action.yml", "action"])
     cpSync(join(PROJECT, name), space.path(name), { recursive: true });

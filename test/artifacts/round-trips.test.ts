@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { workspace } from "../support/cli.ts";
 import { awsEnv, startS3, versitygw } from "../support/s3.ts";
 import { type Exchange, type Rule, startProxy } from "../support/store-proxy.ts";
-import { bao, useVault } from "../support/vault.ts";
+import { useVault, vaultProgram } from "../support/vault.ts";
 
 const FILES = 16;
 const PROBE = "PUT probe";
@@ -47,7 +47,7 @@ function lockStep(seen: string[][]): Rule {
   };
 }
 
-describe.skipIf(!bao || !versitygw)("with Vault and S3", () => {
+describe.skipIf(!vaultProgram || !versitygw)("with Vault and S3", () => {
   const vault = useVault();
 
   test("a release of 16 files takes 11 round trips, and one signature for each role", async ({ onTestFinished }) => {

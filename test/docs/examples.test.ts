@@ -10,7 +10,7 @@ import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { CLI, PROJECT, type Workspace, workspace } from "../support/cli.ts";
-import { bao, OpenBao } from "../support/vault.ts";
+import { VaultServer, vaultProgram } from "../support/vault.ts";
 import { type Block, blocksOf, pages } from "./pages.ts";
 
 /** A reader's shell: the folder and the exported variables carry over from one example to the next. */
@@ -18,7 +18,7 @@ function shell(ws: Workspace) {
   const [bin, modules] = [join(ws.home, "bin"), join(dirname(ws.dir), "node_modules")];
   for (const folder of [bin, modules]) mkdirSync(folder);
   symlinkSync(CLI, join(bin, "tufseal"));
-  if (bao) for (const name of ["bao", "vault"]) symlinkSync(bao, join(bin, name));
+  if (vaultProgram) for (const name of ["bao", "vault"]) symlinkSync(vaultProgram, join(bin, name));
   symlinkSync(PROJECT, join(modules, "tufseal"));
   ws.env.PATH = `${bin}:${ws.env.PATH}`;
   const state = ws.write(join(ws.home, "state"), "");
@@ -60,8 +60,8 @@ describe("the examples run as written", () => {
     const needsVault = page.text.includes("<!-- needs: vault -->");
     if (!blocks.some(({ mark }) => mark === "test")) continue;
 
-    test.skipIf(needsVault && !bao)(page.name, async () => {
-      const vault = needsVault ? await new OpenBao().start() : undefined;
+    test.skipIf(needsVault && !vaultProgram)(page.name, async () => {
+      const vault = needsVault ? await new VaultServer().start() : undefined;
       onTestFinished(() => vault?.stop());
       const ws = workspace(vault?.env);
       const session = shell(ws);

@@ -9,7 +9,7 @@ import { pythonTuf } from "../support/python-tuf.ts";
 import { canRunRegistry, LOGIN, useRegistry } from "../support/registry.ts";
 import { secretOf } from "../support/s3.ts";
 import { duringTest, GIT_HTTP, gitHttpPlace, S3, s3Place } from "../support/stores.ts";
-import { bao, JwtIssuer, OpenBao } from "../support/vault.ts";
+import { JwtIssuer, VaultServer, vaultPrograms } from "../support/vault.ts";
 import { edited } from "./example.ts";
 import { concourse, workflowRun } from "./platforms.ts";
 
@@ -29,7 +29,12 @@ async function serveIssuer() {
   return issuer;
 }
 
-describe.skipIf(!bao || !pythonTuf.available || !canRunRegistry)("generated files, run as they stand", () => {
+for (const { name, program } of vaultPrograms) {
+  const missing = !program || !pythonTuf.available || !canRunRegistry;
+  describe.skipIf(missing)(`generated files, run as they stand against ${name}`, () => generatedFiles(program));
+}
+
+function generatedFiles(program) {
   const registry = useRegistry({ auth: "basic" });
   let github: GitHub;
   beforeAll(async () => {
@@ -39,7 +44,7 @@ describe.skipIf(!bao || !pythonTuf.available || !canRunRegistry)("generated file
 
   /** A repository, its generated files, and a Vault of its own that the generated script has set up. */
   async function setUp(place, platform, edit) {
-    const vault = await new OpenBao().start();
+    const vault = await new VaultServer(program).start();
     duringTest({ close: () => vault.stop() });
     const issuer = await serveIssuer();
     const config = edited((config) => {
@@ -53,7 +58,7 @@ describe.skipIf(!bao || !pythonTuf.available || !canRunRegistry)("generated file
       edit(config);
     });
     const trust = workspace();
-    const admin = { env: { ...vault.env, ...place.env, VAULT_CLI: bao, CONCOURSE_URL: issuer.url } };
+    const admin = { env: { ...vault.env, ...place.env, VAULT_CLI: program, CONCOURSE_URL: issuer.url } };
     const save = () => trust.write("tufseal.yml", stringify(config));
     const setUpVault = async () => {
       await trust.ok(["generate"]);
@@ -246,4 +251,4 @@ describe.skipIf(!bao || !pythonTuf.available || !canRunRegistry)("generated file
     },
     400_000,
   );
-});
+}

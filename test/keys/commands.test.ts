@@ -4,7 +4,7 @@ import { describe, expect, test, vi } from "vitest";
 import { run } from "../../core/index.ts";
 import { type Workspace, workspace } from "../support/cli.ts";
 import { canRunNotary, NOTARY_PASSPHRASE, useNotary } from "../support/notary.ts";
-import { bao, useVault } from "../support/vault.ts";
+import { useVault, vaultProgram } from "../support/vault.ts";
 import { newKey } from "../support/vault-stand-in.ts";
 
 const pem = (key) => key.export({ type: key.type === "private" ? "pkcs8" : "spki", format: "pem" });
@@ -101,7 +101,7 @@ describe("key commands on files", () => {
   });
 });
 
-describe.skipIf(!bao)("key commands on OpenBao", () => {
+describe.skipIf(!vaultProgram)("key commands on OpenBao", () => {
   const vault = useVault();
 
   test.each(["ecdsa-p256", "ed25519", "rsa-2048"])(

@@ -1,7 +1,7 @@
 import { cpSync, rmSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import { type Env, type Workspace, workspace } from "../support/cli.ts";
-import { bao, signingPolicy, unusedPort, useVault } from "../support/vault.ts";
+import { signingPolicy, unusedPort, useVault, vaultProgram } from "../support/vault.ts";
 import { newKey, openssl, refusal, transitSignature, useStandIn } from "../support/vault-stand-in.ts";
 
 const ONLINE = ["tuf-releases", "tuf-snapshot", "tuf-timestamp"];
@@ -63,7 +63,7 @@ describe("publishing with key files", () => {
   });
 });
 
-describe.skipIf(!bao)("publishing with OpenBao", () => {
+describe.skipIf(!vaultProgram)("publishing with OpenBao", () => {
   const vault = useVault();
   let ws: Workspace;
 

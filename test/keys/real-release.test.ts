@@ -1,4 +1,4 @@
-// The main job from end to end, with real artifacts, a real OpenBao and two independent clients.
+// The main job from end to end, with real artifacts, a real Vault and two independent clients.
 import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { basename, join } from "node:path";
@@ -8,7 +8,7 @@ import { PROJECT, workspace } from "../support/cli.ts";
 import { GitHub } from "../support/github.ts";
 import { pythonTuf, serveFolder, tufJs } from "../support/peers.ts";
 import { resource } from "../support/resource.ts";
-import { bao, JwtIssuer, signingPolicy, useVault } from "../support/vault.ts";
+import { JwtIssuer, signingPolicy, useVault, vaultProgram } from "../support/vault.ts";
 
 const DOORS = ["cli", "resource", "action"];
 const sha256 = (bytes?: Uint8Array) => bytes && createHash("sha256").update(bytes).digest("hex");
@@ -44,7 +44,7 @@ async function withFlippedByte(file: string, at: (bytes: Buffer) => number, work
   await work().finally(() => fs.writeFileSync(file, bytes));
 }
 
-describe.skipIf(!bao)("a real release", () => {
+describe.skipIf(!vaultProgram)("a real release", () => {
   const vault = useVault();
   const concourse = new JwtIssuer();
   let github: GitHub;

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
-import { bao, signingPolicy, useVault } from "../support/vault.ts";
+import { signingPolicy, useVault, vaultPrograms } from "../support/vault.ts";
 import { openssl, useStandIn } from "../support/vault-stand-in.ts";
 import { expectSigns, failure, MESSAGE, opened } from "./opened.ts";
 
 const servers = [
-  { name: "OpenBao", use: useVault, tool: bao },
+  ...vaultPrograms.map(({ name, program }) => ({ name, use: () => useVault({ program }), tool: program })),
   { name: "the stand-in", use: useStandIn, tool: openssl },
 ];
 

@@ -54,8 +54,8 @@ describe.skipIf(!openssl)("a Vault that misbehaves", () => {
   });
 
   test("Retry-After is heeded", async () => {
-    const opensAt = Date.now() + 900;
-    vault.fail(/keys/, () => (Date.now() < opensAt ? { ...refusal(429), headers: { "retry-after": "1" } } : undefined));
+    const opensAt = Date.now() + 1900;
+    vault.fail(/keys/, () => (Date.now() < opensAt ? { ...refusal(429), headers: { "retry-after": "2" } } : undefined));
     await keys({}, { VAULT_MAX_RETRIES: "1" }).signs("vault:app");
   });
 

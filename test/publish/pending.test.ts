@@ -1,12 +1,12 @@
 import { describe, expect, test } from "vitest";
 import { key, keyFlags, ONLINE, site, team } from "../support/site.ts";
-import { bao, signingPolicy, useVault } from "../support/vault.ts";
+import { signingPolicy, useVault, vaultProgram } from "../support/vault.ts";
 
 const cosigned = (more = {}) => team("app", { keys: [key("app"), key("qa")], threshold: 2, ...more });
 const park = async (s, name) => (await s.sign(name, ["--release", name, ...keyFlags("app")])).pending[0];
 const releases = async (s, input = {}) => (await s.job("releases", input)).releases;
 
-describe.skipIf(!bao)("with Vault", () => {
+describe.skipIf(!vaultProgram)("with Vault", () => {
   const vault = useVault();
 
   test("a build job and an approver with another identity each give one signature", async () => {

@@ -1,9 +1,9 @@
 // A store that is put back while a job runs. test/stores/tampering.test.ts has one that is put back between jobs.
 import { describe, expect, test } from "vitest";
 import { once, Site, SWAP, team } from "../support/site.ts";
-import { bao, useVault } from "../support/vault.ts";
+import { useVault, vaultProgram } from "../support/vault.ts";
 
-describe.skipIf(!bao)("with a watermark", () => {
+describe.skipIf(!vaultProgram)("with a watermark", () => {
   const vault = useVault();
 
   async function guarded(name) {

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { bao, useVault } from "../support/vault.ts";
+import { useVault, vaultProgram } from "../support/vault.ts";
 import { contentsOf, expectClearFailure, project, THREE_STORES } from "./project.ts";
 import { put } from "./writes.ts";
 
@@ -44,7 +44,7 @@ for (const { name, available, create } of THREE_STORES) {
       }
     });
 
-    describe.skipIf(!bao)("that was rolled back", () => {
+    describe.skipIf(!vaultProgram)("that was rolled back", () => {
       const vault = useVault();
 
       it("is refused under a watermark, until the newer state is put back", async () => {

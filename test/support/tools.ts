@@ -27,6 +27,20 @@ export async function pythonTool(program: string, requirements: string[]): Promi
   });
 }
 
+/** A program of a conda-forge package, pinned as in `nodejs==24.16.0`. The user's own channels are left out. */
+export async function condaTool(program: string, pinnedPackage: string): Promise<string | undefined> {
+  if (!pinnedPackage.includes("==")) throw new Error(`pin ${pinnedPackage} with ==`);
+  return installed(program, `${program}-${digest([pinnedPackage])}`, "micromamba", async (folder) => {
+    // micromamba refuses a folder that an interrupted installation left.
+    rmSync(folder, { recursive: true, force: true });
+    const channel = ["--override-channels", "--channel", "conda-forge"];
+    // Downloads of its own, since installations that share them wait on each other's locks.
+    const places = ["--prefix", folder, "--root-prefix", `${folder}.downloads`];
+    await execute("micromamba", ["create", "--quiet", "--yes", ...places, ...channel, pinnedPackage]);
+    rmSync(`${folder}.downloads`, { recursive: true, force: true });
+  });
+}
+
 /** `go install` of a package at a version, as in `example.com/tool/cmd/tool@v1.2.3`. */
 export async function goTool(program: string, pinnedPackage: string): Promise<string | undefined> {
   if (!/@v\d/.test(pinnedPackage)) throw new Error(`pin ${pinnedPackage} with @VERSION`);

@@ -6,11 +6,14 @@ import { json } from "node:stream/consumers";
 import { beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { toPublicKey } from "../../core/metadata/public-key.ts";
 import { workspace } from "../support/cli.ts";
-import { bao, JwtIssuer, signingPolicy, useVault } from "../support/vault.ts";
+import { JwtIssuer, signingPolicy, useVault, vaultPrograms } from "../support/vault.ts";
 import { failure, opened } from "./opened.ts";
 
-describe.skipIf(!bao)("OpenBao, over TLS with a private CA", () => {
-  const vault = useVault({ tls: true });
+for (const { name, program } of vaultPrograms)
+  describe.skipIf(!program)(`${name}, over TLS with a private CA`, () => overTls(name, program));
+
+function overTls(name, program) {
+  const vault = useVault({ tls: true, program });
   const issuer = new JwtIssuer();
   const keys = (settings = {}, host = {}) =>
     opened({ address: vault.address, ca_cert: vault.ca, ...settings }, { env: vault.env, ...host });
@@ -75,7 +78,7 @@ describe.skipIf(!bao)("OpenBao, over TLS with a private CA", () => {
   });
 
   test("a Kubernetes log-in works with a service account's token", async () => {
-    // The one call that OpenBao makes to a cluster: the review of a token.
+    // The one call that the server makes to a cluster: the review of a token.
     const cluster = createServer(async (request, response) => {
       const user = { username: "system:serviceaccount:ci:signer", uid: "1234" };
       response.end(
@@ -104,9 +107,11 @@ describe.skipIf(!bao)("OpenBao, over TLS with a private CA", () => {
     await keys({ auth: { method: "kubernetes", role: "signer", jwt_file } }).signs("vault:app");
   });
 
-  test("keys, log-in and watermark stay inside a namespace and its own mounts", async () => {
+  test("keys, log-in and watermark stay inside a namespace and its own mounts", async ({ skip }) => {
     const inTeam = (method, path, body?) => vault.api(method, path, body, { "x-vault-namespace": "team" });
-    await vault.api("POST", "sys/namespaces/team", {});
+    const { status, body } = await vault.send("POST", "sys/namespaces/team", {});
+    skip(body.errors?.includes("enterprise-only feature") ?? false, "this edition has no namespaces");
+    expect(status).toBe(200);
     await inTeam("POST", "sys/mounts/ci/signing", { type: "transit" });
     await inTeam("POST", "sys/mounts/ci/kv", { type: "kv", options: { version: "2" } });
     await inTeam("PUT", "sys/policies/acl/all", {
@@ -160,8 +165,10 @@ describe.skipIf(!bao)("OpenBao, over TLS with a private CA", () => {
 
   test("ECDSA signs metadata that is too large for Ed25519", async () => {
     await vault.createKey("edwards", "ed25519");
-    const sign = async (name: string, bytes: number) => (await keys().newest(name)).signer?.sign(Buffer.alloc(bytes));
-    expect(await sign("vault:edwards", 700_000)).toHaveLength(64);
+    const sign = async (key: string, bytes: number) => (await keys().newest(key)).signer?.sign(Buffer.alloc(bytes));
+    expect(await sign("vault:edwards", 768 << 10)).toHaveLength(64);
+    if (name === "HashiCorp Vault")
+      await expect(sign("vault:edwards", (768 << 10) + 1)).rejects.toMatchObject(failure("limit", "ecdsa-p256"));
     await expect(sign("vault:edwards", 25 << 20)).rejects.toMatchObject(failure("limit", "ecdsa-p256"));
     expect((await sign("vault:app", 25 << 20))?.length).toBeGreaterThan(64);
   });
@@ -172,4 +179,4 @@ describe.skipIf(!bao)("OpenBao, over TLS with a private CA", () => {
     await expect(watermark()?.raise({ version: 1, digest: "d" })).rejects.toThrow("not in a KV version 2 engine");
     await expect(watermark()?.read()).rejects.toThrow("not in a KV version 2 engine");
   });
-});
+}
