@@ -173,6 +173,13 @@ function overTls(name, program) {
     expect((await sign("vault:app", 25 << 20))?.length).toBeGreaterThan(64);
   });
 
+  test("one retry outlasts a rate quota's default interval", async () => {
+    await vault.api("POST", "sys/mounts/limited", { type: "transit" });
+    await vault.api("POST", "limited/keys/app", { type: "ecdsa-p256" });
+    await vault.api("POST", "sys/quotas/rate-limit/limited", { path: "limited/", rate: 1 });
+    await keys({ mount: "limited" }, { env: { ...vault.env, VAULT_MAX_RETRIES: "1" } }).signs("vault:app");
+  });
+
   test("a watermark in a KV version 1 engine, which cannot check and set, is refused", async () => {
     await vault.api("POST", "sys/mounts/old", { type: "kv" });
     const watermark = () => keys({ watermark: "old/mark" }).watermark;

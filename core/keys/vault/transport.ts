@@ -12,6 +12,8 @@ import { caCertOf, retriesOf, timeoutMsOf } from "./settings.ts";
 const MOST_REDIRECTS = 3;
 const MOST_REPLY_BYTES = 16 * 1024 * 1024;
 const LONGEST_RETRY_AFTER_S = 15;
+/** A rate quota's default interval. Vault names its own in `Retry-After` only where an operator has turned that on. */
+const QUOTA_INTERVAL_S = 1;
 const BRIEF_TIMEOUT_MS = 5000;
 
 export interface Answer {
@@ -67,8 +69,8 @@ export class Transport {
       const chunks = pacedChunks(message, url, timeoutMs);
       const bytes = await readBody({ url, status, headers, chunks }, MOST_REPLY_BYTES);
       if ((status !== 307 && status !== 308) || !headers.location) {
-        const retryAfterMs = Math.min(Number(headers["retry-after"]) || 0, LONGEST_RETRY_AFTER_S) * 1000;
-        return { status, body: parsed(bytes), retryAfterMs };
+        const seconds = Number(headers["retry-after"]) || (status === 429 ? QUOTA_INTERVAL_S : 0);
+        return { status, body: parsed(bytes), retryAfterMs: Math.min(seconds, LONGEST_RETRY_AFTER_S) * 1000 };
       }
       url = activeNode(url, headers.location);
     }
