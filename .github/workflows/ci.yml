@@ -26,9 +26,10 @@ jobs:
         with:
           go-version: stable
           cache: false
-      - uses: mamba-org/setup-micromamba@v2
-        with:
-          init-shell: none
+      - name: Install micromamba with the runner's conda
+        run: |
+          "$CONDA/bin/conda" create --quiet --yes --prefix "$RUNNER_TEMP/mamba" --override-channels --channel conda-forge micromamba
+          sudo install "$RUNNER_TEMP/mamba/bin/micromamba" /usr/local/bin/
       - run: .ci/run
 
   # The tests build the image on a Debian of their own and play the runner. This job has the real ones.
