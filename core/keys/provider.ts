@@ -43,6 +43,7 @@ export function openKeys(settings: VaultSettings | undefined, host: Host): KeyPr
     rotate: (ref) => change(ref, (holder, name) => holder.rotate(name)),
     import: (ref, material, options) => change(ref, (holder, name) => holder.import(name, material, options)),
     remove: (ref) => change(ref, (holder, name) => holder.remove(name)),
+    forget: () => remembered.clear(),
     watermark: settings?.watermark ? watermark : undefined,
     close: async () => opened?.then(({ client }) => client.close()).catch(() => {}),
   };

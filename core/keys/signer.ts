@@ -56,6 +56,8 @@ export interface KeyHolder {
 export interface KeyProvider extends KeyHolder {
   /** Present with `vault.watermark`. */
   readonly watermark?: Watermark;
+  /** Makes `versions` read each key again. */
+  forget(): void;
   /** Revokes a token that was logged in for. Never throws. */
   close(): Promise<void>;
 }

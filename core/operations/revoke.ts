@@ -136,7 +136,9 @@ async function membersOf(
 
 async function withKeyAtHand<T extends { step: Step }>(keyring: Keyring, targets: readonly T[]): Promise<T[]> {
   await keyring.open(...new Set(targets.map(({ step }) => ownerOf(step))));
-  return targets.filter(({ step }) => keyring.count(step.edge.authority) > 0);
+  const held: T[] = [];
+  for (const one of targets) if (await keyring.holdsAny(ownerOf(one.step), one.step.edge.authority)) held.push(one);
+  return held;
 }
 
 function notPublished(what: string, role: string | undefined): TufsealError {

@@ -33,6 +33,7 @@ export async function readBase(publisher: Publisher): Promise<Repository> {
   checkWritable(base);
   checkWatermark(publisher, base.timestamp);
   lastRead.set(publisher, base);
+  publisher.keyring.outdate();
   return base;
 }
 

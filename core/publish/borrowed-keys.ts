@@ -26,6 +26,8 @@ export async function borrowedKeys(base: Repository, keyring: Keyring, duties: r
   for (const { role, owner, teams = [], requirements } of nested) {
     for (const [id, key] of requirements.flatMap(({ authority }) => [...authority.keys])) {
       const print = (key && fingerprint(key)) ?? "";
+      // Signing could otherwise find a version that this check has not seen.
+      if (owned.has(print) && !keyring.signerFor(key)) await keyring.reread();
       const ref = keyring.signerFor(key) && keyring.refOf(key);
       if (!ref || !owned.has(print) || keyring.isConfigured(ref, owner)) continue;
       if (teams.every((team) => teamKeys.get(team)?.has(print))) continue;

@@ -16,6 +16,8 @@ export class Keyring {
   private readonly refs = new Map<string, string>();
   private readonly absent = new Map<string, string>();
   private readonly opened = new Map<string, Promise<void>>();
+  /** Read before the repository was, which may therefore list a newer version. */
+  private readonly outdated = new Set<string>();
   /** A release asks once for each of its files. */
   private readonly held = new WeakSet<Authority>();
 
@@ -26,12 +28,28 @@ export class Keyring {
   ) {}
 
   /** Reads the keys that may belong to these roles. */
-  async open(...roles: string[]): Promise<void> {
-    await mapLimited([...new Set(roles.flatMap((role) => this.refsOf(role)))], DEFAULT_PARALLEL, (ref) => {
-      const opening = this.opened.get(ref) ?? this.read(ref);
-      this.opened.set(ref, opening);
-      return opening;
-    });
+  open(...roles: string[]): Promise<void> {
+    return this.readOnce([...new Set(roles.flatMap((role) => this.refsOf(role)))]);
+  }
+
+  /** Called after each read of the repository, since another job may have rotated a key in the meantime. */
+  outdate(): void {
+    this.provider.forget();
+    for (const ref of this.opened.keys()) this.outdated.add(ref);
+  }
+
+  /** Whether `least` of the authority's keys are at hand. Reads outdated keys again before it says no. */
+  async holds(role: string, authority: Authority, least = authority.threshold): Promise<boolean> {
+    await this.open(role);
+    if (this.count(authority) >= least) return true;
+    await this.reread(this.refsOf(role));
+    return this.count(authority) >= least;
+  }
+
+  /** Reads outdated keys again. One that was denied or has no private half stays so. */
+  reread(refs: readonly string[] = [...this.opened.keys()]): Promise<void> {
+    for (const ref of refs) if (this.outdated.delete(ref) && !this.absent.has(ref)) this.opened.delete(ref);
+    return this.readOnce(refs);
   }
 
   signerFor(key: PublicKey | undefined): Signer | undefined {
@@ -49,8 +67,7 @@ export class Keyring {
 
   async holdsAny(role: string, authority: Authority): Promise<boolean> {
     if (this.held.has(authority)) return true;
-    await this.open(role);
-    if (this.count(authority) > 0) this.held.add(authority);
+    if (await this.holds(role, authority, 1)) this.held.add(authority);
     return this.held.has(authority);
   }
 
@@ -74,6 +91,14 @@ export class Keyring {
     const { roles, delegations } = this.layout;
     const own = isTopRole(role) ? roles[role] : delegations.find(({ name }) => name === role);
     return own?.keys ?? [...Object.values(roles), ...delegations].flatMap(({ keys }) => keys);
+  }
+
+  private async readOnce(refs: readonly string[]): Promise<void> {
+    await mapLimited(refs, DEFAULT_PARALLEL, (ref) => {
+      const opening = this.opened.get(ref) ?? this.read(ref);
+      this.opened.set(ref, opening);
+      return opening;
+    });
   }
 
   private async read(ref: string): Promise<void> {

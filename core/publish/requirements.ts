@@ -66,7 +66,9 @@ function validSignatures(document: Document, { keys }: Authority): string[] {
 
 export async function canSatisfy(keyring: Keyring, duties: readonly Duty[]): Promise<boolean> {
   await keyring.open(...new Set(duties.map(({ owner }) => owner)));
-  return duties.flatMap(binding).every(({ authority }) => keyring.count(authority) >= authority.threshold);
+  for (const duty of duties)
+    for (const { authority } of binding(duty)) if (!(await keyring.holds(duty.owner, authority))) return false;
+  return true;
 }
 
 /** Who has signed and who could, with each role's bins folded into it. */

@@ -11,7 +11,7 @@ import type { Duty, RoleVersion } from "./requirements.ts";
 
 /** Adds the signature of each key at hand that has not signed. A key signs once, whatever IDs it is listed under. */
 export async function signDocument<T extends Body>(keyring: Keyring, duty: Duty, document: Document<T>) {
-  await keyring.open(duty.owner);
+  for (const { authority } of duty.requirements) await keyring.holds(duty.owner, authority);
   const idsBySigner = new Map<Signer, Set<string>>();
   for (const { authority } of duty.requirements) {
     for (const id of checkSignatures(document, authority).unsigned) {

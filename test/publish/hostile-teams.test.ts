@@ -1,7 +1,7 @@
 // What a team or a store writer can get published, or leave lying about, to turn an honest job against others.
 import { expect, test } from "vitest";
 import { extending, forger, setting } from "../support/forger.ts";
-import { daysFromNow, key, keyFlags, ONLINE, site, team } from "../support/site.ts";
+import { daysFromNow, key, keyFlags, ONLINE, once, SWAP, site, team } from "../support/site.ts";
 
 async function teams(more = []) {
   const s = await site([team("evil"), team("app"), ...more]);
@@ -106,6 +106,17 @@ test.each(["targets", "app"])("no unattended job lends the key of %s to a role t
   expect(roles.map(({ role }) => role)).toEqual([victim, ...ONLINE]);
   expect(problems.join()).toMatch(/role sub expires .* another role's key/);
   await expect(s.job("sign", { ...s.file("evil/y"), keys })).rejects.toThrow(/role sub was not signed/);
+});
+
+test("nor does a job lend a version of that key that was made while it ran", async () => {
+  const { s, park, next, first, delegating, countersign } = await teams();
+  const meanwhile = once(SWAP, async () => {
+    await s.job("rotate", { role: "app", yes: true });
+    park([next("evil", delegating("sub", ["evil/*"], { to: ["evil", "app"] })), first("sub")]);
+    expect(await countersign()).toBe("published");
+  });
+  const { roles } = await s.job("refresh", { keys: ["app", ...ONLINE], within: "2y" }, meanwhile);
+  expect(roles.map(({ role }) => role)).toEqual(["app", ...ONLINE]);
 });
 
 test("a key that the config shares with a nested role does renew it, also in a job with no config", async () => {

@@ -1,6 +1,6 @@
-import { expect, onTestFinished, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { pythonTuf, serveFolder } from "../support/python-tuf.ts";
-import { Killed, ONLINE, once, SWAP, site, team } from "../support/site.ts";
+import { daysFromNow, Killed, ONLINE, once, SWAP, site, team } from "../support/site.ts";
 
 const ROLES = ["root", "targets", ...ONLINE, "app"];
 
@@ -66,6 +66,48 @@ test("a release that gets in before a rotation's swap, or before its root is wri
   );
   expect(await s.names()).toEqual(["app/1", "app/2"]);
   expect(s.live("root").signed.version).toBe(2);
+});
+
+describe.each(ROLES)("a job that has read its keys when %s is rotated", (role) => {
+  async function overtaken(name, input, now?) {
+    const s = await site([team("app")]);
+    await s.job("sign", s.file("app/0"));
+    const signers = () => s.live(role).signatures.map(({ keyid }) => keyid);
+    const old = signers();
+    const rotation = once(SWAP, () => s.job("rotate", { role, yes: true }, { now }));
+    const { outcome } = await s.job(name, await input(s), { ...rotation, now });
+    expect(outcome).toBe("published");
+    const { roles } = s.live("root").signed;
+    const { keyids } = roles[role] ?? s.live("targets").signed.delegations.roles.find(({ name }) => name === role);
+    expect(keyids.filter((id) => old.includes(id))).toEqual([]);
+    return s;
+  }
+
+  test.each([
+    ["the config's keys", undefined],
+    ["the keys that it lists", ["app", ...ONLINE]],
+  ])("signs with the new version of %s", async (_, keys) => {
+    const s = await overtaken("sign", (s) => ({ ...s.file("app/1"), keys }));
+    expect(await s.names()).toEqual(["app/0", "app/1"]);
+  });
+
+  test("revokes with the new version", async () => {
+    const s = await overtaken("revoke", () => ({ targets: ["app/0"] }));
+    expect(await s.names()).toEqual([]);
+  });
+
+  test("renews with the new version", async () => {
+    const now = daysFromNow(4000);
+    const s = await overtaken("refresh", () => ({}), now);
+    for (const one of ROLES) expect(Date.parse(s.live(one).signed.expires)).toBeGreaterThan(now.getTime());
+  });
+
+  test("applies its config without bringing the old version back", async () => {
+    await overtaken("apply", async (s) => {
+      await s.configure((config) => config.delegations.push(team("web")));
+      return { yes: true };
+    });
+  });
 });
 
 test.skipIf(!pythonTuf.available)("rotations that race publishing processes lose no release", async () => {

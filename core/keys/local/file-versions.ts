@@ -23,7 +23,9 @@ export async function openVersion(
 export async function readVersions(names: KeyFileNames, passphrases: Passphrases): Promise<KeyVersion[] | AbsentKey> {
   const { path } = names;
   if (await isForbidden(path)) return { absent: "denied", reason: `this user may not read the key file ${path}` };
-  const [here, numbers] = await Promise.all([openVersion(names, passphrases), names.earlierVersions()]);
+  // In this order, a rotation between the two cannot hide the version that it replaces.
+  const here = await openVersion(names, passphrases);
+  const numbers = await names.earlierVersions();
   if (!here) {
     const fix = names.publicOnly ? "get it from the key's holder" : 'restore it, or create it with "key generate"';
     return { absent: "missing", reason: `the key file ${path} does not exist: ${fix}` };
