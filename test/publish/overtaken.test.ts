@@ -93,6 +93,28 @@ test("a signed release whose bin is gone is reported as lost", async () => {
   expect(await exitCodes(s)).toEqual([1, 1]);
 });
 
+test("a signed publication of a draft that goes stale is reported as lost, until the draft is published", async () => {
+  const s = await site([team("app")]);
+  await release(s, "app/a", { draft: true });
+  await s.job("publish", { release: "app/a", keys: ["app"] });
+  await s.job("rotate", { role: "app", yes: true });
+  expect(await exitCodes(s)).toEqual([1, 1]);
+  await s.job("publish", { release: "app/a" });
+  expect(await exitCodes(s)).toEqual([0, 0]);
+});
+
+test("a revocation that waited behind a replacement is reported as lost while the older bytes are served", async () => {
+  const s = await site([team("app")]);
+  await s.job("sign", s.file("app/a", "old"));
+  await s.job("sign", { ...s.file("app/a", "new"), replace: true, keys: ["app"] });
+  const [{ digest }] = (await s.job("revoke", { targets: "app/a", keys: ["app"] })).pending;
+  await s.job("rotate", { role: "app", yes: true });
+  const isReported = async () => (await s.run(["status"])).stderr.includes(digest.slice(0, 12));
+  expect(await isReported()).toBe(true);
+  await s.job("revoke", { targets: "app/a" });
+  expect(await isReported()).toBe(false);
+});
+
 test("a release or revocation over two roles, of which one needs approval, goes out whole", async () => {
   const s = await site([team("cli"), team("server", { keys: [key("cli"), key("review")], threshold: 2 })]);
   for (const name of ["cli/a", "server/a"]) s.write(`out/${name}`, name);

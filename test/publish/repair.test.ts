@@ -40,6 +40,15 @@ test.each(EMPTYING)("%j mends a lost role file, and keeps the role below it", as
   await s.ok(["status"]);
 });
 
+test("a role with bins whose file is lost is mended while another role's file is lost too", async () => {
+  const s = await site([team("pkg", { bins: 2 }), team("docs")]);
+  await s.job("sign", s.file("pkg/a"));
+  for (const role of ["pkg", "docs"]) lose(s, `repository/metadata/${s.live(role).signed.version}.${role}.json`);
+  for (const role of ["pkg", "docs"]) await s.ok(["witness", role, "--empty", "--yes"]);
+  expect(await served(s, "pkg/a", "docs/a")).toEqual(["pkg/a", "absent"]);
+  await s.ok(["status"]);
+});
+
 test("witness --empty of a role whose key was replaced keeps the role below it", async () => {
   const s = await released();
   await s.configure((config) => Object.assign(config.delegations[0], { keys: [key("new")] }));

@@ -5,9 +5,9 @@ import type { Document, Root, TargetEntry, Targets } from "../../metadata/docume
 import { digestOf, parseDocument } from "../../metadata/envelope.ts";
 import { extensionOf, type VersionRef } from "../../metadata/extension.ts";
 import { rolePath } from "../../metadata/file-names.ts";
-import { releasesAndDrafts } from "../../metadata/target-fields.ts";
+import { membershipsOf, releasesAndDrafts } from "../../metadata/target-fields.ts";
 import { isNamedRelease } from "../../metadata/withdrawals.ts";
-import type { EntryChange, Revision } from "../differences/effect.ts";
+import type { Revision } from "../differences/effect.ts";
 import { entryChanges } from "../differences/effect.ts";
 import { differences } from "../differences/index.ts";
 import { lifetimeOf } from "../draft/next-version.ts";
@@ -41,14 +41,16 @@ export async function isLostChange(live: RoleOverlay, copies: readonly Parked[],
 async function isRedone(live: RoleOverlay, { documents }: Parked, waiting: Waiting): Promise<boolean> {
   const wanted: Revision[] = [];
   const remaining: Revision[] = [];
+  const earlier = new Map<string, (Root | Targets)[]>();
   for (const [role, { signed: after }] of documents) {
     const { previous, online } = extensionOf(after);
-    const before = previous && (waiting(previous.sha256) ?? (await storedVersion(live, role, previous)));
+    earlier.set(role, await predecessors(live, role, after, waiting));
+    const before = earlier.get(role)?.[0];
     if (previous && !before) return false;
     for (const top of ["snapshot", "timestamp"] as const) {
       if (online?.[top] && live.live && online[top] !== lifetimeOf(live.live[top].signed)) return false;
     }
-    wanted.push({ role, owner: role, before: before?.signed, after });
+    wanted.push({ role, owner: role, before, after });
     remaining.push({ role, owner: role, before: (await live.latest(role))?.signed, after });
   }
   const linesOf = (revisions: Revision[]): string[] => {
@@ -59,26 +61,52 @@ async function isRedone(live: RoleOverlay, { documents }: Parked, waiting: Waiti
 
   const changes = wanted.flatMap(entryChanges);
   const put = new Set(changes.flatMap(({ name, after }) => (after ? [name] : [])));
-  for (const change of changes) {
-    if ((change.after || !put.has(change.name)) && !holds(await live.lookUp(change.name), change)) return false;
+  for (const { role, name, before, after } of changes) {
+    if (!after && put.has(name)) continue;
+    const lookup = await live.lookUp(name);
+    if (!(after ? holds(lookup, name, before, after) : isGone(lookup, name, earlier.get(role) ?? []))) return false;
   }
   return true;
 }
 
-/** Whether clients get what the change wanted for the name, or that has been withdrawn since. */
-function holds(lookup: Lookup, { name, before, after }: EntryChange): boolean {
-  const current = lookup.found?.entry;
-  const releasesOf = (entry: TargetEntry | undefined): string[] =>
-    (entry ? releasesAndDrafts(entry) : []).map((one) => one.name);
+/** Whether clients get none of the bytes that the name had when its removal was signed. */
+function isGone({ found, failure }: Lookup, name: string, earlier: readonly (Root | Targets)[]): boolean {
+  const had = (body: Root | Targets): boolean =>
+    body._type === "targets" && sameJson(body.targets[name]?.hashes, found?.entry.hashes);
+  return !failure && !(found && earlier.some(had));
+}
+
+/** Whether clients get what the change put under the name, or that has been withdrawn since. */
+function holds(lookup: Lookup, name: string, before: TargetEntry | undefined, after: TargetEntry): boolean {
   if (lookup.failure) return false;
-  if (!after) return !sameJson(current?.hashes, before?.hashes);
-  const [was, wanted, now] = [releasesOf(before), releasesOf(after), releasesOf(current)];
-  if (was.some((release) => !wanted.includes(release) && now.includes(release))) return false;
-  const joined = wanted.filter((release) => !was.includes(release) && isNamedRelease(release));
-  if (sameJson(current?.hashes, after.hashes) && joined.every((release) => now.includes(release))) return true;
+  const current = lookup.found?.entry;
+  const namesIn = (entry: TargetEntry | undefined, list = releasesAndDrafts): string[] =>
+    (entry ? list(entry) : []).map((one) => one.name);
+  const left = namesIn(before).filter((release) => !namesIn(after).includes(release));
+  if (left.some((release) => namesIn(current).includes(release))) return false;
+
+  const joinedIn = (list: typeof releasesAndDrafts): string[] =>
+    namesIn(after, list).filter((release) => isNamedRelease(release) && !namesIn(before, list).includes(release));
+  // A published release does for its draft, but a draft does not do for the release.
+  const lists = [releasesAndDrafts, membershipsOf];
+  const hasJoined = lists.every((list) => joinedIn(list).every((release) => namesIn(current, list).includes(release)));
+  if (hasJoined && sameJson(current?.hashes, after.hashes)) return true;
   // What became of the target's earlier releases says nothing of the one that this change adds.
+  const joined = lists.flatMap(joinedIn);
   const objections = objectionsTo(lookup, name, after);
   return objections.some(({ withdrawal }) => joined.length === 0 || joined.includes(withdrawal.release ?? ""));
+}
+
+/** The versions that a role's body builds on, newest first: those that wait, and then one that was published. */
+async function predecessors(live: RoleOverlay, role: string, body: Root | Targets, waiting: Waiting) {
+  const bodies: (Root | Targets)[] = [];
+  for (let { previous } = extensionOf(body); previous; ) {
+    const parked = waiting(previous.sha256);
+    const document = parked ?? (await storedVersion(live, role, previous));
+    if (document) bodies.push(document.signed);
+    previous = parked && extensionOf(parked.signed).previous;
+  }
+  return bodies;
 }
 
 async function storedVersion({ live }: RoleOverlay, role: string, { version, sha256 }: VersionRef) {

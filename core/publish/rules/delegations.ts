@@ -20,7 +20,8 @@ export async function checkDelegations(
   const before = await readGraph(overlay, { bins: true, unsigned: true });
   const lenient = await readGraph(overlay.with(documents), { unsigned: true });
   const fromTheTop = documents.has("root") || documents.has("targets");
-  const stillLost = [...before].some(([name, node]) => isLost(node) && !node.steps[0].edge.bin && !documents.has(name));
+  const [stillLost] =
+    [...before].find(([name, node]) => isLost(node) && !node.steps[0].edge.bin && !documents.has(name)) ?? [];
   const root = documents.get("root")?.signed as Root | undefined;
   if (root) checkRoot(root);
 
@@ -35,8 +36,10 @@ export async function checkDelegations(
       refuse(`it delegates to role ${name} without a version that the role signed`);
     }
     if (!was && !ROLE_NAME.test(name)) refuse(`"${name}" cannot be a role's name`);
-    if (!was && stillLost && !fromTheTop && overlay.live?.entryOf(name)) {
-      refuse(`role ${name} may belong to a role that cannot be read now`);
+    const [{ edge, parent }] = node.steps;
+    const isOwn = reattached && (!documents.has(name) || (edge.bin && name.startsWith(`${parent?.role}-`)));
+    if (!was && !isOwn && stillLost && !fromTheTop && overlay.live?.entryOf(name)) {
+      refuse(`role ${name} may belong to role ${stillLost}, whose file is missing: restore or witness that role first`);
     }
     // The new graph holds no delegation of a role that is short of signatures.
     const hidden = (lenient.get(name)?.steps.length ?? 0) > node.steps.length;
@@ -44,8 +47,8 @@ export async function checkDelegations(
     if (node.failure && !was?.failure && ((!fromTheTop && !allow.strand) || name === "targets")) {
       refuse(`it would leave role ${name} without enough signatures`);
     }
-    if (node.steps[0].edge.bin && documents.get(name)?.signed.delegations) refuse(`the bin ${name} cannot delegate`);
-    if (node.steps[0].edge.bin && !rerouted(before, after, node)) continue;
+    if (edge.bin && documents.get(name)?.signed.delegations) refuse(`the bin ${name} cannot delegate`);
+    if (edge.bin && !rerouted(before, after, node)) continue;
     for (const target in node.verified?.signed.targets) {
       if (!covers(after, name, target) && covers(before, name, target)) {
         refuse(`it would leave ${JSON.stringify(target)} in role ${name}, outside that role's paths`);

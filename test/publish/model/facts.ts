@@ -53,4 +53,11 @@ export interface Intent {
   trust?: string;
   /** It empties a role, which any other job may do first. */
   empties?: boolean;
+  /** It says only what may happen. */
+  partial?: boolean;
+}
+
+/** What may be seen of a job whose work is done only in part, or perhaps not at all. */
+export function inPart({ adds = [], mayAdd = [], revokes = [], replaces = [], mayDrop = [], ...rest }: Intent): Intent {
+  return { ...rest, partial: true, mayAdd: [...adds, ...mayAdd], mayDrop: [...revokes, ...replaces, ...mayDrop] };
 }

@@ -2,8 +2,8 @@
 import assert from "node:assert";
 import { readFileSync } from "node:fs";
 import type { Clients } from "../../support/python-clients.ts";
-import { contentOf, type Fact, FORGED, factsOf, type Intent } from "./facts.ts";
-import { NAMES, teamOf } from "./layout.ts";
+import { contentOf, type Fact, FORGED, factsOf, type Intent, inPart } from "./facts.ts";
+import { NAMES, namesOf, teamOf } from "./layout.ts";
 import { type Facts, Ledger, type Seen } from "./ledger.ts";
 import { readStore, type Stored, waitingDigests } from "./store.ts";
 import { Waiting } from "./waiting.ts";
@@ -35,6 +35,8 @@ export class Judge {
   seen!: Seen;
   /** python-tuf's complaint, if a role had expired when it last looked. */
   expired: string | undefined;
+  /** The role files that were lost or forged, as `VERSION.ROLE`. */
+  readonly damage = new Set<string>();
   private readonly highest = new Map<string, number>();
 
   constructor(
@@ -61,11 +63,7 @@ export class Judge {
     const published = backTo ? [] : this.stored.published.filter((digest) => !before.published.includes(digest));
     const intents = [...waiting.intentsOf(published), ...(done ? [done] : [])];
     if (perhaps && ledger.unexplained(this.seen, intents).length > 0) intents.push(perhaps);
-    else if (perhaps)
-      intents.push({
-        mayAdd: perhaps.adds,
-        mayDrop: [...(perhaps.mayDrop ?? []), ...(perhaps.revokes ?? []), ...(perhaps.replaces ?? [])],
-      });
+    else if (perhaps) intents.push({ ...inPart(perhaps), trust: undefined });
     const broken = ledger.facts.broken.size;
     ledger.advance(this.seen, intents);
     waiting.settle(published);
@@ -86,9 +84,11 @@ export class Judge {
     }
     this.stored = readStore(store);
     this.expired = cold.expired ?? warm.expired;
+    const damaged = [...this.stored.versions].filter(([role, version]) => this.damage.has(`${version}.${role}`));
     this.seen = {
       live: new Set(NAMES.flatMap((name) => factsOf(name, cold.targets[name].entry))),
       broken: new Map(NAMES.flatMap((name) => (cold.targets[name].error ? [[name, cold.targets[name].error]] : []))),
+      nearDamage: new Set(damaged.flatMap(([role]) => namesOf(teamOf(role)))),
     };
   }
 
@@ -120,7 +120,7 @@ export class Judge {
   async checkStatus(done: Intent[] = []): Promise<void> {
     const { result } = await this.world.run("status", {});
     if (!result) return assert(this.seen.broken.size > 0, "status cannot read a repository that clients can");
-    this.waiting.update(result.pending, this.ledger.facts.live, done);
+    this.waiting.update(result.pending, this.ledger, done);
     this.waiting.checkReported("status", result.problems);
     const [failure] = this.seen.broken.values();
     assert(!failure || result.problems.length > 0, `status passes although clients fail: ${failure}`);

@@ -1,6 +1,6 @@
 // What has been released, revoked and parked so far, and the invariants that each step's effect is held to.
 import assert from "node:assert";
-import { bytesOf, type Fact, type Intent, nameOf } from "./facts.ts";
+import { bytesOf, type Fact, type Intent, nameOf, plainReleaseOf } from "./facts.ts";
 
 /** What can be put back, when the repository goes back to an earlier snapshot. */
 export interface Facts {
@@ -13,18 +13,35 @@ export interface Facts {
   /** Facts, and `NAME CONTENT` pairs. */
   revoked: Set<string>;
   replaced: Set<Fact>;
+  /** Releases that were revoked or retired, and `NAME RELEASE` pairs where only that name was taken away. */
+  withdrawn: Set<string>;
 }
 
 export interface Seen {
   live: Set<Fact>;
   broken: Map<string, string>;
+  /** The names that a role with a lost or forged file may sign. */
+  nearDamage: Set<string>;
 }
 
 const all = (intents: Intent[], ...fields: Exclude<keyof Intent, "restores" | "bansBytes" | "trust" | "empties">[]) =>
   new Set(intents.flatMap((intent) => fields.flatMap((field) => intent[field] ?? [])));
 
+const placeOf = (one: Fact) => `${nameOf(one)} ${plainReleaseOf(one)}`;
+
 export class Ledger {
-  facts: Facts = { live: new Set(), unsure: new Set(), broken: new Map(), revoked: new Set(), replaced: new Set() };
+  facts: Facts = {
+    live: new Set(),
+    unsure: new Set(),
+    broken: new Map(),
+    revoked: new Set(),
+    replaced: new Set(),
+    withdrawn: new Set(),
+  };
+
+  /** Whether the job that would add this is refused by now. */
+  isWithdrawn = (one: Fact): boolean =>
+    [plainReleaseOf(one), placeOf(one)].some((key) => this.facts.withdrawn.has(key));
 
   /** The differences that none of these intents asks for. */
   unexplained(seen: Seen, intents: Intent[]): string[] {
@@ -34,7 +51,10 @@ export class Ledger {
     const mayBreak = all(intents, "mayBreak");
     const came = [...seen.live].filter((one) => !live.has(one) && !mayCome.has(one) && !unsure.has(one));
     const went = [...live].filter((one) => !seen.live.has(one) && !mayGo.has(one) && !unsure.has(one));
-    const broke = [...seen.broken].filter(([name]) => !broken.has(name) && !mayBreak.has(name));
+    // Once the first role's entry is gone, the search goes on into a later role, which may be damaged.
+    const uncovers = (name: string) =>
+      seen.nearDamage.has(name) && [...live].every((one) => nameOf(one) !== name || mayGo.has(one));
+    const broke = [...seen.broken].filter(([name]) => !broken.has(name) && !mayBreak.has(name) && !uncovers(name));
     return [
       ...came.map((one) => `clients get what nobody released: ${one}`),
       ...went.filter((one) => !seen.broken.has(nameOf(one))).map((one) => `a release is lost: ${one}`),
@@ -65,7 +85,7 @@ export class Ledger {
   }
 
   private record(seen: Seen, intents: Intent[]): void {
-    const { live, unsure, revoked, replaced } = this.facts;
+    const { live, unsure, revoked, replaced, withdrawn } = this.facts;
     const isHidden = (one: Fact) => seen.broken.has(nameOf(one));
     for (const { revokes = [], bansBytes } of intents) {
       for (const one of [...revokes, ...(bansBytes ? revokes.map(bytesOf) : [])]) revoked.add(one);
@@ -73,6 +93,16 @@ export class Ledger {
     for (const one of all(intents, "replaces")) if (live.has(one) && !isHidden(one)) replaced.add(one);
     for (const one of seen.live)
       for (const set of [revoked, replaced]) for (const key of [one, bytesOf(one)]) set.delete(key);
+    const byName = new Set([
+      ...all(
+        intents.filter(({ bansBytes }) => bansBytes),
+        "revokes",
+      ),
+      ...all(intents, "replaces"),
+    ]);
+    const stays = new Set([...seen.live].map(placeOf));
+    for (const one of live)
+      if (!stays.has(placeOf(one))) withdrawn.add(byName.has(one) ? placeOf(one) : plainReleaseOf(one));
     const touched = all(intents, "adds", "revokes", "replaces", "mayAdd", "mayDrop");
     this.facts = {
       live: new Set([...seen.live, ...[...live].filter(isHidden)]),
@@ -80,6 +110,7 @@ export class Ledger {
       broken: seen.broken,
       revoked,
       replaced,
+      withdrawn,
     };
   }
 }

@@ -1,7 +1,7 @@
 // Plays steps against one repository: runs each job under its step's conditions, and has it judged.
 import type { EngineEvent, OperationName } from "../../../core/index.ts";
 import type { Clients } from "../../support/python-clients.ts";
-import type { Intent } from "./facts.ts";
+import { type Intent, inPart } from "./facts.ts";
 import { Judge } from "./judge.ts";
 import { keysOf, ONLINE } from "./layout.ts";
 import type { Conditions, Draw, Step } from "./step.ts";
@@ -74,7 +74,9 @@ export class Play {
     if (overtaken && outcome === "unchanged") intent = {};
     if (overtaken && outcome === "parked") intent = either(overtaken, intent);
     if (job.intent) {
-      for (const { digest, state } of result?.pending ?? []) judge.waiting.park(digest, intent, state === "ready");
+      // A job names several changes where some of its work waits already, and they may be published apart.
+      const each = result?.pending?.length > 1 ? inPart(intent) : intent;
+      for (const { digest, state } of result?.pending ?? []) judge.waiting.park(digest, each, state === "ready");
     }
     judge.waiting.settle(result?.rejected ?? []);
     const done = outcome === "published" || outcome === "unchanged" ? intent : undefined;

@@ -1,7 +1,8 @@
 // The changes that were parked, and the invariant that none which had all its signatures is lost in silence.
 import assert from "node:assert";
 import type { Proposal } from "../../../core/index.ts";
-import type { Fact, Intent } from "./facts.ts";
+import { DRAFT, type Fact, type Intent } from "./facts.ts";
+import type { Ledger } from "./ledger.ts";
 
 interface Change {
   /** More than one where a later job found its change waiting already. */
@@ -41,14 +42,15 @@ export class Waiting {
   }
 
   /** Takes the states that `status` reports, and settles each lost change that has been made again. */
-  update(pending: readonly Proposal[], live: Set<Fact>, done: Intent[]): void {
+  update(pending: readonly Proposal[], ledger: Ledger, done: Intent[]): void {
     for (const [digest, change] of this.changes) {
       change.state = pending.find((one) => one.digest === digest)?.state;
       change.wasReady ||= change.state === "ready";
     }
     const again = [...done, ...this.open.flatMap(([, change]) => (isLost(change) ? [] : change.intents))];
     for (const [, change] of this.open) {
-      if (isLost(change)) change.settled = change.intents.some((intent) => isRedone(intent, live, again));
+      const whole = change.intents.filter(({ partial }) => !partial);
+      if (isLost(change)) change.settled = whole.length === 0 || whole.some((one) => isRedone(one, ledger, again));
     }
   }
 
@@ -65,10 +67,13 @@ export class Waiting {
 
 const isLost = ({ wasReady, state }: Change) => wasReady && state !== "ready" && state !== "waiting";
 
-function isRedone({ adds, revokes, trust, empties, mayDrop = [] }: Intent, live: Set<Fact>, again: Intent[]): boolean {
+function isRedone({ adds, revokes, trust, empties, mayDrop = [] }: Intent, ledger: Ledger, again: Intent[]): boolean {
+  const { live } = ledger.facts;
   if (empties && !mayDrop.some((one) => live.has(one))) return true;
   if (trust) return again.some((other) => other.trust === trust);
-  const added = (one: Fact) => live.has(one) || again.some((other) => other.adds?.includes(one));
+  const isServed = (one: Fact) => live.has(one) || live.has(one.replace(DRAFT, ""));
+  const added = (one: Fact) =>
+    isServed(one) || ledger.isWithdrawn(one) || again.some((other) => other.adds?.includes(one));
   const revoked = (one: Fact) => !live.has(one) || again.some((other) => other.revokes?.includes(one));
   return (adds ?? []).every(added) && (revokes ?? []).every(revoked);
 }

@@ -24,6 +24,7 @@ export const loseRoleFile = stepKind({
     if (!role) return;
     const version = judge.stored.versions.get(role);
     play.log.push(`${version}.${role}.json is lost`);
+    judge.damage.add(`${version}.${role}`);
     rmSync(world.path(`repository/metadata/${version}.${role}.json`));
     judge.history = judge.history.filter(({ stored }) => stored.versions.get(role) !== version);
     await judge.check({ done: { mayBreak: namesOf(teamOf(role)) } });
@@ -46,6 +47,7 @@ export const forge = stepKind({
     snapshot.meta[`${role}.json`] = writeNext(play, role, body);
     timestamp.meta["snapshot.json"] = writeNext(play, "snapshot", snapshot, root);
     writeNext(play, "timestamp", timestamp, root);
+    play.judge.damage.add(`${body.version}.${role}`);
     play.log.push(`the online keys list an unsigned ${body.version}.${role}.json`);
     await play.judge.check({ done: { mayBreak: namesOf(teamOf(role)) } });
   },

@@ -2,22 +2,30 @@
 import assert from "node:assert";
 import { cpSync, existsSync, readdirSync, renameSync, rmSync } from "node:fs";
 import type { Moment } from "../judge.ts";
-import { keyRef, ONLINE } from "../layout.ts";
-import { IDEAL, type Play, stepKind } from "../play.ts";
+import { keyRef, NAMES, ONLINE } from "../layout.ts";
+import { IDEAL, type Job, type Play, stepKind } from "../play.ts";
 import { type Conditions, chance, oneOf, pick, place } from "../step.ts";
 import { rootVersion, waitingDigests } from "../store.ts";
-import { EVERY_ROLE } from "./trust.ts";
+import { applyJob, EVERY_ROLE } from "./trust.ts";
+
+/** Runs a job of a runbook, and again with `--trust-clock` where it asks for that. */
+async function trustingClock(play: Play, job: Job, conditions: Conditions) {
+  const first = await play.attempt(job, conditions);
+  if (!first.error?.message.endsWith("pass --trust-clock")) return first;
+  return play.attempt({ ...job, request: { ...job.request, trust_clock: true } }, conditions);
+}
 
 /** A killed run is followed by one that ends, since clients are down until then. */
 async function recoverTo(play: Play, moment: Moment, { killedAt, cached }: Conditions, fromBackup = false) {
   const request = { snapshot: String(moment.stored.snapshot.version), yes: true };
   const job = { command: "recover", request, roles: EVERY_ROLE } as const;
-  if (killedAt !== undefined) await play.attempt(job, { ...IDEAL, cached, killedAt });
-  const { outcome, error, warnings } = await play.attempt(job, { ...IDEAL, cached });
+  if (killedAt !== undefined) await trustingClock(play, job, { ...IDEAL, cached, killedAt });
+  const { outcome, error, warnings } = await trustingClock(play, job, { ...IDEAL, cached });
   assert(outcome === "published", `recover finds no way out: ${error?.message ?? outcome}`);
   // The root has replaced the key that signed that snapshot's targets role, and recover says what to run.
-  if (warnings.some((warning) => /^role targets has .*tufseal witness/.test(warning)))
-    await play.attempt({ command: "witness", request: { role: "targets", yes: true }, roles: EVERY_ROLE }, IDEAL);
+  const isUnsigned = warnings.some((warning) => /^role targets has .*tufseal witness/.test(warning));
+  const witness = { command: "witness", request: { role: "targets", yes: true }, roles: EVERY_ROLE } as const;
+  const refusal = isUnsigned ? (await play.attempt(witness, IDEAL)).error : undefined;
   // The store cannot tell which versions clients have seen since the backup. New online keys make them forget those.
   const mustRotate = fromBackup || warnings.some((warning) => warning.startsWith("clients that have seen a later"));
   for (const role of mustRotate ? ONLINE : []) {
@@ -26,7 +34,12 @@ async function recoverTo(play: Play, moment: Moment, { killedAt, cached }: Condi
     assert(!error, `the online keys cannot be rotated after a backup: ${error?.message}`);
   }
   if (mustRotate) play.judge.forgetVersions();
-  await play.judge.check({ backTo: moment });
+  await play.judge.check({ backTo: moment, done: { mayBreak: refusal ? NAMES : [] } });
+  if (!refusal) return;
+  // The config has moved on from that snapshot.
+  assert.match(refusal.message, /tufseal apply --witness targets/);
+  const applied = await play.run(applyJob(play, { witness: ["targets"], strand: true }), IDEAL);
+  assert(!applied.error, `the advice after recover is refused: ${applied.error?.message}`);
 }
 
 export const recover = stepKind({

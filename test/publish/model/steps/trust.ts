@@ -17,6 +17,12 @@ function heldBy({ judge }: Play, team: string): Fact[] {
 /** `witness` signs what it shows, whoever wrote it. */
 const adopted = (team: string) => namesOf(team).map((name) => fact(name, FORGED, "none"));
 
+/** What a forger has overwritten is not among what `witness` shows. */
+function overwritten(play: Play, team: string): Fact[] {
+  const listed = play.judge.listed(team);
+  return heldBy(play, team).filter((one) => !listed.includes(one));
+}
+
 interface Flags {
   strand?: boolean;
   empty?: string[];
@@ -31,7 +37,10 @@ export function applyJob(play: Play, flags: Flags): Job {
     return {
       trust: "apply",
       empties: empty.length > 0,
-      mayDrop: dropped.flatMap((team) => heldBy(play, team)),
+      mayDrop: [
+        ...dropped.flatMap((team) => heldBy(play, team)),
+        ...witness.flatMap((team) => overwritten(play, team)),
+      ],
       mayAdd: [...play.judge.listed(), ...witness.flatMap(adopted)],
       mayBreak: strand || dropped.length > 0 ? [...REKEYED, ...dropped].flatMap(namesOf) : [],
     };
@@ -43,7 +52,7 @@ export function witnessJob(play: Play, role: string, empty: boolean): Job {
   const intent = (): Intent => ({
     trust: `witness ${role}`,
     empties: empty,
-    mayDrop: empty ? heldBy(play, role) : [],
+    mayDrop: empty ? heldBy(play, role) : overwritten(play, role),
     mayAdd: [...play.judge.listed(), ...(empty ? [] : adopted(role))],
   });
   return { command: "witness", request: { role, empty, yes: true }, roles: [role], intent };
