@@ -53,6 +53,8 @@ export interface Intent {
   trust?: string;
   /** It empties a role, which any other job may do first. */
   empties?: boolean;
+  /** What it drops of other releases is retired. */
+  retires?: boolean;
   /** It says only what may happen. */
   partial?: boolean;
 }

@@ -57,7 +57,8 @@ export class Judge {
     const filesChanged = written?.length !== 0;
     if (!written || written.some((path) => !path.startsWith("pending/"))) await this.look();
     if (backTo) ledger.facts = structuredClone(backTo.facts);
-    for (const digest of filesChanged ? waitingDigests(world.store) : []) {
+    if (filesChanged) waiting.present = waitingDigests(world.store);
+    for (const digest of waiting.present) {
       if (parked && !waiting.changes.has(digest)) waiting.park(digest, parked);
     }
     const published = backTo ? [] : this.stored.published.filter((digest) => !before.published.includes(digest));

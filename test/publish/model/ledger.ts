@@ -24,7 +24,7 @@ export interface Seen {
   nearDamage: Set<string>;
 }
 
-const all = (intents: Intent[], ...fields: Exclude<keyof Intent, "restores" | "bansBytes" | "trust" | "empties">[]) =>
+const all = (intents: Intent[], ...fields: ("adds" | "revokes" | "replaces" | "mayAdd" | "mayDrop" | "mayBreak")[]) =>
   new Set(intents.flatMap((intent) => fields.flatMap((field) => intent[field] ?? [])));
 
 const placeOf = (one: Fact) => `${nameOf(one)} ${plainReleaseOf(one)}`;
@@ -100,9 +100,10 @@ export class Ledger {
       ),
       ...all(intents, "replaces"),
     ]);
+    const retiring = intents.some(({ retires }) => retires);
     const stays = new Set([...seen.live].map(placeOf));
     for (const one of live)
-      if (!stays.has(placeOf(one))) withdrawn.add(byName.has(one) ? placeOf(one) : plainReleaseOf(one));
+      if (!stays.has(placeOf(one))) withdrawn.add(byName.has(one) && !retiring ? placeOf(one) : plainReleaseOf(one));
     const touched = all(intents, "adds", "revokes", "replaces", "mayAdd", "mayDrop");
     this.facts = {
       live: new Set([...seen.live, ...[...live].filter(isHidden)]),

@@ -9,6 +9,8 @@ interface Change {
   intents: Intent[];
   /** As last reported. Absent once it has left `pending/`. */
   state?: Proposal["state"];
+  /** The role under which it waits. */
+  role?: string;
   wasReady?: boolean;
   /** Published, rejected or done again: nobody waits for it any more. */
   settled?: boolean;
@@ -16,6 +18,8 @@ interface Change {
 
 export class Waiting {
   readonly changes = new Map<string, Change>();
+  /** The digests in `pending/`, where a backup or a replay may have put old ones. */
+  present: string[] = [];
 
   park(digest: string, intent: Intent, ready = false): void {
     const change = this.changes.get(digest) ?? { intents: [] };
@@ -36,21 +40,23 @@ export class Waiting {
 
   /** What may be released before a change that is parked now. */
   get releases(): Fact[] {
-    return [...this.changes.values()].flatMap(({ intents, state }) =>
-      state ? intents.flatMap(({ adds }) => adds ?? []) : [],
-    );
+    return this.intentsOf(this.present).flatMap(({ adds, partial, mayAdd }) => (partial ? mayAdd : (adds ?? [])));
   }
 
   /** Takes the states that `status` reports, and settles each lost change that has been made again. */
   update(pending: readonly Proposal[], ledger: Ledger, done: Intent[]): void {
     for (const [digest, change] of this.changes) {
-      change.state = pending.find((one) => one.digest === digest)?.state;
+      const { state, role } = pending.find((one) => one.digest === digest) ?? {};
+      Object.assign(change, { state, role });
       change.wasReady ||= change.state === "ready";
     }
     const again = [...done, ...this.open.flatMap(([, change]) => (isLost(change) ? [] : change.intents))];
     for (const [, change] of this.open) {
       const whole = change.intents.filter(({ partial }) => !partial);
-      if (isLost(change)) change.settled = whole.length === 0 || whole.some((one) => isRedone(one, ledger, again));
+      // An emptied role takes its delegations from the config, as `apply` would give them.
+      const rebuilt = done.some(({ trust, empties }) => empties && trust === `witness ${change.role}`);
+      const isDone = (one: Intent) => (rebuilt && one.trust === "apply") || isRedone(one, ledger, again);
+      if (isLost(change)) change.settled = whole.length === 0 || whole.some(isDone);
     }
   }
 

@@ -25,6 +25,7 @@ export const signKeeping = stepKind({
       // Nothing but the project's other releases may go.
       intent: () => ({
         ...plain.intent(),
+        retires: true,
         mayDrop: known(play).filter((one) => isPackage(one) && releaseOf(one) !== release),
       }),
     };
