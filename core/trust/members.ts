@@ -56,6 +56,10 @@ export async function isOriginalRevoked(graph: RoleGraph, copy: TargetEntry): Pr
   return records.some((one) => one.cause !== "replaced" && undoes(comeback, one));
 }
 
+export function firstFolder(name: string): string {
+  return name.slice(0, name.indexOf("/") + 1);
+}
+
 export function commonFolder(names: readonly string[]): string {
   let folder = (names[0] ?? "").replace(/[^/]*$/, "");
   for (const name of names) while (!name.startsWith(folder)) folder = folder.replace(/[^/]*\/$/, "");

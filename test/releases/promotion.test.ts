@@ -54,6 +54,17 @@ describe.each([0, 4])("with %i bins", (bins) => {
     expect((await refused(ws, promote("v2"))).message).toContain("revoked");
     await ws.ok(promote("v1"));
   });
+
+  test("a copy whose original was retired is withdrawn with its release, or named", async () => {
+    const ws = await twoReleases(bins);
+    await ws.ok(promote("v1"));
+    await ws.ok([...signing(ws, "v3"), "--keep", "1"]);
+    await ws.ok(["revoke", "stable/app/old.txt"]);
+    const unsure = await ws.run(["revoke", "--release", "v1"]);
+    expect(unsure).toMatchObject({ code: 1, stderr: expect.stringContaining('--path "app/**"') });
+    await ws.ok(["revoke", "--release", "v1", "--path", "app/**"]);
+    expect(await listed(ws, "--path", "stable/**")).toEqual([]);
+  });
 });
 
 test("bytes that the store has changed are not vouched for", async () => {

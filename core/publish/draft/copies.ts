@@ -1,13 +1,14 @@
-import { quoteNames } from "../../artifacts/names.ts";
+import { quoteName, quoteNames } from "../../artifacts/names.ts";
 import { sameJson } from "../../metadata/canonical.ts";
 import type { TargetEntry } from "../../metadata/documents.ts";
 import { membershipsOf, promotionOf } from "../../metadata/target-fields.ts";
 import { binsWith, NO_BINS } from "../../trust/indexed-bins.ts";
 import { listTargets, rolesInScope, type Scope } from "../../trust/listing.ts";
 import { type Found, findTarget, ownerOf } from "../../trust/lookup.ts";
-import { copiesWithin, isOriginalRevoked } from "../../trust/members.ts";
+import { copiesWithin, firstFolder, isOriginalRevoked } from "../../trust/members.ts";
 import type { RoleGraph } from "../../trust/repository.ts";
 import type { Keyring } from "../keyring.ts";
+import { readGraph } from "../state/graph.ts";
 import { canSatisfy } from "../state/required-signers.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
 import { rolesAt } from "./draft.ts";
@@ -37,19 +38,22 @@ export async function selectCopies(
     : (entry: TargetEntry) => names.includes(promotionOf(entry)?.from ?? "");
 
   const copies: Found[] = [];
+  const outlived: Found[] = [];
   for (const copy of await listTargets(graph, {}, roles, (entry) => !!promotionOf(entry))) {
     const { name, entry } = copy;
     if (originals.has(name) || (release && !membershipsOf(entry).some((one) => one.name === release))) continue;
     const original = originals.get(promotionOf(entry)?.from ?? "");
-    // With no original left to revoke, the release was retired, and lives on in its channels alone.
-    const isOrphan = !!release && found.length + revokedIn.length === 0;
-    const goes = original
-      ? !!release || sameJson(original.hashes, entry.hashes)
-      : isAsked(entry) &&
-        (isOrphan ||
-          (await isOriginalRevoked(graph, entry)) ||
-          (!!release && (await wasSuperseded(graph, entry, found))));
-    if (goes) copies.push(copy);
+    if (original && (release || sameJson(original.hashes, entry.hashes))) copies.push(copy);
+    if (original || !isAsked(entry)) continue;
+    if (await isOriginalRevoked(graph, entry)) copies.push(copy);
+    else if (release && !(await isStillIn(graph, entry, release))) outlived.push(copy);
+  }
+  // Once the original is retired or replaced, only its place can tell this release from another project's of that name.
+  const isOrphan = found.length + revokedIn.length === 0 && new Set(outlived.map(projectOfCopy)).size === 1;
+  const projects = new Set(found.map(({ name, step }) => projectOf(ownerOf(step), name)));
+  for (const copy of outlived) {
+    if (isOrphan || scope.paths?.length || projects.has(projectOfCopy(copy))) copies.push(copy);
+    else ((await holdsOrigin(overlay, keyring, copy)) ? problems : warnings).add(doubtAbout(copy, release ?? ""));
   }
 
   // A channel that needs approvals must not hold back the revocation of the originals.
@@ -66,10 +70,29 @@ export async function selectCopies(
   return reachable;
 }
 
-/** Whether the original's name has other bytes by now, in a role that this revocation takes the release from. */
-async function wasSuperseded(graph: RoleGraph, copy: TargetEntry, revoked: readonly Found[]): Promise<boolean> {
-  const { from = "", role } = promotionOf(copy) ?? {};
-  const firstFolder = from.slice(0, from.indexOf("/") + 1);
-  if (!revoked.some(({ name, step }) => ownerOf(step) === role && name.startsWith(firstFolder))) return false;
-  return !sameJson((await findTarget(graph, from))?.entry.hashes, copy.hashes);
+async function isStillIn(graph: RoleGraph, copy: TargetEntry, release: string): Promise<boolean> {
+  const original = await findTarget(graph, promotionOf(copy)?.from ?? "");
+  return !!original && membershipsOf(original.entry).some(({ name }) => name === release);
+}
+
+function projectOf(role: string, name: string): string {
+  return `${role}\n${firstFolder(name)}`;
+}
+
+function projectOfCopy({ entry }: Found): string {
+  const { role = "", from = "" } = promotionOf(entry) ?? {};
+  return projectOf(role, from);
+}
+
+/** A job without the keys of the role that signed the original cannot have meant that role's release. */
+async function holdsOrigin(overlay: RoleOverlay, keyring: Keyring, { entry }: Found): Promise<boolean> {
+  const step = (await readGraph(overlay)).get(promotionOf(entry)?.role ?? "")?.steps[0];
+  return !step || (await withKeyAtHand(keyring, [{ step }])).length > 0;
+}
+
+function doubtAbout({ entry, step }: Found, release: string): string {
+  const { from = "", to = "" } = promotionOf(entry) ?? {};
+  const folder = firstFolder(from);
+  const problem = `role ${ownerOf(step)} still serves a release ${quoteName(release)} in ${quoteName(to)}, promoted from ${quoteName(folder || from)}`;
+  return `${problem}. If that is the same release, revoke it again with paths (--path ${quoteName(folder ? `${folder}**` : from)})`;
 }

@@ -13,7 +13,7 @@ import type { OpenDraft } from "../../results.ts";
 import { ambiguityOf } from "../../trust/ambiguity.ts";
 import type { Scope } from "../../trust/listing.ts";
 import { type Found, ownerOf } from "../../trust/lookup.ts";
-import { commonFolder, membersOf } from "../../trust/members.ts";
+import { commonFolder, firstFolder, membersOf } from "../../trust/members.ts";
 import type { Keyring } from "../keyring.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
 import { withKeyAtHand } from "./selection.ts";
@@ -56,7 +56,7 @@ export async function selectDraft(
   // Another team may have a draft of the same name, but half of a release must never be shown.
   const mine = new Set(parts);
   const others = all.filter((found) => !mine.has(found));
-  const traits = ({ name, entry }: Found) => [name.slice(0, name.indexOf("/") + 1), draftIn(entry, release)?.order];
+  const traits = ({ name, entry }: Found) => [firstFolder(name), draftIn(entry, release)?.order];
   const own = new Set(parts.flatMap(traits));
   const isNoOnes = parts.length + published.length === 0;
   const needed = others.find((found) => isNoOnes || traits(found).some((trait) => own.has(trait)));

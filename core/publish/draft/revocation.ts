@@ -2,6 +2,7 @@ import { membershipsOf, withoutRelease } from "../../metadata/target-fields.ts";
 import { isNamedRelease, type Withdrawal } from "../../metadata/withdrawals.ts";
 import type { Found, Step } from "../../trust/lookup.ts";
 import { recordKeeperOf } from "../../trust/lookup.ts";
+import { firstFolder } from "../../trust/members.ts";
 import { type Change, recordsOf } from "./changes.ts";
 
 /** The changes that withdraw these entries, or their place in one release, and the roles that those are in. */
@@ -40,10 +41,6 @@ export function revocationOf(found: readonly Found[], why: Withdrawal): { change
     add({ kind: "record", role: owner.role, key: folders?.get(firstFolder(name)) ?? "/", withdrawal: why });
   }
   return { changes: [...changes.values()], steps };
-}
-
-function firstFolder(name: string): string {
-  return name.slice(0, name.indexOf("/") + 1);
 }
 
 /** For each first folder, the deepest one that holds all its names, but none below the one that the release names. */

@@ -106,7 +106,7 @@ export async function selectRelease(
       )
     ).length > 0
   ) {
-    selection.warnings.add(`role ${ownerOf(first.step)} also has a release ${quoteName(release)}, which stays`);
+    selection.warnings.add(staysWith(first, release));
     return selection;
   }
   // Another team may have a release of the same name; what one sign published goes as a whole.
@@ -124,6 +124,7 @@ export async function selectRelease(
       `roles ${[...owners].join(", ")} each have a release ${quoteName(release)}: ${advice}`,
     );
   }
+  for (const found of members) if (!held.has(found)) selection.warnings.add(staysWith(found, release));
   for (const { name } of mine) {
     const all = holders.get(name) ?? [];
     await take(selection, keyring, all, all.filter(isMember), (entry) => orderOf({ entry }) !== undefined);
@@ -150,6 +151,10 @@ async function take(
   if (!other) return;
   const message = `role ${ownerOf(other.step)} also lists ${quoteName(other.name)}, and clients will get that one until it is revoked too`;
   (isRevoked(other.entry) ? selection.problems : selection.warnings).add(message);
+}
+
+function staysWith({ step }: Found, release: string): string {
+  return `role ${ownerOf(step)} also has a release ${quoteName(release)}, which stays`;
 }
 
 function isUnder(step: Step, role: string | undefined): boolean {

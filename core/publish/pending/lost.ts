@@ -6,8 +6,8 @@ import { digestOf, parseDocument } from "../../metadata/envelope.ts";
 import { extensionOf, type VersionRef } from "../../metadata/extension.ts";
 import { rolePath } from "../../metadata/file-names.ts";
 import { membershipsOf, releasesAndDrafts } from "../../metadata/target-fields.ts";
-import { isNamedRelease } from "../../metadata/withdrawals.ts";
-import type { Revision } from "../differences/effect.ts";
+import { isNamedRelease, shortHash, withdrawalsAbout } from "../../metadata/withdrawals.ts";
+import type { EntryChange, Revision } from "../differences/effect.ts";
 import { entryChanges } from "../differences/effect.ts";
 import { differences } from "../differences/index.ts";
 import { lifetimeOf } from "../draft/next-version.ts";
@@ -41,11 +41,9 @@ export async function isLostChange(live: RoleOverlay, copies: readonly Parked[],
 async function isRedone(live: RoleOverlay, { documents }: Parked, waiting: Waiting): Promise<boolean> {
   const wanted: Revision[] = [];
   const remaining: Revision[] = [];
-  const earlier = new Map<string, (Root | Targets)[]>();
   for (const [role, { signed: after }] of documents) {
     const { previous, online } = extensionOf(after);
-    earlier.set(role, await predecessors(live, role, after, waiting));
-    const before = earlier.get(role)?.[0];
+    const before = previous && (waiting(previous.sha256) ?? (await storedVersion(live, role, previous)))?.signed;
     if (previous && !before) return false;
     for (const top of ["snapshot", "timestamp"] as const) {
       if (online?.[top] && live.live && online[top] !== lifetimeOf(live.live[top].signed)) return false;
@@ -61,19 +59,23 @@ async function isRedone(live: RoleOverlay, { documents }: Parked, waiting: Waiti
 
   const changes = wanted.flatMap(entryChanges);
   const put = new Set(changes.flatMap(({ name, after }) => (after ? [name] : [])));
-  for (const { role, name, before, after } of changes) {
+  for (const change of changes) {
+    const { role, name, before, after } = change;
     if (!after && put.has(name)) continue;
     const lookup = await live.lookUp(name);
-    if (!(after ? holds(lookup, name, before, after) : isGone(lookup, name, earlier.get(role) ?? []))) return false;
+    if (!(after ? holds(lookup, name, before, after) : isGone(lookup, change, documents.get(role)?.signed as Targets)))
+      return false;
   }
   return true;
 }
 
-/** Whether clients get none of the bytes that the name had when its removal was signed. */
-function isGone({ found, failure }: Lookup, name: string, earlier: readonly (Root | Targets)[]): boolean {
-  const had = (body: Root | Targets): boolean =>
-    body._type === "targets" && sameJson(body.targets[name]?.hashes, found?.entry.hashes);
-  return !failure && !(found && earlier.some(had));
+/** Whether clients get none of the bytes that the name has had. The role that removes it has a record of each. */
+function isGone({ found, failure }: Lookup, { name, before }: EntryChange, body: Targets): boolean {
+  if (failure || !found) return !failure;
+  const wasWithdrawn = withdrawalsAbout(body, name).some(
+    ([, { sha256 }]) => sha256 && sha256 === shortHash(found.entry),
+  );
+  return !wasWithdrawn && !sameJson(found.entry.hashes, before?.hashes);
 }
 
 /** Whether clients get what the change put under the name, or that has been withdrawn since. */
@@ -95,18 +97,6 @@ function holds(lookup: Lookup, name: string, before: TargetEntry | undefined, af
   const joined = lists.flatMap(joinedIn);
   const objections = objectionsTo(lookup, name, after);
   return objections.some(({ withdrawal }) => joined.length === 0 || joined.includes(withdrawal.release ?? ""));
-}
-
-/** The versions that a role's body builds on, newest first: those that wait, and then one that was published. */
-async function predecessors(live: RoleOverlay, role: string, body: Root | Targets, waiting: Waiting) {
-  const bodies: (Root | Targets)[] = [];
-  for (let { previous } = extensionOf(body); previous; ) {
-    const parked = waiting(previous.sha256);
-    const document = parked ?? (await storedVersion(live, role, previous));
-    if (document) bodies.push(document.signed);
-    previous = parked && extensionOf(parked.signed).previous;
-  }
-  return bodies;
 }
 
 async function storedVersion({ live }: RoleOverlay, role: string, { version, sha256 }: VersionRef) {

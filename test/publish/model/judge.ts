@@ -6,8 +6,9 @@ import { contentOf, type Fact, FORGED, factsOf, type Intent, inPart } from "./fa
 import { NAMES, namesOf, teamOf } from "./layout.ts";
 import { type Facts, Ledger, type Seen } from "./ledger.ts";
 import { readStore, type Stored, waitingDigests } from "./store.ts";
+import { shapeOf, wantedShape } from "./trust-shape.ts";
 import { Waiting } from "./waiting.ts";
-import type { World } from "./world.ts";
+import { DAY, type World } from "./world.ts";
 
 /** A state that clients have seen whole, and that `recover` can go back to. */
 export interface Moment {
@@ -60,6 +61,8 @@ export class Judge {
     if (filesChanged) waiting.present = waitingDigests(world.store);
     for (const digest of waiting.present) {
       if (parked && !waiting.changes.has(digest)) waiting.park(digest, parked);
+      const change = waiting.changes.get(digest);
+      if (change?.intents[0].trust) change.wanted ??= wantedShape(world.store, this.stored, digest);
     }
     const published = backTo ? [] : this.stored.published.filter((digest) => !before.published.includes(digest));
     const intents = [...waiting.intentsOf(published), ...(done ? [done] : [])];
@@ -110,7 +113,8 @@ export class Judge {
   private checkExpiry(before: Stored): void {
     const expired = (stored: Stored) =>
       new Set(bodiesOf(stored).flatMap(([role, { expires }]) => (Date.parse(expires) <= this.world.now ? [role] : [])));
-    const known = expired(before);
+    // What a fast clock wrote cannot show that a later job's clock is slow.
+    const known = new Set([...expired(before), ...misdated(before, this.world.now)]);
     for (const role of expired(this.stored)) {
       const isNew = this.stored.versions.get(role) !== before.versions.get(role);
       assert(!isNew || known.has(role), `a role was published expired: ${role}`);
@@ -121,7 +125,7 @@ export class Judge {
   async checkStatus(done: Intent[] = []): Promise<void> {
     const { result } = await this.world.run("status", {});
     if (!result) return assert(this.seen.broken.size > 0, "status cannot read a repository that clients can");
-    this.waiting.update(result.pending, this.ledger, done);
+    this.waiting.update(result.pending, this.ledger, shapeOf(this.stored), done);
     this.waiting.checkReported("status", result.problems);
     const [failure] = this.seen.broken.values();
     assert(!failure || result.problems.length > 0, `status passes although clients fail: ${failure}`);
@@ -138,6 +142,13 @@ export class Judge {
 
 export function bodiesOf({ root, timestamp, snapshot, roles }: Stored) {
   return [...Object.entries({ root, timestamp, snapshot }), ...roles];
+}
+
+/** The roles that last longer than their lifetime allows. */
+export function misdated(stored: Stored, now: number): string[] {
+  return bodiesOf(stored).flatMap(([role, body]) =>
+    Date.parse(body.expires) - now < body["x-tufseal"].lifetime * 1000 + DAY ? [] : [role],
+  );
 }
 
 function listedIn(roles): Fact[] {

@@ -1,9 +1,9 @@
 // Plays steps against one repository: runs each job under its step's conditions, and has it judged.
 import type { EngineEvent, OperationName } from "../../../core/index.ts";
 import type { Clients } from "../../support/python-clients.ts";
-import { type Intent, inPart } from "./facts.ts";
+import { type Fact, type Intent, inPart, nameOf } from "./facts.ts";
 import { Judge } from "./judge.ts";
-import { keysOf, ONLINE } from "./layout.ts";
+import { keysOf, ONLINE, SIGNERS } from "./layout.ts";
 import type { Conditions, Draw, Step } from "./step.ts";
 import { DAY, MINUTE, World } from "./world.ts";
 
@@ -61,7 +61,7 @@ export class Play {
     let intent = job.intent?.() ?? {};
     let overtaken: Intent | undefined;
     world.disk.written = [];
-    const { outcome, result, error } = await this.attempt(job, conditions, async () => {
+    const { outcome, result, error, warnings } = await this.attempt(job, conditions, async () => {
       if (!conditions.overtakenBy || overtaken) return;
       overtaken = intent;
       await judge.check({}, world.disk.written);
@@ -73,6 +73,7 @@ export class Play {
     // A job that only parks, or changes nothing, need not have seen what overtook it.
     if (overtaken && outcome === "unchanged") intent = {};
     if (overtaken && outcome === "parked") intent = either(overtaken, intent);
+    intent = sparing(intent, [...(result?.problems ?? []), ...warnings]);
     if (job.intent) {
       // A job names several changes where some of its work waits already, and they may be published apart.
       const each = result?.pending?.length > 1 ? inPart(intent) : intent;
@@ -120,4 +121,11 @@ function either(first: Intent, second: Intent): Intent {
     mayAdd: [...(first.mayAdd ?? []), ...mayAdd],
     mayDrop: [...(first.mayDrop ?? []), ...mayDrop, ...revokes, ...replaces],
   };
+}
+
+/** A revocation need not reach a role that it names as still serving the release. */
+function sparing(intent: Intent, said: string[]): Intent {
+  const roles = said.flatMap((line) => /^role (\S+) (also has a release|still serves)/.exec(line)?.[1] ?? []);
+  const isSpared = (one: Fact) => SIGNERS[nameOf(one)].some((role) => roles.includes(role));
+  return { ...intent, revokes: intent.revokes?.filter((one) => !isSpared(one)) };
 }

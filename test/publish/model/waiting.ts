@@ -3,14 +3,15 @@ import assert from "node:assert";
 import type { Proposal } from "../../../core/index.ts";
 import { DRAFT, type Fact, type Intent } from "./facts.ts";
 import type { Ledger } from "./ledger.ts";
+import type { Shape } from "./trust-shape.ts";
 
 interface Change {
   /** More than one where a later job found its change waiting already. */
   intents: Intent[];
   /** As last reported. Absent once it has left `pending/`. */
   state?: Proposal["state"];
-  /** The role under which it waits. */
-  role?: string;
+  /** What it changes in who is trusted. */
+  wanted?: Shape;
   wasReady?: boolean;
   /** Published, rejected or done again: nobody waits for it any more. */
   settled?: boolean;
@@ -44,18 +45,17 @@ export class Waiting {
   }
 
   /** Takes the states that `status` reports, and settles each lost change that has been made again. */
-  update(pending: readonly Proposal[], ledger: Ledger, done: Intent[]): void {
+  update(pending: readonly Proposal[], ledger: Ledger, shape: Shape, done: Intent[]): void {
     for (const [digest, change] of this.changes) {
-      const { state, role } = pending.find((one) => one.digest === digest) ?? {};
-      Object.assign(change, { state, role });
+      change.state = pending.find((one) => one.digest === digest)?.state;
       change.wasReady ||= change.state === "ready";
     }
     const again = [...done, ...this.open.flatMap(([, change]) => (isLost(change) ? [] : change.intents))];
     for (const [, change] of this.open) {
       const whole = change.intents.filter(({ partial }) => !partial);
-      // An emptied role takes its delegations from the config, as `apply` would give them.
-      const rebuilt = done.some(({ trust, empties }) => empties && trust === `witness ${change.role}`);
-      const isDone = (one: Intent) => (rebuilt && one.trust === "apply") || isRedone(one, ledger, again);
+      const wanted = [...(change.wanted ?? [])];
+      const isInPlace = wanted.length > 0 && wanted.every(([part, value]) => shape.get(part) === value);
+      const isDone = (one: Intent) => isInPlace || isRedone(one, ledger, again);
       if (isLost(change)) change.settled = whole.length === 0 || whole.some(isDone);
     }
   }

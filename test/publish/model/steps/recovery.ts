@@ -32,8 +32,6 @@ async function recoverTo(play: Play, moment: Moment, { killedAt, cached }: Condi
     const rotation = { command: "rotate", request: { role, yes: true }, roles: ["root"] } as const;
     const { error } = await play.attempt(rotation, IDEAL);
     assert(!error, `the online keys cannot be rotated after a backup: ${error?.message}`);
-    for (const [digest, { intents }] of play.judge.waiting.open)
-      if (intents[0].trust === `rotate ${role}`) play.judge.waiting.settle([digest]);
   }
   if (mustRotate) play.judge.forgetVersions();
   await play.judge.check({ backTo: moment, done: { mayBreak: refusal ? NAMES : [] } });

@@ -1,5 +1,5 @@
 import assert from "node:assert";
-import { bodiesOf } from "../judge.ts";
+import { bodiesOf, misdated } from "../judge.ts";
 import { type Play, stepKind } from "../play.ts";
 import { type Conditions, chance, isUntroubled, oneOf } from "../step.ts";
 import { DAY } from "../world.ts";
@@ -7,8 +7,9 @@ import { EVERY_ROLE } from "./trust.ts";
 
 export async function runRefresh(play: Play, everyKey: boolean, conditions: Conditions): Promise<void> {
   const { judge, world } = play;
-  if (judge.waiting.open.length > 0) await judge.checkStatus();
-  const trust = judge.waiting.open.filter(([, { state, intents }]) => state === "ready" && intents[0].trust);
+  if (judge.waiting.open.length + judge.waiting.present.length > 0) await judge.checkStatus();
+  const present = [...judge.waiting.changes].filter(([digest]) => judge.waiting.present.includes(digest));
+  const trust = present.filter(([, { state, intents }]) => state === "ready" && intents[0].trust);
   const job = { command: "refresh", request: { fail_within: "1h" }, roles: everyKey ? EVERY_ROLE : [] } as const;
   const { result, error } = await play.run(job, { ...conditions, online: conditions.online || !everyKey });
   if (!isUntroubled(conditions) || (everyKey && !conditions.online)) return;
@@ -19,9 +20,8 @@ export async function runRefresh(play: Play, everyKey: boolean, conditions: Cond
   assert(first, `a ready change of trust did not go first: ${trust.map(([digest]) => digest.slice(0, 8))}`);
   const whole = everyKey && conditions.approver && judge.seen.broken.size === 0;
   for (const [role, body] of bodiesOf(judge.stored).filter(([role]) => whole || role === "timestamp")) {
-    const left = Date.parse(body.expires) - world.now;
-    assert(left > 0, `refresh leaves a role expired: ${role}`);
-    assert(left < body["x-tufseal"].lifetime * 1000 + DAY, `refresh leaves a fast clock's expiry: ${role}`);
+    assert(Date.parse(body.expires) > world.now, `refresh leaves a role expired: ${role}`);
+    assert(!misdated(judge.stored, world.now).includes(role), `refresh leaves a fast clock's expiry: ${role}`);
   }
   assert(!whole || !judge.expired || result.outcome === "unchanged", `clients fail after refresh: ${judge.expired}`);
 }
