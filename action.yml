@@ -20,19 +20,19 @@ inputs:
   store:
     description: "The repository: a folder, `s3://`, `git+https://`, `git+ssh://`, `git+file://`, `https://` or `notary+https://`."
   metadata_url:
-    description: The metadata's URL, for a repository that is laid out otherwise.
+    description: The metadata's URL, if not `metadata/` in the store.
   targets_url:
-    description: The targets' URL, for a repository that is laid out otherwise or hosts them elsewhere.
+    description: The signed files' URL, if not `targets/` in the store.
   mirrors:
     description: Other URLs of the same repository, tried in order when reading fails. One a line.
   copies:
-    description: "Further names to store files under, for clients that ask for them: `tough` (`HASH.a/b`), `plain` (`a/b`), `unversioned` (`ROLE.json`) or `none`. The repository remembers it. Default: those that it has. One a line."
+    description: "Also store files under the names that some clients ask for: `tough` (`HASH.a/b`), `plain` (`a/b`), `unversioned` (`ROLE.json`) or `none`. Default: the last choice. One a line."
   trust:
-    description: "How trust in the repository starts: one of `root`, `root_sha256`, `keys`, `ca` and `tofu`. As YAML text."
+    description: "Which root to trust: one of `root`, `root_sha256`, `keys`, `ca` and `tofu`. As YAML text."
   vault:
     description: The Vault server that holds the keys. As YAML text.
   keys:
-    description: "The keys at hand, such as `vault:NAME` or `file:PATH`. Default: those that the config names. One a line."
+    description: "The keys to sign with, such as `vault:NAME` or `file:PATH`. Default: the config's. One a line."
   cosign_key:
     description: "Also sign released images in their registry with this key: ECDSA P-256 or Ed25519. One a line."
   cosign_images:
@@ -54,7 +54,7 @@ inputs:
       (sign) Files, folders or glob patterns to sign.
       (verify) Files, folders or glob patterns to check. One a line.
   exclude:
-    description: (sign) Leave out the files and folders that match, such as `*.map` or `dist/tmp`. One a line.
+    description: (sign) Leave out what matches, such as `*.map` or `dist/tmp`. One a line.
   images:
     description: |-
       (sign) Images to sign: registry references, OCI layouts or archives, or registry-image folders.
@@ -66,14 +66,14 @@ inputs:
       (verify) Put before the target's name.
   role:
     description: |-
-      (sign) The role that signs. Default: the first delegated role that covers the name and has a key at hand.
+      (sign) The role that signs. Default: the first that may sign the name and whose key you have.
       (publish) Only this role's part of the draft.
-      (promote) The role that signs. Default: the first delegated role that covers the channel and has a key at hand.
+      (promote) The role that signs. Default: as for `sign`.
       (revoke) Withdraw from this role only.
-      (get, verify, resolve, list) Search only these roles' subtrees, in this order.
+      (get, verify, resolve, list) Search only these roles and those below them, in this order.
       (approve) Only the changes to this role.
       (reject) Drop the changes to this role.
-      (rotate) The role whose keys at hand are replaced.
+      (rotate) The role. Only the keys that you have are replaced.
   release:
     description: |-
       (sign) The release's name. Default: the time.
@@ -85,15 +85,15 @@ inputs:
   release_file:
     description: (sign, publish, promote) A file that holds the release's name.
   draft:
-    description: (sign) Sign and store the files, and show the release to no watcher until `publish`.
+    description: (sign) Sign and store the files, but do not list the release until `publish`.
   keep:
-    description: (sign) Retire all but this many of the newest releases under the same prefix.
+    description: (sign) Keep this many releases under the prefix, and retire older ones.
   custom:
     description: (sign) Fields to record with each target. As YAML text.
   replace:
     description: |-
-      (sign) Allow other bytes under a name that is already published.
-      (promote) Also replace targets under the prefix that were signed there, not promoted.
+      (sign) Allow new content under a published name.
+      (promote) Also replace files that `sign` put under the prefix.
   restore:
     description: |-
       (sign) Publish again what was revoked, retired, or replaced by a newer release.
@@ -101,15 +101,15 @@ inputs:
   upload:
     description: "(sign) Copy the files into the store. Default: true."
   checksums:
-    description: "(sign) Hashes from the build, which the files must match: a list such as `SHA256SUMS`, or a pattern such as `*.sha256`."
+    description: (sign) Hashes that the files must match, such as `SHA256SUMS` or `*.sha256`.
   dry_run:
     description: |-
-      (sign, publish, promote, revoke) Show what would be done, and change nothing.
-      (gc) List what would be removed, and remove nothing.
+      (sign, publish, promote, revoke) Only show what would be done.
+      (gc) Only list what would be removed.
   provenance:
-    description: (sign) Add `provenance.sigstore.json`, a signed SLSA statement of how the release was built.
+    description: (sign) Add a signed SLSA statement of how the release was built.
   provenance_from:
-    description: "(sign) With `provenance`: the git checkout that was built, for a platform that names no commit."
+    description: (sign) The git checkout that was built, if the platform names no commit.
   assets:
     description: (sign) Sign the assets of a GitHub release whose names match these patterns. One a line.
   assets_tag:
@@ -117,33 +117,33 @@ inputs:
   assets_wait:
     description: "(sign) How long to wait for assets that are missing or still being uploaded. Default: not at all."
   paths:
-    description: (publish, promote, revoke, get, list) Only targets that match one of these patterns, such as `app/**`. One a line.
+    description: (publish, promote, revoke, get, list) Only names that match, such as `app/**`. One a line.
   to:
-    description: "(promote) The channel: the prefix to sign the release's files under, in place of all that is there."
+    description: (promote) The channel's prefix, such as `stable/app`. The release replaces all that is there.
   targets:
     description: |-
       (revoke) Names of targets to withdraw.
       (get) Names of targets to download. One a line.
   reason:
-    description: "(revoke) Why, in one line. It is public: readers who ask for what was revoked are told."
+    description: (revoke) Why, in one line. Consumers see it.
   digest:
-    description: (get) The exact version of that release.
+    description: (get) Require this digest of the release, which `releases` shows.
   latest:
     description: (get) Download the latest release.
   semver:
     description: "(get) With `latest`: the highest version in this range, such as `^2` or `*`."
   globs:
-    description: (get) Download only the files whose names, below the release's common prefix, match. One a line.
+    description: (get) Only files that match, such as `*.tgz`, below the release's common folder. One a line.
   out:
     description: "(get) The folder to write to. Default: the current one. On the command line, `-` writes one target to stdout."
   strip_prefix:
-    description: (get) Drop the targets' common folder prefix.
+    description: (get) Leave out the folders that all the names share.
   skip_download:
     description: (get) Verify the metadata, and download nothing.
   skip_unstored:
-    description: (get) Pass over targets that were signed without an upload, unless `targets_url` is set.
+    description: (get) Skip files that were signed without an upload, unless `targets_url` is set.
   wait:
-    description: (get) How long to retry when a release is not visible yet, as behind a CDN.
+    description: (get) How long to retry until the release appears, as behind a CDN.
   built_from:
     description: (get, verify) Refuse unless the release's provenance names the git repository at this URL.
   file:
@@ -160,24 +160,24 @@ inputs:
       (clone) Also hash the artifacts that the copy has, and send damaged ones again.
   fail_within:
     description: |-
-      (status) Fail if a role or a root certificate expires, or a key is due, within this time.
+      (status) Fail if a role, root certificate or `max_key_age` runs out within this time.
       (refresh) Fail if a role that could not be renewed expires within this time.
   witness:
-    description: (plan, apply) Roles whose content is adopted under their new keys. One a line.
+    description: (plan, apply) Keep what this role lists, and sign it with its new keys. One a line.
   empty:
-    description: (plan, apply) Roles that start empty under their new keys. One a line.
+    description: (plan, apply) Drop what this role lists when it gets new keys. One a line.
   strand:
-    description: (plan, apply) Go on although published targets become unreachable.
+    description: (plan, apply) Go on even if clients lose access to published files.
   upgrade:
-    description: (plan, apply) Give each role with `bins` an index of its releases, so that readers open only the bins they need.
+    description: "(plan, apply) Bring roles up to date: index their `bins`, expand their paths and record their lifetimes."
   comment:
     description: "(plan) On a pull request, keep the plan in a comment. Default: true."
   base_config:
     description: (plan) Compare with this config, not with the repository. It needs neither Vault nor the store.
   from_commit:
-    description: (apply) Record the config's git commit, and refuse one that does not descend from the last recorded.
+    description: (apply) Record the config's git commit, and refuse one that does not descend from the last.
   rewritten_from:
-    description: (apply) The recorded commit, to go on after the branch's history was rewritten.
+    description: "(apply) After a force push: the commit that was recorded last."
   with_earlier:
     description: "(approve) With `expect`: also sign the waiting changes that it builds on."
   expect:
@@ -186,19 +186,19 @@ inputs:
   reviewed_in:
     description: (approve) Sign only if each of these environments had its own reviewer, who did not start the run. One a line.
   due:
-    description: "(rotate) Replace only the keys that have reached their role's `max_key_age`. Without a role: every role's."
+    description: "(rotate) Replace only keys that have reached `max_key_age`: in every role, unless one is named."
   within:
     description: |-
       (rotate) With `due`: also those that reach it within this time.
       (refresh) Renew what expires within this time. Default: half of each role's lifetime.
   url:
-    description: (refresh) Also read the repository here, as a consumer, and fail if that is stale.
+    description: (refresh) Also read the repository at this URL, and fail if that is out of date.
   url_lag:
-    description: "(refresh) How far a cache may keep `url` behind the store. Default: `1h`."
+    description: "(refresh) How far that URL may lag behind the store. Default: `1h`."
   trust_clock:
-    description: (refresh) Go on although the repository was signed later than this machine's clock says it is.
+    description: (refresh) Go on even if the last signature's time is ahead of this machine's clock.
   artifacts:
-    description: (gc) Also remove artifacts.
+    description: (gc) Also remove files that were revoked, retired or replaced.
   grace:
     description: "(gc) Keep what was in use within this time. Default: `7d`."
   dest:

@@ -14,8 +14,8 @@ interface Options {
 export function addClientCommand(program: Command, host: Host): void {
   const command = program
     .command("client")
-    .description("Act as a plain TUF client, as the conformance suite drives one")
-    .addArgument(new Argument("<verb>", "What to do.").choices(["init", "refresh", "download"]))
+    .description("Run as a client of the TUF conformance suite")
+    .addArgument(new Argument("<verb>", "The step to run.").choices(["init", "refresh", "download"]))
     .argument("[root]", "For init: the root file to trust.")
     .requiredOption("--metadata-dir <folder>", "Where trusted metadata is kept.")
     .option("--metadata-url <url>", "For refresh and download: the metadata's URL.")

@@ -15,8 +15,8 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
     {
       operation: "init",
       usage: "init",
-      summary: "Start a repository: write a config and keys if there are none, and publish version 1",
-      examples: ["", "--vault --store s3://example-updates/tuf"],
+      summary: "Create a repository, with a config and keys if there are none",
+      examples: ["", "--store s3://example-updates/tuf"],
     },
     {
       operation: "sign",
@@ -31,19 +31,19 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
     {
       operation: "publish",
       usage: "publish",
-      summary: "Show watchers a release that was signed with --draft, as one version",
+      summary: "Finish a release that was signed with --draft",
       examples: ["--release v1.2.0", "--release v1.2.0 --path 'app/**'"],
     },
     {
       operation: "promote",
       usage: "promote",
-      summary: "Sign a release's files under a channel's fixed names, or roll the channel back",
+      summary: "Copy a release to a channel such as stable, or roll the channel back",
       examples: ["--release v1.2.0 --path 'app/**' --to stable/app"],
     },
     {
       operation: "revoke",
       usage: "revoke [targets...]",
-      summary: "Withdraw targets, or a whole release",
+      summary: "Withdraw signed files, or a whole release",
       examples: ["app/v1.2.0/app.tgz", "--release v1.2.0"],
     },
   ],
@@ -51,7 +51,7 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
     {
       operation: "list",
       usage: "list",
-      summary: "List the targets that a client would find",
+      summary: "List the signed files and images",
       examples: ["--path 'app/**'", "--store https://updates.example.com --root root.json"],
     },
     {
@@ -63,7 +63,7 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
     {
       operation: "get",
       usage: "get [targets...]",
-      summary: "Download targets or a release, verified",
+      summary: "Download and verify files or a release",
       examples: ["app/v1.2.0/app.tgz --out downloads", "--release v1.2.0 --strip-prefix --out downloads"],
     },
     {
@@ -88,19 +88,24 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
     {
       operation: "apply",
       usage: "apply",
-      summary: "Publish the config's roles as one change",
+      summary: "Publish the config's roles and keys",
       examples: ["", "--yes"],
     },
     { operation: "rotate", usage: "rotate [role]", summary: "Give a role new keys", examples: ["timestamp", "--due"] },
     {
       operation: "witness",
       usage: "witness <role>",
-      summary: "Adopt the content of a role that was left without enough signatures",
+      summary: "Sign a role again after its old key was removed",
       examples: ["app", "app --empty"],
     },
   ],
   "Co-sign": [
-    { operation: "pending", usage: "pending", summary: "Show the changes that wait", examples: ["--role app"] },
+    {
+      operation: "pending",
+      usage: "pending",
+      summary: "List the changes that wait for signatures",
+      examples: ["--role app"],
+    },
     {
       operation: "approve",
       usage: "approve [role]",
@@ -114,7 +119,7 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
     {
       operation: "accept",
       usage: "accept <file>",
-      summary: "Take in a change signed offline, or a role signed by another tool",
+      summary: "Bring in a change that was signed offline or by another tool",
       examples: ["change.json"],
     },
     { operation: "reject", usage: "reject [role]", summary: "Drop a waiting change", examples: ["app"] },
@@ -129,31 +134,31 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
     {
       operation: "refresh",
       usage: "refresh",
-      summary: "Renew roles that expire soon, and publish the changes that are ready",
+      summary: "Renew signatures before they expire, and publish approved changes",
       examples: ["--fail-within 1d"],
     },
     {
       operation: "gc",
       usage: "gc",
-      summary: "Remove files that nothing refers to",
+      summary: "Remove old files from the store",
       examples: ["--artifacts --dry-run"],
     },
     {
       operation: "clone",
       usage: "clone <dest>",
-      summary: "Copy the repository to another store, verified",
+      summary: "Verify the repository and copy it to another store",
       examples: ["s3://example-mirror/tuf", "./copy --store https://updates.example.com --root root.json"],
     },
     {
       operation: "recover",
       usage: "recover",
-      summary: "Sign a new timestamp for a stored snapshot, after the timestamp was lost or forged",
+      summary: "Repair a repository whose timestamp.json was lost or forged",
       examples: ["--snapshot 41"],
     },
     {
       operation: "destroy",
       usage: "destroy",
-      summary: "Delete the repository's trust data",
+      summary: "Delete the repository's metadata",
       examples: ["--store ./old-repository"],
     },
   ],
@@ -164,17 +169,22 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
       summary: "Make a key, in a file or in Vault",
       examples: ["file:keys/root-2.pem --encrypt", "vault:tuf-app"],
     },
-    { operation: "keyList", usage: "key list", summary: "List the keys, and which are at hand", examples: [""] },
+    {
+      operation: "keyList",
+      usage: "key list",
+      summary: "List the keys, and which of them you can sign with",
+      examples: [""],
+    },
     {
       operation: "keyPublic",
       usage: "key public <ref>",
-      summary: "Print a key's public half",
+      summary: "Print a public key",
       examples: ["file:keys/root-2.pem > keys/root-2.pub", "vault:tuf-app --cert"],
     },
     {
       operation: "keyImport",
       usage: "key import <file> <ref>",
-      summary: "Take in a PEM key, a certificate or a Notary key file",
+      summary: "Import a PEM key, a certificate or a Notary key file",
       examples: ["old-key.pem file:keys/app.pem"],
     },
     { operation: "keyRemove", usage: "key remove <ref>", summary: "Delete a key", examples: ["file:keys/old.pem"] },
@@ -196,5 +206,5 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
 /** The first words of commands that have two. */
 export const FAMILIES: Record<string, string> = {
   key: "Make, list, import and remove keys",
-  import: "Bring trust data over from another tool",
+  import: "Move a repository over from another tool",
 };

@@ -9,9 +9,13 @@ Examples:
   $ tufseal sign app.tgz --release v1.0.0
   $ tufseal verify app.tgz
 
+A target is a signed file or image tag. A role is a set of keys and the names
+that they may sign. The store is the folder, bucket or git branch that holds
+the repository.
+
 \`tufseal COMMAND --help\` shows a command's flags and examples.
 \`tufseal help settings\` shows the flags that every command takes.
-Exit codes: 0 done or parked, 1 refused or failed, 2 wrong usage.`;
+Exit codes: 0 done or waiting for signatures, 1 failed, 2 wrong usage.`;
 
 function commandPath(command: Command): string {
   return command.parent ? `${commandPath(command.parent)} ${command.name()}` : command.name();

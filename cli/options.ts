@@ -6,7 +6,7 @@ export type Request = Record<string, unknown>;
 
 /** Switches that can be on without being asked for, and what turning them off does. */
 const NEGATIONS: Record<string, string> = {
-  "--upload": "Sign the files without copying them into the store, because they are hosted elsewhere.",
+  "--upload": "Do not copy them, as when they are hosted elsewhere.",
   "--encrypt": "Leave the file without a passphrase.",
   "--s3-path-style": "Put the bucket in the host name.",
 };

@@ -8,8 +8,8 @@ import { identifier, matching } from "./pipeline-fields.ts";
 const channel = z.strictObject({
   name: text("The channel's name."),
   to: text("The prefix that it replaces."),
-  role: text("The delegation that vouches for it."),
-  keys: list("Its job's share of the role's keys."),
+  role: text("The delegation that signs it."),
+  keys: list("The keys that its job signs with."),
 });
 
 export const projectSettings = {
@@ -45,8 +45,8 @@ export const projectSettings = {
   role: text("The delegation that signs. Default: the one named like the project, else the first that covers it."),
   keys: list("The Vault keys that the release job signs with. Default: the role's first."),
   custom: map("Fields to record with each target."),
-  replace: flag("Allow other bytes under a name that is already published."),
-  keep: count("Retire all but this many of its newest releases."),
+  replace: flag("Allow new content under a published name."),
+  keep: count("Keep this many releases, and retire older ones."),
   provenance: flag("Add a signed SLSA statement of how each release was built."),
   channels: field(
     "list",
@@ -79,7 +79,7 @@ export const pipelines = nested(
     out: text("The folder that `generate` writes to. Default: `pipelines`."),
     prefix: identifier("Starts the name of each pipeline, workflow, policy and Vault role. Default: `tufseal`."),
     audience: text("The audience of identity tokens; on Concourse, `/` and the role follow. Default: `vault.address`."),
-    rewritten_from: text("After `branch` was rewritten: the commit that the apply job names when it refuses."),
+    rewritten_from: text("After a force push to `branch`: the commit that the failed apply job names."),
     apply: flag("Apply the config when it changes on `branch`. Default: true if `targets` has a key in Vault."),
     outgoing_keys: field(
       "list",
@@ -88,10 +88,10 @@ export const pipelines = nested(
     ),
     refresh: nested(
       {
-        every: duration("Default: `6h`, or less where a lifetime or split duties ask for it."),
+        every: duration("How often it runs. Default: `6h`, or less with short lifetimes or `split_duties`."),
         fail_within: duration("Fail when a role that it cannot renew expires within this time. Default: `14d`."),
         watch_url: flag("Fail when `url` is stale. Default: true, unless reading it takes a token."),
-        url_lag: duration("How far a cache may keep `url` behind the store. Default: `1h`."),
+        url_lag: duration("How far `url` may lag behind the store. Default: `1h`."),
         renew: list("Roles that it renews besides `snapshot` and `timestamp`. It gets their keys."),
       },
       "The timed job that renews roles and publishes parked changes.",

@@ -15,7 +15,7 @@ export const DEFAULT_LIFETIMES = {
 } as const;
 
 const role = (kind: keyof typeof DEFAULT_LIFETIMES) => ({
-  keys: list("The keys that may sign: `vault:NAME`, `file:PATH`, `env:VAR`, `pkcs11:URI` or `awskms:alias/NAME`."),
+  keys: list("The keys that may sign, such as `vault:NAME` or `file:PATH`."),
   threshold: count("How many of them must sign. Default: 1."),
   expires: duration(`How long each version is valid. Default: \`${DEFAULT_LIFETIMES[kind]}\`.`),
   max_key_age: duration("How long a key may serve before `rotate --due` replaces it. Default: for ever."),
@@ -33,9 +33,9 @@ export const delegationSchema = z.strictObject({
   ...role("delegation"),
   paths: list("The names that it may sign, such as `app/`, `app/**` or `app/*.tgz`."),
   depth: between(1, LIMITS.pathDepth, `How many levels a name under \`**\` may have. Default: ${DEFAULT_DEPTH}.`),
-  terminating: flag("No later role is asked about a name in these paths."),
+  terminating: flag("Keep later roles from signing names in these paths."),
   parent: list("The role or roles that delegate to it. Default: `targets`."),
-  bins: between(2, LIMITS.bins, "Spread its targets over this many hashed bins: a power of two."),
+  bins: between(2, LIMITS.bins, "Split its list of targets into this many files: a power of two."),
   succinct: flag("Write the bins as `succinct_roles`, not as `path_hash_prefixes`."),
 });
 

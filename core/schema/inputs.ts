@@ -3,55 +3,53 @@ import { choice, count, duration, field, flag, list, map, text } from "./fields.
 import { KEY_TYPES } from "./key-types.ts";
 import { settingsSchema } from "./settings.ts";
 
-const yes = flag("Do not ask before changing who is trusted.");
-const trustClock = flag("Go on although the repository was signed later than this machine's clock says it is.");
-const dryRun = flag("Show what would be done, and change nothing.");
-const roles = list("Search only these roles' subtrees, in this order.");
-const paths = list("Only targets that match one of these patterns, such as `app/**`.");
+const yes = flag("Do not ask for confirmation.");
+const trustClock = flag("Go on even if the last signature's time is ahead of this machine's clock.");
+const dryRun = flag("Only show what would be done.");
+const roles = list("Search only these roles and those below them, in this order.");
+const paths = list("Only names that match, such as `app/**`.");
 const imagePrefix = text("The prefix that the image was signed under.");
 const builtFrom = text("Refuse unless the release's provenance names the git repository at this URL.");
 const keyType = choice(KEY_TYPES, "The type of new keys. Default: `ecdsa-p256`.");
-const keyRef = text("The key: `vault:NAME`, `file:PATH`, `env:VAR`, `pkcs11:URI` or `awskms:alias/NAME`.");
-const expect = text("Go on only with the change that has this digest.");
+const keyRef = text("The key, such as `vault:NAME` or `file:PATH`.");
+const expect = text("Only the change with this digest, which `pending` shows.");
 
 const releaseFile = text("A file that holds the release's name.");
 const restore = flag("Publish again what was revoked, retired, or replaced by a newer release.");
-const keep = count("Retire all but this many of the newest releases under the same prefix.");
-const semver = text("Only releases whose names are versions in this range, such as `^2` or `*`, ordered by version.");
+const keep = count("Keep this many releases under the prefix, and retire older ones.");
+const semver = text("Only versions in this range, such as `^2` or `*`, in version order.");
 
 const layoutChange = {
-  witness: list("Roles whose content is adopted under their new keys."),
-  empty: list("Roles that start empty under their new keys."),
-  strand: flag("Go on although published targets become unreachable."),
-  upgrade: flag("Give each role with `bins` an index of its releases, so that readers open only the bins they need."),
+  witness: list("Keep what this role lists, and sign it with its new keys."),
+  empty: list("Drop what this role lists when it gets new keys."),
+  strand: flag("Go on even if clients lose access to published files."),
+  upgrade: flag("Bring roles up to date: index their `bins`, expand their paths and record their lifetimes."),
 };
 
 /** Each operation's own input. The CLI's flags, the resource's fields and the Action's inputs derive from these. */
 export const inputSchemas = {
   init: z.strictObject({
-    use_vault: flag("Write a config whose keys are in Vault's transit engine."),
+    use_vault: flag("Keep every key in Vault. That includes the root key, which is safer offline."),
     key_type: keyType,
   }),
   sign: z.strictObject({
     files: list("Files, folders or glob patterns to sign."),
-    exclude: list("Leave out the files and folders that match, such as `*.map` or `dist/tmp`."),
+    exclude: list("Leave out what matches, such as `*.map` or `dist/tmp`."),
     images: list("Images to sign: registry references, OCI layouts or archives, or registry-image folders."),
     prefix: text("Put before each target's name. `{release}` stands for the release's name."),
-    role: text("The role that signs. Default: the first delegated role that covers the name and has a key at hand."),
+    role: text("The role that signs. Default: the first that may sign the name and whose key you have."),
     release: text("The release's name. Default: the time."),
     release_file: releaseFile,
-    draft: flag("Sign and store the files, and show the release to no watcher until `publish`."),
+    draft: flag("Sign and store the files, but do not list the release until `publish`."),
     keep,
     custom: map("Fields to record with each target."),
-    replace: flag("Allow other bytes under a name that is already published."),
+    replace: flag("Allow new content under a published name."),
     restore,
     upload: flag("Copy the files into the store. Default: true."),
-    checksums: text(
-      "Hashes from the build, which the files must match: a list such as `SHA256SUMS`, or a pattern such as `*.sha256`.",
-    ),
+    checksums: text("Hashes that the files must match, such as `SHA256SUMS` or `*.sha256`."),
     dry_run: dryRun,
-    provenance: flag("Add `provenance.sigstore.json`, a signed SLSA statement of how the release was built."),
-    provenance_from: text("With `provenance`: the git checkout that was built, for a platform that names no commit."),
+    provenance: flag("Add a signed SLSA statement of how the release was built."),
+    provenance_from: text("The git checkout that was built, if the platform names no commit."),
   }),
   publish: z.strictObject({
     release: text("The draft to publish."),
@@ -64,9 +62,9 @@ export const inputSchemas = {
     release: text("The release to promote. An older one rolls the channel back."),
     release_file: releaseFile,
     paths,
-    to: text("The channel: the prefix to sign the release's files under, in place of all that is there."),
-    role: text("The role that signs. Default: the first delegated role that covers the channel and has a key at hand."),
-    replace: flag("Also replace targets under the prefix that were signed there, not promoted."),
+    to: text("The channel's prefix, such as `stable/app`. The release replaces all that is there."),
+    role: text("The role that signs. Default: as for `sign`."),
+    replace: flag("Also replace files that `sign` put under the prefix."),
     restore: flag("Promote a release that was revoked from this channel."),
     dry_run: dryRun,
   }),
@@ -77,14 +75,14 @@ export const inputSchemas = {
     release: text("Withdraw this release or draft, and its promoted copies."),
     role: text("Withdraw from this role only."),
     paths,
-    reason: text("Why, in one line. It is public: readers who ask for what was revoked are told."),
+    reason: text("Why, in one line. Consumers see it."),
     dry_run: dryRun,
   }),
   list: z.strictObject({ paths, role: roles, release: text("Only this release's targets.") }),
   releases: z.strictObject({
     paths,
     role: roles,
-    since: text("List from the release with this digest on. If it is gone: those after it, or else the latest."),
+    since: text("Start at the release with this digest. If it is gone, list later ones, or else the latest."),
     since_release: text("That release's name, to find its place once it has changed or been revoked."),
     semver,
     latest: flag("Only the latest release."),
@@ -93,19 +91,19 @@ export const inputSchemas = {
   get: z.strictObject({
     targets: list("Names of targets to download."),
     release: text("Download this release."),
-    digest: text("The exact version of that release."),
+    digest: text("Require this digest of the release, which `releases` shows."),
     latest: flag("Download the latest release."),
     semver: text("With `latest`: the highest version in this range, such as `^2` or `*`."),
     paths,
     role: roles,
-    globs: list("Download only the files whose names, below the release's common prefix, match."),
+    globs: list("Only files that match, such as `*.tgz`, below the release's common folder."),
     out: text(
       "The folder to write to. Default: the current one. On the command line, `-` writes one target to stdout.",
     ),
-    strip_prefix: flag("Drop the targets' common folder prefix."),
+    strip_prefix: flag("Leave out the folders that all the names share."),
     skip_download: flag("Verify the metadata, and download nothing."),
-    skip_unstored: flag("Pass over targets that were signed without an upload, unless `targets_url` is set."),
-    wait: duration("How long to retry when a release is not visible yet, as behind a CDN."),
+    skip_unstored: flag("Skip files that were signed without an upload, unless `targets_url` is set."),
+    wait: duration("How long to retry until the release appears, as behind a CDN."),
     built_from: builtFrom,
   }),
   verify: z.strictObject({
@@ -120,26 +118,26 @@ export const inputSchemas = {
   resolve: z.strictObject({ image: text("The image's tag."), prefix: imagePrefix, role: roles }),
   status: z.strictObject({
     deep: flag("Also verify every stored artifact, and with `cosign_key` the signatures in registries."),
-    fail_within: duration("Fail if a role or a root certificate expires, or a key is due, within this time."),
+    fail_within: duration("Fail if a role, root certificate or `max_key_age` runs out within this time."),
   }),
   state: z.strictObject({}),
   pending: z.strictObject({ role: list("Only the changes to these roles.") }),
   plan: z.strictObject(layoutChange),
   apply: z.strictObject({
     ...layoutChange,
-    from_commit: flag("Record the config's git commit, and refuse one that does not descend from the last recorded."),
-    rewritten_from: text("The recorded commit, to go on after the branch's history was rewritten."),
+    from_commit: flag("Record the config's git commit, and refuse one that does not descend from the last."),
+    rewritten_from: text("After a force push: the commit that was recorded last."),
     yes,
   }),
   rotate: z.strictObject({
-    role: text("The role whose keys at hand are replaced."),
-    due: flag("Replace only the keys that have reached their role's `max_key_age`. Without a role: every role's."),
+    role: text("The role. Only the keys that you have are replaced."),
+    due: flag("Replace only keys that have reached `max_key_age`: in every role, unless one is named."),
     within: duration("With `due`: also those that reach it within this time."),
     yes,
   }),
   witness: z.strictObject({
-    role: text("The role that was left without enough signatures."),
-    empty: flag("Start it empty instead of adopting its content."),
+    role: text("The role that clients refuse because its old key was removed."),
+    empty: flag("Drop what the role lists, instead of signing it again."),
     yes,
   }),
   approve: z.strictObject({
@@ -159,14 +157,14 @@ export const inputSchemas = {
   refresh: z.strictObject({
     within: duration("Renew what expires within this time. Default: half of each role's lifetime."),
     fail_within: duration("Fail if a role that could not be renewed expires within this time."),
-    url: text("Also read the repository here, as a consumer, and fail if that is stale."),
-    url_lag: duration("How far a cache may keep `url` behind the store. Default: `1h`."),
+    url: text("Also read the repository at this URL, and fail if that is out of date."),
+    url_lag: duration("How far that URL may lag behind the store. Default: `1h`."),
     trust_clock: trustClock,
   }),
   gc: z.strictObject({
-    artifacts: flag("Also remove artifacts."),
+    artifacts: flag("Also remove files that were revoked, retired or replaced."),
     grace: duration("Keep what was in use within this time. Default: `7d`."),
-    dry_run: flag("List what would be removed, and remove nothing."),
+    dry_run: flag("Only list what would be removed."),
   }),
   clone: z.strictObject({
     dest: text("The store to copy to: a folder, `s3://` or a git branch."),
@@ -179,38 +177,38 @@ export const inputSchemas = {
     ),
   }),
   recover: z.strictObject({
-    snapshot: text("The version of the snapshot to go on from. Without it, the newest are listed."),
+    snapshot: text("The snapshot version to go back to. Without it, the newest are listed."),
     trust_clock: trustClock,
     yes,
   }),
   destroy: z.strictObject({
-    confirm: text("The store's name, typed back."),
-    artifacts: flag("Also delete the artifacts."),
+    confirm: text("The store's name, to confirm."),
+    artifacts: flag("Also delete the signed files."),
   }),
-  importTuf: z.strictObject({ dry_run: flag("Say what is at hand and in the way, and write nothing.") }),
+  importTuf: z.strictObject({ dry_run: flag("Only report the keys found and any obstacles.") }),
   importNotary: z.strictObject({
     from: text("The collection: `notary+https://SERVER/GUN` or `notary+file:///TRUST_DIR#GUN`."),
-    from_key: list("Pin the collection by its root certificate's ID."),
-    from_ca: text("Pin it by the CA that issued its root certificate."),
-    from_root: text("Pin it by one of its root files."),
-    from_config: text("Pin it as Notary's `config.json` does."),
+    from_key: list("Trust the root certificate with this ID."),
+    from_ca: text("Trust a root certificate from this CA."),
+    from_root: text("Trust this root file."),
+    from_config: text("Trust what Notary's `config.json` trusts."),
     from_tofu: flag("Trust its root on first use."),
     role: list("Only these Notary roles, and those below them. Default: all."),
     name: text("The start of the new roles' names. Default: the last segment of the collection's name."),
     prefix: text("Put before each target's name."),
     as_files: flag("The collection lists files, not an image's tags."),
-    sign_with: text("The key to add to roles whose own keys are not at hand. Default: a new one."),
+    sign_with: text("The key to add to roles whose keys you lack. Default: a new one."),
     upload: flag("Fetch the manifests and copy them into the store. Default: true."),
     replace: flag("Allow another digest under a tag that is already published."),
-    dry_run: flag("Show what would be imported, and change nothing."),
+    dry_run: flag("Only show what would be imported."),
     yes,
   }),
   keyGenerate: z.strictObject({ ref: keyRef, key_type: keyType, encrypt: flag("Protect the file with a passphrase.") }),
   keyList: z.strictObject({}),
   keyPublic: z.strictObject({
     ref: keyRef,
-    cert: flag("Give the key's certificate, or else a self-signed one, as Notary asks for."),
-    csr: flag("Give a certificate request, for a CA to sign."),
+    cert: flag("Print the key's certificate, or else a self-signed one, as Notary asks for."),
+    csr: flag("Print a certificate request, for a CA to sign."),
     subject: text("The common name of a new certificate. A request also takes `CN=a,O=b`. Default: the key's name."),
     expires: duration("Make a new self-signed certificate that lasts this long. Default: `10y`."),
   }),

@@ -7,17 +7,17 @@ const trust = nested(
     root: field(
       "text",
       z.union([z.string(), z.record(z.string(), z.unknown())]),
-      "A root metadata file: its path, or the JSON itself.",
+      "The `root.json` to trust: a path, or the JSON itself.",
     ),
     root_sha256: text("The SHA-256 of one of the repository's root files."),
-    keys: list("Root key IDs. These keys alone must meet the root's threshold."),
+    keys: list("IDs of trusted root keys. They alone must meet the root's threshold."),
     ca: text("The CA that issued the root keys' certificates: a path, or the PEM itself. Needs `subject`."),
-    subject: text("The subject that those certificates must have: a common name, or a whole name such as `CN=a,O=b`."),
+    subject: text("Those certificates' subject: a common name, or a whole name such as `CN=a,O=b`."),
     threshold: count("With `keys` or `ca`: how many pinned keys must have signed, even if the root asks for fewer."),
-    notary_config: text("For a Notary collection: Notary's own `config.json`, whose `trust_pinning` gives the pin."),
+    notary_config: text("For a Notary collection: trust what this `config.json` trusts."),
     tofu: flag("Trust the first root seen, and keep it in the cache. Needs HTTPS."),
   },
-  "How trust in the repository starts: one of `root`, `root_sha256`, `keys`, `ca` and `tofu`.",
+  "Which root to trust: one of `root`, `root_sha256`, `keys`, `ca` and `tofu`.",
 );
 
 const s3 = nested(
@@ -48,9 +48,9 @@ const git = nested(
 
 const http = nested(
   {
-    token: text("A bearer token for a private repository. It is sent to the store's own host only."),
+    token: text("A bearer token, sent to the store's own host only."),
     username: text("For a Basic log-in, in place of a token."),
-    password: text("Goes with `username`. It is sent to the store's own host only."),
+    password: text("Goes with `username`."),
     headers: field(
       "map",
       z.union([z.record(z.string(), z.string()), z.string()]),
@@ -78,18 +78,18 @@ export const settingsSchema = z.strictObject({
   store: text(
     "The repository: a folder, `s3://`, `git+https://`, `git+ssh://`, `git+file://`, `https://` or `notary+https://`.",
   ),
-  metadata_url: text("The metadata's URL, for a repository that is laid out otherwise."),
-  targets_url: text("The targets' URL, for a repository that is laid out otherwise or hosts them elsewhere."),
+  metadata_url: text("The metadata's URL, if not `metadata/` in the store."),
+  targets_url: text("The signed files' URL, if not `targets/` in the store."),
   mirrors: list("Other URLs of the same repository, tried in order when reading fails."),
   copies: field(
     "list",
     oneOrMany(z.enum(["tough", "plain", "unversioned", "none"])),
-    "Further names to store files under, for clients that ask for them: `tough` (`HASH.a/b`), `plain` (`a/b`), " +
-      "`unversioned` (`ROLE.json`) or `none`. The repository remembers it. Default: those that it has.",
+    "Also store files under the names that some clients ask for: `tough` (`HASH.a/b`), `plain` (`a/b`), " +
+      "`unversioned` (`ROLE.json`) or `none`. Default: the last choice.",
   ),
   trust,
   vault,
-  keys: list("The keys at hand, such as `vault:NAME` or `file:PATH`. Default: those that the config names."),
+  keys: list("The keys to sign with, such as `vault:NAME` or `file:PATH`. Default: the config's."),
   cosign_key: list("Also sign released images in their registry with this key: ECDSA P-256 or Ed25519."),
   cosign_images: list(
     "The image repositories that `cosign_key` signs, each as `NAME`, or as `NAME=ROLE` for one role's releases. Default: all.",
