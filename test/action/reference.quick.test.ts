@@ -3,30 +3,10 @@ import { expect, test } from "vitest";
 import { parse, stringify } from "yaml";
 import { ANY_CHANGE, allInputs, COMMANDS, commandSchemas } from "../../action/inputs.ts";
 import { OUTPUTS } from "../../action/outputs.ts";
-import { fieldsOf } from "../../core/index.ts";
+import { fieldsOf, inputSchemas } from "../../core/index.ts";
 import { settingsSchema } from "../../core/schema/settings.ts";
 import { PROJECT } from "../support/cli.ts";
 import { expectTables, KIND_NAMES, yamlExamples } from "../support/reference-tables.ts";
-
-const PURPOSES = {
-  sign: "Signs and publishes a release.",
-  publish: "Shows watchers a draft, as one version.",
-  promote: "Signs a release's files under a channel's prefix.",
-  revoke: "Withdraws targets or a release.",
-  get: "Downloads targets, verified.",
-  verify: "Checks a file or an image.",
-  resolve: "Gives a signed tag's digest.",
-  list: "Lists targets.",
-  status: "Shows the roles and what waits.",
-  plan: "Shows what `apply` would change.",
-  apply: "Publishes the config's roles.",
-  approve: "Signs waiting changes.",
-  reject: "Drops waiting changes.",
-  refresh: "Renews roles, and publishes the changes that are ready.",
-  rotate: "Gives a role new keys, or each role whose keys are due.",
-  gc: "Removes old files.",
-  clone: "Copies the repository to another store.",
-};
 
 /** An input can mean something else to each command. */
 const inputs = [...allInputs()].map(([name, uses]) => {
@@ -61,10 +41,14 @@ test("action.yml is the schemas", async () => {
 test("the manual's tables are the schemas", async () => {
   const code = (name: string) => `\`${name}\``;
   const ownInputs = (command) => fieldsOf(commandSchemas[command]).map(({ name }) => code(name));
+  // The engine's fields are described in docs/cli.md, and the settings in docs/settings.md.
+  const isActionsOwn = ({ field, command }) =>
+    field.description !==
+    fieldsOf(command ? inputSchemas[command] : settingsSchema).find(({ name }) => name === field.name)?.description;
   await expectTables("docs/github.md", {
-    Commands: COMMANDS.map((command) => [code(command), PURPOSES[command], ownInputs(command).join(", ")]),
+    Commands: COMMANDS.map((command) => [`[${code(command)}](cli.md#${command})`, ownInputs(command).join(", ")]),
     Inputs: inputs
-      .filter(({ name }) => !(name in settingsSchema.shape))
+      .filter(({ name }) => allInputs().get(name).some(isActionsOwn))
       .map(({ name, kind, meanings }) => [code(name), kind, meanings.join("<br>")]),
     Outputs: Object.entries(OUTPUTS).map(([name, description]) => [code(name), description]),
   });
@@ -75,7 +59,7 @@ test("the manual's examples give each command only its own inputs", () => {
     .map((text) => parse(text))
     .flatMap((example) => (example.jobs ? Object.values(example.jobs).flatMap(({ steps }) => steps) : example))
     .filter(({ uses }) => uses?.startsWith("example/tufseal"));
-  expect(steps).toHaveLength(8);
+  expect(steps).toHaveLength(6);
   for (const { with: given } of steps) {
     const takes = (name) =>
       allInputs()

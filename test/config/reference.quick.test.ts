@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { projectSettings } from "../../core/config/pipeline-schema.ts";
-import { configSchema, delegationSchema, supportedVersionSchema } from "../../core/config/schema.ts";
+import { configSchema, DEFAULT_LIFETIMES, delegationSchema, supportedVersionSchema } from "../../core/config/schema.ts";
 import { fieldsOf, LIMITS, settingsSchema } from "../../core/index.ts";
 import { expectTables, fieldRows, yamlExamples } from "../support/reference-tables.ts";
 import { parse } from "./sample.ts";
@@ -13,10 +13,23 @@ test("the manual's tables are the schema", async () => {
   expect([...settings, ...roles, "defaults", "projects", "pipelines"].sort()).toEqual([...fields.keys()].sort());
   expect(fields.get("defaults").fields.map(({ name }) => name)).toEqual(Object.keys(projectSettings));
   const limit = (what, key, counted = "") => [what, LIMITS[key].toLocaleString("en"), counted];
+  // The fields that every role has are described once.
+  const topLevel = fields.get("roles").fields;
+  const common = topLevel[0].fields.map(({ name }) => name);
+  const own = (all) => all.filter(({ name }) => !common.includes(name));
+  const lifetimes = Object.entries(DEFAULT_LIFETIMES).map(([role, lifetime]) => `${role} \`${lifetime}\``);
   await expectTables("docs/config.md", {
+    "Every role": fieldRows(topLevel[0].fields).map(([name, kind, meaning]) => [
+      name,
+      kind,
+      name === "`expires`" ? meaning.replace(/Default: .*/, `Default: ${lifetimes.join(", ")}.`) : meaning,
+    ]),
     Roles: [
-      ...rows("roles", "delegations"),
-      ...fieldRows(fieldsOf(delegationSchema), "delegations[]."),
+      ...fieldRows([
+        { ...fields.get("roles"), fields: topLevel.map((role) => ({ ...role, fields: own(role.fields) })) },
+      ]),
+      ...rows("delegations"),
+      ...fieldRows(own(fieldsOf(delegationSchema)), "delegations[]."),
       ...rows("supported_versions"),
       ...fieldRows(fieldsOf(supportedVersionSchema), "supported_versions[]."),
       ...rows("becomes_obsolete"),
@@ -41,6 +54,6 @@ test("the manual's tables are the schema", async () => {
 
 test("the manual's examples are valid configs", async () => {
   const examples = [...yamlExamples("docs/config.md"), ...yamlExamples("docs/pipelines.md")];
-  expect(examples).toHaveLength(4);
+  expect(examples).toHaveLength(3);
   for (const example of examples) await parse(example);
 });

@@ -18,37 +18,48 @@ function table(header: string[], rows: string[][]): string {
   return lines.map((cells) => `| ${cells.map((cell) => cell.replaceAll("|", "\\|")).join(" | ")} |`).join("\n");
 }
 
-function commandSection(name: string, command: Command): string {
+/** An option that an earlier command has too, with the same meaning, is described there alone. */
+function commandSection(name: string, command: Command, describedIn: Map<string, string>): string {
   const help = command.createHelp();
   const own = command.options.filter((option) => !option.helpGroupHeading?.startsWith("Settings"));
-  const rows = [
-    ...command.registeredArguments.map((argument) => [code(help.argumentTerm(argument)), argument.description]),
-    ...own.map((option) => [code(option.flags), option.description]),
-  ];
+  const rows = command.registeredArguments.map((argument) => [code(help.argumentTerm(argument)), argument.description]);
+  const repeated = new Map<string, string[]>();
+  for (const { flags, long, description } of own) {
+    const key = `${flags} ${description}`;
+    const place = long?.startsWith("--dest-") ? "[the settings](settings.md) without `dest-`" : describedIn.get(key);
+    if (place) repeated.set(place, [...(repeated.get(place) ?? []), code(long)]);
+    else {
+      rows.push([code(flags), description]);
+      describedIn.set(key, `[${name}](#${name.replace(" ", "-")})`);
+    }
+  }
   const usage = `tufseal ${name} ${command.usage().replace("[options]", "").trim()}`.trim();
-  const parts = [
+  const summary = command
+    .description()
+    .replace(/^./, (first) => first.toLowerCase())
+    .replace(/\.?$/, ".");
+  const others = [...repeated].map(([place, flags]) => `${flags.join(", ")} as in ${place}`).join("; ");
+  return [
     `### ${name}`,
-    `${code(usage)}: ${command
-      .description()
-      .replace(/^./, (first) => first.toLowerCase())
-      .replace(/\.?$/, ".")}`,
-  ];
-  return [...parts, ...(rows.length > 0 ? [table(["argument or flag", "meaning"], rows)] : [])].join("\n\n");
+    `${code(usage)}: ${summary}`,
+    rows.length > 0 && table(["option", "meaning"], rows),
+    others && `Takes ${others}.`,
+  ]
+    .filter(Boolean)
+    .join("\n\n");
 }
 
 const SECTIONS = {
-  commands: () =>
-    commands
+  commands: () => {
+    const describedIn = new Map<string, string>();
+    return commands
       .filter(
         ({ name, command }) => !/^(help|client .*)$/.test(name) && (name === "client" || !command.commands.length),
       )
-      .map(({ name, command }) => commandSection(name, command))
-      .join("\n\n"),
-  operations: () =>
-    table(
-      ["operation", "fields"],
-      Object.entries(inputSchemas).map(([name, { shape }]) => [code(name), Object.keys(shape).map(code).join(", ")]),
-    ),
+      .map(({ name, command }) => commandSection(name, command, describedIn))
+      .join("\n\n");
+  },
+  operations: () => `${Object.keys(inputSchemas).map(code).join(", ")}.`,
   errors: () => {
     const union =
       /type ErrorCode =([\s\S]*?");\n/.exec(readFileSync(join(PROJECT, "core/errors.ts"), "utf8"))?.[1] ?? "";

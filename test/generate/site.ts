@@ -15,7 +15,7 @@ import { edited } from "./example.ts";
 export const AWKWARD = `it's "#1" $HOME \`id\``;
 
 /** Concourse's side of OIDC discovery, on loopback. */
-async function serveIssuer() {
+export async function serveIssuer() {
   const server = createServer((request, response) => {
     const key = { ...createPublicKey(issuer.publicKey).export({ format: "jwk" }), alg: "RS256", use: "sig" };
     const discovery = { issuer: issuer.url, jwks_uri: `${issuer.url}/keys` };

@@ -1,0 +1,84 @@
+// Each tutorial's marked examples, with its example addresses pointed at servers on loopback. Before the last one, the
+// download, a stand-in for the platform runs the jobs that the tutorial generated.
+import { cpSync } from "node:fs";
+import { describe, test } from "vitest";
+import { concourse } from "../generate/concourse/scheduler.ts";
+import { workflowRun } from "../generate/github/runner.ts";
+import { serveIssuer } from "../generate/site.ts";
+import { type Env, workspace } from "../support/cli.ts";
+import { bareRepository, git, servePages } from "../support/git.ts";
+import { GitHub, OIDC_ISSUER } from "../support/github.ts";
+import { secretOf } from "../support/s3.ts";
+import { duringTest, S3, s3Place } from "../support/stores.ts";
+import { useVault, vaultProgram } from "../support/vault.ts";
+import { pages } from "./pages.ts";
+import { examplesOf, play, shell } from "./reader.ts";
+
+describe.skipIf(!vaultProgram)("from the config to a verified download", () => {
+  const vault = useVault();
+
+  async function follow(name: string, own: Record<string, string>, env: Env, release: (clone) => Promise<void>) {
+    const clone = workspace({ ...vault.env, ...env });
+    clone.write(`${clone.home}/.gitconfig`, "[user]\nname = Reader\nemail = reader@example.com\n");
+    clone.write("package.json", '{ "name": "app", "version": "1.0.0" }');
+    await git(clone.dir, "init", "--initial-branch=main");
+    await git(clone.dir, "remote", "add", "origin", await bareRepository());
+
+    const replacements = {
+      "https://vault.example.com:8200": vault.address,
+      "npm pack": "npm pack --offline --no-update-notifier",
+      ...own,
+    };
+    const written = pages.find((page) => page.name === name).text;
+    const text = Object.entries(replacements).reduce((page, [from, to]) => page.replaceAll(from, to), written);
+    const blocks = examplesOf({ name, text });
+    const session = shell(clone);
+    for (const block of blocks) {
+      if (block === blocks.at(-1)) await release(clone);
+      await play(block, `${name}:${block.line}`, clone, session);
+    }
+  }
+
+  test.skipIf(!S3.available)("on Concourse", { timeout: 180_000 }, async () => {
+    const [place, issuer] = [await s3Place(), await serveIssuer()];
+    const own = {
+      "s3://example-updates/tuf": place.store,
+      "# s3: { endpoint: https://s3.example.com }": `s3: { endpoint: ${place.server.endpoint} }`,
+      "https://ci.example.com": issuer.url,
+    };
+    await follow("docs/tutorial-concourse.md", own, place.env, async (trust) => {
+      const secrets = { tufseal_s3_access_key_id: "admin", tufseal_s3_secret_access_key: secretOf("admin") };
+      const [parent, app] = ["parent", "projects/app"].map((file) =>
+        concourse({ trust, secrets }, issuer, `${file}.yml`),
+      );
+      for (const job of ["update-parent", "set-pipelines", "apply"]) await parent.run(job);
+      await app.run("release", "v1.0.0");
+      await app.run("verify");
+    });
+  });
+
+  test("on GitHub Actions", { timeout: 180_000 }, async () => {
+    const [github, store] = [await GitHub.start(), await bareRepository()];
+    duringTest({ close: () => github.stop() });
+    await vault.enableAuth("jwt", "jwt-github");
+    await vault.api("POST", "auth/jwt-github/config", {
+      jwt_validation_pubkeys: [github.publicKey],
+      bound_issuer: OIDC_ISSUER,
+    });
+    const own = {
+      "git+https://github.com/example/app.git": `git+file://${store}`,
+      "https://example.github.io/app": duringTest(await servePages(store, "gh-pages")).url,
+      // The stand-in's tokens name the owner's ID alone.
+      "repository_id: 123456": "owner_id: 100",
+      // The other tutorial's config has the default names in this Vault.
+      "\npipelines:": "\npipelines:\n  prefix: hub",
+    };
+    await follow("docs/tutorial-github.md", own, {}, async (trust) => {
+      cpSync(trust.path(".github/workflows"), trust.path("pipelines/github/example/app"), { recursive: true });
+      const workflow = (name, ref) => workflowRun({ trust, secrets: {} }, github, `example/app/hub-${name}.yml`, ref);
+      await workflow("apply", "refs/heads/main").run("apply");
+      const { run } = workflow("release-app", "refs/tags/v1.0.0");
+      for (const job of ["build", "sign", "verify"]) await run(job);
+    });
+  });
+});
