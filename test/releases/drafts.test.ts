@@ -37,6 +37,16 @@ describe.each([0, 4])("with %i bins", (bins) => {
     expect(ws.tree("repository/metadata"), "after the jobs ran again").toEqual(before);
   });
 
+  test("a release that replaces a file of another draft says so", async () => {
+    const ws = await shipping(bins);
+    const sign = (release: string, flag: string) => {
+      ws.write("tool.tgz", release);
+      return ws.ok(["sign", "tool.tgz", "--prefix", "app", "--release", release, flag]);
+    };
+    await sign("v1", "--draft");
+    expect((await sign("v2", "--replace")).stderr).toContain('the open draft "v1" loses "app/tool.tgz"');
+  });
+
   test("a revoked draft is not published, nor signed again by its job", async () => {
     const ws = await shipping(bins);
     const job = [...signing(ws, "v1", ["a", "b"]), "--draft"];

@@ -1,17 +1,16 @@
 import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { mapLimited } from "../../concurrency.ts";
-import { hasCode } from "../../errors.ts";
 import { extensionOf } from "../../metadata/extension.ts";
 import { targetPath } from "../../metadata/file-names.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import { makeScratch } from "../../stores/scratch.ts";
-import { checkChunks, checkStored, fetchInto } from "../../trust/download.ts";
-import type { Found } from "../../trust/lookup.ts";
+import { checkStored, fetchInto } from "../../trust/download.ts";
 import type { Repository } from "../../trust/repository.ts";
 import type { Promoted } from "../draft/promotion.ts";
 import type { Publisher } from "../job.ts";
 import type { SignedTarget } from "../state/copies.ts";
+import { holdsBytes } from "../state/copies.ts";
 import { awaitAnnounced } from "../state/lease.ts";
 
 /** Verifies a release's stored files and stores them under a channel's names, once, however often the job replays. */
@@ -29,9 +28,7 @@ export class ArtifactCopy {
     });
   }
 
-  /** What is hashed is the copy, which is what clients will get. */
   async store(live: Repository, copies: readonly Promoted[]): Promise<void> {
-    const { store } = this.publisher;
     const { serial = 0 } = extensionOf(live.timestamp.signed).sweep ?? {};
     const paths = copies.map(({ name, source }) => pathOf(name, source));
     const announced = new Set(await awaitAnnounced(this.publisher, live, paths));
@@ -39,19 +36,7 @@ export class ArtifactCopy {
       const { name, source } = copy;
       const path = pathOf(name, source);
       if (this.storedAt.get(path) === serial && !announced.has(path)) return;
-      const isWhole = (): Promise<boolean> =>
-        store
-          .download(path, (chunks) => checkChunks(chunks, source.entry, name))
-          .then(Boolean, (error: unknown) => {
-            if (hasCode(error, "mismatch")) return false;
-            throw error;
-          });
-      // A path that clients may be reading is written over only with bytes that have been verified.
-      const isFree = !(await store.stat(path));
-      const isDone = isFree
-        ? (await store.copy?.(pathOf(source.name, source), path)) && (await isWhole())
-        : !announced.has(path) && (await isWhole());
-      if (!isDone) await transferArtifact(this.publisher, live, source, path);
+      await copyArtifact(this.publisher, live, source, path, !announced.has(path));
       this.storedAt.set(path, serial);
     });
   }
@@ -61,8 +46,23 @@ export class ArtifactCopy {
   }
 }
 
-function pathOf(name: string, { entry }: Found): string {
+function pathOf(name: string, { entry }: SignedTarget): string {
   return targetPath(name, entry.hashes.sha256 ?? "");
+}
+
+/** Copies a target within the store. What is hashed is the copy, which is what clients will get. */
+export async function copyArtifact(
+  publisher: Publisher,
+  live: Repository,
+  source: SignedTarget,
+  path: string,
+  mayStay = true,
+): Promise<void> {
+  const { store } = publisher;
+  // A path that clients may be reading is written over only with bytes that have been verified.
+  const isFree = !(await store.stat(path));
+  const isThere = isFree ? await store.copy?.(pathOf(source.name, source), path) : mayStay;
+  if (!isThere || !(await holdsBytes(store, path, source))) await transferArtifact(publisher, live, source, path);
 }
 
 /** Stores a target's verified bytes at `path`, from wherever the repository has them. */

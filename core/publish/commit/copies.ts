@@ -1,4 +1,3 @@
-import { quoteName } from "../../artifacts/names.ts";
 import { mapLimited } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
@@ -11,19 +10,11 @@ import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Store } from "../../stores/store.ts";
 import type { Repository } from "../../trust/repository.ts";
 import type { Publisher } from "../job.ts";
-import {
-  COPY_KINDS,
-  type CopyKind,
-  copiesOf,
-  copyPaths,
-  isForeign,
-  type SignedTarget,
-  storedTargets,
-} from "../state/copies.ts";
+import { type CopyKind, copyKinds, copyPaths, isForeign, type SignedTarget, storedTargets } from "../state/copies.ts";
 import { claimedBy, type DelegationGraph, readGraph } from "../state/graph.ts";
 import type { RoleDraft } from "../state/required-signers.ts";
 import { RoleOverlay } from "../state/role-overlay.ts";
-import { transferArtifact } from "./artifact-copy.ts";
+import { copyArtifact, transferArtifact } from "./artifact-copy.ts";
 
 /** Stores what clients will ask for once these roles are live. Gives the kinds of copies for the timestamp to record. */
 export async function copyBeforeSwap(
@@ -31,10 +22,7 @@ export async function copyBeforeSwap(
   live: Repository | undefined,
   roles: readonly RoleDraft[],
 ): Promise<CopyKind[] | undefined> {
-  const { store, session } = publisher;
-  const had = live ? await copiesOf(store, live) : [];
-  const asked = session.settings.copies;
-  const kinds = asked ? COPY_KINDS.filter((kind) => asked.includes(kind)) : had;
+  const { had, wanted: kinds } = await copyKinds(publisher, live);
   if (!live) return kinds.length > 0 ? kinds : undefined;
   const overlay = new RoleOverlay(live);
   const wholeGraph = () => readGraph(overlay, { bins: true });
@@ -47,12 +35,6 @@ export async function copyBeforeSwap(
     const fresh = Object.entries(document.signed.targets).flatMap(([name, entry]) => {
       return isStored(entry) && !sameJson(before[name]?.hashes, entry.hashes) ? [{ name, entry }] : [];
     });
-    const replaced = kinds.includes("plain") && fresh.find(({ name }) => Object.hasOwn(before, name));
-    if (replaced) {
-      const why = "this repository keeps targets under their plain names, where new bytes would break downloads";
-      const fix = `use another name, revoke it first, or leave "plain" out of the copies setting`;
-      throw new TufsealError("unsupported", `${quoteName(replaced.name)} cannot be replaced: ${why}: ${fix}`);
-    }
     await copyTargets(publisher, live, fresh, kinds);
   }
   // An empty list keeps the next job from looking again.
@@ -80,13 +62,9 @@ async function copyTargets(
   targets: readonly SignedTarget[],
   kinds: readonly CopyKind[],
 ): Promise<void> {
-  const { store, session } = publisher;
-  await mapLimited(targets, session.settings.parallel ?? DEFAULT_PARALLEL, async (target) => {
-    const original = targetPath(target.name, target.entry.hashes.sha256 ?? "");
-    for (const path of kinds.flatMap((kind) => copyPaths(kind, target))) {
-      const isCopied = !(await store.stat(path)) && (await store.copy?.(original, path));
-      if (!isCopied) await transferArtifact(publisher, live, target, path);
-    }
+  await mapLimited(targets, publisher.session.settings.parallel ?? DEFAULT_PARALLEL, async (target) => {
+    for (const path of kinds.flatMap((kind) => copyPaths(kind, target)))
+      await copyArtifact(publisher, live, target, path);
   });
 }
 

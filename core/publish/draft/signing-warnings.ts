@@ -5,8 +5,8 @@ import { portabilityWarnings } from "../../artifacts/portability.ts";
 import { isObject } from "../../json.ts";
 import { sameJson } from "../../metadata/canonical.ts";
 import { isExpired, type TargetEntry } from "../../metadata/documents.ts";
-import { isExecutable } from "../../metadata/target-fields.ts";
-import type { Step } from "../../trust/lookup.ts";
+import { draftsOf, isExecutable } from "../../metadata/target-fields.ts";
+import type { Found, Step } from "../../trust/lookup.ts";
 import type { Basis } from "./draft.ts";
 import { draftIn } from "./open-draft.ts";
 
@@ -15,6 +15,8 @@ interface Placed {
   artifact: Artifact;
   step: Step;
   known?: TargetEntry;
+  /** What clients get under its name now. */
+  published?: Found;
 }
 
 const MOST_NAME_WARNINGS = 10;
@@ -23,16 +25,16 @@ const MOST_NAME_WARNINGS = 10;
 export async function signingWarnings(
   basis: Basis,
   placed: readonly Placed[],
-  { now, replace, published }: { now: Date; replace?: boolean; published?: string },
+  { now, replace, release, draft }: { now: Date; replace?: boolean; release?: string; draft?: boolean },
 ): Promise<string[]> {
   const names = [...new Set([...(await unportableNames(basis, placed)), ...placed.flatMap(unreachableName)])];
   const more = names.length - MOST_NAME_WARNINGS;
   return [
     ...names.slice(0, MOST_NAME_WARNINGS),
     ...(more > 0 ? [`and ${more} more of these warnings about names`] : []),
-    ...(replace ? [] : keptFields(placed)),
+    ...(replace ? takenFromDrafts(placed, release) : keptFields(placed)),
     ...(await expiredRoles(basis, placed, now)),
-    ...(published ? await draftLeftOpen(basis, placed, published) : []),
+    ...(release && !draft ? await draftLeftOpen(basis, placed, release) : []),
   ];
 }
 
@@ -48,6 +50,15 @@ async function draftLeftOpen({ overlay }: Basis, placed: readonly Placed[], rele
       return [`${quoteName(left[0])} stays in an open draft of ${quoteName(release)}: add it with "tufseal publish"`];
   }
   return [];
+}
+
+function takenFromDrafts(placed: readonly Placed[], release: string | undefined): string[] {
+  const taken = placed.flatMap(({ published, known }) => (published && !known ? [published] : []));
+  const drafts = new Set(taken.flatMap(({ entry }) => draftsOf(entry).map(({ name }) => name)));
+  return [...drafts].flatMap((draft) => {
+    const names = taken.flatMap(({ name, entry }) => (draftIn(entry, draft) ? [name] : []));
+    return draft === release ? [] : `the open draft ${quoteName(draft)} loses ${quoteNames(names)} to this release`;
+  });
 }
 
 function unreachableName({ artifact: { name }, step }: Placed): string[] {

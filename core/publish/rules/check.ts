@@ -12,6 +12,7 @@ import { rootChain } from "../state/roots.ts";
 import { refuseBorrowed } from "./borrowed-keys.ts";
 import { checkClock } from "./clock.ts";
 import { type Candidate, type Inspection, inspect } from "./inspect.ts";
+import { checkPlainNames } from "./plain-names.ts";
 import { artifactPaths, missingArtifact, reuseRoleFile } from "./stored.ts";
 
 /** Role versions that have passed every rule against one live state: all that `commit` accepts. */
@@ -71,6 +72,7 @@ export async function inspectFor(
   const inspection = await inspect(overlay, candidate, publisher.host.now());
   if (live && candidate.origin === "command" && !inspection.changesTrust)
     await refuseBorrowed(live, publisher.keyring, inspection.roles);
+  if (live) await checkPlainNames(publisher, live, inspection.revisions);
   return inspection;
 }
 

@@ -1,19 +1,20 @@
 import { quoteName } from "../../artifacts/names.ts";
 import { mapLimited } from "../../concurrency.ts";
+import { hasCode } from "../../errors.ts";
 import type { TargetEntry } from "../../metadata/documents.ts";
 import { extensionOf } from "../../metadata/extension.ts";
 import { rolePath } from "../../metadata/file-names.ts";
 import { isStored } from "../../metadata/target-fields.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
-import type { Store } from "../../stores/store.ts";
+import type { Source, Store } from "../../stores/store.ts";
+import { checkChunks } from "../../trust/download.ts";
 import type { Repository } from "../../trust/repository.ts";
+import type { Publisher } from "../job.ts";
 import { type DelegationGraph, readGraph } from "./graph.ts";
 import { RoleOverlay } from "./role-overlay.ts";
 
 // Some clients ask for a file under another name than the specification's. tufseal stores every file under the
 // specification's name, and keeps copies for them. The timestamp records which kinds, so that every job keeps them.
-
-import { createHash } from "node:crypto";
 
 export const COPY_KINDS = ["tough", "plain", "unversioned"] as const;
 export type CopyKind = (typeof COPY_KINDS)[number];
@@ -21,6 +22,13 @@ export type CopyKind = (typeof COPY_KINDS)[number];
 export interface SignedTarget {
   name: string;
   entry: TargetEntry;
+}
+
+/** The kinds of copies that the repository has, and those that it will have after this job's write. */
+export async function copyKinds({ store, session }: Publisher, live: Repository | undefined) {
+  const had = live ? await copiesOf(store, live) : [];
+  const asked = session.settings.copies;
+  return { had, wanted: asked ? COPY_KINDS.filter((kind) => asked.includes(kind)) : had };
 }
 
 /** The kinds of copies that a repository has. They are looked for once, if another tool wrote it. */
@@ -66,16 +74,17 @@ export function copyPaths(kind: CopyKind, { name, entry }: SignedTarget): string
 export async function missingCopies(live: Repository, graph: DelegationGraph): Promise<string[]> {
   const kinds = recordedCopies(live);
   const copies = storedTargets(graph).flatMap((target) => {
-    return kinds.flatMap((kind) => copyPaths(kind, target)).map((path) => ({ path, entry: target.entry }));
+    return kinds.flatMap((kind) => copyPaths(kind, target)).map((path) => ({ path, target }));
   });
-  const problems = await mapLimited(copies, DEFAULT_PARALLEL, async ({ path, entry }) => {
-    const found = await live.source.download(path, async (chunks) => {
-      const hash = createHash("sha256");
-      for await (const chunk of chunks) hash.update(chunk);
-      return hash.digest("hex");
-    });
-    if (found && found === (entry.hashes.sha256 ?? found)) return [];
+  const problems = await mapLimited(copies, DEFAULT_PARALLEL, async ({ path, target }) => {
+    if (await holdsBytes(live.source, path, target)) return [];
     return [`the copy ${quoteName(path)} is missing or has other bytes: store the target's bytes there again`];
   });
   return problems.flat();
+}
+
+export function holdsBytes(source: Source, path: string, { name, entry }: SignedTarget): Promise<boolean> {
+  return source
+    .download(path, (chunks) => checkChunks(chunks, entry, name))
+    .then(Boolean, (error: unknown) => (hasCode(error, "mismatch") ? false : Promise.reject(error)));
 }

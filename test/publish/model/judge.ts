@@ -135,7 +135,11 @@ export class Judge {
     const { stored, history, world } = this;
     const last = history.at(-1);
     if (last && last.stored.snapshot.version === before?.snapshot.version) last.liveUntil = world.now;
-    if (this.seen.broken.size > 0 || last?.stored.snapshot.version === stored.snapshot.version) return;
+    if (
+      this.seen.broken.size + this.seen.nearDamage.size > 0 ||
+      last?.stored.snapshot.version === stored.snapshot.version
+    )
+      return;
     history.push({ stored, facts: structuredClone(this.ledger.facts), liveUntil: world.now });
   }
 }

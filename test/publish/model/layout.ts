@@ -12,12 +12,13 @@ export interface Delegation {
   bins?: number;
   succinct?: boolean;
   expires?: string;
+  max_key_age?: string;
 }
 
 export const DELEGATIONS: readonly Delegation[] = [
   { name: "app", keys: [keyRef("app")], paths: ["app/*", "app/nightly/*"], expires: "60d" },
   { name: "nightly", parent: "app", keys: [keyRef("nightly")], paths: ["app/nightly/*"] },
-  { name: "pkg", keys: [keyRef("pkg")], paths: ["pkg/*"], bins: 2 },
+  { name: "pkg", keys: [keyRef("pkg")], paths: ["pkg/*"], bins: 2, max_key_age: "3d" },
   { name: "dual", keys: [keyRef("dual"), keyRef("review")], threshold: 2, paths: ["dual/*"] },
   { name: "docs", keys: [keyRef("docs")], paths: ["docs/*"] },
   { name: "spare", keys: [keyRef("spare")], paths: ["docs/*"] },
@@ -55,6 +56,7 @@ export const teamOf = (role: string) => role.replace(/-.*/, "");
 export function firstConfig() {
   return {
     store: "./repository",
+    copies: undefined as "tough" | "none" | undefined,
     roles: Object.fromEntries(TOP_ROLES.map((role) => [role, { keys: [keyRef(role)] }])),
     delegations: structuredClone(DELEGATIONS) as Delegation[],
   };

@@ -1,6 +1,6 @@
 // What has been released, revoked and parked so far, and the invariants that each step's effect is held to.
 import assert from "node:assert";
-import { bytesOf, type Fact, type Intent, nameOf, plainReleaseOf } from "./facts.ts";
+import { bytesOf, DRAFT, type Fact, type Intent, nameOf, plainReleaseOf } from "./facts.ts";
 
 /** What can be put back, when the repository goes back to an earlier snapshot. */
 export interface Facts {
@@ -87,10 +87,13 @@ export class Ledger {
   private record(seen: Seen, intents: Intent[]): void {
     const { live, unsure, revoked, replaced, withdrawn } = this.facts;
     const isHidden = (one: Fact) => seen.broken.has(nameOf(one));
+    // A job first publishes what was ready, so it may find other bytes under the name that it revokes.
+    const gaveWay = all(intents, "replaces");
     for (const { revokes = [], bansBytes } of intents) {
-      for (const one of [...revokes, ...(bansBytes ? revokes.map(bytesOf) : [])]) revoked.add(one);
+      const banned = revokes.filter((one) => bansBytes && !gaveWay.has(one));
+      for (const one of [...revokes, ...banned.map(bytesOf)]) revoked.add(one);
     }
-    for (const one of all(intents, "replaces")) if (live.has(one) && !isHidden(one)) replaced.add(one);
+    for (const one of gaveWay) if (live.has(one) && !isHidden(one)) replaced.add(one);
     for (const one of seen.live)
       for (const set of [revoked, replaced]) for (const key of [one, bytesOf(one)]) set.delete(key);
     const byName = new Set([
@@ -121,7 +124,8 @@ function checkDone(seen: Seen, intent: Intent, intents: Intent[]): void {
   const others = intents.filter((other) => other !== intent);
   const dropped = all(others, "revokes", "replaces", "mayDrop");
   for (const one of intent.adds ?? []) {
-    const done = seen.live.has(one) || dropped.has(one) || seen.broken.has(nameOf(one));
+    const wasDropped = [...dropped].some((other) => other.replace(DRAFT, "") === one.replace(DRAFT, ""));
+    const done = seen.live.has(one) || wasDropped || seen.broken.has(nameOf(one));
     assert(done, `a published release lacks a target: ${one}`);
   }
   const restoring = others.filter(({ restores }) => restores);

@@ -76,7 +76,10 @@ export class Play {
     intent = sparing(intent, [...(result?.problems ?? []), ...warnings]);
     if (job.intent) {
       // A job names several changes where some of its work waits already, and they may be published apart.
-      const each = result?.pending?.length > 1 ? inPart(intent) : intent;
+      // What clients get already is not in the change, and a later job may take it away meanwhile.
+      const adds = intent.adds?.filter((one) => !judge.ledger.facts.live.has(one));
+      const mayAdd = [...(intent.mayAdd ?? []), ...(intent.adds ?? [])];
+      const each = result?.pending?.length > 1 ? inPart(intent) : { ...intent, adds, mayAdd };
       for (const { digest, state } of result?.pending ?? []) judge.waiting.park(digest, each, state === "ready");
     }
     judge.waiting.settle(result?.rejected ?? []);

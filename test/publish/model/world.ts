@@ -45,7 +45,12 @@ export class World {
   /** A refusal is an answer. Any other error is a crash, and is thrown. */
   async run(name: OperationName, request: object, host: Partial<Host> = {}) {
     try {
-      const surroundings = { cwd: this.folder, now: () => new Date(this.now), ...host };
+      const surroundings = {
+        cwd: this.folder,
+        env: { PATH: process.env.PATH },
+        now: () => new Date(this.now),
+        ...host,
+      };
       return { result: await run(name, { cache: "none", ...request }, surroundings) };
     } catch (error) {
       if (error instanceof TufsealError) return { error };

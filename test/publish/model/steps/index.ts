@@ -5,15 +5,15 @@ import { approve, ceremony, reject } from "./pending.ts";
 import { backUp, recover, restoreBackup } from "./recovery.ts";
 import { rerun, revoke, sign } from "./releases.ts";
 import { promote, publish, signDraft, signKeeping } from "./shipping.ts";
-import { apply, rotate, witness } from "./trust.ts";
-import { gc, refresh, wait } from "./upkeep.ts";
+import { apply, applyFromCommit, rotate, rotateDue, witness } from "./trust.ts";
+import { gc, refresh, switchCopies, wait } from "./upkeep.ts";
 
 export const STEP_KINDS = {
   ...{ sign, revoke, rerun },
   ...{ signKeeping, signDraft, publish, promote },
-  ...{ apply, rotate, witness },
+  ...{ apply, applyFromCommit, rotate, rotateDue, witness },
   ...{ approve, ceremony, reject },
-  ...{ refresh, gc, wait },
+  ...{ refresh, gc, switchCopies, wait },
   ...{ loseRoleFile, forge, replayQueue, mend },
   ...{ backUp, restoreBackup, recover },
 };

@@ -4,7 +4,7 @@ import { NAMES, SIGNERS, TEAMS } from "../layout.ts";
 import { IDEAL, type Play, stepKind } from "../play.ts";
 import { type Conditions, chance } from "../step.ts";
 import { signJob } from "./releases.ts";
-import { applyJob, witnessJob } from "./trust.ts";
+import { applyJob, dueJob, witnessJob } from "./trust.ts";
 import { runRefresh } from "./upkeep.ts";
 
 /** The teams, parents first, of which `status` shows that clients cannot verify them or one of their bins. */
@@ -42,6 +42,7 @@ export async function finalCheck(play: Play): Promise<void> {
   assert(judge.seen.broken.size === 0, `witness --empty does not mend the repository: ${[...judge.seen.broken]}`);
   await runRefresh(play, true, IDEAL);
 
+  await play.run(dueJob, IDEAL);
   const names = NAMES.filter((name) => SIGNERS[name].some((role) => judge.stored.roles.has(role)));
   const files = Object.fromEntries(names.map((name) => [name, "last"]));
   const { outcome, error } = await play.run(

@@ -1,8 +1,11 @@
+import { execFileSync } from "node:child_process";
 import fc from "fast-check";
 import { type Fact, FORGED, fact, type Intent, nameOf } from "../facts.ts";
 import { DELEGATIONS, keyRef, namesOf, REKEYED, TEAMS, TOP_ROLES } from "../layout.ts";
 import { type Job, type Play, stepKind } from "../play.ts";
 import { chance, oneOf } from "../step.ts";
+
+const GIT_ENV = { PATH: process.env.PATH, GIT_AUTHOR_NAME: "ci", GIT_COMMITTER_NAME: "ci", EMAIL: "ci@example.com" };
 
 export const EVERY_ROLE = ["root", "targets", ...TEAMS];
 
@@ -103,6 +106,34 @@ export const rotate = stepKind({
     const parent = TOP_ROLES.includes(role) ? "root" : role === "nightly" ? "app" : "targets";
     const intent = () => ({ trust: `rotate ${role}` });
     return play.run({ command: "rotate", request: { role, yes: true }, roles: [role, parent], intent }, conditions);
+  },
+});
+
+export const dueJob: Job = {
+  command: "rotate",
+  request: { due: true, yes: true },
+  roles: EVERY_ROLE,
+  intent: () => ({ trust: "rotate due" }),
+};
+
+export const rotateDue = stepKind({
+  weight: 2,
+  overtakes: true,
+  choices: {},
+  play: (play, _, conditions) => play.run(dueJob, conditions),
+});
+
+/** The config is committed, and applied as the generated pipelines do. */
+export const applyFromCommit = stepKind({
+  weight: 1,
+  choices: {},
+  play(play, _, conditions) {
+    const git = (...args: string[]) => execFileSync("git", args, { cwd: play.world.folder, env: GIT_ENV });
+    git("init", "--quiet");
+    git("add", "tufseal.yml");
+    git("commit", "--quiet", "--allow-empty", "--message", "config");
+    const job = applyJob(play, {});
+    return play.run({ ...job, request: { ...job.request, from_commit: true } }, conditions);
   },
 });
 

@@ -49,6 +49,17 @@ export const gc = stepKind({
   },
 });
 
+/** From the next write on, targets are kept under tough's names too, or no longer. */
+export const switchCopies = stepKind({
+  weight: 1,
+  choices: {},
+  async play({ world, log }) {
+    world.config.copies = world.config.copies === "tough" ? "none" : "tough";
+    log.push(`copies: ${world.config.copies}`);
+    world.saveConfig();
+  },
+});
+
 export const wait = stepKind({
   weight: 3,
   choices: { days: oneOf(0.5, 1.5, 1.5, 3, 10, 45) },

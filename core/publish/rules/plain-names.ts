@@ -1,0 +1,20 @@
+import { quoteName } from "../../artifacts/names.ts";
+import { TufsealError } from "../../errors.ts";
+import { sameJson } from "../../metadata/canonical.ts";
+import { isStored } from "../../metadata/target-fields.ts";
+import type { Repository } from "../../trust/repository.ts";
+import { entryChanges, type Revision } from "../differences/effect.ts";
+import type { Publisher } from "../job.ts";
+import { copyKinds } from "../state/copies.ts";
+
+/** A plain name has no hash in it, so new bytes there would fail downloads until the metadata caught up. */
+export async function checkPlainNames(publisher: Publisher, live: Repository, revisions: readonly Revision[]) {
+  const { wanted } = await copyKinds(publisher, live);
+  const replaced = (wanted.includes("plain") ? revisions : [])
+    .flatMap(entryChanges)
+    .find(({ before, after }) => before && after && isStored(after) && !sameJson(before.hashes, after.hashes));
+  if (!replaced) return;
+  const why = "this repository keeps targets under their plain names, where new bytes would break downloads";
+  const fix = `use another name, revoke it first, or leave "plain" out of the copies setting`;
+  throw new TufsealError("unsupported", `${quoteName(replaced.name)} cannot be replaced: ${why}: ${fix}`);
+}
