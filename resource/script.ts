@@ -1,3 +1,4 @@
+import { readSync } from "node:fs";
 import { resolve } from "node:path";
 import { type EngineEvent, type Host, messageOf, printable, TufsealError, withFieldNames } from "../core/index.ts";
 import { readSource, type Source } from "./source.ts";
@@ -51,11 +52,25 @@ function emit(event: EngineEvent): void {
 }
 
 async function readRequest(): Promise<Request> {
-  const chunks: Buffer[] = [];
-  for await (const chunk of process.stdin) chunks.push(chunk);
-  const { source, version, params } = parseObject(Buffer.concat(chunks).toString());
+  const { source, version, params } = parseObject((await readStdin()).toString());
   const host = { env: process.env, emit };
   return { source: readSource(source), version: version ?? undefined, params: params ?? {}, host };
+}
+
+/** Starting a stream takes a twentieth of a check, so that is left for a pipe that does not block. */
+async function readStdin(): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  try {
+    for (;;) {
+      const chunk = Buffer.allocUnsafe(65_536);
+      const count = readSync(0, chunk);
+      if (count === 0) break;
+      chunks.push(chunk.subarray(0, count));
+    }
+  } catch {
+    for await (const chunk of process.stdin) chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
 }
 
 function parseObject(text: string): Record<string, unknown> {

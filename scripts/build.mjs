@@ -8,7 +8,7 @@ import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
 import { build } from "esbuild";
 import { licences, packagesOf, sbom } from "./bundled-packages.mjs";
-import { codeCache } from "./code-cache.mjs";
+import { saveCodeCaches } from "./code-cache.mjs";
 import { declarations } from "./declarations.mjs";
 import { COMMON, FOR_DEPENDENCIES } from "./esbuild-options.mjs";
 
@@ -88,10 +88,14 @@ function withLauncher({ path, text }) {
   const name = basename(path, ".cjs");
   if (!EXECUTABLES.includes(name)) return { path, text };
   return [
-    { path: `${name}.bundle.cjs`, text },
-    { path: `${name}.v8cache`, text: codeCache(text, `${name}.bundle.cjs`) },
+    // One character beyond ASCII, as in a regular expression, would double the size of the source in memory.
+    { path: `${name}.bundle.cjs`, text: text.replace(/[\u0080-\uffff]/g, escaped) },
     { path, text: readFileSync(join(root, "scripts/launcher.cjs"), "utf8"), mode: 0o755 },
   ];
+}
+
+function escaped(character) {
+  return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
 }
 
 /** One copy of the engine serves both `import` and `require`. */
@@ -112,6 +116,7 @@ async function install({ path: name, text, mode = 0o644 }) {
 }
 
 for (const file of await bundles()) await install(file);
+if (EXECUTABLES.every((name) => names.includes(name))) await saveCodeCaches(outdir, EXECUTABLES);
 if (names.includes("index")) {
   await install(moduleWrapper());
   if (!options["no-types"]) await Promise.all(declarations(root).map(install));
