@@ -16,27 +16,30 @@ const THREAD_WORTH_BYTES = 48 * 1024 * 1024;
 /** More threads than this outrun any disk, and each holds about 10 MB. */
 const MOST_THREADS = 16;
 
+/** A small content has been hashed by the time that its copy is opened. */
+type OpenCopy = (index: number, digest?: Digest) => Copy;
+
 interface Pass {
   onBytes(count: number): void;
-  openCopy: ((index: number) => Copy) | undefined;
+  openCopy: OpenCopy | undefined;
   digests: Digest[];
 }
 
-type Indexed<T> = T & { index: number };
 type FileContent = Extract<Content, { file: string }>;
+type LargeFile = FileContent & { index: number };
 
 /** Hashes on every core, in bounded memory. With `openCopy`, exactly the bytes hashed are written there in the same pass. */
 export async function hashContents(
   contents: readonly Content[],
   onBytes: (count: number) => void,
-  openCopy?: (index: number) => Copy,
+  openCopy?: OpenCopy,
 ): Promise<Digest[]> {
   const pass: Pass = { onBytes, openCopy, digests: new Array(contents.length) };
-  const small: Indexed<Content>[] = [];
-  const large: Indexed<FileContent>[] = [];
+  const small: [index: number, content: Content][] = [];
+  const large: LargeFile[] = [];
   for (const [index, content] of contents.entries()) {
     if ("file" in content && content.size > SMALL_BYTES) large.push({ ...content, index });
-    else small.push({ ...content, index });
+    else small.push([index, content]);
   }
   await allFinished([hashLarge(large, pass), hashSmall(small, pass)]);
   return pass.digests;
@@ -49,13 +52,13 @@ export function checkDigest({ content, sha256 }: Pick<Artifact, "content" | "sha
   throw new TufsealError("mismatch", `${what} has the SHA-256 ${digest.sha256}, but ${sha256} was expected`);
 }
 
-async function hashSmall(contents: Indexed<Content>[], { onBytes, openCopy, digests }: Pass): Promise<void> {
+async function hashSmall(contents: [number, Content][], { onBytes, openCopy, digests }: Pass): Promise<void> {
   const buffer = Buffer.allocUnsafeSlow(SMALL_BYTES + 1);
-  for (const [position, content] of contents.entries()) {
+  for (const [position, [index, content]] of contents.entries()) {
     if (position % 256 === 255) await nextTurn();
     const bytes = "bytes" in content ? content.bytes : readSmall(content, buffer);
-    digests[content.index] = { sha256: createHash("sha256").update(bytes).digest("hex"), length: bytes.length };
-    const copy = openCopy?.(content.index);
+    digests[index] = { sha256: createHash("sha256").update(bytes).digest("hex"), length: bytes.length };
+    const copy = openCopy?.(index, digests[index]);
     try {
       if (copy) writeFileSync(copy.descriptor, bytes);
     } finally {
@@ -81,7 +84,7 @@ function readSmall({ file, size }: FileContent, buffer: Buffer): Buffer {
   }
 }
 
-async function hashLarge(files: Indexed<FileContent>[], pass: Pass): Promise<void> {
+async function hashLarge(files: LargeFile[], pass: Pass): Promise<void> {
   if (files.length === 0) return;
   // The largest go first, so that no core is left with one of them at the end.
   files.sort((a, b) => b.size - a.size);
@@ -101,7 +104,7 @@ async function hashLarge(files: Indexed<FileContent>[], pass: Pass): Promise<voi
   }
 }
 
-async function hashFile({ file, size, index }: Indexed<FileContent>, hasher: Hasher, pass: Pass): Promise<Digest> {
+async function hashFile({ file, size, index }: LargeFile, hasher: Hasher, pass: Pass): Promise<Digest> {
   const input = openInput(file);
   let copy: Copy | undefined;
   try {

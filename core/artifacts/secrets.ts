@@ -1,8 +1,10 @@
 import { createPrivateKey } from "node:crypto";
-import { readFileSync } from "node:fs";
+import { closeSync, openSync, readSync } from "node:fs";
 
 /** Key files are far smaller, and a larger file is not worth reading twice. */
 const LARGEST_KEY_FILE = 32 * 1024;
+
+const scanned = Buffer.allocUnsafeSlow(LARGEST_KEY_FILE);
 
 const VERSION_CONTROL = /(^|\/)\.(git|hg|svn|bzr|jj)(\/|$)/i;
 /** Templates that are meant to be shipped. */
@@ -38,7 +40,7 @@ export function secretKind(file: string, size: number, paths: readonly string[])
   if (size === 0 || size > LARGEST_KEY_FILE) return undefined;
   let bytes: Buffer;
   try {
-    bytes = readFileSync(file);
+    bytes = readStart(file);
   } catch {
     // What cannot be read cannot be published either, and hashing it says why.
     return undefined;
@@ -48,6 +50,16 @@ export function secretKind(file: string, size: number, paths: readonly string[])
   const text = isUtf16 ? bytes.toString("latin1").replaceAll("\0", "") : bytes.toString("latin1");
   if (file.endsWith(".npmrc") && NPM_TOKEN.test(text)) return "a file of credentials";
   return PRIVATE_KEYS.some((pattern) => pattern.test(text)) || isDerPrivateKey(bytes) ? "a private key" : undefined;
+}
+
+/** Good until the next call: a release may have thousands of files, and a buffer for each is half the cost. */
+function readStart(file: string): Buffer {
+  const descriptor = openSync(file, "r");
+  try {
+    return scanned.subarray(0, readSync(descriptor, scanned, 0, scanned.length, 0));
+  } finally {
+    closeSync(descriptor);
+  }
 }
 
 /** Every private key in DER is a sequence that starts with a one-byte version. */

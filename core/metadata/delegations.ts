@@ -95,11 +95,13 @@ function listIndex({ roles = [], keys }: Delegations): Index {
       const segments = name.split("/");
       const hash = byPrefix.size ? sha256(name) : "";
       const hashed = prefixLengths.flatMap((length) => byPrefix.get(hash.slice(0, length)) ?? []);
-      const matched = [...(byFolder.get(segments[0] as string) ?? []), ...(byFolder.get("*") ?? [])].filter((at) => {
+      const matched = (byFolder.get(segments[0] as string) ?? []).concat(byFolder.get("*") ?? []).filter((at) => {
         globs[at] ??= (roles[at]?.paths ?? []).map(compileGlob);
         return globs[at].some((glob) => glob(segments));
       });
-      return [...new Set([...hashed, ...matched])].sort((a, b) => a - b).map((at) => edges[at] as Edge);
+      const positions = hashed.concat(matched);
+      const ordered = positions.length > 1 ? [...new Set(positions)].sort((a, b) => a - b) : positions;
+      return ordered.map((at) => edges[at] as Edge);
     },
   };
 }

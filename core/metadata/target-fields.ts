@@ -40,13 +40,13 @@ function fieldsOf({ custom }: TargetEntry): JsonObject {
 }
 
 function readMemberships(value: Value): DraftMembership[] {
-  const all = asList(value, ({ name, order, signed, keep, prefix }) => ({
-    name: asText(name) ?? "",
-    order: asCount(order) ?? 0,
-    ...(typeof signed === "string" && { signed }),
-    ...(asCount(keep) && { keep: asCount(keep) }),
-    ...(typeof prefix === "string" && { prefix }),
-  }));
+  const all = asList(value, ({ name, order, signed, keep, prefix }) => {
+    const membership: DraftMembership = { name: asText(name) ?? "", order: asCount(order) ?? 0 };
+    if (typeof signed === "string") membership.signed = signed;
+    if (asCount(keep)) membership.keep = asCount(keep);
+    if (typeof prefix === "string") membership.prefix = prefix;
+    return membership;
+  });
   return all?.filter(({ name }) => name !== "") ?? [];
 }
 
@@ -84,9 +84,12 @@ export function isExecutable(entry: TargetEntry): boolean {
 
 /** The entry with these fields set, or removed where undefined or empty. */
 export function withTargetFields(entry: TargetEntry, fields: TargetFields): TargetEntry {
-  const all = Object.entries({ ...fieldsOf(entry), ...fields });
-  const kept = all.filter(([, value]) => value !== undefined && !(Array.isArray(value) && value.length === 0));
-  return { ...entry, custom: { ...asObject(entry.custom), [TARGET_FIELD]: Object.fromEntries(kept) } };
+  const kept = { ...fieldsOf(entry) };
+  for (const [name, value] of Object.entries(fields)) {
+    if (value !== undefined && !(Array.isArray(value) && value.length === 0)) kept[name] = value;
+    else if (name in kept) delete kept[name];
+  }
+  return { ...entry, custom: { ...asObject(entry.custom), [TARGET_FIELD]: kept } };
 }
 
 /** The entry without its place in a release or draft. Undefined if that was its last. */

@@ -1,6 +1,7 @@
 import { dictionary, isObject, type Json, type JsonObject } from "../json.ts";
 import type { TargetEntry, Targets } from "./documents.ts";
 import { EXTENSION, extensionOf, withExtension } from "./extension.ts";
+import { asObject } from "./lenient.ts";
 import { releasesAndDrafts } from "./target-fields.ts";
 
 // A role's permanent record of what was revoked or replaced, so that an old job that runs again cannot put it back.
@@ -58,6 +59,12 @@ export function withdrawalsOf(body: Targets): Withdrawals {
     if (!recorded.has(`replaced ${name}`)) add("/", { cause: "replaced", release: name });
   known.set(body, all);
   return all;
+}
+
+/** False for most roles, which spares a large release the search for each name. */
+export function hasRecords(body: Targets): boolean {
+  const { withdrawn, retired, revoked, replaced } = asObject(body[EXTENSION]);
+  return [withdrawn, retired, revoked, replaced].some(Boolean);
 }
 
 /** The records about a name, each with its key: the name itself, or a folder above it. */

@@ -130,6 +130,14 @@ test("large files, and more small ones than are flushed one by one, are stored b
   expect(ws.tree("repo/targets/a/b")).toEqual(Object.fromEntries(digests.map(({ sha256 }) => [`${sha256}.x`, sha256])));
 });
 
+test("files for a new folder are stored if another writer makes that folder meanwhile, or two have one name", async () => {
+  const { ws, store } = repository();
+  const uploads = ["one", "two", "two"].map((text) => uploadOf({ bytes: Buffer.from(text) }));
+  const digests = await store.upload(uploads, () => void ws.write("repo/targets/a/b/other", ""));
+  const stored = digests.slice(0, 2).map(({ sha256 }) => `${sha256}.x`);
+  expect(Object.keys(ws.tree("repo/targets/a/b")).sort()).toEqual([...stored, "other"].sort());
+});
+
 test("one unexpected hash stores nothing", async () => {
   const { ws, store } = repository();
   const sha256 = createHash("sha256").update("good").digest("hex");

@@ -148,9 +148,9 @@ class Signing {
   private async route(overlay: RoleOverlay, artifacts: readonly Artifact[], role?: string): Promise<Routed[]> {
     const routed: Routed[] = [];
     for (const artifact of artifacts) {
-      const found = await route(overlay, this.publisher.keyring, artifact.name, role);
+      const { step, published } = await route(overlay, this.publisher.keyring, artifact.name, role);
       const hasPast = hasWithdrawals(await overlay.lookUp(artifact.name), artifact.name, this.options.release);
-      routed.push({ artifact, ...found, hasPast });
+      routed.push({ artifact, step, published, hasPast, known: undefined });
     }
     return routed;
   }

@@ -16,7 +16,8 @@ export async function checkEntryEffect(
   allow: Allowance,
 ): Promise<void> {
   const effects = new Map(effect.targets.map((one) => [one.name, one]));
-  const written = new Set(changes.flatMap(({ role, name, after }) => (after ? [`${role}\n${name}`] : [])));
+  const written = new Map<string, string[]>();
+  for (const { role, name, after } of changes) if (after) written.set(name, [...(written.get(name) ?? []), role]);
   for (const { role, name, before: old, after: entry } of changes) {
     const found = effects.has(name) ? effects.get(name)?.after : (await before.lookUp(name)).found;
     const isNew =
@@ -27,7 +28,7 @@ export async function checkEntryEffect(
       const holder = found ? `role ${ownerOf(found.step)} lists that name first` : "their search ends before it";
       outdated(`clients would not get ${quoteName(name)} from role ${role}: ${holder}`);
     }
-    if (found && effects.has(name) && !allow.uncover && !written.has(`${found.step.role}\n${name}`)) {
+    if (found && effects.has(name) && !allow.uncover && !written.get(name)?.includes(found.step.role)) {
       const problem = `role ${ownerOf(found.step)} also lists ${quoteName(name)}, and clients would get that one`;
       outdated(`${problem}: revoke it there too, or let them by naming the role to revoke from (--role)`);
     }

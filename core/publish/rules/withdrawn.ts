@@ -3,7 +3,7 @@ import { sameJson } from "../../metadata/canonical.ts";
 import type { TargetEntry } from "../../metadata/documents.ts";
 import { placeOf, wasRetired } from "../../metadata/retired.ts";
 import { membershipsOf, promotionOf, releasesAndDrafts } from "../../metadata/target-fields.ts";
-import { isNamedRelease, undoes, type Withdrawal, withdrawalsAbout } from "../../metadata/withdrawals.ts";
+import { hasRecords, isNamedRelease, undoes, type Withdrawal, withdrawalsAbout } from "../../metadata/withdrawals.ts";
 import { revokedWords } from "../../trust/gone.ts";
 import type { Step } from "../../trust/lookup.ts";
 import { type Found, ownerOf } from "../../trust/lookup.ts";
@@ -25,6 +25,7 @@ export interface Objection {
 /** Whether any role on the name's path has a record that could stand against it. */
 export function hasWithdrawals({ visited }: Lookup, name: string, release: string | undefined): boolean {
   return visited.some(({ body }) => {
+    if (!hasRecords(body)) return false;
     if (release && wasRetired(body, name, release)) return true;
     return withdrawalsAbout(body, name).some(([key, withdrawal]) => key === name || withdrawal.release === release);
   });
@@ -32,6 +33,7 @@ export function hasWithdrawals({ visited }: Lookup, name: string, release: strin
 
 /** The revocations and replacements that signing this entry would undo. */
 export function objectionsTo({ visited, found }: Lookup, name: string, entry: TargetEntry): Objection[] {
+  if (!visited.some(({ body }) => hasRecords(body))) return [];
   const records = visited.flatMap(({ step, body }) => {
     return withdrawalsAbout(body, name).map(([key, withdrawal]) => ({
       name,

@@ -6,10 +6,10 @@ import { systemCode } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
 import type { Entry, Store, StorePath, Upload } from "../store.ts";
 import { attempt, diskError, isAbsent } from "./disk-error.ts";
-import { flushFiles, flushFolders } from "./flush.ts";
+import { flushFolders } from "./flush.ts";
 import { replaceIf } from "./replace.ts";
 import { DirectorySource } from "./source.ts";
-import { StagedCopy } from "./staged-copy.ts";
+import { StagedFiles } from "./staged-files.ts";
 import { Staging } from "./staging.ts";
 
 const NO_HARD_LINKS = ["EPERM", "ENOTSUP", "ENOSYS", "EISDIR"];
@@ -51,22 +51,23 @@ export class DirectoryStore extends DirectorySource implements Store {
   async upload(uploads: readonly Upload[], onBytes: (count: number) => void): Promise<Digest[]> {
     if (uploads.length === 0) return [];
     return this.#writing(this.location, async (staging) => {
-      const staged = uploads.map(() => staging.newPath());
+      const staged = new StagedFiles(staging);
+      const files: string[] = [];
+      const fileFor = (at: number, digest: Digest): string => {
+        const upload = uploads[at] as Upload;
+        checkDigest(upload, digest);
+        files[at] ??= this.fileOf(upload.pathFor(digest.sha256));
+        return files[at];
+      };
       try {
         const contents = uploads.map(({ content }) => content);
-        const digests = await hashContents(contents, onBytes, (at) => new StagedCopy(staging, staged[at] as string));
-        const files = uploads.map((upload, at) => {
-          checkDigest(upload, digests[at] as Digest);
-          return this.fileOf(upload.pathFor((digests[at] as Digest).sha256));
-        });
-        await flushFiles(staged);
-        const folders = new Set(files.map((file) => dirname(file)));
-        for (const folder of folders) staging.makeFolder(folder);
-        for (const [at, file] of files.entries()) renameSync(staged[at] as string, file);
-        await staging.flushNames(folders);
+        const digests = await hashContents(contents, onBytes, (at, digest) =>
+          staged.open(at, digest && fileFor(at, digest)),
+        );
+        await staged.place(digests.map((digest, at) => fileFor(at, digest)));
         return digests;
       } catch (error) {
-        for (const file of staged) rmSync(file, { force: true });
+        staged.discard();
         throw error;
       }
     });
