@@ -115,6 +115,16 @@ test("a revocation that waited behind a replacement is reported as lost while th
   expect(await isReported()).toBe(false);
 });
 
+test("a signed change of a setting is reported as lost when the setting has been given a third value", async () => {
+  const s = await site([team("pkg", { bins: 2 })]);
+  const setBins = (bins) => s.configure((config) => Object.assign(config.delegations[0], { bins }));
+  await setBins(4);
+  await s.job("apply", { yes: true, keys: ["pkg"] });
+  await setBins(8);
+  await s.job("apply", { yes: true });
+  expect(await exitCodes(s)).toEqual([1, 1]);
+});
+
 test("a release or revocation over two roles, of which one needs approval, goes out whole", async () => {
   const s = await site([team("cli"), team("server", { keys: [key("cli"), key("review")], threshold: 2 })]);
   for (const name of ["cli/a", "server/a"]) s.write(`out/${name}`, name);

@@ -55,6 +55,13 @@ describe.each([0, 4])("with %i bins", (bins) => {
     await ws.ok(promote("v1"));
   });
 
+  test("a channel's key does not revoke the whole release, also after it has revoked one copy", async () => {
+    const ws = await twoReleases(bins);
+    await ws.ok(promote("v1"));
+    await ws.ok(["revoke", "stable/app/old.txt"]);
+    expect((await refused(ws, ["revoke", "--release", "v1", ...holding("stable")])).message).toContain("role app");
+  });
+
   test("a copy whose original was retired is withdrawn with its release, or named", async () => {
     const ws = await twoReleases(bins);
     await ws.ok(promote("v1"));

@@ -80,6 +80,7 @@ export async function selectRelease(
     isCopy(entry) ? undefined : releasesAndDrafts(entry).find(({ name }) => name === release)?.order;
   const matches = paths?.length ? pathMatcher(paths) : () => true;
   const holders = new Map<string, Found[]>();
+  const revokedWhole: { step: Step }[] = [];
   for (const [owner, body] of roles) {
     for (const [name, entry] of Object.entries(body.targets)) {
       if (orderOf({ entry }) !== undefined && matches(name) && !holders.has(name))
@@ -89,23 +90,17 @@ export async function selectRelease(
       .flat()
       .filter(({ cause }) => cause !== "replaced");
     if ([...records, ...(extensionOf(body).revoked ?? [])].some((one) => one.release === release)) {
-      selection.revokedIn.push(await requireRole(overlay, owner));
+      const step = await requireRole(overlay, owner);
+      selection.revokedIn.push(step);
+      if (records.some((one) => one.cause === "release" && one.release === release)) revokedWhole.push({ step });
     }
   }
   const isMember = (found: Found): boolean => orderOf(found) !== undefined && isUnder(found.step, role);
   const members = sortByCodePoint([...holders.keys()]).flatMap((name) => holders.get(name)?.find(isMember) ?? []);
   const mine = await withKeyAtHand(keyring, members);
   const [first] = members;
-  if (
-    first &&
-    mine.length === 0 &&
-    (
-      await withKeyAtHand(
-        keyring,
-        selection.revokedIn.map((step) => ({ step })),
-      )
-    ).length > 0
-  ) {
+  // A retry finds only what other teams have under that name.
+  if (first && mine.length === 0 && (await withKeyAtHand(keyring, revokedWhole)).length > 0) {
     selection.warnings.add(staysWith(first, release));
     return selection;
   }

@@ -52,7 +52,10 @@ async function isRedone(live: RoleOverlay, { documents }: Parked, waiting: Waiti
     remaining.push({ role, owner: role, before: (await live.latest(role))?.signed, after });
   }
   const linesOf = (revisions: Revision[]): string[] => {
-    return differences(revisions).flatMap((one) => (one.subject === "target" ? [] : JSON.stringify(one)));
+    // A setting counts by its new value alone, since the old one may be another by now.
+    return differences(revisions).flatMap(({ role, action, subject, detail }) =>
+      subject === "target" ? [] : `${role} ${action === "remove"} ${subject} ${detail.replace(/ .* → /, " ")}`,
+    );
   };
   const open = new Set(linesOf(remaining));
   if (linesOf(wanted).some((line) => open.has(line))) return false;

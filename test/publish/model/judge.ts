@@ -3,9 +3,9 @@ import assert from "node:assert";
 import { readFileSync } from "node:fs";
 import type { Clients } from "../../support/python-clients.ts";
 import { contentOf, type Fact, FORGED, factsOf, type Intent, inPart } from "./facts.ts";
-import { NAMES, namesOf, teamOf } from "./layout.ts";
+import { DELEGATIONS, NAMES, namesOf, teamOf } from "./layout.ts";
 import { type Facts, Ledger, type Seen } from "./ledger.ts";
-import { readStore, type Stored, waitingDigests } from "./store.ts";
+import { hasMetadata, readMetadata, readStore, type Stored, waitingDigests } from "./store.ts";
 import { shapeOf, wantedShape } from "./trust-shape.ts";
 import { Waiting } from "./waiting.ts";
 import { DAY, type World } from "./world.ts";
@@ -49,6 +49,19 @@ export class Judge {
   listed(team?: string): Fact[] {
     const roles = [...this.stored.roles].filter(([role]) => !team || teamOf(role) === team);
     return listedIn(roles).filter((one) => contentOf(one) !== FORGED);
+  }
+
+  /** What a role that is emptied may bring to light: also the entries of a role whose parent's file is lost. */
+  uncoverable(): Fact[] {
+    const { roles, versions } = this.stored;
+    const fileOf = (role: string) => `${versions.get(role)}.${role}`;
+    const cutOff = DELEGATIONS.filter(
+      ({ name, parent }) => parent && !roles.has(parent) && hasMetadata(this.world.store, fileOf(name)),
+    );
+    return [
+      ...this.listed(),
+      ...listedIn(cutOff.map(({ name }) => [name, readMetadata(this.world.store, fileOf(name)).signed])),
+    ];
   }
 
   /** `written` lists the paths that have changed, where that is known. */

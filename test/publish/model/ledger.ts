@@ -130,6 +130,9 @@ function checkDone(seen: Seen, intent: Intent, intents: Intent[]): void {
   }
   const restoring = others.filter(({ restores }) => restores);
   for (const one of intent.revokes ?? []) {
-    assert(!seen.live.has(one) || all(restoring, "adds").has(one), `clients still get what was revoked: ${one}`);
+    assert(
+      !seen.live.has(one) || all(restoring, "adds", "mayAdd").has(one),
+      `clients still get what was revoked: ${one}`,
+    );
   }
 }

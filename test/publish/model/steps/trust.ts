@@ -43,8 +43,10 @@ export function applyJob(play: Play, flags: Flags): Job {
       mayDrop: [
         ...dropped.flatMap((team) => heldBy(play, team)),
         ...witness.flatMap((team) => overwritten(play, team)),
+        // Clients get nothing from a role that does not verify, so its removal takes no --strand.
+        ...removed.flatMap((team) => heldBy(play, team)).filter((one) => play.judge.seen.broken.has(nameOf(one))),
       ],
-      mayAdd: [...play.judge.listed(), ...witness.flatMap(adopted)],
+      mayAdd: [...play.judge.uncoverable(), ...witness.flatMap(adopted)],
       mayBreak: strand || dropped.length > 0 ? [...REKEYED, ...dropped].flatMap(namesOf) : [],
     };
   };
@@ -56,7 +58,7 @@ export function witnessJob(play: Play, role: string, empty: boolean): Job {
     trust: `witness ${role}`,
     empties: empty,
     mayDrop: empty ? heldBy(play, role) : overwritten(play, role),
-    mayAdd: [...play.judge.listed(), ...(empty ? [] : adopted(role))],
+    mayAdd: [...play.judge.uncoverable(), ...(empty ? [] : adopted(role))],
   });
   return { command: "witness", request: { role, empty, yes: true }, roles: [role], intent };
 }
