@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { type PublicKey, toKeyObject } from "../metadata/public-key.ts";
 import * as der from "./der.ts";
-import { toPem } from "./local/pem.ts";
+import { toPem } from "./local/to-pem.ts";
 import type { Signer } from "./signer.ts";
 
 const OIDS = {

@@ -1,6 +1,7 @@
 import { TufsealError } from "../../errors.ts";
 import type { JsonObject } from "../../json.ts";
 import { asObject, asText } from "../../metadata/lenient.ts";
+import { toPem } from "./to-pem.ts";
 
 /** What stands before the seed in an Ed25519 key's PKCS#8, and before the point in its SPKI. */
 const ED25519 = { private: "302e020100300506032b657004220420", public: "302a300506032b6570032100" };
@@ -22,7 +23,7 @@ export function pemOfJsonKey(text: string, source: string): string {
   const [label, hex] = secret
     ? ["PRIVATE KEY", ED25519.private + secret.slice(0, 64)]
     : ["PUBLIC KEY", ED25519.public + shared];
-  return `-----BEGIN ${label}-----\n${Buffer.from(hex, "hex").toString("base64")}\n-----END ${label}-----\n`;
+  return toPem(label, Buffer.from(hex, "hex").toString("base64"));
 }
 
 function parsed(text: string): JsonObject {

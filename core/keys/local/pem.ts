@@ -2,6 +2,7 @@ import { createPrivateKey, createPublicKey, type KeyObject, X509Certificate } fr
 import { hasCode, TufsealError } from "../../errors.ts";
 import { CERTIFICATE_FIELD, type PublicKey, toKeyObject, toPublicKey } from "../../metadata/public-key.ts";
 import { pemOfJsonKey } from "./json-keys.ts";
+import { toPem } from "./to-pem.ts";
 
 interface Block {
   label: string;
@@ -72,10 +73,6 @@ function blocksOf(text: string, source: string): Block[] {
     const cipher = headers.get("DEK-Info");
     return { label, headers, pem: toPem(label, base64, cipher && `Proc-Type: 4,ENCRYPTED\nDEK-Info: ${cipher}\n\n`) };
   });
-}
-
-export function toPem(label: string, base64: string, headers = ""): string {
-  return `-----BEGIN ${label}-----\n${headers}${base64.replace(/.{1,64}/g, "$&\n")}-----END ${label}-----\n`;
 }
 
 /** OpenSSL's own messages help nobody, so they are dropped. */

@@ -1,7 +1,8 @@
 import { createCipheriv, type KeyObject, pbkdf2, randomBytes } from "node:crypto";
 import { promisify } from "node:util";
 import type { PublicKey } from "../../metadata/public-key.ts";
-import { certificateOf, publicPem, toPem } from "./pem.ts";
+import { certificateOf, publicPem } from "./pem.ts";
+import { toPem } from "./to-pem.ts";
 
 export interface KeyPair {
   key: PublicKey;
