@@ -8,6 +8,7 @@ import {
   messageOf,
   parkedConfigWarning,
   type Result,
+  roleVersions,
   run,
   TufsealError,
 } from "../core/index.ts";
@@ -122,7 +123,7 @@ function factsOf(result: Outcome): Step["facts"] {
     ...("retired" in result && { retired: result.retired?.join(", ") }),
     ...("to" in result && { to: result.to }),
     ...("revoked" in result && { revoked: String(result.revoked.length) }),
-    published: result.roles.map(({ role, version }) => `${role} v${version}`).join(", "),
+    published: roleVersions(result.roles),
     waiting: result.pending.map(({ role, reason }) => `${role}: ${reason}`).join("\n"),
   };
 }

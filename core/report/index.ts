@@ -10,8 +10,8 @@ export { describePlan, describeProposal, describeReview } from "./changes.ts";
 export { withFieldNames } from "./field-names.ts";
 export { statusPage } from "./page.ts";
 export { describeStatus } from "./status.ts";
-export { formatBytes, printable } from "./text.ts";
-export { describeWrite, parkedConfigWarning } from "./writes.ts";
+export { formatBytes, printable, shellWord } from "./text.ts";
+export { describeWrite, parkedConfigWarning, roleVersions } from "./writes.ts";
 
 const describers = {
   init: writes.describeInit,

@@ -1,7 +1,6 @@
 import type { StatusResult } from "../results.ts";
 import { html } from "./html.ts";
-
-const shellWord = (word: string): string => (/^[\w./:=@+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+import { shellWord } from "./text.ts";
 
 /** How to fetch the newest release, and the pin that this rests on. */
 export function fetchSection({ url, store, rootSha256, releases = [] }: StatusResult) {

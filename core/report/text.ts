@@ -84,3 +84,8 @@ export function relativeTime(time: string, now: string): string {
   if (hours >= 2) span = hours >= 48 ? counted(Math.round(hours / 24), "day") : counted(hours, "hour");
   return minutes > 0 ? `in ${span}` : `${span} ago`;
 }
+
+/** Quoted where a POSIX shell needs it. */
+export function shellWord(word: string): string {
+  return /^[\w./:=@+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}

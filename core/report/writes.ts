@@ -4,13 +4,30 @@ import { columns, counted, firstOf, formatBytes, indent, paragraph, section } fr
 
 type Write = Pick<results.WriteResult, "outcome" | "dryRun" | "roles" | "pending">;
 
+/** Bins are named by their role and a number in hex. Fewer such names than this are listed one by one. */
+const FOLDED_FROM = 4;
+
+/** The published versions on one line, with each role's bins as one item. */
+export function roleVersions(roles: Write["roles"]): string {
+  const groups = new Map<string, string[]>();
+  for (const { role, version } of roles) {
+    const pattern = role.replace(/-[0-9a-f]+$/, "-*");
+    const group = groups.get(pattern) ?? [];
+    group.push(`${role} v${version}`);
+    groups.set(pattern, group);
+  }
+  const items = [...groups].flatMap(([pattern, group]) => {
+    return group.length < FOLDED_FROM ? group : `${pattern} (${group.length} roles)`;
+  });
+  return firstOf(items).join(", ");
+}
+
 function writeLines({ outcome, dryRun, roles, pending }: Write): string[] {
   const parked = outcome === "parked" ? ["The change would be parked, to wait for other keys."] : [];
   if (dryRun) return [...parked, "This was a dry run: nothing changed."];
-  const versions = firstOf(roles.map(({ role, version }) => `${role} v${version}`));
   return [
     ...(outcome === "unchanged" ? ["Nothing changed."] : []),
-    ...(roles.length > 0 ? [`Published ${versions.join(", ")}.`] : []),
+    ...(roles.length > 0 ? [`Published ${roleVersions(roles)}.`] : []),
     ...section(
       "Parked, not yet published:",
       pending.flatMap((proposal) => proposalLines({ ...proposal, changes: [] })),
@@ -29,14 +46,15 @@ export function describeInit(result: results.InitResult): string {
     ...writeLines(result),
     `Repository: ${result.store}`,
     ...(result.rootSha256 ? [`Root SHA-256: ${result.rootSha256}`] : []),
-    ...(result.outcome === "published" ? [nextSteps(result.created)] : []),
+    ...(result.outcome === "published" ? [nextSteps(result)] : []),
   ]);
 }
 
-function nextSteps(created: string[]): string {
-  const keys = created.some((name) => name.startsWith("file:"))
-    ? " Back up the keys, and keep the root's offline."
-    : "";
+function nextSteps({ created, found }: results.InitResult): string {
+  const backUp = [...created, ...found].some((name) => name.startsWith("vault:"))
+    ? " Back up the key files. If one is the root's, keep it offline."
+    : " Back up the keys, and keep the root's offline.";
+  const keys = created.some((name) => name.startsWith("file:")) ? backUp : "";
   return `Commit the config and the pinned root, which consumers need too.${keys}`;
 }
 

@@ -1,4 +1,5 @@
 import { relative, sep } from "node:path";
+import { shellWord } from "../../core/index.ts";
 import { githubIssuer } from "../github/host.ts";
 import { type Binding, vaultKeys } from "../model/identity.ts";
 import { authMount, type Site } from "../model/site.ts";
@@ -21,16 +22,16 @@ export function setupScript(site: Site, bindings: Binding[], folder: string): st
     "# Run it with an administrator's token after each change. VAULT_CLI names the vault or bao program.",
     "# Jobs keep their old keys until the change is merged and published. With --prune they lose them at once.",
     "set -eu",
-    `[ -n "\${VAULT_ADDR:-}" ] || export VAULT_ADDR=${word(address)}`,
-    ...(namespace ? [`export VAULT_NAMESPACE=${word(namespace)}`] : []),
-    `prefix=${word(site.prefix)}`,
-    `transit=${word(transitMount(site))}`,
-    `owner=${word(ownerLine(site))}`,
-    `branch=${word(site.branch)}`,
-    `config=${word(relative(folder, site.config.file).replaceAll(sep, "/"))}`,
+    `[ -n "\${VAULT_ADDR:-}" ] || export VAULT_ADDR=${shellWord(address)}`,
+    ...(namespace ? [`export VAULT_NAMESPACE=${shellWord(namespace)}`] : []),
+    `prefix=${shellWord(site.prefix)}`,
+    `transit=${shellWord(transitMount(site))}`,
+    `owner=${shellWord(ownerLine(site))}`,
+    `branch=${shellWord(site.branch)}`,
+    `config=${shellWord(relative(folder, site.config.file).replaceAll(sep, "/"))}`,
     FUNCTIONS,
     'mount secrets transit "$transit"',
-    ...(kvMount ? [`mount secrets kv-v2 ${word(kvMount)}`] : []),
+    ...(kvMount ? [`mount secrets kv-v2 ${shellWord(kvMount)}`] : []),
     ...site.platforms.map((platform) => `issuer ${authMount(site, platform)} ${issuerOf(site, platform)}`),
     "",
     ...vaultKeys(...Object.values(roles), ...delegations).map((key) => `key ${keyName(key)}`),
@@ -44,9 +45,9 @@ export function setupScript(site: Site, bindings: Binding[], folder: string): st
 }
 
 function issuerOf(site: Site, platform: Platform): string {
-  if (platform === "github") return word(githubIssuer(site));
+  if (platform === "github") return shellWord(githubIssuer(site));
   const url = site.pipelines.concourse?.url;
-  return url ? word(url) : `"\${CONCOURSE_URL:-}"`;
+  return url ? shellWord(url) : `"\${CONCOURSE_URL:-}"`;
 }
 
 function roleCommand(site: Site, { platform, identity, audience = site.audience, claims }: Binding): string {
@@ -62,9 +63,4 @@ function roleCommand(site: Site, { platform, identity, audience = site.audience,
   };
   const lines = Object.entries(role).map(([key, value]) => `  "${key}": ${JSON.stringify(value)}`);
   return `role ${authMount(site, platform)} ${identity.name} <<'JSON'\n{\n${lines.join(",\n")}\n}\nJSON\n`;
-}
-
-/** One word for the shell. */
-function word(text: string): string {
-  return /^[\w./:@-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }

@@ -1,6 +1,9 @@
 import { expect, test } from "vitest";
+import { workspace } from "../support/cli.ts";
+import { bareRepository, commitFiles, gitProgram } from "../support/git.ts";
 import { goTuf, pythonTuf, serveFolder, tufJs } from "../support/peers.ts";
 import { shipping, signing } from "../support/shipping.ts";
+import { Simulator } from "../support/simulator.ts";
 
 for (const peer of [pythonTuf, goTuf, tufJs]) {
   test.skipIf(!peer.available)(`${peer.name} follows a channel through a promotion and a roll-back`, async () => {
@@ -57,6 +60,33 @@ test("status warns of a role that has outgrown its file, and no longer once it h
   await ws.ok(["sign", "many", "--prefix", "app/v1", "--no-upload", ...custom]);
   expect((await ws.ok(["status"])).stderr).toMatch(/role app has outgrown a single file .*bins/);
   ws.write("tufseal.yml", ws.read("tufseal.yml").replace('paths: ["app/**"]', "$&, bins: 16"));
-  await ws.ok(["apply", "--yes"]);
+  const { stdout } = await ws.ok(["apply", "--yes"]);
+  expect(stdout).toMatch(/^Published app v3, app-\* \(16 roles\), snapshot v3, timestamp v3\.$/m);
   expect((await ws.ok(["status"])).stderr).toBe("");
+});
+
+test("status warns of a role with bins and no index, as another tool writes it", async () => {
+  const ws = workspace();
+  const repository = new Simulator(ws.path("repository"));
+  repository.delegate("targets", "app", { paths: ["app/*"] });
+  repository.delegateSuccinctly("app", "app", 1);
+  repository.publish();
+  const { stderr } = await ws.run(["status", "--store", "repository", "--root", "repository/metadata/1.root.json"]);
+  expect(stderr).toMatch(/^warning: .*role app .*index.*tufseal apply --upgrade/m);
+});
+
+test.skipIf(!gitProgram)("status warns of a git branch at half of what GitHub Pages serves", async () => {
+  const warningsAt = async (length: number) => {
+    const ws = workspace();
+    const repository = new Simulator(ws.path("repository"));
+    repository.body("targets").targets["disk.img"] = { length, hashes: { sha256: "0".repeat(64) } };
+    repository.publish();
+    const files = Object.keys(ws.tree("repository")).map((name) => [name, ws.read(`repository/${name}`)]);
+    const remote = await bareRepository();
+    await commitFiles(remote, "gh-pages", Object.fromEntries(files));
+    const store = `git+file://${remote}#gh-pages`;
+    return (await ws.run(["status", "--store", store, "--root", "repository/metadata/1.root.json"])).stderr;
+  };
+  expect(await warningsAt(500_000_001)).toMatch(/^warning: .*GitHub Pages stops at 1 GB.*tufseal gc --artifacts/m);
+  expect(await warningsAt(500_000_000)).not.toContain("GitHub Pages");
 });
