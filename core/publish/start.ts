@@ -57,6 +57,11 @@ export async function startRepository(
     const message = `the key type is ignored: ${store.location} holds a repository already, which keeps its keys`;
     session.host.emit({ type: "warning", message });
   }
+  if (result.written && layout.roles.root.keys.some((ref) => ref.startsWith("vault:"))) {
+    const message =
+      "The root key is in Vault, and can replace every other key. Let no CI job sign with it; an offline key is safer.";
+    session.host.emit({ type: "info", message });
+  }
   if (result.written?.outcome === "parked") {
     return { ...result.written, store: store.location, created: [...created, changeFile], found, rootSha256: "" };
   }

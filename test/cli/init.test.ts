@@ -80,3 +80,9 @@ test("init says which keys it found, and --key-type is never dropped without a w
   expect(ws.exists("second/metadata/1.root.json")).toBe(false);
   expect((await ws.json(["init", "--config", "second.yml"])).found).toHaveLength(6);
 });
+
+test("key generate names the public file that it writes", async () => {
+  const ws = workspace();
+  expect((await ws.ok(["key", "generate", "file:keys/app.pem"])).stderr).toMatch(/^Wrote keys\/app\.pub: /);
+  expect(ws.read("keys/app.pub")).toContain("PUBLIC KEY");
+});

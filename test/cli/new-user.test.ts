@@ -3,6 +3,7 @@ import { describe, expect, test } from "vitest";
 import { workspace } from "../support/cli.ts";
 import { resource } from "../support/resource.ts";
 import { useVault, vaultProgram } from "../support/vault.ts";
+import { TEAMS } from "../support/workspace.ts";
 
 describe.skipIf(!vaultProgram)("with one Vault", () => {
   const vault = useVault();
@@ -13,6 +14,17 @@ describe.skipIf(!vaultProgram)("with one Vault", () => {
     const keysOf = (ws) => Object.keys(JSON.parse(ws.read("root.json")).signed.keys);
     expect(keysOf(staging).filter((id) => keysOf(production).includes(id))).toEqual([]);
     expect((await staging.run(["list", "--root", production.path("root.json")])).code).toBe(1);
+  });
+
+  test("init says that the root's key is in Vault, also beside key files", async () => {
+    const [plain, mixed] = [workspace(vault.env), workspace(vault.env)];
+    mixed.write("tufseal.yml", TEAMS.replace("file:keys/root.pem", "vault:mixed-root"));
+    for (const ws of [plain, mixed]) {
+      const { stdout, stderr } = await ws.ok(["init", "--vault"]);
+      expect(stdout).not.toContain("keep the root's offline");
+      expect(stderr).toContain("The root key is in Vault");
+      expect(stdout.includes("Back up")).toBe(ws === mixed);
+    }
   });
 });
 

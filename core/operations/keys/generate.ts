@@ -1,5 +1,7 @@
+import { relative } from "node:path";
 import { TufsealError } from "../../errors.ts";
 import { keyInfo } from "../../keys/key-info.ts";
+import { KeyFileNames } from "../../keys/local/file-names.ts";
 import type { KeyResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import { DEFAULT_KEY_TYPE } from "../../schema/key-types.ts";
@@ -14,6 +16,10 @@ export async function keyGenerate(session: Session, input: Input<"keyGenerate">)
     const what = ref.startsWith("file:") ? `${ref} or its .pub file` : ref;
     const fix = 'choose another name, or replace a role\'s key with "rotate"';
     throw new TufsealError("refused", `${what} exists, and a key is never overwritten: ${fix}`);
+  }
+  if (ref.startsWith("file:")) {
+    const publicFile = relative(session.host.cwd, new KeyFileNames(ref.slice("file:".length)).publicKey());
+    session.host.emit({ type: "info", message: `Wrote ${publicFile}: the public key, which is safe to commit` });
   }
   const [created] = await presentVersions(session, ref);
   return { key: keyInfo(ref, created) };
