@@ -12,6 +12,11 @@ p, li, h3 { overflow-wrap: anywhere }
 pre { white-space: pre-wrap; overflow-wrap: anywhere; user-select: all }
 pre span { display: inline-block; max-width: 100% }
 code { font: .87em ui-monospace, monospace }
+th code { font-weight: bold }
+a { color: inherit }
+.command { display: inline-block; max-width: 100%; padding: 0 .3em; border-radius: 4px; background: #8882; user-select: all }
+.reason::first-letter { text-transform: uppercase }
+.scroll + p { margin-top: .8rem }
 small { display: block; color: var(--dim); font-size: .87em; font-weight: normal }
 .scroll { overflow-x: auto }
 table { border-collapse: collapse; width: 100% }

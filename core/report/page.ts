@@ -13,6 +13,13 @@ function time(moment: string | undefined) {
   return moment && html`<time datetime="${moment}">${moment.replace(/T(\d\d:\d\d).*Z$/, " $1 UTC")}</time>`;
 }
 
+/** A message, with the commands that it quotes set as code. */
+function withCommands(message: string) {
+  return message
+    .split(/"(tufseal [^"]*)"/)
+    .map((part, at) => (at % 2 ? html`<code class="command">${part}</code>` : html`${part}`));
+}
+
 function keyItem(id: string, signed: boolean, ref: string | undefined) {
   const state = signed ? html`<span class="good">signed</span>` : html`<span class="dim">not signed</span>`;
   return html`<li><code title="${id}">${ref ?? shortId(id)}</code> ${state}</li>`;
@@ -51,17 +58,22 @@ function proposalBox({ role, state, reason, digest, releases, changes, needs }: 
   );
   return html`<section class="box">
 <h3>${[role, ...releases].join(" · ")} <span class="state ${state}">${state}</span></h3>
-<p>${reason}<small>Digest <code>${digest}</code></small></p>
+<p class="reason">${withCommands(reason)}<small>Digest <code>${digest}</code></small></p>
 <ul class="plain">${changeItems}${more > 0 && html`<li class="dim">and ${more} more</li>`}</ul>${needLists}
 </section>`;
 }
 
-function verdict({ problems, artifacts }: StatusResult) {
+function verdict({ problems, artifacts, pending }: StatusResult) {
   if (problems.length > 0) {
-    const items = problems.map((problem) => html`<li>${problem}</li>`);
+    const items = problems.map((problem) => html`<li>${withCommands(problem)}</li>`);
     return html`<div class="box verdict bad"><strong>${counted(problems.length, "problem")}</strong><ul>${items}</ul></div>`;
   }
   const stored = artifacts !== undefined && ` Verified ${counted(artifacts, "stored artifact")}.`;
+  const dead = pending.filter(({ state }) => state === "stale" || state === "invalid").length;
+  if (dead > 0) {
+    const title = `${counted(dead, "pending change")} can no longer be published.`;
+    return html`<div class="box verdict warn"><strong>${title}</strong> <a href="#pending">See what to do.</a>${stored}</div>`;
+  }
   return html`<div class="box verdict good"><strong>No problems found.</strong>${stored}</div>`;
 }
 
@@ -87,7 +99,7 @@ ${fetchSection(status)}
 <thead><tr><th>Role and paths</th><th>Version</th><th>Expires</th><th>Holds</th><th>Signatures</th></tr></thead>
 <tbody>${status.roles.map((role) => roleRow(role, status.checkedAt))}</tbody>
 </table></div>
-<h2>Pending changes</h2>
+<h2 id="pending">Pending changes</h2>
 ${status.pending.length > 0 ? status.pending.map(proposalBox) : html`<p class="dim">None.</p>`}
 </body>
 </html>`.markup;

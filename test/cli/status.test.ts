@@ -1,6 +1,8 @@
+import { rmSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { workspace } from "../support/cli.ts";
-import { shipping, signing } from "../support/shipping.ts";
+import { resource } from "../support/resource.ts";
+import { holding, shipping, signing, watcherSource } from "../support/shipping.ts";
 import { Simulator } from "../support/simulator.ts";
 import { systemTool } from "../support/tools.ts";
 import { initialised, TEAMS } from "../support/workspace.ts";
@@ -122,4 +124,30 @@ test("the page lists releases and channels, and its command fetches the newest",
   const words = (await consumer.spawn(["sh", "-c", `printf '%s\\n' ${command}`]).done).stdout.trim().split("\n");
   await consumer.ok(words);
   expect(consumer.read("download/app/v2/tool.tgz")).toBe("two");
+});
+
+test("pending warns of a role that does not exist, unless a waiting change makes it", async () => {
+  const ws = await initialised(TEAMS);
+  const warnings = async (role: string) => (await ws.ok(["pending", "--role", role])).stderr;
+  expect(await warnings("web")).toMatch(/^warning: there is no role "web".*\n$/);
+  for (const role of ["root", "targets", "app"]) expect(await warnings(role)).toBe("");
+  const watcher = resource(ws, watcherSource(ws, { watch: "pending", role: "web" }));
+  expect(await watcher.check()).toEqual([]);
+
+  await ws.ok(["key", "generate", "file:keys/web.pem"]);
+  ws.write("tufseal.yml", `${TEAMS}  - { name: web, keys: [file:keys/web.pem], paths: ["web/**"] }\n`);
+  rmSync(ws.path("keys/snapshot.pem"));
+  expect((await ws.json(["apply", "--yes"])).outcome).toBe("parked");
+  expect(await warnings("web")).toBe("");
+});
+
+test("the page does not say that all is well above a stale change", async () => {
+  const ws = await shipping();
+  await ws.ok([...signing(ws, "v1", ["a"], "dual"), ...holding("first")]);
+  expect((await ws.ok(["status", "--html"])).stdout).toContain("No problems");
+  await ws.ok(["rotate", "dual", "--yes"]);
+  const { stdout } = await ws.ok(["status", "--html"]);
+  expect(stdout).toContain('class="state stale"');
+  expect(stdout).toContain("1 pending change can no longer be published");
+  expect(stdout).not.toContain("No problems");
 });

@@ -1,3 +1,4 @@
+import { quoteName } from "../../artifacts/names.ts";
 import { extensionOf } from "../../metadata/extension.ts";
 import { describeProposals } from "../../publish/pending/describe.ts";
 import { openForReview, readRelatedQueues } from "../../publish/pending/read.ts";
@@ -6,6 +7,7 @@ import { RoleOverlay } from "../../publish/state/role-overlay.ts";
 import type { PendingResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import type { Repository } from "../../trust/repository.ts";
 
 export async function pending(session: Session, { role }: Input<"pending">): Promise<PendingResult> {
   const repository = await openForReview(session);
@@ -15,10 +17,23 @@ export async function pending(session: Session, { role }: Input<"pending">): Pro
     await readRelatedQueues(repository, roles),
     session.host.now(),
   );
+  // Only a warning: a pipeline may watch a role before the config that makes it is applied.
+  for (const name of await unknownRoles(repository, roles ?? [])) {
+    const message = `there is no role ${quoteName(name)}: "tufseal status" lists the roles`;
+    session.host.emit({ type: "warning", message });
+  }
   const { countersigned = [] } = extensionOf(repository.snapshot.signed);
   const published = countersigned.filter((one) => !roles || roles.includes(one.role));
   return {
     pending: describeProposals(reviewed.filter(({ queues }) => !roles || queues.some((one) => roles.includes(one)))),
     published: [...new Set(published.map(({ proposal }) => proposal))],
   };
+}
+
+/** Those that are neither published nor made by a waiting change, which waits under the role's parent. */
+async function unknownRoles(repository: Repository, roles: readonly string[]): Promise<string[]> {
+  const unpublished = roles.filter((role) => !/^(root|snapshot|timestamp)$/.test(role) && !repository.entryOf(role));
+  if (unpublished.length === 0) return [];
+  const waiting = (await readRelatedQueues(repository)).flatMap(({ entries }) => entries);
+  return unpublished.filter((role) => !waiting.some((one) => "documents" in one && one.documents.has(role)));
 }
