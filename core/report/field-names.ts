@@ -1,7 +1,7 @@
 /** The flags that the engine's messages name, as the resource and the Action spell them. */
 const FIELDS: Record<string, string> = {
   ...Object.fromEntries(
-    ["as", "config", "empty", "exclude", "expect", "release", "role", "store", "witness"].map((n) => [n, n]),
+    ["as", "config", "digest", "empty", "exclude", "expect", "release", "role", "store", "witness"].map((n) => [n, n]),
   ),
   image: "images",
   key: "keys",

@@ -72,12 +72,13 @@ async function byRelease(repository: Repository, input: Input<"get">): Promise<S
 
   const notFound = (problem: string): TufsealError =>
     new TufsealError("not-found", [`${problem}. "tufseal releases" lists what is there`, ...warnings].join("\n"));
-  if (latest)
+  if (latest && semver)
     throw notFound(
-      semver
-        ? `no release is a version in the range ${quoteName(semver)} (a version has three numbers, as in v2.0.0)`
-        : "nothing is released yet",
+      `no release is a version in the range ${quoteName(semver)} (a version has three numbers, as in v2.0.0)`,
     );
+  if (latest && (paths?.length || roles?.length)) throw notFound("no release is within these paths or roles");
+  if (latest)
+    throw new TufsealError("not-found", 'nothing is released yet: "tufseal sign FILE --release NAME" makes a release');
   const what = name ? `release ${quoteName(name)}` : `the release with digest ${digest}`;
   if (name && (await catalog.isDraft(name)) && named.length === 0)
     throw notFound(`${what} is a draft until "tufseal publish"`);

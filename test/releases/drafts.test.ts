@@ -104,3 +104,12 @@ test("the resource signs drafts and publishes them", async () => {
   expect(await app.check()).toEqual([version]);
   expect([fetched.read("a.tgz"), fetched.read("b.tgz")]).toEqual(["a", "b"]);
 });
+
+test("publish with paths names the parts of the draft that stay behind", async () => {
+  const ws = await shipping();
+  await ws.ok([...signing(ws, "v1", ["linux/a", "mac/a"]), "--draft"]);
+  const { stderr } = await ws.ok([...publish("v1"), "--path", "app/v1/linux/**"]);
+  expect(stderr).toMatch(/^warning: .*"app\/v1\/mac\/a".*\n$/);
+  expect(stderr).not.toContain("linux/a");
+  expect((await ws.ok([...publish("v1"), "--path", "app/**"])).stderr).toBe("");
+});

@@ -33,6 +33,14 @@ describe.each([0, 4])("with %i bins", (bins) => {
     await ws.ok(["publish", "--release", "v2"]);
     expect(await listed(ws)).toEqual(["app/v2/tool.tgz"]);
   });
+
+  test("revoke says that a release was retired", async () => {
+    const ws = await shipping(bins);
+    for (const name of ["v1", "v2"]) await ws.ok([...signing(ws, name), "--keep", "1"]);
+    const error = await refused(ws, ["revoke", "--release", "v1"]);
+    expect(error).toMatchObject({ code: "not-found", message: expect.stringContaining('release "v1" was retired') });
+    expect((await refused(ws, ["revoke", "--release", "v0"])).message).toContain("is not published");
+  });
 });
 
 test("under a threshold, the release and the retirement wait together", async () => {

@@ -43,3 +43,15 @@ test("a backport does not become a watcher's latest, by check or by put", async 
   expect((await watcher.check(version)).at(-1)).toEqual(latest);
   expect(await watcher.check(latest)).toEqual([latest]);
 });
+
+test("get says that a digest is a release's, and does not go with a target's name", async () => {
+  const { code, stderr } = await ws.run(["get", "app/v2.9.0/tool.tgz", "--digest", "0".repeat(64)]);
+  expect([code, stderr]).toEqual([2, expect.stringMatching(/--digest.* a whole release.*--release/)]);
+});
+
+test("with nothing released, get --latest says how a release is made", async () => {
+  const { message } = await refused(await shipping(), ["get", "--latest"]);
+  expect(message).toMatch(/^nothing is released yet.*tufseal sign/);
+  expect(message).not.toContain("tufseal releases");
+  expect((await refused(ws, ["get", "--latest", "--path", "qa/**"])).message).toMatch(/^no release .*paths/);
+});

@@ -22,6 +22,10 @@ export async function get(session: Session, input: Input<"get">): Promise<GetRes
   const { targets = [], release, digest, latest, paths } = input;
   if (input.semver && !latest)
     throw new TufsealError("usage", "semver says which release is the latest: add latest (--latest)");
+  if (digest && targets.length > 0 && !release) {
+    const fix = "drop it, or name a release (--release) in place of the files";
+    throw new TufsealError("usage", `digest (--digest) is the digest of a whole release, not of a file: ${fix}`);
+  }
   const ways = [targets.length > 0, release || digest, latest].filter(Boolean).length;
   if (ways > 1 || (ways === 0 && !paths)) {
     throw new TufsealError("usage", "give either targets, a release (--release or --latest) or paths (--path) to get");

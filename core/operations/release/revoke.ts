@@ -9,10 +9,14 @@ import { revocationOf } from "../../publish/draft/revocation.ts";
 import { notPublished, type Selection, selectRelease, selectTargets } from "../../publish/draft/selection.ts";
 import { openPublisher } from "../../publish/job.ts";
 import { publish } from "../../publish/publish.ts";
+import type { RoleOverlay } from "../../publish/state/role-overlay.ts";
 import { revocationReason } from "../../request/revoke-input.ts";
 import type { RevokeResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import { whyGone } from "../../trust/gone.ts";
+import { NO_BINS } from "../../trust/indexed-bins.ts";
+import { rolesInScope, type Scope } from "../../trust/listing.ts";
 import { chainOf, ownerOf, requireRole } from "../../trust/lookup.ts";
 
 export async function revoke(session: Session, input: Input<"revoke">): Promise<RevokeResult> {
@@ -37,7 +41,7 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
     const { revokedIn } = selection;
     const found = [...selection.found, ...copies];
     if (release && found.length + revokedIn.length + selection.problems.size === 0)
-      throw notPublished(`release ${quoteName(release)}`, role);
+      throw await noRelease(overlay, release, scope);
     const { changes, steps } = revocationOf(found, {
       cause: release ? "release" : "target",
       release,
@@ -60,4 +64,11 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
   if (reason && revoked.length === 0) last?.warnings.add("this was revoked before, and keeps the reason given then");
   for (const message of last?.warnings ?? []) host.emit({ type: "warning", message });
   return { ...result, revoked, problems: [...(last?.problems ?? [])] };
+}
+
+async function noRelease(overlay: RoleOverlay, release: string, scope: Scope): Promise<TufsealError> {
+  const what = `release ${quoteName(release)}`;
+  const gone = whyGone((await rolesInScope(overlay, scope, NO_BINS)).values(), release);
+  if (gone?.cause !== "retired") return notPublished(what, scope.roles?.[0]);
+  return new TufsealError("not-found", `${what} ${gone.words} (keep), so there is nothing left to revoke`);
 }

@@ -1,4 +1,5 @@
-import { quoteName } from "../../artifacts/names.ts";
+import { quoteName, quoteNames } from "../../artifacts/names.ts";
+import { pathMatcher } from "../../artifacts/patterns.ts";
 import { TufsealError } from "../../errors.ts";
 import type { TargetEntry } from "../../metadata/documents.ts";
 import {
@@ -65,7 +66,20 @@ export async function selectDraft(
   if (ambiguity) throw new TufsealError("refused", ambiguity);
   const owners = [...new Set(others.map(({ step }) => ownerOf(step)))];
   const warnings = owners.map((role) => `role ${role} also has a draft ${quoteName(release)}, which stays a draft`);
+  const left = await outsidePaths(overlay, keyring, release, scope);
+  if (left.length > 0)
+    warnings.push(`draft ${quoteName(release)} still holds ${quoteNames(left)}, outside these paths (--path)`);
   return { parts, published, warnings };
+}
+
+/** The names in the draft that this job could publish, and that its paths leave out. */
+async function outsidePaths(overlay: RoleOverlay, keyring: Keyring, release: string, { paths, roles }: Scope) {
+  if (!paths?.length) return [];
+  const matches = pathMatcher([...paths]);
+  // Paths are how a job gets round another team's broken role, so that must not stop it here.
+  const members = await membersOf(overlay.passingOver(), { roles }, release);
+  const left = members.filter(({ name, entry }) => !matches(name) && !promotionOf(entry) && draftIn(entry, release));
+  return (await withKeyAtHand(keyring, left)).map(({ name }) => name);
 }
 
 /** The open drafts among these targets: one for each release and role. */
