@@ -86,6 +86,7 @@ function placedWrites(store: Store, folder: MetadataFolder): Partial<Store> {
     swap: async (path, bytes, tag) => store.swap(await folder.place(path), bytes, tag),
     mayHaveLanded: (path) => [path, path.replace(FOLDER, "")].some((one) => store.mayHaveLanded?.(one)),
     remove: async (paths) => store.remove(await Promise.all(paths.map((path) => folder.place(path)))),
+    placeOf: (path) => folder.place(path),
     async stat(path) {
       const entry = await store.stat(await folder.place(path));
       return entry && { ...entry, path };

@@ -66,6 +66,8 @@ export interface Store extends Source {
    * verifies the bytes. False if `from` is absent or the server will not copy: then download and upload instead.
    */
   copy?(from: StorePath, to: StorePath): Promise<boolean>;
+  /** Where a path lies in the store, if that can differ: some repositories keep their metadata at the top. */
+  placeOf?(path: StorePath): Promise<StorePath>;
   stat(path: StorePath): Promise<Entry | undefined>;
   /** Every file below a folder such as `metadata/`, at any depth. */
   list(folder: StorePath): Promise<Entry[]>;

@@ -126,3 +126,12 @@ test("status fails for a gap in the chain of roots that its cache has passed", a
   const { code, stdout, stderr } = await s.run(["status"]);
   expect([code, stdout + stderr]).toEqual([1, expect.stringMatching(/2\.root\.json/)]);
 });
+
+test("recover to a snapshot that has lost a role's file advises a later one that has the role", async () => {
+  const s = await released();
+  lose(s, "repository/metadata/1.docs.json");
+  const { message } = await s.refused(recover(3));
+  expect(message).toMatch(/1\.docs\.json.*later snapshot.*--snapshot 4/);
+  expect(message).not.toContain("witness");
+  await s.ok(recover(4));
+});

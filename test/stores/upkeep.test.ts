@@ -1,8 +1,10 @@
+import { readdirSync, renameSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
 import { git as runGit } from "../support/git.ts";
 import { when } from "../support/store-proxy.ts";
 import { gitFilePlace, gitHttpPlace, s3Place } from "../support/stores.ts";
+import { initialised } from "../support/workspace.ts";
 import { isWrite } from "./disturb.ts";
 import { contentsOf, expectClearFailure, project, THREE_STORES } from "./project.ts";
 import { artifact, pathsIn, put } from "./writes.ts";
@@ -147,4 +149,15 @@ it.skipIf(!git.available)("a release, and a new root with its roles, are one com
   const subjects = await runGit(place.repository, "log", "--reverse", "--format=%s", "gh-pages");
   expect(subjects.split("\n")).toEqual(["Start the repository", "Release app-a", "Rotate role root"]);
   expect(await seenByPython(["app/a"])).toEqual(["app/a"]);
+});
+
+it("gc names files where they lie in a repository whose metadata is at the top", async () => {
+  const ws = await initialised();
+  await ws.ok(["sign", ws.write("a.tgz", "a")]);
+  for (const name of readdirSync(ws.path("repository/metadata")))
+    renameSync(ws.path("repository/metadata", name), ws.path("repository", name));
+  const { removed } = await ws.json(["gc", "--grace", "0s", "--dry-run"]);
+  expect(removed).toContain("1.snapshot.json");
+  expect(removed.filter((path) => !ws.exists(`repository/${path}`))).toEqual([]);
+  expect((await ws.json(["gc", "--grace", "0s"])).removed).toEqual(removed);
 });

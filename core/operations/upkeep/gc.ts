@@ -30,7 +30,7 @@ export async function gc(
   }
   return {
     dryRun,
-    removed: removed.map(({ path }) => path).sort(),
+    removed: (await Promise.all(removed.map(({ path }) => store.placeOf?.(path) ?? path))).sort(),
     bytes: removed.reduce((sum, { size }) => sum + size, 0),
   };
 }

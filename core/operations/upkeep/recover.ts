@@ -9,7 +9,7 @@ import { type Recovery, readRecovery } from "../../publish/draft/recovery-state.
 import { openPublisher, replay } from "../../publish/job.ts";
 import { publishDraft } from "../../publish/publish.ts";
 import { strandedBy, surfacedBy } from "../../publish/rules/effects.ts";
-import { faultsOf, type RoleNode, readGraph, requireIntact } from "../../publish/state/graph.ts";
+import { faultsOf, isLost, type RoleNode, readGraph, requireIntact } from "../../publish/state/graph.ts";
 import { RoleOverlay } from "../../publish/state/role-overlay.ts";
 import type { WriteResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
@@ -32,8 +32,7 @@ export async function recover(session: Session, input: Input<"recover">): Promis
       throw new TufsealError("conflict", "another job has just published: look again first");
     const basis = basisOf(recovery.live);
     const graph = await readGraph(basis.overlay, { bins: true });
-    // A later snapshot may still have the role that this one has lost.
-    if (recovery.later.length > 0) requireIntact([...graph.values()].filter((node) => hasOtherVersion(recovery, node)));
+    for (const node of graph.values()) if (isLost(node)) await requireNoLaterCopy(recovery, node);
     const { draft, lowers } = await draftRecovery(publisher, recovery, graph);
     notes = [
       ...faultsOf(graph.values()),
@@ -52,8 +51,17 @@ export async function recover(session: Session, input: Input<"recover">): Promis
   return result;
 }
 
-function hasOtherVersion({ live, later }: Recovery, { steps: [{ role }] }: RoleNode): boolean {
-  return later.some((state) => state.entryOf(role)?.version !== live.entryOf(role)?.version);
+/** A later snapshot may still have the role that this one has lost. */
+async function requireNoLaterCopy({ live, later }: Recovery, node: RoleNode): Promise<void> {
+  const { role } = node.steps[0];
+  const others = later.filter((state) => state.entryOf(role)?.version !== live.entryOf(role)?.version);
+  if (!node.failure || others.length === 0) return;
+  for (const state of others) {
+    if (!(await readGraph(new RoleOverlay(state), { bins: true })).get(role)?.verified) continue;
+    const advice = `Or name a later snapshot, which has role ${role} (--snapshot ${state.snapshot.signed.version})`;
+    throw new TufsealError(node.failure.code, `${node.failure.message}. ${advice}`);
+  }
+  requireIntact([node]);
 }
 
 /** What clients lose and get back, if the highest snapshot was the live one. */
