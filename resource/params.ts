@@ -14,7 +14,7 @@ export const identitySchema = z.pick(settingsSchema, {
   cosign_images: true,
 });
 
-const expect_file = text("A file that holds that digest, as a `get` with `watch: pending` writes it.");
+const expect_file = text("A file with the change's digest, as a `get` with `watch: pending` writes it.");
 
 /** The fields of each operation other than signing, whose fields stand in `params` itself. */
 export const operationSchemas = {

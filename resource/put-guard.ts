@@ -103,7 +103,10 @@ function requireRole({ name, roles }: Intent["targets"][number], source: Source)
 /** A put that returns the latest release needs one to be left. */
 async function guardLatest(operation: Operation, request: Request): Promise<Guard> {
   const { source } = request;
-  const { releases } = await readWatched("releases", { ...watched(source), last: 2 }, request);
+  // Paths that match nothing yet are no cause for a warning: a promotion is about to fill them.
+  const quiet = { ...request, host: { ...request.host, emit: () => {} } };
+  const asked = operation.name === "promote" ? quiet : request;
+  const { releases } = await readWatched("releases", { ...watched(source), last: 2 }, asked);
   const noRelease = (when: string) => refused(`${when}, so this put has no version to return: ${USE_STATE}`);
   // A channel's first promotion makes its first release.
   if (releases.length === 0 && operation.name === "promote") return guardNames(source);

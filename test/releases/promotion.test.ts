@@ -97,10 +97,11 @@ test("a promotion that waits for approval is not published once its release is r
 test("the resource promotes, and its put returns what the channel's watchers see", async () => {
   const ws = await twoReleases();
   const channel = resource(ws, watcherSource(ws, { paths: ["stable/app/**"] }));
-  const { version, fetched } = await channel.put({
+  const { version, fetched, log } = await channel.put({
     config: "tufseal.yml",
     promote: { release: "v2", to: "stable/app" },
   });
+  expect(log).not.toContain("warning");
   expect(await channel.check()).toEqual([version]);
   expect(fetched.read("doc/new.txt")).toBe("doc/new.txt of v2");
 });
