@@ -61,7 +61,7 @@ export async function openSession(request: Settings, choice: ConfigChoice, host:
     host.emit({ type: "warning", message: `TUFSEAL_STORE replaces the store of ${configFile}` });
   }
   if (!isPinned(request) && config?.settings.trust && settings.trust?.root !== config.settings.trust.root) {
-    host.emit({ type: "warning", message: `TUFSEAL_ROOT replaces the pin of ${configFile}` });
+    host.emit({ type: "warning", message: `TUFSEAL_ROOT replaces the trusted root of ${configFile}` });
   }
 
   const opened: Promise<{ close(): Promise<void> }>[] = [];

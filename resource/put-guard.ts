@@ -36,7 +36,7 @@ export async function guardPut(operation: Operation, request: Request): Promise<
   return (intent) => {
     if (intent.outcome === "parked") {
       throw refused(
-        "this change would be parked to wait for other keys, and a parked change is no release: " +
+        "this job lacks some of the keys, so the change would be parked (wait for approval), and give no release: " +
           "add the missing keys, or put it through a resource with `source.watch: pending`",
       );
     }
@@ -96,7 +96,7 @@ async function guardNames(source: Source): Promise<Guard> {
 function requireRole({ name, roles }: Intent["targets"][number], source: Source): void {
   if (!source.role || source.role.some((role) => role === "targets" || roles.includes(role))) return;
   throw refused(
-    `${name} belongs to the role ${roles.at(-1)}, which is outside source.role, so check would not report it`,
+    `${name} belongs to the role ${roles.at(-1)}, which is outside source.role, so check would not report it: change source.role or params.prefix`,
   );
 }
 

@@ -7,7 +7,10 @@ import { log, type Request, type Step } from "./script.ts";
 /** Verifies again what a `get` wrote. A worker's cache can stand in for a `get`, and never for a `put`. */
 export async function verifyFetched(input: string, { source, host }: Request, inputs: string): Promise<Step> {
   if (source.watch !== "releases") {
-    throw new TufsealError("usage", "params.verify needs the resource that fetched the release: `watch: releases`");
+    throw new TufsealError(
+      "usage",
+      "params.verify works only on the resource that fetched the release, with `watch: releases`",
+    );
   }
   const folder = resolve(inputs, input);
   const own = (name: string) => join(folder, OWN_FOLDER, name);

@@ -46,7 +46,7 @@ export async function expectedChecksums(
     return sha256;
   });
   const missing = [...new Set([...unused].map(({ path }) => path))];
-  if (missing.length > 0) warn?.(`${what} also has ${quoteNames(missing)}, which this does not sign`);
+  if (missing.length > 0) warn?.(`${what} also has ${quoteNames(missing)}, which this job is not signing`);
   return expected;
 }
 

@@ -60,5 +60,10 @@ export function requireCosignType(key: PublicKey, what: string): void {
 
 /** Why this job cannot sign images, if it cannot. */
 export function whyNoSigner({ wanted, signers, absent }: CosignKeys): string | undefined {
-  return absent ?? (signers.length < wanted.length ? "cosign_key has no private key here" : undefined);
+  return (
+    absent ??
+    (signers.length < wanted.length
+      ? "cosign_key has no private key here: name a key that this job can sign with"
+      : undefined)
+  );
 }

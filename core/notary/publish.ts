@@ -45,7 +45,11 @@ export async function publishToNotary(
   const { host } = session;
   return withRemote(session, { repository: request.repository, write: true }, async (read, remote) => {
     const { gun } = remote;
-    if (!remote.publish) throw new TufsealError("refused", "a trust directory is only a copy: publish to its server");
+    if (!remote.publish)
+      throw new TufsealError(
+        "refused",
+        "a Notary trust directory is only a copy: to publish, set the store to its server (notary+https://SERVER/GUN)",
+      );
     const keyring = await openKeyring(session);
     await keyring.open(gun);
     const readAll = () => read(async (one) => ({ roles: await one.roles(), state: stateOf(one) }));

@@ -38,5 +38,5 @@ export async function placeFor(
   const place = (replace && outdated) || places.find(({ entry }) => !entry);
   if (place) return { file: place.file };
   const advice = `let the role's paths cover provenance*.sigstore.json under the release's prefix`;
-  throw new TufsealError("refused", `the role has no free name for the provenance: ${advice}`);
+  throw new TufsealError("refused", `the role may not sign any name that the provenance file could have: ${advice}`);
 }

@@ -92,7 +92,7 @@ export class Keyring {
     const reasons = [...this.retired(role, authority).map(({ reason }) => reason), ...this.absences(role)];
     const wanted = `${threshold} of the keys ${[...keys.keys()].map(shortId).join(", ")}`;
     const advice = reasons.slice(0, 3).join("; ") || "give one of them with the keys setting (--key)";
-    return new TufsealError("key", `no key for role ${role} is at hand (it takes ${wanted}): ${advice}`);
+    return new TufsealError("key", `no key for role ${role} is at hand (it needs ${wanted}): ${advice}`);
   }
 
   private refsOf(role: string): readonly string[] {

@@ -95,7 +95,7 @@ export class Renewal {
       const { expires } = body;
       const usual = this.toPark.has(owner)
         ? `its renewal waits in pending/, for its holders to run "tufseal approve ${owner}"`
-        : (keyring.absences(owner)[0] ?? "its key is not at hand");
+        : (keyring.absences(owner)[0] ?? 'this job has none of its keys: run "tufseal refresh" with one');
       const tense = Date.parse(expires) <= host.now().getTime() ? "expired" : "expires";
       const misdated = isFromTheFuture(body, host.now());
       const state = misdated ? `${wrongClockProblem(owner, body)}. It` : `role ${owner} ${tense} at ${expires} and`;

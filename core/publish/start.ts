@@ -39,7 +39,7 @@ export async function startRepository(
     const existing = await existingRoot(publisher, layout, pinned);
     if (existing) return { root: existing, written: undefined };
     if (pinned) {
-      const advice = "correct the store setting, or move that pin away to start a new repository";
+      const advice = "correct the store setting, or move that root file away to start a new repository";
       throw new TufsealError(
         "refused",
         `${pinFile ?? "trust"} pins a repository, but ${store.location} holds none: ${advice}`,

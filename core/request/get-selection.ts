@@ -88,7 +88,9 @@ async function byRelease(repository: Repository, input: Input<"get">): Promise<S
     throw new TufsealError("refused", `${what} ${words}: use another release`);
   }
   if (name && named.length > 0)
-    throw notFound(`${what} no longer has the files of that version: one was replaced or revoked`);
+    throw notFound(
+      `${what} does not have that digest: the digest is wrong, or one of its files was since added, replaced or revoked`,
+    );
   throw notFound(
     `${what} ${gone?.words ?? "is not published: it was revoked or replaced, or is not visible here yet"}`,
   );

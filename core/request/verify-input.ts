@@ -21,7 +21,7 @@ export async function subjectOf(
   const given = [...(input.file ? [input.file] : []), ...(input.files ?? [])];
   if (image && given.length === 0 && !as) return { image };
   if (image || given.length === 0)
-    throw new TufsealError("usage", "give either a file (and its name, as) or an image to verify");
+    throw new TufsealError("usage", "give either a file or an image (--image) to verify");
   const found: LocalFile[] = [];
   for (const one of given) found.push(...(await filesAt(one, host)));
   if (as && found.length > 1) {

@@ -30,7 +30,10 @@ export async function openPin(trust: TrustSettings | undefined, now: Date): Prom
     throw new TufsealError("usage", "trust takes only one of root, root_sha256, keys, ca and tofu");
   }
   if (Boolean(ca) !== Boolean(subject)) {
-    throw new TufsealError("usage", "trust.ca and trust.subject go together: a CA alone would admit all its customers");
+    throw new TufsealError(
+      "usage",
+      "trust.ca and trust.subject go together: with a CA alone, anyone who has a certificate from it would be trusted",
+    );
   }
   if (threshold && !ca && !keys?.length)
     throw new TufsealError("usage", "trust.threshold needs trust.keys or trust.ca");

@@ -160,7 +160,11 @@ export class Repository implements RoleGraph {
 
   private async fetchRole(role: string, edge: Edge | undefined): Promise<Document<Targets>> {
     const entry = this.entryOf(role);
-    if (!entry) throw new TufsealError("malformed", `role ${role} is delegated to, but the snapshot does not list it`);
+    if (!entry)
+      throw new TufsealError(
+        "malformed",
+        `role ${role} is set up, but the snapshot does not list it: ask the repository's publisher to publish it`,
+      );
     const { cache, fresh } = this.options;
     const cached = unlessInvalid(fresh ? undefined : edge && cache?.load(role), (bytes) => {
       return edge && this.verify(this.trusted.matchRole(bytes, role, entry), edge);
@@ -197,7 +201,10 @@ async function fetchListed(source: Source, trusted: TrustedSet, role: string, en
   });
   if (file) return file.bytes;
   const advice = "restore that file, unless a CDN or mirror has yet to show it";
-  throw new MissingFile("store", `${path} is signed for, but missing from ${source.location}: ${advice}`);
+  throw new MissingFile(
+    "store",
+    `${path} belongs to the repository, but is missing from ${source.location}: ${advice}`,
+  );
 }
 
 /** A cached file that no longer verifies is as good as none. */

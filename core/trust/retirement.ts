@@ -25,7 +25,7 @@ export function retirementWarnings(body: Body, now: Date): string[] {
   const warnings: string[] = [];
   if (newest > 1) warnings.push(`the repository also offers TUF major version ${newest}; this tufseal reads version 1`);
   if (obsoleteAt(body) - now.getTime() < NOTICE_MS) {
-    warnings.push(`the repository becomes obsolete on ${body.becomes_obsolete}`);
+    warnings.push(`the repository gets no more updates after ${body.becomes_obsolete}`);
   }
   return warnings;
 }

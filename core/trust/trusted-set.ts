@@ -173,7 +173,7 @@ function requireVersion(what: string, body: Body, entry: MetaEntry): void {
   if (body.version !== entry.version) {
     throw new TufsealError(
       "mismatch",
-      `${what} is version ${body.version}, but version ${entry.version} was signed for`,
+      `${what} is version ${body.version}, but should be version ${entry.version}: the file was replaced, or a cache serves an old one`,
     );
   }
 }

@@ -49,7 +49,7 @@ test("checksums may lie among the files: as one list, or as a bare hash beside e
   for (const name of ["a.tgz", "b.tgz"]) ws.write(`each/${name}.sha256`, sha256(name).toUpperCase());
 
   const { stderr } = await ws.ok(["sign", "one", "--checksums", "one/SHA256SUMS"]);
-  expect(stderr).toContain('also has "lost.tgz", which this does not sign');
+  expect(stderr).toContain('also has "lost.tgz", which this job is not signing');
   expect(await listed(ws)).toEqual(["SHA256SUMS", "a.tgz", "b.tgz"]);
   await ws.ok(["sign", "each/a.tgz", "--checksums", "each/a.tgz.sha256"]);
   await ws.ok(["sign", "each", "--checksums", "each/*.sha256"]);

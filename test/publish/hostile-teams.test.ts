@@ -19,7 +19,7 @@ async function backdoored() {
   park([next("app", delegating("door", ["app/*"]), bin), first("door"), first("bin")], ["app", "evil"]);
   const events = [];
   await s.job("refresh", { keys: ONLINE }, { events });
-  expect(messages(events)).toMatch(/role app has changed whom it delegates to/);
+  expect(messages(events)).toMatch(/role app has changed the roles below it/);
   return s;
 }
 
@@ -94,7 +94,7 @@ test.each(["targets", "app"])("no unattended job lends the key of %s to a role t
     first("door"),
   ];
   park(sub([victim]));
-  await expect(s.job("approve", { yes: true })).rejects.toThrow(/alters who is trusted/);
+  await expect(s.job("approve", { yes: true })).rejects.toThrow(/alters which keys may sign/);
 
   park(sub(["evil", victim]));
   expect(await countersign()).toBe("published");

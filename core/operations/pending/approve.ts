@@ -105,9 +105,9 @@ async function doubtsOf(
     if (!canAddSignature(keyring, roles)) return undefined;
     if (!endorsed) return `no trusted key has signed ${change}, so anyone who can write the store may have made it`;
     if (documents.has("root") || documents.has("targets")) return undefined;
-    if (changesTrust) return `${change} alters who is trusted below a team's role`;
+    if (changesTrust) return `${change} alters which keys may sign below a team's role`;
     const [why] = roles.flatMap(({ role }) => borrowed.get(role) ?? []);
-    return why && `${change} is to a role that this job must not sign unread, as ${why}`;
+    return why && `${change} is to a role that this job must not sign without a review, as ${why}`;
   };
   return new Map(
     proposals.flatMap((proposal) => {
@@ -124,7 +124,7 @@ async function exportChange(
 ): Promise<ApproveResult> {
   const heads = proposals.filter((one) => !proposals.some(({ ancestors }) => ancestors.includes(one)));
   const [head] = heads;
-  if (!head) throw new TufsealError("not-found", `no change waits for signatures: "tufseal pending" lists what does`);
+  if (!head) throw new TufsealError("not-found", `no change waits for signatures: "tufseal pending" lists any others`);
   if (heads.length > 1) {
     const listed = heads.map(({ digest, queue }) => `${digest} (${queue})`).join(", ");
     throw new TufsealError("refused", `several changes wait: choose one with --expect: ${listed}`);

@@ -17,7 +17,9 @@ export async function growthWarnings(source: Source, graph: DelegationGraph, dee
     if (!verified || steps[0].edge.bin) continue;
     if (binsOf(graph, role).length > 0) {
       if (role !== "targets" && !hasIndex(verified.signed))
-        warnings.push(`watchers of role ${role} read all its bins: give it an index, with "tufseal apply --upgrade"`);
+        warnings.push(
+          `role ${role} has no index of its releases, so each check reads all its bins: add one with "tufseal apply --upgrade"`,
+        );
     } else if (verified.bytes.length > LARGE_ROLE_BYTES) {
       const bins = role === "targets" ? "move its targets to a delegation with bins" : "give it bins in the config";
       const size = formatBytes(verified.bytes.length);

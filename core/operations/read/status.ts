@@ -64,7 +64,7 @@ export async function status(session: Session, { deep, fail_within: within }: In
   for (const { role, expires, expired } of roles) {
     if (expired) problems.push(`role ${role} expired at ${expires}: renew it with "tufseal refresh"`);
     else if (expires && Date.parse(expires) <= horizon)
-      problems.push(`role ${role} expires at ${expires}, within ${within}`);
+      problems.push(`role ${role} expires at ${expires}, within ${within}: renew it with "tufseal refresh"`);
   }
   if (within) {
     for (const due of dueKeys(root.signed, graph, session.layout, horizon))

@@ -105,7 +105,7 @@ async function requireReplaceable(
     const advice = "Promote to a prefix of the channel's own, or remove these with replace (--replace)";
     throw new TufsealError(
       "conflict",
-      `${quoteName(folder)} holds targets that were not promoted to it: ${quoteNames(foreign)}. ${advice}`,
+      `${quoteName(folder)} holds files that were signed there directly, not promoted: ${quoteNames(foreign)}. ${advice}`,
     );
   }
   const held = new Set(await withKeyAtHand(keyring, [...present, ...copies]));

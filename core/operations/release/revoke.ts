@@ -24,7 +24,7 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
   const targets = [...(input.targets ?? []), ...images.map((image) => imageTargetName(parseTagged(image), prefix))];
   const release = input.release?.normalize("NFC");
   if (targets.length > 0 === (release !== undefined))
-    throw new TufsealError("usage", "give either targets or a release to revoke");
+    throw new TufsealError("usage", "give either targets or a release (--release) to revoke");
   const reason = revocationReason(input);
   const publisher = await openPublisher(session);
   const { keyring, host } = publisher;

@@ -34,7 +34,9 @@ export async function rotateDue(session: Session, { role, within, yes }: Input<"
   if (
     !dueKeys(repository.root.signed, graph, session.layout, Number.MAX_VALUE).some((one) => !role || one.role === role)
   )
-    warn(`${role ? `role ${role} has no` : "no role has a"} max_key_age, so no key ever falls due`);
+    warn(
+      `${role ? `role ${role} has no` : "no role has a"} max_key_age, so no key ever falls due: set it in the config`,
+    );
   const only = new Set<string>();
   const ready: string[] = [];
   for (const one of due) {

@@ -7,8 +7,12 @@ import { rotateDue } from "./rotate-due.ts";
 import { rotateRoles } from "./rotate-roles.ts";
 
 export async function rotate(session: Session, { role, due, within, yes }: Input<"rotate">): Promise<RotateResult> {
-  if (within && !due) throw new TufsealError("usage", "within goes with due: give both, or leave it out");
+  if (within && !due) throw new TufsealError("usage", "within needs due (--due): give both, or leave within out");
   if (due) return rotateDue(session, { role, within, yes });
-  if (!role) throw new TufsealError("usage", "name the role to rotate, or ask for those that are due");
+  if (!role)
+    throw new TufsealError(
+      "usage",
+      "name the role to rotate, or ask for those whose keys are past max_key_age (--due)",
+    );
   return { ...(await rotateRoles(session, await openPublisher(session), [role], { yes })), problems: [] };
 }

@@ -36,7 +36,9 @@ export async function witness(session: Session, { role, empty, yes }: Input<"wit
       return {
         message,
         bodies: new Map(),
-        notes: [`role ${role} has enough signatures, so there is nothing to witness`],
+        notes: [
+          `role ${role} has enough signatures, so there is nothing to witness: that is for a role whose keys were replaced`,
+        ],
       };
     }
     if (!(await keyring.holdsAny(role, authority))) throw keyring.noKey(role, authority);

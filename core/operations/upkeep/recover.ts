@@ -29,7 +29,10 @@ export async function recover(session: Session, input: Input<"recover">): Promis
     const recovery = await readRecovery(publisher, input.snapshot);
     replaced ??= { tag: publisher.tag };
     if (replaced.tag !== publisher.tag)
-      throw new TufsealError("conflict", "another job has just published: look again first");
+      throw new TufsealError(
+        "conflict",
+        'another job has just published, so nothing was changed: check with "tufseal status" whether you still need to recover',
+      );
     const basis = basisOf(recovery.live);
     const graph = await readGraph(basis.overlay, { bins: true });
     for (const node of graph.values()) if (isLost(node)) await requireNoLaterCopy(recovery, node);

@@ -79,7 +79,7 @@ async function countersignReady(publisher: Publisher) {
       countersigned.push(...ready.map(({ digest }) => digest));
       for (const { changesTrust, documents, queue } of ready) {
         if (!changesTrust || documents.has("root") || documents.has("targets")) continue;
-        const message = `role ${queue} has changed whom it delegates to, or was witnessed: check that with "tufseal plan"`;
+        const message = `role ${queue} has changed the roles below it, or was signed again with witness: check that with "tufseal plan"`;
         host.emit({ type: "warning", message });
       }
       // A change of trust may have made others stale, which the next round reports.

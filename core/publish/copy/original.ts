@@ -71,7 +71,11 @@ async function readRoots({ source, root: newest, trusted }: Repository, host: Ho
     const named = next ? extensionOf(next.signed).previous : { version, sha256: digestOf(newest) };
     const expected = named?.version === version ? named.sha256 : undefined;
     const file = await source.read(path, LIMITS.rootBytes, true);
-    if (!file && expected) throw new TufsealError("store", `${source.location} lacks ${path}: put every root back`);
+    if (!file && expected)
+      throw new TufsealError(
+        "store",
+        `${source.location} lacks ${path}: restore it from a backup, since clients need every version of the root`,
+      );
     if (!file) {
       // Another tool's repository may have dropped the roots that are older than its clients.
       host.emit({ type: "warning", message: `${source.location} lacks ${path}, so the copy's roots start after it` });

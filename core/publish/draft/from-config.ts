@@ -247,13 +247,17 @@ class RolesFromConfig {
     const later = `"tufseal witness ${name}"`;
     if (witness?.includes(name)) adopted.add(name);
     else if (orphaned.some(({ failure }) => failure) || (strand && name !== "targets" && count > 0)) {
-      notes.push(`role ${name} is left without enough signatures, and clients refuse it until ${later}`);
+      notes.push(
+        `role ${name} is not signed by enough of its current keys, so clients refuse its files until ${later}`,
+      );
       return undefined;
     } else if (orphaned.some(({ verified }) => Object.keys(verified?.signed.targets ?? {}).length > 0)) {
       adopted.add(name);
       const leave = name === "targets" ? "" : `, or --strand to leave it unsigned until ${later}`;
-      const flags = `--witness ${name} to adopt what it lists, --empty ${name} to start it empty${leave}`;
-      blockers.push(`role ${name} would be left without enough signatures for its ${count} targets: pass ${flags}`);
+      const flags = `--witness ${name} to sign them with the new keys, --empty ${name} to drop them${leave}`;
+      blockers.push(
+        `role ${name} would no longer trust the keys that signed its ${count} targets, so clients would refuse them: pass ${flags}`,
+      );
     }
     return targets;
   }

@@ -51,7 +51,7 @@ export async function route(
 
 function shadowed(name: string, holder: Step, keyring: Keyring | undefined): TufsealError {
   const role = ownerOf(holder);
-  const problem = `${quoteName(name)} is published by role ${role}, which would shadow it in any later role`;
+  const problem = `${quoteName(name)} is published by role ${role}, where clients look first, so they would never get it from another role`;
   if (keyring) return new TufsealError("key", `${keyring.noKey(role, holder.edge.authority).message}. ${problem}`);
   return new TufsealError("refused", `${problem}: sign it with role ${role}, or revoke it there first`);
 }
@@ -67,7 +67,11 @@ async function outsidePaths(overlay: RoleOverlay, name: string, wanted: string |
     const paths = (await overlay.load(overlay.top)).delegations?.roles?.flatMap(
       (role) => role.paths?.slice(0, 1) ?? [],
     );
-    if (!paths?.length) return new TufsealError("refused", `the repository delegates no paths: sign with role targets`);
+    if (!paths?.length)
+      return new TufsealError(
+        "refused",
+        `the repository has no roles below targets: sign with role targets (--role targets)`,
+      );
     return new TufsealError(
       "refused",
       `${quoteName(name)} is outside the paths of every role (${sample(paths)}). ${advice}`,

@@ -39,9 +39,9 @@ function describeValid(proposal: ValidProposal, keyring?: Keyring): Proposal {
   const needs = needsOf(proposal.roles, keyring);
   const missing = chain.find((link) => link.missing)?.missing;
   const unsigned = chain.findLast((link) => !isSigned(link));
-  let reason = `waits for the publisher: run "tufseal refresh" with the snapshot and timestamp keys`;
+  let reason = `is fully signed, and waits for the publisher: run "tufseal refresh" with the snapshot and timestamp keys`;
   if (unsigned === proposal)
-    reason = `waits for ${needs.flatMap(shortfall).join(" and ")}: run "tufseal approve" with that`;
+    reason = `waits for ${needs.flatMap(shortfall).join(" and ")}: a holder must run "tufseal approve"`;
   else if (unsigned) reason = `waits for the approval of ${shortId(unsigned.digest)}, which it builds on`;
   if (missing) reason = `${missing}: run the job that signed it again`;
   return {

@@ -57,7 +57,7 @@ export async function pendingHeads({ keyring }: Publisher, basis: Basis, queues:
       overlay = overlay.with(proposal.documents);
     } else {
       // Signing on top of it would lend this job's key to content that only another key has vouched for.
-      const problem = `the waiting change ${shortId(proposal.digest)} was signed by other keys, so this one leaves it out`;
+      const problem = `the waiting change ${shortId(proposal.digest)} was signed by other keys, so this change does not include it`;
       warnings.push(`${problem}. Once either is published, the other must be made again`);
     }
   }

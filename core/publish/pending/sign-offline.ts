@@ -85,7 +85,7 @@ async function overlayOf(
   }
   const root: Document<Root> = pinned ? await pin.root(source) : parseDocument(first.bytes, "root", "the first root");
   const overlay = new RoleOverlay(await readRepository(source, root, { now, acceptExpired: true }));
-  const caution = `no root is pinned here (--root), so the file is taken at its word: its first root has SHA-256 ${sha256(first.bytes)}`;
+  const caution = `no root is pinned here (--root), so the file is not checked against your repository. Check that its first root is yours: SHA-256 ${sha256(first.bytes)}`;
   return pinned ? { overlay } : { overlay, caution };
 }
 

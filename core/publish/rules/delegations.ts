@@ -39,13 +39,18 @@ export async function checkDelegations(
     const [{ edge, parent }] = node.steps;
     const isOwn = reattached && (!documents.has(name) || (edge.bin && name.startsWith(`${parent?.role}-`)));
     if (!was && !isOwn && stillLost && !fromTheTop && overlay.live?.entryOf(name)) {
-      refuse(`role ${name} may belong to role ${stillLost}, whose file is missing: restore or witness that role first`);
+      refuse(
+        `role ${name} may belong to role ${stillLost}, whose file is missing: restore it, or run "tufseal witness ${stillLost} --empty"`,
+      );
     }
     // The new graph holds no delegation of a role that is short of signatures.
     const hidden = (lenient.get(name)?.steps.length ?? 0) > node.steps.length;
-    if (documents.has(name) && hidden && !fromTheTop) refuse(`role ${name} has a parent that must be witnessed first`);
+    if (documents.has(name) && hidden && !fromTheTop)
+      refuse(`the role above role ${name} lacks valid signatures: sign that again first, with "tufseal witness"`);
     if (node.failure && !was?.failure && ((!fromTheTop && !allow.strand) || name === "targets")) {
-      refuse(`it would leave role ${name} without enough signatures`);
+      refuse(
+        `clients would refuse role ${name}, as too few of the keys it then trusts have signed it: sign it with its new keys in the same change`,
+      );
     }
     if (edge.bin && documents.get(name)?.signed.delegations) refuse(`the bin ${name} cannot delegate`);
     if (edge.bin && !rerouted(before, after, node)) continue;
@@ -68,7 +73,7 @@ function checkRoot(root: Root): void {
   for (const role of TOP_ROLES) {
     const authority = rootAuthority(root, role);
     if (fingerprintsOf(authority).size < authority.threshold)
-      refuse(`role ${role} has fewer usable keys than its threshold`);
+      refuse(`role ${role} has fewer usable keys than its threshold: add keys, or lower the threshold`);
   }
 }
 

@@ -25,12 +25,14 @@ export async function checkEntryEffect(
       (!sameJson(old?.hashes, entry.hashes) ||
         releasesAndDrafts(entry).length > releasesAndDrafts(old ?? entry).length);
     if (isNew && found?.step.role !== role) {
-      const holder = found ? `role ${ownerOf(found.step)} lists that name first` : "their search ends before it";
+      const holder = found
+        ? `role ${ownerOf(found.step)} lists that name first`
+        : "they stop looking before that role: check the order and paths of the roles in the config";
       outdated(`clients would not get ${quoteName(name)} from role ${role}: ${holder}`);
     }
     if (found && effects.has(name) && !allow.uncover && !written.get(name)?.includes(found.step.role)) {
       const problem = `role ${ownerOf(found.step)} also lists ${quoteName(name)}, and clients would get that one`;
-      outdated(`${problem}: revoke it there too, or let them by naming the role to revoke from (--role)`);
+      outdated(`${problem}: revoke it there too, or accept that by naming the role to revoke from (--role)`);
     }
   }
 }
@@ -41,14 +43,16 @@ export function unintendedEffects({ targets, unsigned, adopted, abandoned }: Eff
   const problems = adopted.flatMap((role) => {
     return asked(role)
       ? []
-      : `role ${role} does not verify, so it is not signed again unseen: use "tufseal witness ${role}"`;
+      : `role ${role} lacks valid signatures, so its files may have been altered: review and sign them with "tufseal witness ${role}"`;
   });
   if (allow.strand) return problems;
   const stranded = strandedBy(targets, allow);
   if (stranded.length > 0)
     problems.push(`clients would no longer get ${sampleOf(stranded)}: revoke them first, or pass --strand`);
   else if (unsigned.length > 0)
-    problems.push(`clients would refuse role ${unsigned.join(", ")}: pass --strand to go on`);
+    problems.push(
+      `clients would refuse role ${unsigned.join(", ")}, as too few of the keys it then trusts have signed it: pass --strand to go on`,
+    );
   for (const role of abandoned.filter((one) => !asked(one))) {
     problems.push(
       `role ${role} cannot be read, so its targets may be lost with it: restore its file, or pass --strand`,

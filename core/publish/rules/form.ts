@@ -95,6 +95,9 @@ function checkEntry(name: string, entry: TargetEntry): void {
 
 export function requireConsistentSnapshots(root: Root): void {
   if (root.consistent_snapshot) return;
-  const fix = `turn them on in a new root first, with "tufseal apply"`;
-  throw new TufsealError("unsupported", `the repository has no consistent snapshots, so no publish is atomic: ${fix}`);
+  const fix = `turn them on with "tufseal apply", which needs the root keys`;
+  throw new TufsealError(
+    "unsupported",
+    `the repository has no consistent snapshots (version numbers in file names), so clients could see half a publish: ${fix}`,
+  );
 }

@@ -21,7 +21,7 @@ export function checkSuccessor(draft: RoleDraft, old: number, ownDraft: boolean,
     throw new TufsealError("expired", `role ${role} expired at ${body.expires} while it waited`);
   }
   if (binding(draft).some(({ authority }) => fingerprintsOf(authority).size < authority.threshold)) {
-    refuse(`role ${role} has fewer usable keys than its threshold`);
+    refuse(`role ${role} has fewer usable keys than its threshold: add keys, or lower the threshold`);
   }
 }
 

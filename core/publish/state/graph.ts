@@ -90,7 +90,7 @@ export function isLost(node: RoleNode | undefined): boolean {
 /** One line for each role that clients refuse, with the way out. */
 export function faultsOf(nodes: Iterable<RoleNode>): string[] {
   return [...nodes].flatMap((node) => {
-    const wayOut = `. If there is no copy, start it empty with "tufseal witness ${ownerOf(node.steps[0])} --empty"`;
+    const wayOut = `. If there is no backup, drop the role's files with "tufseal witness ${ownerOf(node.steps[0])} --empty"`;
     return node.failure ? `${node.failure.message}${isLost(node) ? wayOut : ""}` : [];
   });
 }

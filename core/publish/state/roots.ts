@@ -70,7 +70,7 @@ export async function rootChain(source: Source, newest: Document<Root>): Promise
 function brokenChain({ location }: Source, version: number, absent: boolean): TufsealError {
   const path = rolePath("root", version);
   const problem = absent ? `${location} lacks ${path}` : `${path} in ${location} is not the root that was published`;
-  const advice = "Put every root back first, from a backup, a mirror or a client's cache";
+  const advice = "Restore every N.root.json first, from a backup, a mirror or a client's cache";
   const pin = absent ? "" : ", unless the pin is another repository's";
-  return new TufsealError("rollback", `${problem}, so clients cannot follow the chain of roots. ${advice}${pin}`);
+  return new TufsealError("rollback", `${problem}, so clients with an older root cannot update. ${advice}${pin}`);
 }

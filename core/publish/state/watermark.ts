@@ -18,7 +18,7 @@ export function checkWatermark({ mark, store }: Publisher, timestamp: Document<T
   const { previous } = extensionOf(timestamp.signed);
   const forked = previous?.version === mark.version && previous.sha256 !== mark.digest;
   if (version > mark.version && !forked) return;
-  const found = version < mark.version ? `version ${version}` : `another history, at version ${version}`;
+  const found = version < mark.version ? `version ${version}` : `a different version ${version}`;
   const problem = `${store.location} holds ${found}, but Vault's watermark says that version ${mark.version} was published`;
   throw new TufsealError(
     "rollback",
