@@ -36,7 +36,7 @@ export async function guardPut(operation: Operation, request: Request): Promise<
   return (intent) => {
     if (intent.outcome === "parked") {
       throw refused(
-        "this change would be parked to wait for other keys, and a parked change is no release: " +
+        "this job lacks some of the keys, so the change would be parked (wait for approval), and give no release: " +
           "add the missing keys, or put it through a resource with `source.watch: pending`",
       );
     }
@@ -96,14 +96,17 @@ async function guardNames(source: Source): Promise<Guard> {
 function requireRole({ name, roles }: Intent["targets"][number], source: Source): void {
   if (!source.role || source.role.some((role) => role === "targets" || roles.includes(role))) return;
   throw refused(
-    `${name} belongs to the role ${roles.at(-1)}, which is outside source.role, so check would not report it`,
+    `${name} belongs to the role ${roles.at(-1)}, which is outside source.role, so check would not report it: change source.role or params.prefix`,
   );
 }
 
 /** A put that returns the latest release needs one to be left. */
 async function guardLatest(operation: Operation, request: Request): Promise<Guard> {
   const { source } = request;
-  const { releases } = await readWatched("releases", { ...watched(source), last: 2 }, request);
+  // Paths that match nothing yet are no cause for a warning: a promotion is about to fill them.
+  const quiet = { ...request, host: { ...request.host, emit: () => {} } };
+  const asked = operation.name === "promote" ? quiet : request;
+  const { releases } = await readWatched("releases", { ...watched(source), last: 2 }, asked);
   const noRelease = (when: string) => refused(`${when}, so this put has no version to return: ${USE_STATE}`);
   // A channel's first promotion makes its first release.
   if (releases.length === 0 && operation.name === "promote") return guardNames(source);

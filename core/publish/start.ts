@@ -39,7 +39,7 @@ export async function startRepository(
     const existing = await existingRoot(publisher, layout, pinned);
     if (existing) return { root: existing, written: undefined };
     if (pinned) {
-      const advice = "correct the store setting, or move that pin away to start a new repository";
+      const advice = "correct the store setting, or move that root file away to start a new repository";
       throw new TufsealError(
         "refused",
         `${pinFile ?? "trust"} pins a repository, but ${store.location} holds none: ${advice}`,
@@ -56,6 +56,11 @@ export async function startRepository(
   if (input.key_type && !result.written) {
     const message = `the key type is ignored: ${store.location} holds a repository already, which keeps its keys`;
     session.host.emit({ type: "warning", message });
+  }
+  if (result.written && layout.roles.root.keys.some((ref) => ref.startsWith("vault:"))) {
+    const message =
+      "The root key is in Vault, and can replace every other key. Let no CI job sign with it; an offline key is safer.";
+    session.host.emit({ type: "info", message });
   }
   if (result.written?.outcome === "parked") {
     return { ...result.written, store: store.location, created: [...created, changeFile], found, rootSha256: "" };
