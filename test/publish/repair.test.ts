@@ -40,6 +40,23 @@ test.each(EMPTYING)("%j mends a lost role file, and keeps the role below it", as
   await s.ok(["status"]);
 });
 
+test.each(EMPTYING)("%j of a lost role keeps the revocations of its earlier versions", async (command) => {
+  const s = await released();
+  await s.job("revoke", { targets: "app/a" });
+  await s.job("sign", s.file("app/b"));
+  lose(s, "repository/metadata/4.app.json");
+  expect((await s.ok([...command, "--yes"])).stderr).toMatch(/role app .* what that version revoked/);
+  expect((await s.refused(["sign", ...s.file("app/a").files, "--prefix", "app"])).message).toContain("was revoked");
+});
+
+test("a role is not removed unasked while a release needs it, although another role has the same bytes", async () => {
+  const s = await site([team("docs"), team("spare", { paths: ["docs/*"] })]);
+  await s.job("sign", { ...s.file("docs/a"), role: "spare", release: "v1" });
+  await s.job("sign", { ...s.file("docs/a"), role: "docs", release: "v2", replace: true });
+  await s.configure((config) => config.delegations.shift());
+  expect((await s.refused(["apply", "--yes"])).message).toContain('"docs/a" in docs');
+});
+
 test("a role with bins whose file is lost is mended while another role's file is lost too", async () => {
   const s = await site([team("pkg", { bins: 2 }), team("docs")]);
   await s.job("sign", s.file("pkg/a"));

@@ -1,7 +1,9 @@
 import { quoteName } from "../../artifacts/names.ts";
 import { sameJson } from "../../metadata/canonical.ts";
-import { extensionOf, signedAt } from "../../metadata/extension.ts";
+import type { TargetEntry } from "../../metadata/documents.ts";
+import { extensionOf, type Membership, signedAt } from "../../metadata/extension.ts";
 import { releasesAndDrafts } from "../../metadata/target-fields.ts";
+import { isNamedRelease } from "../../metadata/withdrawals.ts";
 import { type Found, ownerOf } from "../../trust/lookup.ts";
 import { type Effect, type EntryChange, sampleOf, type TargetEffect } from "../differences/effect.ts";
 import type { Allowance } from "../draft/draft.ts";
@@ -61,12 +63,18 @@ export function unintendedEffects({ targets, unsigned, adopted, abandoned }: Eff
   return problems;
 }
 
-/** Published targets that clients would no longer get, or would get other bytes for. */
+/** Published targets that clients would no longer get, or would get other bytes for, or that a release would lose. */
 export function strandedBy(targets: readonly TargetEffect[], { empty, adopt }: Allowance): Found[] {
   return targets.flatMap(({ before, after }) => {
-    if (!before || sameJson(before.entry.hashes, after?.entry.hashes) || empty?.has(ownerOf(before.step))) return [];
+    if (!before || (after && standsFor(after.entry, before.entry)) || empty?.has(ownerOf(before.step))) return [];
     return after && adopt?.has(ownerOf(after.step)) ? [] : [before];
   });
+}
+
+function standsFor(entry: TargetEntry, old: TargetEntry): boolean {
+  const releases = new Set(releasesAndDrafts(entry).map(({ name }) => name));
+  const isKept = ({ name }: Membership): boolean => releases.has(name) || !isNamedRelease(name);
+  return sameJson(entry.hashes, old.hashes) && releasesAndDrafts(old).every(isKept);
 }
 
 /** Targets that clients do not get now, and would. */

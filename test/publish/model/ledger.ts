@@ -1,6 +1,6 @@
 // What has been released, revoked and parked so far, and the invariants that each step's effect is held to.
 import assert from "node:assert";
-import { bytesOf, DRAFT, type Fact, type Intent, nameOf, plainReleaseOf } from "./facts.ts";
+import { bytesOf, DRAFT, type Fact, type Intent, nameOf, plainReleaseOf, releaseOf } from "./facts.ts";
 
 /** What can be put back, when the repository goes back to an earlier snapshot. */
 export interface Facts {
@@ -43,6 +43,12 @@ export class Ledger {
   isWithdrawn = (one: Fact): boolean =>
     [plainReleaseOf(one), placeOf(one)].some((key) => this.facts.withdrawn.has(key));
 
+  /** These revocations and replacements were recorded in a file that is gone. */
+  forget(isLost: (one: string) => boolean): void {
+    for (const set of [this.facts.revoked, this.facts.replaced])
+      for (const one of set) if (isLost(one)) set.delete(one);
+  }
+
   /** The differences that none of these intents asks for. */
   unexplained(seen: Seen, intents: Intent[]): string[] {
     const { live, unsure, broken } = this.facts;
@@ -50,7 +56,10 @@ export class Ledger {
     const mayGo = all(intents, "revokes", "replaces", "mayDrop");
     const mayBreak = all(intents, "mayBreak");
     const came = [...seen.live].filter((one) => !live.has(one) && !mayCome.has(one) && !unsure.has(one));
-    const went = [...live].filter((one) => !seen.live.has(one) && !mayGo.has(one) && !unsure.has(one));
+    // Bytes that were in no release stay when they join one.
+    const bytes = new Set([...seen.live].map(bytesOf));
+    const stays = (one: Fact) => seen.live.has(one) || (releaseOf(one) === "none" && bytes.has(bytesOf(one)));
+    const went = [...live].filter((one) => !stays(one) && !mayGo.has(one) && !unsure.has(one));
     // Once the first role's entry is gone, the search goes on into a later role, which may be damaged.
     const uncovers = (name: string) =>
       seen.nearDamage.has(name) && [...live].every((one) => nameOf(one) !== name || mayGo.has(one));

@@ -53,7 +53,9 @@ export class Waiting {
     const again = [...done, ...this.open.flatMap(([, change]) => (isLost(change) ? [] : change.intents))];
     for (const [, change] of this.open) {
       const whole = change.intents.filter(({ partial }) => !partial);
-      const wanted = [...(change.wanted ?? [])];
+      // The bins that a rotation signs again may have been laid out anew.
+      const rotated = /^rotate (?!due)(.+)/.exec(change.intents[0].trust ?? "")?.[1];
+      const wanted = [...(change.wanted ?? [])].filter(([part]) => !rotated || part === rotated);
       const isInPlace = wanted.length > 0 && wanted.every(([part, value]) => shape.get(part) === value);
       const isDone = (one: Intent) => isInPlace || isRedone(one, ledger, again);
       if (isLost(change)) change.settled = whole.length === 0 || whole.some(isDone);

@@ -1,12 +1,13 @@
 // What happens to the store behind tufseal's back.
 import { createHash, createPublicKey, sign } from "node:crypto";
 import { readdirSync, readFileSync, rmSync, utimesSync } from "node:fs";
+import { isDeepStrictEqual } from "node:util";
 import { canonicalText } from "../../../support/simulator-keys.ts";
-import { FORGED, hashOf } from "../facts.ts";
+import { FORGED, hashOf, nameOf } from "../facts.ts";
 import { namesOf, teamOf } from "../layout.ts";
 import { type Play, stepKind } from "../play.ts";
 import { pick, place } from "../step.ts";
-import { hasMetadata, readQueues } from "../store.ts";
+import { hasMetadata, readMetadata, readQueues } from "../store.ts";
 
 const delegated = ({ judge }: Play) => [...judge.stored.roles.keys()].filter((role) => role !== "targets");
 
@@ -26,6 +27,14 @@ export const loseRoleFile = stepKind({
     play.log.push(`${version}.${role}.json is lost`);
     judge.damage.add(`${version}.${role}`);
     rmSync(world.path(`repository/metadata/${version}.${role}.json`));
+    // Its record of what it withdrew is gone, unless the version before has it too.
+    const recordsOf = (one: number) =>
+      hasMetadata(world.store, `${one}.${role}`) &&
+      readMetadata(world.store, `${one}.${role}`).signed["x-tufseal"].withdrawn;
+    const earlier = recordsOf(version - 1) || {};
+    const records = Object.entries(judge.stored.roles.get(role)["x-tufseal"].withdrawn ?? {});
+    const lost = records.filter(([key, list]) => !isDeepStrictEqual(list, earlier[key])).map(([key]) => key);
+    judge.ledger.forget((one) => lost.some((key) => nameOf(one).startsWith(key)));
     judge.history = judge.history.filter(({ stored }) => stored.versions.get(role) !== version);
     await judge.check({ done: { mayBreak: namesOf(teamOf(role)) } });
   },

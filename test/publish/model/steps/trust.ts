@@ -20,10 +20,11 @@ function heldBy({ judge }: Play, team: string): Fact[] {
 /** `witness` signs what it shows, whoever wrote it. */
 const adopted = (team: string) => namesOf(team).map((name) => fact(name, FORGED, "none"));
 
-/** What a forger has overwritten is not among what `witness` shows. */
-function overwritten(play: Play, team: string): Fact[] {
-  const listed = play.judge.listed(team);
-  return heldBy(play, team).filter((one) => !listed.includes(one));
+/** What a forger has overwritten, or hidden in a later role, is not among what `witness` shows. */
+function overwritten({ judge }: Play, team: string): Fact[] {
+  const { live, broken } = judge.ledger.facts;
+  const hidden = [...live].filter((one) => broken.has(nameOf(one)) && namesOf(team).includes(nameOf(one)));
+  return hidden.filter((one) => !judge.listed(team).includes(one));
 }
 
 interface Flags {

@@ -10,13 +10,15 @@ export async function runRefresh(play: Play, everyKey: boolean, conditions: Cond
   if (judge.waiting.open.length + judge.waiting.present.length > 0) await judge.checkStatus();
   const present = [...judge.waiting.changes].filter(([digest]) => judge.waiting.present.includes(digest));
   const trust = present.filter(([, { state, intents }]) => state === "ready" && intents[0].trust);
+  // A killed job's new root is written before anything else.
+  const isHalfRotated = judge.stored.timestamp["x-tufseal"].root.version > judge.stored.root.version;
   const job = { command: "refresh", request: { fail_within: "1h" }, roles: everyKey ? EVERY_ROLE : [] } as const;
   const { result, error } = await play.run(job, { ...conditions, online: conditions.online || !everyKey });
   if (!isUntroubled(conditions) || (everyKey && !conditions.online)) return;
 
   assert(result, `refresh is refused: ${error?.message}`);
   judge.waiting.checkReported("refresh", result.problems);
-  const first = trust.length === 0 || trust.some(([digest]) => result.countersigned[0] === digest);
+  const first = trust.length === 0 || isHalfRotated || trust.some(([digest]) => result.countersigned[0] === digest);
   assert(first, `a ready change of trust did not go first: ${trust.map(([digest]) => digest.slice(0, 8))}`);
   const whole = everyKey && conditions.approver && judge.seen.broken.size === 0;
   for (const [role, body] of bodiesOf(judge.stored).filter(([role]) => whole || role === "timestamp")) {

@@ -1,0 +1,61 @@
+// A role's file is also the record of what it revoked. One that is lost or forged must not take that record along.
+
+import { dictionary } from "../../json.ts";
+import { LIMITS } from "../../limits.ts";
+import { sameJson } from "../../metadata/canonical.ts";
+import type { Targets } from "../../metadata/documents.ts";
+import { parseDocument } from "../../metadata/envelope.ts";
+import { rolePath } from "../../metadata/file-names.ts";
+import { retiredIn, withRetired } from "../../metadata/retired.ts";
+import { checkSignatures } from "../../metadata/signatures.ts";
+import { withdrawalsOf, withWithdrawals } from "../../metadata/withdrawals.ts";
+import { ownerOf } from "../../trust/lookup.ts";
+import { isLost, type RoleNode, readGraph } from "../state/graph.ts";
+import { isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
+import type { TrustChange } from "./trust-change.ts";
+
+/** Jobs that died may have left gaps in the versions. */
+const VERSIONS_TRIED = 16;
+
+/** The change, with each role that does not verify given the records of its last version that does. */
+export async function withEarlierRecords(overlay: RoleOverlay, change: TrustChange): Promise<TrustChange> {
+  const graph = await readGraph(overlay, { bins: true, unsigned: true });
+  const bodies = new Map(change.bodies);
+  const notes = new Set(change.notes);
+  for (const [role, body] of change.bodies) {
+    const node = graph.get(role);
+    if (!node?.failure || body._type !== "targets") continue;
+    const earlier = await lastVerified(overlay, node);
+    if (earlier) bodies.set(role, withRecordsOf(earlier, body));
+    if (!isLost(node)) continue;
+    const problem = `a file of role ${ownerOf(node.steps[0])} is lost, and with it the record of what that version revoked or replaced`;
+    notes.add(`${problem}: do not run the jobs that signed those again`);
+  }
+  return { ...change, bodies, notes: [...notes] };
+}
+
+async function lastVerified(overlay: RoleOverlay, { steps: [{ role, edge }] }: RoleNode): Promise<Targets | undefined> {
+  const listed = overlay.versionOf(role);
+  for (let version = listed - 1; version > Math.max(0, listed - VERSIONS_TRIED); version--) {
+    try {
+      const file = await overlay.live?.source.read(rolePath(role, version), LIMITS.metadataBytes);
+      const document = file && parseDocument(file.bytes, "targets", `role ${role}`);
+      if (document && checkSignatures(document, edge.authority).met) return document.signed;
+    } catch (error) {
+      if (!isRoleFault(error)) throw error;
+    }
+  }
+  return undefined;
+}
+
+function withRecordsOf(earlier: Targets, body: Targets): Targets {
+  const withdrawals = dictionary(withdrawalsOf(body));
+  for (const [key, records] of Object.entries(withdrawalsOf(earlier))) {
+    const known = withdrawals[key] ?? [];
+    withdrawals[key] = [...known, ...records.filter((one) => !known.some((other) => sameJson(one, other)))];
+  }
+  const retired = retiredIn(body);
+  for (const [place, names] of retiredIn(earlier))
+    retired.set(place, [...new Set([...names, ...(retired.get(place) ?? [])])]);
+  return withRetired(withWithdrawals(body, withdrawals), retired);
+}
