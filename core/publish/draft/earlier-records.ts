@@ -28,7 +28,7 @@ export async function withEarlierRecords(overlay: RoleOverlay, change: TrustChan
     const earlier = await lastVerified(overlay, node);
     if (earlier) bodies.set(role, withRecordsOf(earlier, body));
     if (!isLost(node)) continue;
-    const problem = `a file of role ${ownerOf(node.steps[0])} is lost, and with it the record of what that version revoked or replaced`;
+    const problem = `a file of role ${ownerOf(node.steps[0])} is lost, and with it the record of what ${earlier ? "that version" : "it"} revoked or replaced`;
     notes.add(`${problem}: do not run the jobs that signed those again`);
   }
   return { ...change, bodies, notes: [...notes] };

@@ -16,6 +16,17 @@ function put({ world }: Play, path: string, text: string): void {
   utimesSync(world.path(`repository/${path}`), new Date(world.now), new Date(world.now));
 }
 
+/** The names and folders whose withdrawal the version before, under the same keys, does not record too. */
+function onlyRecordedIn(store: string, role: string, version: number): string[] {
+  const [current, earlier] = [version, version - 1].map((one) =>
+    hasMetadata(store, `${one}.${role}`) ? readMetadata(store, `${one}.${role}`) : undefined,
+  );
+  const signersOf = (file) => file?.signatures.map(({ keyid }) => keyid).sort();
+  const recordsOf = (file) => file.signed["x-tufseal"].withdrawn ?? {};
+  const kept = isDeepStrictEqual(signersOf(earlier), signersOf(current)) ? recordsOf(earlier) : {};
+  return Object.entries(recordsOf(current)).flatMap(([key, list]) => (isDeepStrictEqual(list, kept[key]) ? [] : [key]));
+}
+
 export const loseRoleFile = stepKind({
   weight: 1,
   choices: { at: place },
@@ -26,15 +37,9 @@ export const loseRoleFile = stepKind({
     const version = judge.stored.versions.get(role);
     play.log.push(`${version}.${role}.json is lost`);
     judge.damage.add(`${version}.${role}`);
+    const withdrawn = onlyRecordedIn(world.store, role, version);
+    judge.ledger.forget((one) => withdrawn.some((key) => nameOf(one).startsWith(key)));
     rmSync(world.path(`repository/metadata/${version}.${role}.json`));
-    // Its record of what it withdrew is gone, unless the version before has it too.
-    const recordsOf = (one: number) =>
-      hasMetadata(world.store, `${one}.${role}`) &&
-      readMetadata(world.store, `${one}.${role}`).signed["x-tufseal"].withdrawn;
-    const earlier = recordsOf(version - 1) || {};
-    const records = Object.entries(judge.stored.roles.get(role)["x-tufseal"].withdrawn ?? {});
-    const lost = records.filter(([key, list]) => !isDeepStrictEqual(list, earlier[key])).map(([key]) => key);
-    judge.ledger.forget((one) => lost.some((key) => nameOf(one).startsWith(key)));
     judge.history = judge.history.filter(({ stored }) => stored.versions.get(role) !== version);
     await judge.check({ done: { mayBreak: namesOf(teamOf(role)) } });
   },
