@@ -2,12 +2,11 @@ import { bypassedThresholds } from "../../config/bypassed-thresholds.ts";
 import type { DelegationLayout, Layout, RoleLayout } from "../../config/layout.ts";
 import { dictionary } from "../../json.ts";
 import { sameJson } from "../../metadata/canonical.ts";
-import { binName, edgesOf } from "../../metadata/delegations.ts";
-import { type Body, type Root, type Targets, TOP_ROLES, type TopRole } from "../../metadata/documents.ts";
-import { EXTENSION, extensionOf, withExtension } from "../../metadata/extension.ts";
+import { binName } from "../../metadata/delegations.ts";
+import { type Root, type Targets, TOP_ROLES, type TopRole } from "../../metadata/documents.ts";
+import { extensionOf, withExtension } from "../../metadata/extension.ts";
 import { compileGlob } from "../../metadata/glob.ts";
 import { withMaxKeyAges } from "../../metadata/key-ages.ts";
-import { asObject } from "../../metadata/lenient.ts";
 import { fingerprint } from "../../metadata/public-key.ts";
 import { EMPTY_INDEX, hasIndex, withIndex } from "../../metadata/release-index.ts";
 import { type Authority, checkSignatures, fingerprintsOf, rootAuthority } from "../../metadata/signatures.ts";
@@ -25,6 +24,7 @@ import {
   withRootAuthorities,
 } from "./bodies.ts";
 import type { Allowance } from "./draft.ts";
+import { isLeftForeign, isSameRole, withForeignPaths } from "./foreign-roles.ts";
 import type { TrustChange } from "./trust-change.ts";
 import { type ConfigKeys, wantedAuthority } from "./wanted-keys.ts";
 
@@ -110,13 +110,13 @@ class RolesFromConfig {
       withMaxKeyAges({ ...withRootAuthorities(old ?? emptyRoot(), authorities), ...fields }, Object.entries(roles)),
       { lifetime: roles.root.lifetime },
     );
-    if (!this.isSame(body, old)) this.wanted.bodies.set("root", body);
+    if (!isSameRole(body, old, this.choices.upgrade)) this.wanted.bodies.set("root", body);
   }
 
   private lifetimes(): TrustChange["lifetimes"] {
     const changed = (["snapshot", "timestamp"] as const).filter((role) => {
       const body = this.overlay.live?.[role].signed;
-      if (body && this.isLeftForeign(body)) return false;
+      if (body && isLeftForeign(body, this.choices.upgrade)) return false;
       return (body && extensionOf(body).lifetime) !== this.layout.roles[role].lifetime;
     });
     return changed.length
@@ -144,7 +144,7 @@ class RolesFromConfig {
     };
     if (!bins) {
       const children = (this.children.get(name) ?? []).map((child): [DelegationLayout, Authority] => [
-        this.withForeignPaths(child),
+        withForeignPaths(child, this.live, this.choices.upgrade),
         this.authority(child.name),
       ]);
       const limits = children.map(([child]): [string, DelegationLayout] => [child.name, child]);
@@ -190,32 +190,11 @@ class RolesFromConfig {
     return true;
   }
 
-  /** Another tool's patterns stay as they are while the config repeats them, although tufseal would expand them. */
-  private withForeignPaths(role: DelegationLayout): DelegationLayout {
-    const listed = this.live.get(role.name)?.steps[0].edge.paths;
-    const isKept = listed && !this.choices.upgrade && sameJson([...listed], role.writtenPaths);
-    return isKept ? { ...role, paths: [...listed] } : role;
-  }
-
   private define(role: string, body: Targets, authority: Authority, parents: readonly string[]): void {
     const { verified, steps = [] } = this.live.get(role) ?? {};
     const gainsParent = parents.some((name) => !steps.some(({ parent }) => parent?.role === name));
     const stands = verified && !gainsParent && checkSignatures(verified, authority).met;
-    if (!stands || !this.isSame(body, verified.signed)) this.wanted.bodies.set(role, body);
-  }
-
-  /** Another tool's role is not signed again, perhaps in a ceremony, only to record its lifetime. Its next version does. */
-  private isSame(wanted: Root | Targets, live: Root | Targets | undefined): boolean {
-    if (!live || !this.isLeftForeign(live)) return sameJson(wanted, live);
-    const { format, lifetime, ...own } = asObject(wanted[EXTENSION]);
-    const { delegations } = live as Targets;
-    const delegates = edgesOf(live as Targets).length > 0 || edgesOf(wanted as Targets).length > 0;
-    const bare = { ...wanted, [EXTENSION]: undefined, ...(!delegates && { delegations }) };
-    return sameJson(own, {}) && sameJson(bare, live);
-  }
-
-  private isLeftForeign(body: Body): boolean {
-    return !this.choices.upgrade && body[EXTENSION] === undefined;
+    if (!stands || !isSameRole(body, verified.signed, this.choices.upgrade)) this.wanted.bodies.set(role, body);
   }
 
   /** The targets that the role goes on with, or undefined if it is left unsigned. */
