@@ -1,7 +1,7 @@
 import type { ApplyResult, Difference } from "../results.ts";
 import { confirmation } from "./confirm.ts";
 import { previewOf } from "./differences/preview.ts";
-import { withEarlierRecords } from "./draft/earlier-records.ts";
+import { withLastingRecords } from "./draft/lasting-records.ts";
 import { draftTrustChange, type TrustChange } from "./draft/trust-change.ts";
 import type { Publisher } from "./job.ts";
 import { publish } from "./publish.ts";
@@ -16,7 +16,7 @@ export async function changeTrust(
   const confirm = confirmation(publisher.host, yes);
   let last: { changes: Difference[]; notes: string[] } = { changes: [], notes: [] };
   const result = await publish(publisher, async ({ overlay }) => {
-    const change = await withEarlierRecords(overlay, await changeFor(overlay));
+    const change = await withLastingRecords(overlay, await changeFor(overlay));
     const draft = await draftTrustChange(overlay, change);
     const shown = { ...(await previewOf(overlay, change, draft, publisher.keyring)), notes: change.notes ?? [] };
     last = shown;

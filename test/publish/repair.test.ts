@@ -45,7 +45,7 @@ test.each(EMPTYING)("%j of a lost role keeps the revocations of its earlier vers
   await s.job("revoke", { targets: "app/a" });
   await s.job("sign", s.file("app/b"));
   lose(s, "repository/metadata/4.app.json");
-  expect((await s.ok([...command, "--yes"])).stderr).toMatch(/role app .* what that version revoked/);
+  expect((await s.ok([...command, "--yes"])).stderr).toMatch(/role app .* record of some revocations/);
   expect((await s.refused(["sign", ...s.file("app/a").files, "--prefix", "app"])).message).toContain("was revoked");
 });
 
@@ -55,6 +55,36 @@ test("a role is not removed unasked while a release needs it, although another r
   await s.job("sign", { ...s.file("docs/a"), role: "docs", release: "v2", replace: true });
   await s.configure((config) => config.delegations.shift());
   expect((await s.refused(["apply", "--yes"])).message).toContain('"docs/a" in docs');
+});
+
+test("a revocation outlasts its role, for a role that takes over the same paths", async () => {
+  const s = await site([team("app")]);
+  await s.job("sign", s.file("app/a"));
+  await s.job("revoke", { targets: "app/a" });
+  await s.configure((config) => Object.assign(config.delegations[0], { name: "renamed" }));
+  await s.job("apply", { yes: true });
+  const again = ["sign", ...s.file("app/a").files, "--prefix", "app"];
+  expect((await s.refused(again)).message).toContain("was revoked");
+  await s.ok([...again, "--restore"]);
+  await s.ok(again);
+  expect((await s.job("plan", {})).changes).toEqual([]);
+});
+
+test("witness --empty brings back no child that an unsigned role had dropped, although the config wants one", async () => {
+  const s = await released();
+  let nightly: object;
+  await s.configure((config) => {
+    [nightly] = config.delegations.splice(1, 1);
+  });
+  await s.job("apply", { yes: true, strand: true });
+  await s.configure((config) => {
+    config.delegations[0].keys = [key("new")];
+    config.delegations.splice(1, 0, nightly);
+  });
+  await s.job("apply", { yes: true, strand: true });
+  await s.ok(["witness", "app", "--empty", "--yes"]);
+  expect(await served(s, ...NAMES)).toEqual(["absent", "absent", "docs/a"]);
+  await s.ok(["status"]);
 });
 
 test("a role with bins whose file is lost is mended while another role's file is lost too", async () => {

@@ -6,11 +6,12 @@ import { withExtension } from "../../metadata/extension.ts";
 import { changeTrust } from "../../publish/change-trust.ts";
 import { emptyTargets, withBinAuthority, withChildren, withoutChildren } from "../../publish/draft/bodies.ts";
 import { configuredChildren, readGraphPastLost } from "../../publish/draft/configured-children.ts";
+import { lastVerified } from "../../publish/draft/lasting-records.ts";
 import { lifetimeOf } from "../../publish/draft/next-version.ts";
 import { openPublisher, type Publisher } from "../../publish/job.ts";
 import { childrenOf, refuseDrift } from "../../publish/rules/drift.ts";
 import { refuse } from "../../publish/rules/refuse.ts";
-import { binsOf, claimedBy, covers, namedRole, requireIntact } from "../../publish/state/graph.ts";
+import { binsOf, claimedBy, covers, namedRole, type RoleNode, requireIntact } from "../../publish/state/graph.ts";
 import type { RoleOverlay } from "../../publish/state/role-overlay.ts";
 import type { ApplyResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
@@ -58,7 +59,7 @@ export async function witness(session: Session, { role, empty, yes }: Input<"wit
       bodies.set(name, { ...delegating, targets: dictionary(Object.fromEntries(kept)) });
     }
     const body = bodies.get(role);
-    if (empty && body) bodies.set(role, await withConfiguredChildren(publisher, overlay, role, body));
+    if (empty && body) bodies.set(role, await withConfiguredChildren(publisher, overlay, own, body));
     return { message, bodies, allow: { adopt: new Set([role]), empty: new Set(empty ? [role] : []) } };
   });
 }
@@ -67,11 +68,20 @@ export async function witness(session: Session, { role, empty, yes }: Input<"wit
 async function withConfiguredChildren(
   { session: { layout }, keyring }: Publisher,
   overlay: RoleOverlay,
-  role: string,
+  node: RoleNode,
   body: Targets,
 ) {
+  const [{ role }] = node.steps;
   if (edgesOf(body).some(({ bin }) => bin)) return withoutChildren(body);
-  if (layout) return withChildren(body, await configuredChildren(overlay, layout, keyring, role));
+  if (layout) {
+    // A child that the role had dropped still has its last file, whose targets must not come back.
+    const had = [body, await lastVerified(overlay, node)].flatMap(childrenOf).map((edge) => edge.role);
+    const configured = await configuredChildren(overlay, layout, keyring, role);
+    return withChildren(
+      body,
+      configured.filter(([{ name }]) => had.includes(name)),
+    );
+  }
   if (childrenOf(body).length === 0 && (await overlay.latest(role))) return body;
   return refuse(`only the config can tell which roles below ${role} to keep: run this with it (--config)`);
 }

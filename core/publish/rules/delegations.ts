@@ -29,9 +29,9 @@ export async function checkDelegations(
     const was = before.get(name);
     const parents = new Set(was?.steps.map(({ parent }) => parent?.role));
     const newParents = node.steps.flatMap(({ parent }) => (!parent || parents.has(parent.role) ? [] : [parent.role]));
-    // A role whose parent's file was lost goes back where it was, as does all that is below it.
+    // A role whose parent's file was lost or unsigned goes back where it was, as does all that is below it.
     const reattached =
-      !was && !node.failure && node.steps.every((step) => chainOf(step).some((above) => isLost(before.get(above))));
+      !was && !node.failure && node.steps.every((step) => chainOf(step).some((above) => before.get(above)?.failure));
     if (newParents.length > 0 && !documents.has(name) && !reattached) {
       refuse(`it delegates to role ${name} without a version that the role signed`);
     }

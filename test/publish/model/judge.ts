@@ -5,7 +5,7 @@ import type { Clients } from "../../support/python-clients.ts";
 import { contentOf, type Fact, FORGED, factsOf, type Intent, inPart } from "./facts.ts";
 import { DELEGATIONS, NAMES, namesOf, teamOf } from "./layout.ts";
 import { type Facts, Ledger, type Seen } from "./ledger.ts";
-import { hasMetadata, readMetadata, readStore, type Stored, waitingDigests } from "./store.ts";
+import { hasMetadata, readMetadata, readProposal, readStore, type Stored, waitingDigests } from "./store.ts";
 import { shapeOf, wantedShape } from "./trust-shape.ts";
 import { Waiting } from "./waiting.ts";
 import { DAY, type World } from "./world.ts";
@@ -138,6 +138,13 @@ export class Judge {
   async checkStatus(done: Intent[] = []): Promise<void> {
     const { result } = await this.world.run("status", {});
     if (!result) return assert(this.seen.broken.size > 0, "status cannot read a repository that clients can");
+    // A backup may lack an approval, and so does the queue of an approver who was killed.
+    for (const { digest, state } of result.pending) {
+      const dual = state === "stale" && readProposal(this.world.store, digest).get("dual");
+      if (dual && dual.signatures.length < 2)
+        Object.assign(this.waiting.changes.get(digest) ?? {}, { wasReady: false });
+    }
+
     this.waiting.update(result.pending, this.ledger, shapeOf(this.stored), done);
     this.waiting.checkReported("status", result.problems);
     const [failure] = this.seen.broken.values();

@@ -49,6 +49,13 @@ export function readQueues(store: string): Map<string, string> {
   return new Map(files.map((file) => [file, readFileSync(join(folder, file), "utf8")]));
 }
 
+/** The roles of a waiting change, as its queue holds them. */
+export function readProposal(store: string, digest: string) {
+  const proposals = [...readQueues(store).values()].flatMap((text) => JSON.parse(text).proposals);
+  const files = Object.entries<string>(proposals.find((one) => one.digest === digest).roles);
+  return new Map(files.map(([role, text]) => [role, JSON.parse(text)]));
+}
+
 export function waitingDigests(store: string): string[] {
   return [...readQueues(store).values()].flatMap((text) => JSON.parse(text).proposals.map(({ digest }) => digest));
 }

@@ -1,5 +1,5 @@
 // Who is trusted, as a flat list, so that the model can tell when a change of trust has been made by other means.
-import { readQueues, type Stored } from "./store.ts";
+import { readProposal, type Stored } from "./store.ts";
 
 /** The keys of each role, and the bins of each team. */
 export type Shape = Map<string, string | undefined>;
@@ -16,9 +16,7 @@ export function shapeOf({ root, roles }: Pick<Stored, "root" | "roles">): Shape 
 
 /** The parts of the shape that a waiting change would alter, with their new values. */
 export function wantedShape(store: string, stored: Stored, digest: string): Shape {
-  const proposals = [...readQueues(store).values()].flatMap((text) => JSON.parse(text).proposals);
-  const files = Object.entries<string>(proposals.find((one) => one.digest === digest).roles);
-  const bodies = new Map(files.map(([role, text]) => [role, JSON.parse(text).signed]));
+  const bodies = new Map([...readProposal(store, digest)].map(([role, { signed }]) => [role, signed]));
   const before = shapeOf(stored);
   const after = shapeOf({ root: bodies.get("root") ?? stored.root, roles: new Map([...stored.roles, ...bodies]) });
   const altered = [...before.keys(), ...after.keys()].filter((part) => before.get(part) !== after.get(part));

@@ -57,7 +57,9 @@ export class Waiting {
       const rotated = /^rotate (?!due)(.+)/.exec(change.intents[0].trust ?? "")?.[1];
       const wanted = [...(change.wanted ?? [])].filter(([part]) => !rotated || part === rotated);
       const isInPlace = wanted.length > 0 && wanted.every(([part, value]) => shape.get(part) === value);
-      const isDone = (one: Intent) => isInPlace || isRedone(one, ledger, again);
+      // A role that was only to be emptied because it was damaged may be whole again after a recovery.
+      const isMended = (one: Intent) => one.empties && wanted.length === 0 && ledger.facts.broken.size === 0;
+      const isDone = (one: Intent) => isInPlace || isMended(one) || isRedone(one, ledger, again);
       if (isLost(change)) change.settled = whole.length === 0 || whole.some(isDone);
     }
   }

@@ -37,7 +37,9 @@ export const loseRoleFile = stepKind({
     const version = judge.stored.versions.get(role);
     play.log.push(`${version}.${role}.json is lost`);
     judge.damage.add(`${version}.${role}`);
-    const withdrawn = onlyRecordedIn(world.store, role, version);
+    // Bins, with their records, go with the file that lays them out.
+    const hasBins = delegated(play).some((other) => other !== role && teamOf(other) === role);
+    const withdrawn = hasBins ? namesOf(role) : onlyRecordedIn(world.store, role, version);
     judge.ledger.forget((one) => withdrawn.some((key) => nameOf(one).startsWith(key)));
     rmSync(world.path(`repository/metadata/${version}.${role}.json`));
     judge.history = judge.history.filter(({ stored }) => stored.versions.get(role) !== version);

@@ -1,4 +1,4 @@
-// A role's file is also the record of what it revoked. One that is lost or forged must not take that record along.
+// A role's file is also the record of what it revoked. One that is lost, forged or removed must not take that along.
 
 import { dictionary } from "../../json.ts";
 import { LIMITS } from "../../limits.ts";
@@ -8,17 +8,18 @@ import { parseDocument } from "../../metadata/envelope.ts";
 import { rolePath } from "../../metadata/file-names.ts";
 import { retiredIn, withRetired } from "../../metadata/retired.ts";
 import { checkSignatures } from "../../metadata/signatures.ts";
-import { withdrawalsOf, withWithdrawals } from "../../metadata/withdrawals.ts";
-import { ownerOf } from "../../trust/lookup.ts";
+import { type Withdrawals, withdrawalsOf, withWithdrawals } from "../../metadata/withdrawals.ts";
+import { chainOf, ownerOf } from "../../trust/lookup.ts";
 import { isLost, type RoleNode, readGraph } from "../state/graph.ts";
 import { isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
 import type { TrustChange } from "./trust-change.ts";
+import { overlayAfter } from "./trust-change.ts";
 
 /** Jobs that died may have left gaps in the versions. */
 const VERSIONS_TRIED = 16;
 
-/** The change, with each role that does not verify given the records of its last version that does. */
-export async function withEarlierRecords(overlay: RoleOverlay, change: TrustChange): Promise<TrustChange> {
+/** A role that does not verify gets the records of its last version that does. A removed role leaves its own to its parent. */
+export async function withLastingRecords(overlay: RoleOverlay, change: TrustChange): Promise<TrustChange> {
   const graph = await readGraph(overlay, { bins: true, unsigned: true });
   const bodies = new Map(change.bodies);
   const notes = new Set(change.notes);
@@ -28,13 +29,24 @@ export async function withEarlierRecords(overlay: RoleOverlay, change: TrustChan
     const earlier = await lastVerified(overlay, node);
     if (earlier) bodies.set(role, withRecordsOf(earlier, body));
     if (!isLost(node)) continue;
-    const problem = `a file of role ${ownerOf(node.steps[0])} is lost, and with it the record of what ${earlier ? "that version" : "it"} revoked or replaced`;
-    notes.add(`${problem}: do not run the jobs that signed those again`);
+    const problem = `a file of role ${ownerOf(node.steps[0])} is lost, and perhaps the record of some revocations with it`;
+    notes.add(`${problem}: do not run the jobs of revoked or replaced releases again`);
+  }
+  const after = await readGraph(overlayAfter(overlay, change), { unsigned: true });
+  for (const node of graph.values()) {
+    const [step] = node.steps;
+    if (after.has(ownerOf(step))) continue;
+    const heir = chainOf(step).findLast((role) => after.has(role)) ?? "";
+    const [body, removed] = [bodies.get(heir), node.verified?.signed ?? (await lastVerified(overlay, node))];
+    if (removed && body?._type === "targets") bodies.set(heir, withRecords(body, revocationsOf(removed)));
   }
   return { ...change, bodies, notes: [...notes] };
 }
 
-async function lastVerified(overlay: RoleOverlay, { steps: [{ role, edge }] }: RoleNode): Promise<Targets | undefined> {
+export async function lastVerified(
+  overlay: RoleOverlay,
+  { steps: [{ role, edge }] }: RoleNode,
+): Promise<Targets | undefined> {
   const listed = overlay.versionOf(role);
   for (let version = listed - 1; version > Math.max(0, listed - VERSIONS_TRIED); version--) {
     try {
@@ -48,14 +60,24 @@ async function lastVerified(overlay: RoleOverlay, { steps: [{ role, edge }] }: R
   return undefined;
 }
 
-function withRecordsOf(earlier: Targets, body: Targets): Targets {
+/** Without those about every name, which would stop other teams' releases. */
+function revocationsOf(body: Targets): Withdrawals {
+  const named = Object.entries(withdrawalsOf(body)).filter(([key]) => key !== "/");
+  return Object.fromEntries(named.map(([key, records]) => [key, records.filter(({ cause }) => cause !== "replaced")]));
+}
+
+function withRecords(body: Targets, added: Withdrawals): Targets {
   const withdrawals = dictionary(withdrawalsOf(body));
-  for (const [key, records] of Object.entries(withdrawalsOf(earlier))) {
+  for (const [key, records] of Object.entries(added)) {
     const known = withdrawals[key] ?? [];
     withdrawals[key] = [...known, ...records.filter((one) => !known.some((other) => sameJson(one, other)))];
   }
+  return withWithdrawals(body, withdrawals);
+}
+
+function withRecordsOf(earlier: Targets, body: Targets): Targets {
   const retired = retiredIn(body);
   for (const [place, names] of retiredIn(earlier))
     retired.set(place, [...new Set([...names, ...(retired.get(place) ?? [])])]);
-  return withRetired(withWithdrawals(body, withdrawals), retired);
+  return withRetired(withRecords(body, withdrawalsOf(earlier)), retired);
 }
