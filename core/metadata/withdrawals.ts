@@ -1,4 +1,5 @@
 import { dictionary, isObject, type Json, type JsonObject } from "../json.ts";
+import { sameJson } from "./canonical.ts";
 import type { TargetEntry, Targets } from "./documents.ts";
 import { EXTENSION, extensionOf, withExtension } from "./extension.ts";
 import { asObject } from "./lenient.ts";
@@ -73,6 +74,11 @@ export function withdrawalsAbout(body: Targets, name: string): [key: string, wit
   const keys = ["/", name];
   for (let at = name.indexOf("/"); at >= 0; at = name.indexOf("/", at + 1)) keys.push(name.slice(0, at + 1));
   return keys.flatMap((key) => all[key]?.map((one): [string, Withdrawal] => [key, one]) ?? []);
+}
+
+/** The known records, and then those of the added ones that are new. */
+export function mergedRecords(known: readonly Withdrawal[] | undefined, added: readonly Withdrawal[]): Withdrawal[] {
+  return [...(known ?? []), ...added.filter((one) => !known?.some((other) => sameJson(one, other)))];
 }
 
 /** The body with these records. The short lists lose what has no record, or it would count as one again. */

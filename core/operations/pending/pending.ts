@@ -1,4 +1,5 @@
 import { quoteName } from "../../artifacts/names.ts";
+import { isTopRole } from "../../metadata/documents.ts";
 import { extensionOf } from "../../metadata/extension.ts";
 import { describeProposals } from "../../publish/pending/describe.ts";
 import { openForReview, readRelatedQueues } from "../../publish/pending/read.ts";
@@ -32,7 +33,7 @@ export async function pending(session: Session, { role }: Input<"pending">): Pro
 
 /** Those that are neither published nor made by a waiting change, which waits under the role's parent. */
 async function unknownRoles(repository: Repository, roles: readonly string[]): Promise<string[]> {
-  const unpublished = roles.filter((role) => !/^(root|snapshot|timestamp)$/.test(role) && !repository.entryOf(role));
+  const unpublished = roles.filter((role) => !isTopRole(role) && !repository.entryOf(role));
   if (unpublished.length === 0) return [];
   const waiting = (await readRelatedQueues(repository)).flatMap(({ entries }) => entries);
   return unpublished.filter((role) => !waiting.some((one) => "documents" in one && one.documents.has(role)));

@@ -1,11 +1,10 @@
 import type { DelegationLayout } from "../../config/layout.ts";
 import { dictionary } from "../../json.ts";
-import { sameJson } from "../../metadata/canonical.ts";
 import { binIndex, binName } from "../../metadata/delegations.ts";
 import type { DelegatedRole, Delegations, RoleKeys, Root, Targets, TopRole } from "../../metadata/documents.ts";
 import type { PublicKey } from "../../metadata/public-key.ts";
 import type { Authority } from "../../metadata/signatures.ts";
-import { type Withdrawal, withdrawalsOf } from "../../metadata/withdrawals.ts";
+import { mergedRecords, type Withdrawal, withdrawalsOf } from "../../metadata/withdrawals.ts";
 import { claimedBy, type RoleNode } from "../state/graph.ts";
 import { UNVERSIONED } from "./next-version.ts";
 
@@ -144,7 +143,7 @@ export function spreadRecords(role: string, parts: readonly RoleNode[], count: n
     for (const [key, records] of Object.entries(withdrawalsOf(body))) {
       const holder = count && !key.endsWith("/") ? binName(role, binIndex(key, count), count) : role;
       const held = byRole.get(holder) ?? dictionary();
-      held[key] = [...(held[key] ?? []), ...records.filter((one) => !held[key]?.some((other) => sameJson(one, other)))];
+      held[key] = mergedRecords(held[key], records);
       byRole.set(holder, held);
     }
   }

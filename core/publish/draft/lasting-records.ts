@@ -2,13 +2,12 @@
 
 import { dictionary } from "../../json.ts";
 import { LIMITS } from "../../limits.ts";
-import { sameJson } from "../../metadata/canonical.ts";
 import type { Targets } from "../../metadata/documents.ts";
 import { parseDocument } from "../../metadata/envelope.ts";
 import { rolePath } from "../../metadata/file-names.ts";
 import { retiredIn, withRetired } from "../../metadata/retired.ts";
 import { checkSignatures } from "../../metadata/signatures.ts";
-import { type Withdrawals, withdrawalsOf, withWithdrawals } from "../../metadata/withdrawals.ts";
+import { mergedRecords, type Withdrawals, withdrawalsOf, withWithdrawals } from "../../metadata/withdrawals.ts";
 import { chainOf, ownerOf } from "../../trust/lookup.ts";
 import { isLost, type RoleNode, readGraph } from "../state/graph.ts";
 import { isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
@@ -68,10 +67,7 @@ function revocationsOf(body: Targets): Withdrawals {
 
 function withRecords(body: Targets, added: Withdrawals): Targets {
   const withdrawals = dictionary(withdrawalsOf(body));
-  for (const [key, records] of Object.entries(added)) {
-    const known = withdrawals[key] ?? [];
-    withdrawals[key] = [...known, ...records.filter((one) => !known.some((other) => sameJson(one, other)))];
-  }
+  for (const [key, records] of Object.entries(added)) withdrawals[key] = mergedRecords(withdrawals[key], records);
   return withWithdrawals(body, withdrawals);
 }
 
