@@ -2,14 +2,14 @@ import { quoteName, quoteNames } from "../artifacts/names.ts";
 import { pathMatcher } from "../artifacts/patterns.ts";
 import { mapLimited } from "../concurrency.ts";
 import { hasCode, TufsealError } from "../errors.ts";
+import { ambiguityOf } from "../releases/ambiguity.ts";
+import { openCatalog } from "../releases/catalog.ts";
+import { commonFolder } from "../releases/members.ts";
 import type { ReleaseVersion } from "../results.ts";
 import type { Input } from "../schema/inputs.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
-import { ambiguityOf } from "../trust/ambiguity.ts";
-import { openCatalog } from "../trust/catalog.ts";
 import { folderHint, listTargets, unmatchedPaths } from "../trust/listing.ts";
 import { type Found, requireTarget } from "../trust/lookup.ts";
-import { commonFolder } from "../trust/members.ts";
 import type { Repository } from "../trust/repository.ts";
 
 export interface Selection {

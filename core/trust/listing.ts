@@ -8,8 +8,8 @@ import { type Edge, edgesOf } from "../metadata/delegations.ts";
 import type { TargetEntry, Targets } from "../metadata/documents.ts";
 import { WILDCARD } from "../metadata/glob.ts";
 import { binsIn } from "../metadata/release-index.ts";
+import { type BinChoice, overlap } from "../releases/indexed-bins.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
-import { type BinChoice, overlap } from "./indexed-bins.ts";
 import { type Found, findTarget, requireRole } from "./lookup.ts";
 import type { RoleGraph } from "./repository.ts";
 

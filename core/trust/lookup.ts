@@ -4,7 +4,7 @@ import { LIMITS } from "../limits.ts";
 import { type Edge, edgesFor, edgesOf } from "../metadata/delegations.ts";
 import type { TargetEntry, Targets } from "../metadata/documents.ts";
 import { sameAuthority } from "../metadata/signatures.ts";
-import { whyTargetGone } from "./gone.ts";
+import { whyTargetGone } from "../releases/gone.ts";
 import type { RoleGraph } from "./repository.ts";
 import { type Stop, walk } from "./walk.ts";
 

@@ -1,11 +1,11 @@
 import { quoteName } from "../../artifacts/names.ts";
+import { openCatalog } from "../../releases/catalog.ts";
+import { NO_BINS } from "../../releases/indexed-bins.ts";
+import { copiesWithin, membersOf } from "../../releases/members.ts";
 import type { ListResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
-import { openCatalog } from "../../trust/catalog.ts";
-import { NO_BINS } from "../../trust/indexed-bins.ts";
 import { listTargets, rolesInScope, unmatchedPaths } from "../../trust/listing.ts";
-import { copiesWithin, membersOf } from "../../trust/members.ts";
 import { openRepository } from "../../trust/open.ts";
 import { toTarget } from "../../trust/target.ts";
 

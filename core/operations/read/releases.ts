@@ -1,8 +1,8 @@
 import { quoteName } from "../../artifacts/names.ts";
+import { openCatalog } from "../../releases/catalog.ts";
 import type { ReleasesResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
-import { openCatalog } from "../../trust/catalog.ts";
 import { openRepository } from "../../trust/open.ts";
 
 export async function releases(session: Session, input: Input<"releases">): Promise<ReleasesResult> {

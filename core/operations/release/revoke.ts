@@ -10,12 +10,12 @@ import { notPublished, type Selection, selectRelease, selectTargets } from "../.
 import { openPublisher } from "../../publish/job.ts";
 import { publish } from "../../publish/publish.ts";
 import type { RoleOverlay } from "../../publish/state/role-overlay.ts";
+import { whyGone } from "../../releases/gone.ts";
+import { NO_BINS } from "../../releases/indexed-bins.ts";
 import { revocationReason } from "../../request/revoke-input.ts";
 import type { RevokeResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
-import { whyGone } from "../../trust/gone.ts";
-import { NO_BINS } from "../../trust/indexed-bins.ts";
 import { rolesInScope, type Scope } from "../../trust/listing.ts";
 import { chainOf, ownerOf, requireRole } from "../../trust/lookup.ts";
 

@@ -28,12 +28,12 @@ import { openPublisher, type Publisher } from "../../publish/job.ts";
 import { publish } from "../../publish/publish.ts";
 import { forgetting, hasWithdrawals, restoredBy } from "../../publish/rules/withdrawn.ts";
 import type { RoleOverlay } from "../../publish/state/role-overlay.ts";
+import { UNNAMED_RELEASE } from "../../releases/releases.ts";
 import { artifactsOf, releaseName } from "../../request/sign-input.ts";
 import type { SignResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
 import { chainOf, type Found, ownerOf } from "../../trust/lookup.ts";
-import { UNNAMED_RELEASE } from "../../trust/releases.ts";
 import { toTarget } from "../../trust/target.ts";
 
 /** Publishes files and images as one release. */

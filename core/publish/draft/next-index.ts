@@ -18,9 +18,9 @@ import {
   type SignedMembership,
   withTargetFields,
 } from "../../metadata/target-fields.ts";
+import { commonFolder } from "../../releases/members.ts";
+import { placesOf, releaseDigest, releaseNamesOf } from "../../releases/releases.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
-import { commonFolder } from "../../trust/members.ts";
-import { placesOf, releaseDigest, releaseNamesOf } from "../../trust/releases.ts";
 import { isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
 
 /**

@@ -10,11 +10,11 @@ import {
   type SignedMembership,
   withTargetFields,
 } from "../../metadata/target-fields.ts";
+import { ambiguityOf } from "../../releases/ambiguity.ts";
+import { commonFolder, firstFolder, membersOf } from "../../releases/members.ts";
 import type { OpenDraft } from "../../results.ts";
-import { ambiguityOf } from "../../trust/ambiguity.ts";
 import type { Scope } from "../../trust/listing.ts";
 import { type Found, ownerOf } from "../../trust/lookup.ts";
-import { commonFolder, firstFolder, membersOf } from "../../trust/members.ts";
 import type { Keyring } from "../keyring.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
 import { withKeyAtHand } from "./selection.ts";

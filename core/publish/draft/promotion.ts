@@ -9,12 +9,12 @@ import {
   type SignedMembership,
   withTargetFields,
 } from "../../metadata/target-fields.ts";
-import { ambiguityOf } from "../../trust/ambiguity.ts";
-import { whyGone } from "../../trust/gone.ts";
-import { binsWith, NO_BINS, overlap } from "../../trust/indexed-bins.ts";
+import { ambiguityOf } from "../../releases/ambiguity.ts";
+import { whyGone } from "../../releases/gone.ts";
+import { binsWith, NO_BINS, overlap } from "../../releases/indexed-bins.ts";
+import { commonFolder, copiesWithin, membersOf } from "../../releases/members.ts";
 import { listTargets, rolesInScope, startsOf } from "../../trust/listing.ts";
 import { type Found, ownerOf } from "../../trust/lookup.ts";
-import { commonFolder, copiesWithin, membersOf } from "../../trust/members.ts";
 import type { Repository } from "../../trust/repository.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
 

@@ -5,11 +5,11 @@ import { placeOf, RELEASE_PLACEHOLDER, withPlaceholder } from "../../metadata/re
 import { membershipsOf, promotionOf, withoutRelease } from "../../metadata/target-fields.ts";
 import { isNamedRelease } from "../../metadata/withdrawals.ts";
 import { isProvenanceName } from "../../provenance/target.ts";
-import { binsWith, overlap } from "../../trust/indexed-bins.ts";
+import { binsWith, overlap } from "../../releases/indexed-bins.ts";
+import { commonFolder } from "../../releases/members.ts";
 import { rolesInScope } from "../../trust/listing.ts";
 import type { Step } from "../../trust/lookup.ts";
 import { type Found, ownerOf, recordKeeperOf } from "../../trust/lookup.ts";
-import { commonFolder } from "../../trust/members.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
 import type { Change, TargetChange } from "./changes.ts";
 

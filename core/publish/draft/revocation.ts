@@ -1,8 +1,8 @@
 import { membershipsOf, withoutRelease } from "../../metadata/target-fields.ts";
 import { isNamedRelease, type Withdrawal } from "../../metadata/withdrawals.ts";
+import { firstFolder } from "../../releases/members.ts";
 import type { Found, Step } from "../../trust/lookup.ts";
 import { recordKeeperOf } from "../../trust/lookup.ts";
-import { firstFolder } from "../../trust/members.ts";
 import { type Change, recordsOf } from "./changes.ts";
 
 /** The changes that withdraw these entries, or their place in one release, and the roles that those are in. */

@@ -6,9 +6,9 @@ import type { TargetEntry } from "../../metadata/documents.ts";
 import { extensionOf } from "../../metadata/extension.ts";
 import { releasesAndDrafts } from "../../metadata/target-fields.ts";
 import { shortHash, type Withdrawal, withdrawalsOf } from "../../metadata/withdrawals.ts";
-import { ambiguityOf } from "../../trust/ambiguity.ts";
+import { ambiguityOf } from "../../releases/ambiguity.ts";
+import { copiesWithin, rolesHolding } from "../../releases/members.ts";
 import { chainOf, type Found, ownerOf, requireRole, type Step, visitRoles } from "../../trust/lookup.ts";
-import { copiesWithin, rolesHolding } from "../../trust/members.ts";
 import type { Keyring } from "../keyring.ts";
 import { isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
 

@@ -3,8 +3,8 @@ import type { TargetEntry } from "../metadata/documents.ts";
 import type { Membership } from "../metadata/extension.ts";
 import { draftsOf, membershipsOf, promotionOf, type SignedMembership } from "../metadata/target-fields.ts";
 import type { ReleaseInfo, ReleaseVersion } from "../results.ts";
+import { type Found, ownerOf } from "../trust/lookup.ts";
 import type { Past } from "./gone.ts";
-import { type Found, ownerOf } from "./lookup.ts";
 
 /** Names the targets that another tool published, which together are one version. */
 export const UNNAMED_RELEASE = "current";

@@ -2,10 +2,10 @@ import { pathMatcher } from "../artifacts/patterns.ts";
 import type { TargetEntry, Targets } from "../metadata/documents.ts";
 import { membershipsOf, promotionOf, releasesAndDrafts } from "../metadata/target-fields.ts";
 import { undoes, type Withdrawal, withdrawalsAbout } from "../metadata/withdrawals.ts";
+import { listTargets, rolesInScope, type Scope } from "../trust/listing.ts";
+import { type Found, visitRoles } from "../trust/lookup.ts";
+import type { RoleGraph } from "../trust/repository.ts";
 import { binsWith } from "./indexed-bins.ts";
-import { listTargets, rolesInScope, type Scope } from "./listing.ts";
-import { type Found, visitRoles } from "./lookup.ts";
-import type { RoleGraph } from "./repository.ts";
 
 /** The roles in the scope that may list a target of one of these releases or drafts. */
 export function rolesHolding(

@@ -7,12 +7,12 @@ import { binsIn, type IndexRecord, releaseIndexOf } from "../metadata/release-in
 import { draftsOf } from "../metadata/target-fields.ts";
 import type { ReleaseInfo, ReleaseVersion } from "../results.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
+import { listTargets, rolesInScope, type Scope, startsOf, unmatchedPaths } from "../trust/listing.ts";
+import type { Repository } from "../trust/repository.ts";
 import { type Gone, goneIn, whyGone } from "./gone.ts";
 import { binsWith, overlap } from "./indexed-bins.ts";
-import { listTargets, rolesInScope, type Scope, startsOf, unmatchedPaths } from "./listing.ts";
 import { copiesWithin, membersOf } from "./members.ts";
 import { groupReleases, type NameOrder, placeKey, placesOf, type Release, releasesSince } from "./releases.ts";
-import type { Repository } from "./repository.ts";
 
 /** A release that some role in the scope may have, before its bins are read. */
 interface Candidate {

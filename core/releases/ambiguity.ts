@@ -1,6 +1,6 @@
 import { quoteName, someOf } from "../artifacts/names.ts";
 import { releasesAndDrafts } from "../metadata/target-fields.ts";
-import { type Found, ownerOf } from "./lookup.ts";
+import { type Found, ownerOf } from "../trust/lookup.ts";
 
 /**
  * Says so if separate `sign` calls used a release's name under different first folders, as two projects do with

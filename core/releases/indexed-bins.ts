@@ -1,7 +1,7 @@
 import type { Edge } from "../metadata/delegations.ts";
 import type { Targets } from "../metadata/documents.ts";
 import { binsIn, type IndexRecord, releaseIndexOf } from "../metadata/release-index.ts";
-import type { RoleGraph } from "./repository.ts";
+import type { RoleGraph } from "../trust/repository.ts";
 
 /** Says which of a role's bins a listing has to read. */
 export type BinChoice = (owner: Targets) => readonly Edge[];
