@@ -51,7 +51,6 @@ const RELEASING = new Set<OperationName>(["sign", "publish", "promote", "revoke"
 export const loadClient = () => import("./operations/read/client.ts");
 
 export const loadGitTags = () => import("./stores/git/tags.ts");
-export const loadSemver = () => import("./releases/semver.ts");
 
 /** For the generator's policies. */
 export const loadCosign = () => import("./cosign/policy-inputs.ts");

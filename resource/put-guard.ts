@@ -4,10 +4,10 @@ import {
   type Request as EngineRequest,
   hasCode,
   type Intent,
-  loadSemver,
   messageOf,
   pathMatcher,
   type Result,
+  readRange,
   run,
   type Target,
   TufsealError,
@@ -75,9 +75,9 @@ function guardPending({ name }: Operation, source: Source): Guard {
 
 async function guardNames(source: Source): Promise<Guard> {
   const inPaths = source.paths ? pathMatcher(source.paths) : () => true;
-  const range = source.semver === undefined ? undefined : (await loadSemver()).semverOrder(source.semver);
+  const range = source.semver === undefined ? undefined : await readRange(source.semver);
   return ({ targets, release = "" }) => {
-    if (range?.includes(release) === false)
+    if (range?.(release) === false)
       throw refused(`release ${release} is no version in source.semver, so check would not report it: ${USE_STATE}`);
     for (const target of targets) {
       requireRole(target, source);
@@ -115,9 +115,9 @@ async function guardLatest(operation: Operation, request: Request): Promise<Guar
   const { release } = operation.input;
   if (release && releases.some((one) => one.release !== release)) return () => {};
   const { semver, ...scope } = watched(source);
-  const range = semver === undefined ? undefined : (await loadSemver()).semverOrder(semver);
+  const range = semver === undefined ? undefined : await readRange(semver);
   const targets = (await readWatched("list", scope, request)).targets.filter(({ releases, drafts }) =>
-    range ? releases.some(range.includes) : releases.length > 0 || !drafts,
+    range ? releases.some(range) : releases.length > 0 || !drafts,
   );
   return (intent) => {
     const revoked = new Set(intent.targets.map(({ name }) => name));

@@ -13,6 +13,7 @@ import { type Gone, goneIn, whyGone } from "./gone.ts";
 import { binsWith, overlap } from "./indexed-bins.ts";
 import { copiesWithin, membersOf } from "./members.ts";
 import { groupReleases, type NameOrder, placeKey, placesOf, type Release, releasesSince } from "./releases.ts";
+import { compareNames, readRange } from "./versions.ts";
 
 /** A release that some role in the scope may have, before its bins are read. */
 interface Candidate {
@@ -25,11 +26,8 @@ interface Candidate {
 
 /** With a range, the releases are the versions in it. */
 export async function openCatalog(repository: Repository, scope: Scope, semver?: string): Promise<Catalog> {
-  return Catalog.open(
-    repository,
-    scope,
-    semver === undefined ? undefined : (await import("./semver.ts")).semverOrder(semver),
-  );
+  const order = semver === undefined ? undefined : { includes: await readRange(semver), compare: compareNames };
+  return Catalog.open(repository, scope, order);
 }
 
 /** The releases in a scope. It reads only the bins that a question needs, where a role's index says which. */
