@@ -36,6 +36,16 @@ describe.skipIf(!openssl)("a Vault that misbehaves", () => {
     expect(vault.connections).toBe(1);
   });
 
+  test("after a log-in, a job waits for a replica that is behind, and does not ask it to forward", async () => {
+    const auth = await vault.appRole("replica", signingPolicy(["app"]));
+    vault.reset();
+    vault.fail(/keys/, refusal(412, "required index state not present"), 3);
+    await keys({ auth }, { VAULT_MAX_RETRIES: "0" }).signs("vault:app");
+    const { headers } = vault.calls.findLast(({ path }) => path === "transit/sign/app");
+    expect(headers).toHaveProperty("x-vault-index");
+    expect(headers).not.toHaveProperty("x-vault-inconsistent");
+  });
+
   test.each([412, 429, 500, 502, 503, "cut", "lose"] as const)("a passing %s is retried", async (fault) => {
     vault.fail(/sign/, typeof fault === "number" ? refusal(fault, "busy") : fault, 1);
     await keys().signs("vault:app");

@@ -8,7 +8,7 @@ import type { AddressInfo } from "node:net";
 import { text } from "node:stream/consumers";
 import { afterAll, beforeAll, beforeEach } from "vitest";
 import { VaultAdmin } from "./vault-admin.ts";
-import { type VaultAnswer, type VaultCall, VaultModel } from "./vault-model.ts";
+import { refusal, type VaultAnswer, type VaultCall, VaultModel } from "./vault-model.ts";
 
 export { newKey, refusal } from "./vault-model.ts";
 export { openssl, transitSignature } from "./vault-signatures.ts";
@@ -24,6 +24,7 @@ export class VaultStandIn extends VaultAdmin {
   connections = 0;
   #faults: { path: RegExp; fault: Fault; times: number }[] = [];
   #server?: http.Server;
+  #writes = 0;
 
   async start(tls?: { key: string; cert: string }) {
     const handle = this.#handle.bind(this);
@@ -61,13 +62,22 @@ export class VaultStandIn extends VaultAdmin {
     await new Promise((resolve) => this.#server?.close(resolve));
   }
 
+  /** As Vault Enterprise answers by default: a write gives an index, and no request may ask to be forwarded. */
+  #answer(call: VaultStandIn["calls"][number]): VaultAnswer {
+    if (call.headers["x-vault-inconsistent"] === "forward-active-node") {
+      return refusal(400, "forwarding via header X-Vault-Inconsistent disabled in configuration");
+    }
+    const stores = call.method !== "GET" && !call.path.startsWith("transit/sign/");
+    return { ...this.model.answer(call), headers: stores ? { "x-vault-index": btoa(`v1:${++this.#writes}`) } : {} };
+  }
+
   async #handle(request: http.IncomingMessage, response: http.ServerResponse) {
     const { method = "", url = "", headers } = request;
     const body = JSON.parse((await text(request).catch(() => "")) || "{}");
     const call = { method, path: url.replace("/v1/", ""), token: headers["x-vault-token"] as string, body, headers };
     this.calls.push(call);
     const fault = this.#faults.find((one) => one.path.test(call.path) && one.times-- > 0)?.fault;
-    const outcome = (typeof fault === "function" ? fault(call) : fault) ?? this.model.answer(call);
+    const outcome = (typeof fault === "function" ? fault(call) : fault) ?? this.#answer(call);
     if (outcome === "lose") this.model.answer(call);
     if (outcome === "hang") return;
     if (typeof outcome === "string") return void request.socket.destroy();
