@@ -17,7 +17,7 @@ const PLACEHOLDERS: [RegExp, string][] = [
   [/(within|wait|grace|timeout|expires)$/, "duration"],
   [/(digest|sha256|expect|since)$/, "digest"],
   [/(role|witness|empty)$/, "role"],
-  [/(--path|glob|exclude)$/, "pattern"],
+  [/(--path|glob|exclude|allow-secret)$/, "pattern"],
   [/(--key|cosign-key|image|sign-with)$/, "ref"],
   [/(out|cache|provenance-from)$/, "dir"],
   [/(release|--as|confirm|name|subject|namespace)$/, "name"],

@@ -8,10 +8,10 @@ export function pathFrom(cwd: string, path: string): string {
 }
 
 /**
- * The `exclude` patterns. As in `.gitignore`, one without a slash matches at any depth, and a folder takes what is below
- * it along. One with a slash starts from the working folder, or from the folder that is being signed.
+ * The patterns of `exclude` or `allow_secret`. As in `.gitignore`, one without a slash matches at any depth, and a folder
+ * takes what is below it along. One with a slash starts from the working folder, or from the folder that is being signed.
  */
-export class Exclusions {
+export class FilePatterns {
   readonly #cwd: string;
   readonly #rules: { pattern: string; anchored: boolean; matches(path: string): boolean; used?: true }[];
 
@@ -21,7 +21,10 @@ export class Exclusions {
       const path = (isAbsolute(pattern) ? pathFrom(cwd, pattern) : pattern.replaceAll("\\", "/")).replace(/\/+$/, "");
       const anchored = isAbsolute(pattern) || path.includes("/");
       const start = anchored ? path : `**/${path}`;
-      return { pattern, anchored, matches: pathMatcher([start, `${start}/`]) };
+      const matches = pathMatcher([start, `${start}/`]);
+      // A name such as `app[1].zip` also stands for itself.
+      const isItself = (name: string) => name === path || (!anchored && name.endsWith(`/${path}`));
+      return { pattern, anchored, matches: (name: string) => isItself(name) || matches(name) };
     });
   }
 

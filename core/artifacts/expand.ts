@@ -2,7 +2,7 @@ import { lstatSync, readdirSync, realpathSync, type Stats } from "node:fs";
 import { basename, resolve, sep } from "node:path";
 import { TufsealError } from "../errors.ts";
 import { reading, requireRegularFile, statOf } from "./disk.ts";
-import { type Exclusions, pathFrom } from "./exclusions.ts";
+import { type FilePatterns, pathFrom } from "./exclusions.ts";
 import { quoteName } from "./names.ts";
 
 const LONGEST_PATTERN = 4096;
@@ -12,8 +12,6 @@ export interface FoundFile {
   stats: Stats;
   /** The name below the prefix. */
   relative: string;
-  /** Given by its own path, and not swept up by a folder or a pattern. */
-  named: boolean;
   /** Where it really is, if a link led to it. */
   real?: string;
 }
@@ -32,7 +30,7 @@ export interface Expansion {
  * The files that one path or pattern stands for. What exists under exactly this name comes first, so that `app[1].zip`
  * is not taken for a pattern.
  */
-export async function expand(pattern: string, cwd: string, exclusions: Exclusions): Promise<Expansion> {
+export async function expand(pattern: string, cwd: string, exclusions: FilePatterns): Promise<Expansion> {
   if (/^$|\0/.test(pattern) || pattern.length > LONGEST_PATTERN)
     throw new TufsealError("usage", `${quoteName(pattern)} is neither a path nor a pattern`);
   const slashed = pattern.replaceAll("\\", "/");
@@ -42,13 +40,13 @@ export async function expand(pattern: string, cwd: string, exclusions: Exclusion
     if (!stats) continue;
     if (exclusions.has(path, basename(path))) return { files: [], omitted: [{ path, reason: "excluded" }] };
     if (stats.isDirectory()) return expandFolder(path, exclusions);
-    const file = { file: path, stats: requireRegularFile(path, stats), relative: basename(path), named: true };
-    return { files: [file], omitted: [] };
+    const file = { file: path, stats: requireRegularFile(path, stats), relative: basename(path) };
+    return { files: [{ ...file, real: realpathSync.native(path) }], omitted: [] };
   }
   return expandPattern([...new Set([pattern, slashed])], cwd, exclusions);
 }
 
-function expandFolder(top: string, exclusions: Exclusions): Expansion {
+function expandFolder(top: string, exclusions: FilePatterns): Expansion {
   const { files, omitted }: Expansion = { files: [], omitted: [] };
   const walk = (folder: string, below: string, ancestors: string[]): void => {
     const realFolder = reading(folder, () => realpathSync.native(folder));
@@ -65,7 +63,7 @@ function expandFolder(top: string, exclusions: Exclusions): Expansion {
       const stats = statOf(path);
       if (stats?.isDirectory()) walk(path, `${relative}/`, [...ancestors, realFolder]);
       else {
-        const file: FoundFile = { file: path, stats: requireRegularFile(path, stats), relative, named: false };
+        const file: FoundFile = { file: path, stats: requireRegularFile(path, stats), relative };
         if (entry.isSymbolicLink()) file.real = realpathSync.native(path);
         else if (realFolder !== folder) file.real = realFolder + sep + entry.name;
         files.push(file);
@@ -78,7 +76,7 @@ function expandFolder(top: string, exclusions: Exclusions): Expansion {
   return { files, omitted };
 }
 
-async function expandPattern(spellings: string[], cwd: string, exclusions: Exclusions): Promise<Expansion> {
+async function expandPattern(spellings: string[], cwd: string, exclusions: FilePatterns): Promise<Expansion> {
   const { matchPattern } = await import("./glob.ts");
   let advice = "";
   for (const spelling of spellings) {
@@ -94,7 +92,7 @@ async function expandPattern(spellings: string[], cwd: string, exclusions: Exclu
     for (const file of matches.filter(isKept)) {
       const stats = requireRegularFile(file, statOf(file));
       const real = lstatSync(file).isSymbolicLink() ? realpathSync.native(file) : undefined;
-      files.push({ file, stats, relative: basename(file), named: false, real });
+      files.push({ file, stats, relative: basename(file), real });
     }
     for (const path of folders.filter(isKept)) omitted.push({ path, reason: "folder" });
     for (const path of hidden.filter(isKept)) omitted.push({ path, reason: "hidden" });

@@ -1,10 +1,10 @@
 import { createPrivateKey } from "node:crypto";
 import { closeSync, openSync, readSync } from "node:fs";
 
-/** Key files are far smaller, and a larger file is not worth reading twice. */
-const LARGEST_KEY_FILE = 32 * 1024;
+/** How much of each file is looked at. Key files are far smaller. */
+const START_BYTES = 32 * 1024;
 
-const scanned = Buffer.allocUnsafeSlow(LARGEST_KEY_FILE);
+const scanned = Buffer.allocUnsafeSlow(START_BYTES);
 
 const VERSION_CONTROL = /(^|\/)\.(git|hg|svn|bzr|jj)(\/|$)/i;
 /** Templates that are meant to be shipped. */
@@ -31,13 +31,12 @@ export function isVersionControl(path: string): boolean {
 }
 
 /** What kind of secret a file is, judged by its `/`-separated paths and by its content. */
-export function secretKind(file: string, size: number, paths: readonly string[]): string | undefined {
+export function secretKind(file: string, paths: readonly string[]): string | undefined {
   for (const path of paths) {
     if (isVersionControl(path)) return "version control data";
     const kind = EXAMPLE.test(path) ? undefined : NAMES.find(([pattern]) => pattern.test(path))?.[1];
     if (kind) return kind;
   }
-  if (size === 0 || size > LARGEST_KEY_FILE) return undefined;
   let bytes: Buffer;
   try {
     bytes = readStart(file);
@@ -45,9 +44,8 @@ export function secretKind(file: string, size: number, paths: readonly string[])
     // What cannot be read cannot be published either, and hashing it says why.
     return undefined;
   }
-  // Without its zero bytes, UTF-16 reads as ASCII.
-  const isUtf16 = bytes[1] === 0 || bytes[2] === 0 || bytes[3] === 0;
-  const text = isUtf16 ? bytes.toString("latin1").replaceAll("\0", "") : bytes.toString("latin1");
+  // Without its zero bytes and its byte-order mark, UTF-16 reads as ASCII.
+  const text = bytes.toString("latin1").replace(/\0+|^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)/g, "");
   if (file.endsWith(".npmrc") && NPM_TOKEN.test(text)) return "a file of credentials";
   return PRIVATE_KEYS.some((pattern) => pattern.test(text)) || isDerPrivateKey(bytes) ? "a private key" : undefined;
 }

@@ -3,6 +3,7 @@ const FIELDS: Record<string, string> = {
   ...Object.fromEntries(
     ["as", "config", "digest", "empty", "exclude", "expect", "release", "role", "store", "witness"].map((n) => [n, n]),
   ),
+  "allow-secret": "allow_secret",
   image: "images",
   key: "keys",
   path: "paths",

@@ -1,6 +1,5 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join, parse } from "node:path";
-import type { Artifact } from "../artifacts/artifact.ts";
 import { TufsealError } from "../errors.ts";
 import { keyRefsOf } from "../publish/draft/wanted-keys.ts";
 import type { Session } from "../session.ts";
@@ -33,17 +32,15 @@ function keyFiles({ layout, settings }: Session): Map<number, string[]> {
   return bySize;
 }
 
-/** `tufseal sign .` in the folder that `init` made would otherwise publish the repository's own private keys. */
-export function refuseOwnKeys(session: Session, artifacts: readonly Artifact[]): void {
+/** A check of each file to sign. The repository's own private keys are the one secret that nothing allows. */
+export function ownKeyGuard(session: Session): (file: string, size: number) => void {
   const bySize = keyFiles(session);
-  for (const { content } of artifacts) {
-    if (!("file" in content) || !bySize.has(content.size)) continue;
-    const bytes = ifReadable(() => readFileSync(content.file));
+  return (file, size) => {
+    const bytes = bySize.has(size) ? ifReadable(() => readFileSync(file)) : undefined;
     // Without its zero bytes, UTF-16 reads as ASCII.
-    if (!bytes?.toString("latin1").replaceAll("\0", "").includes("PRIVATE KEY")) continue;
-    if (bySize.get(content.size)?.some((key) => ifReadable(() => readFileSync(key))?.equals(bytes))) {
-      const advice = "name only the files to release, or a folder that holds no key";
-      throw new TufsealError("refused", `${content.file} is one of this repository's private keys: ${advice}`);
-    }
-  }
+    if (!bytes?.toString("latin1").replaceAll("\0", "").includes("PRIVATE KEY")) return;
+    if (!bySize.get(size)?.some((key) => ifReadable(() => readFileSync(key))?.equals(bytes))) return;
+    const advice = "name only the files to release, or a folder that holds no key";
+    throw new TufsealError("refused", `${file} is one of this repository's private keys: ${advice}`);
+  };
 }

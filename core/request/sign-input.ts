@@ -9,7 +9,7 @@ import { TARGET_FIELD } from "../metadata/target-fields.ts";
 import type { Input } from "../schema/inputs.ts";
 import type { Session } from "../session.ts";
 import { readTextFile } from "../text-file.ts";
-import { refuseOwnKeys } from "./own-keys.ts";
+import { ownKeyGuard } from "./own-keys.ts";
 
 export async function releaseName(
   { host }: Session,
@@ -67,17 +67,20 @@ export async function artifactsOf(
 
 async function filesOf(session: Session, input: Input<"sign">, prefix: string | undefined): Promise<Artifact[]> {
   const { host } = session;
-  const { files = [], exclude, checksums } = input;
+  const { files = [], exclude, allow_secret: allowSecret, checksums } = input;
   const { findFiles, listFiles } = await import("../artifacts/find.ts");
   const emit = (event: EngineEvent) => host.emit(event);
-  const beforeRead = (file: string) => host.beforeRead?.(file);
-  const artifacts = await findFiles(files, { cwd: host.cwd, prefix, exclude, emit, beforeRead });
-  refuseOwnKeys(session, artifacts);
+  const refuseOwnKey = ownKeyGuard(session);
+  const beforeRead = (file: string, size: number) => {
+    host.beforeRead?.(file);
+    refuseOwnKey(file, size);
+  };
+  const artifacts = await findFiles(files, { cwd: host.cwd, prefix, exclude, allowSecret, emit, beforeRead });
   if (!checksums) return artifacts;
   const path = resolve(host.cwd, checksums);
   const isPattern = /[*?[{]/.test(checksums) && !existsSync(path);
   const lists = isPattern ? (await listFiles([checksums], { cwd: host.cwd })).map(({ file }) => file) : [path];
-  lists.forEach(beforeRead);
+  for (const list of lists) host.beforeRead?.(list);
   const { expectedChecksums } = await import("../artifacts/checksums.ts");
   const expected = await expectedChecksums(lists, artifacts, (message) => emit({ type: "warning", message }));
   return artifacts.map((artifact, at) => ({ ...artifact, sha256: expected[at] }));

@@ -35,6 +35,7 @@ export const inputSchemas = {
   sign: z.strictObject({
     files: list("Files, folders or glob patterns to sign."),
     exclude: list("Leave out what matches, such as `*.map` or `dist/tmp`."),
+    allow_secret: list("Sign what matches although it looks secret, such as `testdata/*.key`."),
     images: list("Images to sign: registry references, OCI layouts or archives, or registry-image folders."),
     prefix: text("Put before each target's name. `{release}` stands for the release's name."),
     role: text("The role that signs. Default: the first that may sign the name and whose key you have."),

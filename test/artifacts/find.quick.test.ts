@@ -117,7 +117,7 @@ describe("finding files", () => {
   });
 });
 
-describe("what a folder or a pattern sweeps up", () => {
+describe("secrets and exclusions", () => {
   const { privateKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
   const pem = privateKey.export({ type: "pkcs8", format: "pem" });
 
@@ -132,16 +132,25 @@ describe("what a folder or a pattern sweeps up", () => {
     ["saved.txt", Buffer.from(`\ufeff${pem}`, "utf16le")],
     ["account.json", JSON.stringify({ private_key: pem })],
     ["key.der", privateKey.export({ type: "sec1", format: "der" })],
-  ])("%s is refused", async (name, content) => {
+    ["chain[1].pem", pem + "certificate\n".repeat(10_000)],
+    ["putty.txt", Buffer.from("\ufeffPuTTY-User-Key-File-3: ssh-ed25519", "utf16le")],
+  ])("%s is refused, in a folder or by name, until the path in the message is allowed", async (name, content) => {
     const { ws, find } = folderWith("dist/good");
     ws.write(`dist/${name}`, content);
-    await expect(find(["dist"])).rejects.toThrow(`looks secret: "dist/${name.replace("/store/data", "")}"`);
+    const shown = `dist/${name.replace("/store/data", "")}`;
+    for (const given of ["dist", `dist/${name}`]) {
+      await expect(find([given])).rejects.toThrow(`looks secret: "${shown}"`);
+      await expect(findFiles([given], { cwd: ws.dir, allowSecret: ["dist/good"] })).rejects.toThrow("looks secret");
+      const found = await findFiles([given], { cwd: ws.dir, allowSecret: [shown] });
+      expect(found.map(({ content }) => content.file)).toContain(ws.path(`dist/${name}`));
+    }
   });
 
   test("a link does not hide a secret", async () => {
     const { ws, find } = folderWith("dist/good", ".env");
     symlinkSync("../.env", ws.path("dist/settings"));
-    for (const pattern of ["dist", "dist/*"]) await expect(find([pattern])).rejects.toThrow('"dist/settings" (an env');
+    for (const pattern of ["dist", "dist/*", "dist/settings"])
+      await expect(find([pattern])).rejects.toThrow('"dist/settings" (an env');
   });
 
   test("what only resembles a secret passes", async () => {

@@ -19,7 +19,7 @@ describe("one message, exit 1, and metadata that is byte for byte as it was", ()
     ["a name with ..", "sign new.tgz --prefix app/../docs", "refused", /"\.\."/],
     ["a release with .. in a prefix", "sign new.tgz --prefix app/{release} --release ..", "refused", /"\.\."/],
     ["a pattern that matches no file", "sign new.tgz *.zip --prefix app", "not-found", /\*\.zip/],
-    ["the whole folder, private keys included", "sign . --prefix app", "refused", /keys\/app\.pem" \(a private key/],
+    ["the whole folder, private keys included", "sign . --prefix app", "refused", /keys\/\w+\.pem is one of this/],
     ["--vault for a config with file keys", "init --vault", "refused", /names no key in Vault/],
     ["a download with ..", "get ../escape --out downloads", "not-found", /\.\.\/escape/],
     ["revoking what was never signed", "revoke app/never.tgz", "not-found", /app\/never\.tgz/],
@@ -52,7 +52,7 @@ test("a copy of a private key is not published, even a rotated one, while a publ
   const ws = await initialised();
   ws.write("dist/data.bin", ws.read("keys/releases.pem"));
   await ws.ok(["rotate", "releases", "--yes"]);
-  expect((await refused(ws, ["sign", "dist/data.bin"])).message).toMatch(
+  expect((await refused(ws, ["sign", "dist/data.bin", "--allow-secret", "*"])).message).toMatch(
     /data\.bin is one of this repository's private keys/,
   );
   await ws.ok(["sign", "keys/releases.pub"]);

@@ -1,13 +1,13 @@
 import { createHash } from "node:crypto";
 import { mkdirSync } from "node:fs";
 import { expect, test } from "vitest";
-import { actionOk, runAction } from "../support/action.ts";
+import { runAction } from "../support/action.ts";
 import { resource } from "../support/resource.ts";
 import { initialised, listed, refused } from "../support/workspace.ts";
 
 const sha256 = (text: string) => createHash("sha256").update(text).digest("hex");
 
-test("secrets that a folder sweeps up are refused by name at every door, until excluded or named", async () => {
+test("secrets are refused by name at every door, until they are excluded or allowed", async () => {
   const ws = await initialised();
   for (const name of ["app.tgz", "conf/.env", ".git/HEAD", ".git/refs/main"]) ws.write(`dist/${name}`, name);
   const secrets = '"dist/.git" (version control data), "dist/conf/.env" (an environment file)';
@@ -15,16 +15,18 @@ test("secrets that a folder sweeps up are refused by name at every door, until e
   const put = { files: ["dist"], config: "tufseal.yml" };
 
   expect((await refused(ws, ["sign", "dist"])).message).toContain(secrets);
-  expect(await releases.fails("out", { params: put })).toMatch(/dist\/\.git.*Leave each out \(`exclude`\)/);
+  expect((await refused(ws, ["sign", "dist/app.tgz", "dist/conf/.env"])).message).toContain("--allow-secret PATTERN");
+  expect(await releases.fails("out", { params: put })).toMatch(/dist\/\.git.*\(`exclude`\).*\(`allow_secret`\)/);
   expect((await runAction(ws, { files: "dist" })).errors[0]).toContain(secrets);
   expect(await listed(ws)).toEqual([]);
 
   const { log } = await releases.put({ ...put, prefix: "put", exclude: [".git", ".env"] });
   expect(log).toContain('Excluded "dist/.git", "dist/conf/.env".');
-  await actionOk(ws, { files: "dist", prefix: "step", exclude: ".git\nconf" });
-  const { stderr } = await ws.ok(["sign", "dist", "dist/conf/.env", "--exclude", ".git", "--exclude", "*.mpa"]);
+  const step = await runAction(ws, { files: "dist", prefix: "step", exclude: ".git", allow_secret: "conf" });
+  expect(step.errors).toEqual([]);
+  const { stderr } = await ws.ok(["sign", "dist", "--allow-secret", ".env", "--exclude", ".git", "--exclude", "*.mpa"]);
   expect(stderr).toContain('nothing matches the exclusion "*.mpa"');
-  expect(await listed(ws)).toEqual(["app.tgz", "conf/.env", "put/app.tgz", "step/app.tgz"]);
+  expect(await listed(ws)).toEqual(["app.tgz", "conf/.env", "put/app.tgz", "step/app.tgz", "step/conf/.env"]);
 });
 
 test("whatever a pattern or a folder passes over is named, unless another argument takes it", async () => {
