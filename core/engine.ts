@@ -84,8 +84,7 @@ export async function run<Name extends OperationName>(
   const input = validate(inputSchemas[name], Object.fromEntries(given.filter(own)));
 
   const surroundings: Host = { cwd: process.cwd(), env: {}, now: () => new Date(), emit: () => {}, ...host };
-  const mayBeAbsent = name === "init";
-  const session = await openSession(settings, { config, mayBeAbsent }, surroundings);
+  const session = await openSession(settings, { config, operation: name }, surroundings);
   try {
     const isNotary = session.settings.store?.startsWith("notary+");
     for (const message of ignoredFields(name, input as Input<Name>, isNotary === true))

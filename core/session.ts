@@ -1,5 +1,7 @@
 import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
+import { isDeepStrictEqual } from "node:util";
+import { isPinned, isSelfContained, usableOf } from "./config/found.ts";
 import type { Layout } from "./config/layout.ts";
 import { keysOfRole } from "./config/layout.ts";
 import { resolveSettings } from "./config/locations.ts";
@@ -7,6 +9,7 @@ import type { Environment, Host } from "./host.ts";
 import { isObject } from "./json.ts";
 import { kindsOf } from "./keys/kinds.ts";
 import type { KeyProvider } from "./keys/signer.ts";
+import type { OperationName } from "./schema/inputs.ts";
 import type { Settings } from "./schema/settings.ts";
 import { openSource, openStore } from "./stores/open.ts";
 import type { Source, Store } from "./stores/store.ts";
@@ -32,24 +35,35 @@ export interface Session {
   store(): Promise<Store>;
   keys(): Promise<KeyProvider>;
   /** The same request, after its config has been written or changed. Closed with this session. */
-  reloaded(): Promise<Session>;
+  reloaded(request?: Settings): Promise<Session>;
   close(): Promise<void>;
 }
 
 export interface ConfigChoice {
   /** False for none. Default: `tufseal.yml`, if there is one. */
   config: string | false | undefined;
-  /** The operation writes the config, so one that is named need not exist yet. */
-  mayBeAbsent?: boolean;
+  operation?: OperationName;
 }
 
 export async function openSession(request: Settings, choice: ConfigChoice, host: Host): Promise<Session> {
   const asked = withEnvironment(request, host.env);
   const configFile = resolve(host.cwd, choice.config || CONFIG_FILE);
-  const wanted = choice.config !== false && ((choice.config && !choice.mayBeAbsent) || existsSync(configFile));
+  // `init` writes the config, so one that is named need not exist yet.
+  const wanted = choice.config !== false && ((choice.config && choice.operation !== "init") || existsSync(configFile));
   const kinds = kindsOf(host);
   const config = wanted ? await (await import("./config/load.ts")).loadConfig(configFile, kinds) : undefined;
-  const settings = overlay(config?.settings ?? {}, resolveSettings(asked, host.cwd, kinds));
+  const own = resolveSettings(asked, host.cwd, kinds);
+  const written = config?.settings ?? {};
+  const usable = choice.config ? written : usableOf(written, configFile, own, choice.operation);
+  const settings = overlay(usable, own);
+  const unused = Object.entries(overlay(written, own)).flatMap(([name, value]) =>
+    name in usable || isDeepStrictEqual(value, settings[name as keyof Settings]) ? [] : name,
+  );
+  if (unused.length > 0) {
+    const why = "a config that was only found cannot change how a pin that was given is checked";
+    const message = `${configFile} sets ${unused.join(", ")}, but ${why}. To use it, name the config (--config)`;
+    host.emit({ type: "warning", message });
+  }
   if (!wanted && choice.config === undefined && existsSync(resolve(host.cwd, "tufseal.yaml"))) {
     host.emit({
       type: "warning",
@@ -81,7 +95,7 @@ export async function openSession(request: Settings, choice: ConfigChoice, host:
     asked,
     configFile,
     layout: config?.layout,
-    url: config?.written.url,
+    url: choice.config || !isSelfContained(own, choice.operation) ? config?.written.url : undefined,
     source: once(() => openSource(settings, host)),
     store: once(() => openStore(settings, host)),
     keys: once(async () => {
@@ -89,7 +103,8 @@ export async function openSession(request: Settings, choice: ConfigChoice, host:
       const refs = new Set(roles.flatMap(keysOfRole));
       return (await import("./keys/provider.ts")).openKeys(settings, host, { folder: dirname(configFile), refs });
     }),
-    reloaded: () => once(() => openSession(asked, { config: configFile }, host))(),
+    reloaded: (again = asked) =>
+      once(() => openSession(again, { ...choice, config: choice.config || undefined }, host))(),
     async close() {
       await Promise.allSettled(opened.map(async (opening) => (await opening).close()));
     },
@@ -103,10 +118,6 @@ function withEnvironment(request: Settings, { TUFSEAL_STORE: store, TUFSEAL_ROOT
     ...(store?.trim() && !request.store && !request.metadata_url && { store: store.trim() }),
     ...(root?.trim() && !isPinned(request) && { trust: { root: root.trim() } }),
   };
-}
-
-function isPinned({ trust }: Settings): boolean {
-  return Object.values(trust ?? {}).some((value) => value !== undefined && value !== false);
 }
 
 /** Field by field. A pin replaces the config's, and another store does not inherit the config's other addresses. */

@@ -104,6 +104,9 @@ export const settingsSchema = z.strictObject({
 
 export type Settings = z.output<typeof settingsSchema>;
 export type TrustSettings = NonNullable<Settings["trust"]>;
-export type VaultSettings = NonNullable<Settings["vault"]>;
+export type VaultSettings = NonNullable<Settings["vault"]> & {
+  /** The config that gave `address`, if the request did not name that config. */
+  addressFoundIn?: string;
+};
 
 export const DEFAULT_PARALLEL = 16;

@@ -3,7 +3,7 @@ import { parseDuration } from "../../duration.ts";
 import { TufsealError } from "../../errors.ts";
 import type { Environment, Host } from "../../host.ts";
 import type { VaultSettings } from "../../schema/settings.ts";
-import { goDurationMs, setting, variable } from "./environment.ts";
+import { type Given, goDurationMs, setting, variable } from "./environment.ts";
 
 const DEFAULT_TIMEOUT_MS = 30_000;
 const LONGEST_TIMEOUT_MS = 86_400_000;
@@ -20,8 +20,21 @@ export interface Address {
 
 /** Undefined if nothing names a server: there is no default. */
 export function addressOf(settings: VaultSettings, { env, cwd }: Host): Address | undefined {
-  const given = setting("address", settings.address) ?? variable(env, "AGENT_ADDR") ?? variable(env, "ADDR");
+  const ambient = [variable(env, "AGENT_ADDR"), variable(env, "ADDR")].filter((one) => one !== undefined);
+  const given = setting("address", settings.address) ?? ambient[0];
   if (!given) return undefined;
+  const address = parseAddress(given, cwd);
+  // The environment's token, headers and certificate are meant for the environment's server.
+  const isAmbient = (one: Given) => parseAddress(one, cwd).shown === address.shown;
+  if (settings.addressFoundIn && ambient[0] && !ambient.some(isAmbient)) {
+    const conflict = `${settings.addressFoundIn} names the Vault at ${address.shown}, and ${ambient[0].from} another`;
+    const fix = "To send your credentials there, name the config (--config)";
+    throw new TufsealError("refused", `${conflict}. ${fix}; or else give the right address (--vault-address)`);
+  }
+  return address;
+}
+
+function parseAddress(given: Given, cwd: string): Address {
   const isAgent = given.from.includes("AGENT");
   const socket = /^unix:\/\/(\P{C}+)$/u.exec(given.value)?.[1];
   if (socket) return { shown: given.value, base: "http://localhost", socket: resolve(cwd, socket), isAgent };

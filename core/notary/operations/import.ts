@@ -11,7 +11,7 @@ import { openKeyring } from "../../publish/job.ts";
 import type { Difference, ImportResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import { DEFAULT_KEY_TYPE } from "../../schema/key-types.ts";
-import { openSession, type Session } from "../../session.ts";
+import type { Session } from "../../session.ts";
 import { decodeText } from "../../text-file.ts";
 import { targetOf } from "../../trust/target.ts";
 import { withDelegations } from "../import-config.ts";
@@ -60,20 +60,15 @@ export async function importNotary(session: Session, input: Request): Promise<Im
   if (additions.adopted.length > 0 && !input.sign_with) await keyring.provider.create(signWith, DEFAULT_KEY_TYPE);
   const { keys } = session.settings;
   const asked = { ...session.asked, ...(keys && additions.adopted.length > 0 && { keys: [...keys, signWith] }) };
-  let next: Session | undefined;
-  try {
-    const restore = await writeAdditions(configFile, original, text, additions);
-    next = await openSession(asked, { config: configFile }, host);
-    const applied = await applyConfig(next, { yes: true }).catch(async (error) => {
-      await restore();
-      throw error;
-    });
-    if (applied.outcome === "parked") return { outcome: "parked", ...report, targets: [] };
-    const signed = await signArrivals(next, arrivals, input.replace ?? false);
-    return { outcome: signed.outcome === "unchanged" ? applied.outcome : signed.outcome, ...report };
-  } finally {
-    await next?.close();
-  }
+  const restore = await writeAdditions(configFile, original, text, additions);
+  const next = await session.reloaded(asked);
+  const applied = await applyConfig(next, { yes: true }).catch(async (error) => {
+    await restore();
+    throw error;
+  });
+  if (applied.outcome === "parked") return { outcome: "parked", ...report, targets: [] };
+  const signed = await signArrivals(next, arrivals, input.replace ?? false);
+  return { outcome: signed.outcome === "unchanged" ? applied.outcome : signed.outcome, ...report };
 }
 
 /** The import applies the config, which must publish nothing that its review does not show. */

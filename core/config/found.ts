@@ -1,0 +1,45 @@
+import type { OperationName } from "../schema/inputs.ts";
+import type { Settings, VaultSettings } from "../schema/settings.ts";
+
+// A config that was found in the current folder may have come with a download or a checkout. It supplies what a request
+// leaves open, and never weakens what the request says.
+
+/** These need no key, so a store and a pin are all that they must be told. */
+const READING = new Set<OperationName | undefined>([
+  "list",
+  "releases",
+  "get",
+  "verify",
+  "resolve",
+  "status",
+  "state",
+  "pending",
+  "clone",
+]);
+
+/** These decide neither what is trusted nor who is sent a credential. A setting that is not listed counts as one that does. */
+const HARMLESS = new Set(["store", "trust", "keys", "copies", "cosign_key", "cosign_images", "parallel"]);
+
+export function isPinned({ trust }: Settings): boolean {
+  return Object.values(trust ?? {}).some((value) => value !== undefined && value !== false);
+}
+
+/** Whether a request names its store, its pin and, if it signs, its keys. */
+export function isSelfContained(request: Settings, operation: OperationName | undefined): boolean {
+  const hasKeys = READING.has(operation) || Boolean(request.keys?.length);
+  return Boolean(request.store ?? request.metadata_url) && isPinned(request) && hasKeys;
+}
+
+/** The settings that a found config may supply to this request. */
+export function usableOf(found: Settings, file: string, request: Settings, operation?: OperationName): Settings {
+  if (isSelfContained(request, operation))
+    return Object.fromEntries(Object.entries(found).filter(([name]) => HARMLESS.has(name)));
+  const usable = { ...found };
+  // A root in the cache outranks the pin, and another cache forgets what was seen.
+  if (isPinned(request)) delete usable.cache;
+  if (found.vault?.address && !request.vault?.address) {
+    const vault: VaultSettings = { ...found.vault, addressFoundIn: file };
+    usable.vault = vault;
+  }
+  return usable;
+}
