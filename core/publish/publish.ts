@@ -1,11 +1,12 @@
 import { refuseRetired } from "../keys/retired.ts";
 import type { WriteResult } from "../results.ts";
 import { commit, unchanged } from "./commit/commit.ts";
-import { signChecked } from "./commit/signing.ts";
+import { signChange } from "./commit/signed-change.ts";
 import {
   announce,
   type Basis,
   basisOf,
+  candidateOf,
   type Draft,
   type Drafter,
   nextRoles,
@@ -15,7 +16,7 @@ import {
 } from "./draft/draft.ts";
 import { finish, type Publisher, replay } from "./job.ts";
 import { anyWaiting } from "./pending/queue.ts";
-import { type Checked, candidateOf, check, inspectFor } from "./rules/check.ts";
+import { type CheckedChange, check, inspectFor } from "./rules/check.ts";
 import { requireConsistentSnapshots } from "./rules/form.ts";
 import { readLive } from "./state/live.ts";
 import { binding, canSatisfy, onlineSigners } from "./state/required-signers.ts";
@@ -43,18 +44,19 @@ export function publish(publisher: Publisher, command: Drafter, { dryRun = false
 
 /** Upload, check, sign and commit. The upload comes first because it also gives the hashes. */
 export async function publishDraft(publisher: Publisher, { live, overlay }: Basis, draft: Draft): Promise<WriteResult> {
-  const { keyring, store } = publisher;
+  const { store } = publisher;
   await announce(publisher, draft, "published");
   const changes = (await draft.changes?.(false)) ?? [];
-  const checkDraft = async (): Promise<Checked> => {
-    return check(publisher, overlay, [candidateOf(draft, await nextRoles(publisher, overlay, draft.roles, changes))]);
+  const checkDraft = async (): Promise<CheckedChange> => {
+    const roles = await nextRoles(publisher, overlay, draft.roles, changes);
+    return check(publisher, overlay, { candidates: [candidateOf(draft, roles)], online: draft.online });
   };
   const checked = await checkDraft();
   await draft.confirm?.();
   // pending/ is read as late as can be, and at no cost in time, since Vault is signing meanwhile.
-  let [signed, waits] = await Promise.all([signChecked(keyring, checked), anyWaiting(store, queuesNear(draft))]);
+  let [signed, waits] = await Promise.all([signChange(publisher, checked), anyWaiting(store, queuesNear(draft))]);
   const renumbered = waits && (await (await waiting()).publishReadyFirst(publisher, live, draft));
-  if (renumbered) signed = await signChecked(keyring, await checkDraft());
+  if (renumbered) signed = await signChange(publisher, await checkDraft());
   return commit(publisher, signed, draft);
 }
 

@@ -5,7 +5,7 @@ import { extensionOf } from "../metadata/extension.ts";
 import type { Input } from "../schema/inputs.ts";
 import { ownerOf } from "../trust/lookup.ts";
 import type { Basis, Draft } from "./draft/draft.ts";
-import { isFromTheFuture, lifetimeOf } from "./draft/next-version.ts";
+import { isFromTheFuture, lifetimeOf } from "../metadata/lifetime.ts";
 import { hasMoved, type Publisher, Superseded } from "./job.ts";
 import { borrowedKeys } from "./rules/borrowed-keys.ts";
 import { wrongClockProblem } from "./rules/clock.ts";

@@ -13,7 +13,7 @@ import { PendingQueues } from "../../publish/pending/pending-queues.ts";
 import { type Parked, parkedOf } from "../../publish/pending/proposal.ts";
 import { publishedProposals, type ValidProposal } from "../../publish/pending/review.ts";
 import { check } from "../../publish/rules/check.ts";
-import { type Candidate, inspect } from "../../publish/rules/inspect.ts";
+import { signChange } from "../../publish/commit/signed-change.ts";
 import { startRepository } from "../../publish/start.ts";
 import { readGraph } from "../../publish/state/graph.ts";
 import { readLive } from "../../publish/state/live.ts";
@@ -101,11 +101,10 @@ async function acceptRole(
   const signedAs = extensionOf(document.signed).role ?? role;
   if (signedAs !== role) throw new TufsealError("refused", `${file} was signed as role ${signedAs}, not ${role}`);
 
-  const candidate: Candidate = { origin: "file", documents: new Map([[role, document]]) };
-  const checked = await check(publisher, overlay, [candidate]);
-  const inspection = await inspect(overlay, candidate, publisher.host.now());
-  await confirm(
-    reviewOf(`Accept ${file}`, [{ ...inspection, digest: digestOf(document), endorsed: true }], publisher.keyring),
-  );
-  return { ...(await commit(publisher, checked, { message: `Accept role ${role}` })), digests };
+  const documents = new Map([[role, document]]);
+  const checked = await check(publisher, overlay, { candidates: [{ origin: "file", documents }] });
+  const shown = checked.signedElsewhere.map((one) => ({ ...one, digest: digestOf(document), endorsed: true }));
+  const signed = await signChange(publisher, checked);
+  await confirm(reviewOf(`Accept ${file}`, shown, publisher.keyring));
+  return { ...(await commit(publisher, signed, { message: `Accept role ${role}` })), digests };
 }

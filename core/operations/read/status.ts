@@ -12,7 +12,7 @@ import { rolePath } from "../../metadata/file-names.ts";
 import { CERTIFICATE_FIELD } from "../../metadata/public-key.ts";
 import { type Authority, checkSignatures, rootAuthority } from "../../metadata/signatures.ts";
 import { isStored, promotionOf } from "../../metadata/target-fields.ts";
-import { isFromTheFuture } from "../../publish/draft/next-version.ts";
+import { isFromTheFuture } from "../../metadata/lifetime.ts";
 import { openDrafts } from "../../publish/draft/open-draft.ts";
 import type { Keyring } from "../../publish/keyring.ts";
 import { describeProposals, lostChanges } from "../../publish/pending/describe.ts";

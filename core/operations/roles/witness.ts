@@ -7,7 +7,7 @@ import { changeTrust } from "../../publish/change-trust.ts";
 import { emptyTargets, withBinAuthority, withChildren, withoutChildren } from "../../publish/draft/bodies.ts";
 import { configuredChildren, readGraphPastLost } from "../../publish/draft/configured-children.ts";
 import { lastVerified } from "../../publish/draft/lasting-records.ts";
-import { lifetimeOf } from "../../publish/draft/next-version.ts";
+import { lifetimeOf } from "../../metadata/lifetime.ts";
 import { openPublisher, type Publisher } from "../../publish/job.ts";
 import { childrenOf, refuseDrift } from "../../publish/rules/drift.ts";
 import { refuse } from "../../publish/rules/refuse.ts";

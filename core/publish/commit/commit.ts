@@ -3,12 +3,9 @@ import { TIMESTAMP_PATH } from "../../metadata/file-names.ts";
 import { rootAuthority } from "../../metadata/signatures.ts";
 import type { WriteResult } from "../../results.ts";
 import type { Repository } from "../../trust/repository.ts";
-import type { Draft } from "../draft/draft.ts";
 import { finish, type Publisher, Superseded } from "../job.ts";
-import type { Checked } from "../rules/check.ts";
-import { requireConsistentSnapshots } from "../rules/form.ts";
+import type { SignedChange } from "./signed-change.ts";
 import { checkSize } from "../rules/versions.ts";
-import { binding, type RoleDraft } from "../state/required-signers.ts";
 import { writeRoot } from "../state/roots.ts";
 import { isBehindWatermark, raiseWatermark, stateOf } from "../state/watermark.ts";
 import { copyBeforeSwap, copyUnversioned } from "./copies.ts";
@@ -16,20 +13,23 @@ import { landedUnseen } from "./lost-reply.ts";
 import { signSnapshot, signTimestamp } from "./online-roles.ts";
 import { createFiles, stepOver } from "./role-files.ts";
 
-/** Publishes what `check` passed, once it is signed. The swap of the timestamp is the only commit point. */
+export interface CommitOptions {
+  /** For the store's history. */
+  message: string;
+  /** Tidying that follows the swap, in the same commit where the store has commits. */
+  afterSwap?(): Promise<void>;
+}
+
+/** Publishes a change. The swap of the timestamp is the only commit point. */
 export async function commit(
   publisher: Publisher,
-  { live, roles }: Checked,
-  { message, online = {}, afterSwap }: Pick<Draft, "message" | "online" | "afterSwap">,
+  change: SignedChange,
+  { message, afterSwap }: CommitOptions,
 ): Promise<WriteResult> {
+  const { roles, online } = change;
+  const { live } = change.before;
   const newRoot = roles.find(({ role }) => role === "root")?.document as Document<Root> | undefined;
-  const root = newRoot ?? live?.root;
-  if (!root) throw new Error("a first version needs a root");
-  for (const role of roles) {
-    checkSize(role.role, role.document);
-    requireEnoughSignatures(publisher, role);
-  }
-  requireConsistentSnapshots(root.signed);
+  const root = (newRoot ?? live?.root) as Document<Root>;
   const copies = await copyBeforeSwap(publisher, live, roles);
   const signing = { publisher, live, root, online, copies };
   const keep = roles.length === 0 && !online.renewSnapshot && !online.lifetimes?.snapshot;
@@ -62,14 +62,6 @@ export async function commit(
     pending: [],
     state: stateOf(timestamp),
   };
-}
-
-/** Each signature was verified when it was added, so they need only be counted. */
-function requireEnoughSignatures({ keyring }: Publisher, role: RoleDraft): void {
-  for (const { authority } of binding(role)) {
-    const count = role.document.signatures.filter(({ keyid }) => authority.keys.has(keyid)).length;
-    if (count < authority.threshold) throw keyring.noKey(role.owner, authority);
-  }
 }
 
 /** Raises the watermark, since this may be the retry of a job that died between its swap and that. */

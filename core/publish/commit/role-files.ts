@@ -1,7 +1,10 @@
 import { mapLimited } from "../../concurrency.ts";
 import { LIMITS } from "../../limits.ts";
-import type { Document } from "../../metadata/documents.ts";
-import { digestOf } from "../../metadata/envelope.ts";
+import { TufsealError } from "../../errors.ts";
+import type { Source } from "../../stores/store.ts";
+import { isSatisfied, type RoleDraft, withValidSignatures } from "../state/required-signers.ts";
+import type { Document, Root, Targets } from "../../metadata/documents.ts";
+import { digestOf, parseDocument } from "../../metadata/envelope.ts";
 import { rolePath, stagedRootPath } from "../../metadata/file-names.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import { findFreeVersion, type Publisher } from "../job.ts";
@@ -34,6 +37,26 @@ export async function stepOver(
     if (taken.includes(file)) await findFreeVersion(publisher, file.role, next);
     else publisher.free.set(file.role, next);
   });
+}
+
+/** A job that died while publishing may have left this very version, with signatures that must not be lost. */
+export async function reuseRoleFile(source: Source, version: RoleDraft): Promise<RoleDraft> {
+  const path = rolePath(version.role, version.document.signed.version);
+  const file = version.role === "root" ? undefined : await source.read(path, LIMITS.metadataBytes);
+  if (!file) return version;
+  let held: Document<Root | Targets> | undefined;
+  try {
+    held = parseDocument(file.bytes, "targets", path);
+  } catch {
+    held = undefined;
+  }
+  if (held && digestOf(held) === digestOf(version.document) && isSatisfied(version, held)) {
+    const untouched = [version.document, withValidSignatures(version, held)].some(({ bytes }) =>
+      bytes.equals(file.bytes),
+    );
+    if (untouched) return { ...version, document: held };
+  }
+  throw new TufsealError("conflict", `another file has taken its version number (${path})`);
 }
 
 /** Writes over an earlier attempt's file, whose signatures cannot be relied on. */

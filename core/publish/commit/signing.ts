@@ -7,7 +7,6 @@ import { fingerprint, type PublicKey, verifySignature } from "../../metadata/pub
 import { checkSignatures } from "../../metadata/signatures.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Keyring } from "../keyring.ts";
-import type { Checked } from "../rules/check.ts";
 import type { RequiredSigners, RoleDraft } from "../state/required-signers.ts";
 
 /** Adds the signature of each key at hand that has not signed. A key signs once, whatever IDs it is listed under. */
@@ -48,10 +47,6 @@ export function signRoles(keyring: Keyring, roles: readonly RoleDraft[]): Promis
   return mapLimited(roles, DEFAULT_PARALLEL, async (role) => {
     return { ...role, document: await signDocument(keyring, role, role.document) };
   });
-}
-
-export async function signChecked(keyring: Keyring, checked: Checked): Promise<Checked> {
-  return checked.withSignatures(await signRoles(keyring, checked.roles));
 }
 
 /** Whether a key at hand has yet to sign one of the roles. */

@@ -108,6 +108,21 @@ export async function effectOfTrust(before: RoleOverlay, after: RoleOverlay): Pr
   };
 }
 
+/** The effect of changes that are published together, each on top of those before it. */
+export function combinedEffect(effects: readonly Effect[]): Effect {
+  if (effects.length === 1) return effects[0] as Effect;
+  const byName = new Map<string, TargetEffect>();
+  for (const one of effects.flatMap(({ targets }) => targets))
+    byName.set(one.name, { ...one, before: (byName.get(one.name) ?? one).before });
+  const roles = (kind: Exclude<keyof Effect, "targets">): string[] => effects.flatMap((effect) => effect[kind]);
+  return {
+    targets: [...byName.values()].filter(({ before, after }) => !sameJson(before?.entry, after?.entry)),
+    unsigned: roles("unsigned"),
+    adopted: roles("adopted"),
+    abandoned: roles("abandoned"),
+  };
+}
+
 /** All of a role's delegations that decides which roles a name leads to. */
 function routesOf(node: RoleNode | undefined): string {
   const { roles = [], succinct_roles: succinct } = node?.verified?.signed.delegations ?? {};

@@ -1,9 +1,8 @@
 import { mapLimited } from "../../concurrency.ts";
 import { roleLayout } from "../../config/layout.ts";
 import type { Intent } from "../../host.ts";
-import type { Root, Snapshot, Targets } from "../../metadata/documents.ts";
+import type { Root, Targets } from "../../metadata/documents.ts";
 import { unsignedDocument } from "../../metadata/envelope.ts";
-import type { Countersigned, Extension } from "../../metadata/extension.ts";
 import { withKeysSince } from "../../metadata/key-ages.ts";
 import { hasIndex } from "../../metadata/release-index.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
@@ -12,36 +11,11 @@ import type { Repository } from "../../trust/repository.ts";
 import type { Publisher } from "../job.ts";
 import type { RequiredSigners, RoleDraft } from "../state/required-signers.ts";
 import { signersOf } from "../state/required-signers.ts";
-import { type Documents, RoleOverlay } from "../state/role-overlay.ts";
+import type { Allowance, Candidate, OnlineChange } from "../rules/change.ts";
+import { documentsOf, RoleOverlay } from "../state/role-overlay.ts";
 import { type Change, changedBody } from "./changes.ts";
 import { reindexed } from "./next-index.ts";
 import { nextVersion, withConfiguredLifetime } from "./next-version.ts";
-
-/** What a write may do beside changing the entries that it names. The gate refuses every other effect. */
-export interface Allowance {
-  /** Bring back what was revoked or replaced. */
-  restore?: boolean;
-  /** Let clients fall back to another role's entry for a name that is removed. */
-  uncover?: boolean;
-  /** Make published targets unreachable, and leave roles without enough signatures. */
-  strand?: boolean;
-  /** Roles whose unverified content a person has been shown, and vouches for. */
-  adopt?: ReadonlySet<string>;
-  /** Roles that start empty. */
-  empty?: ReadonlySet<string>;
-}
-
-/** What a publish does to the snapshot and the timestamp, beside listing its roles. */
-export interface OnlineChange {
-  /** Sign a new snapshot even if no role changed. */
-  renewSnapshot?: boolean;
-  lifetimes?: Extension["online"];
-  /** Fields for the timestamp. */
-  stamp?: Pick<Extension, "sweep" | "recovered" | "config_commit">;
-  /** Roles that the snapshot lists although nothing delegates to them. */
-  alsoListed?: Snapshot["meta"];
-  countersigned?: Omit<Countersigned, "at">[];
-}
 
 /** What a command would do to one state of the repository. Making a draft writes nothing. */
 export interface Draft {
@@ -64,8 +38,6 @@ export interface Draft {
   confirm?(): Promise<void>;
   /** Hashes the artifacts, stores them unless this is a dry run, and gives the changes. */
   changes?(dryRun: boolean): Promise<Change[]>;
-  /** Tidying that follows the swap, in the same commit where the store has commits. */
-  afterSwap?(): Promise<void>;
 }
 
 export interface Basis {
@@ -124,8 +96,8 @@ export async function nextRoles(
   });
 }
 
-export function documentsOf(roles: readonly Pick<RoleDraft, "role" | "document">[]): Documents {
-  return new Map(roles.map(({ role, document }) => [role, document]));
+export function candidateOf({ changesTrust, allow }: Draft, roles: readonly RoleDraft[]): Candidate {
+  return { origin: "command", documents: documentsOf(roles), signers: changesTrust ? undefined : roles, allow };
 }
 
 /** Where a change to the draft's roles can wait: one that also changes a role above them waits under that role. */

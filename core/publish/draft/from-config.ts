@@ -23,7 +23,7 @@ import {
   withChildren,
   withRootAuthorities,
 } from "./bodies.ts";
-import type { Allowance } from "./draft.ts";
+import type { Allowance } from "../rules/change.ts";
 import { isLeftForeign, isSameRole, withForeignPaths } from "./foreign-roles.ts";
 import type { TrustChange } from "./trust-change.ts";
 import { type ConfigKeys, wantedAuthority } from "./wanted-keys.ts";

@@ -1,11 +1,12 @@
 import type { Root, Targets } from "../../metadata/documents.ts";
 import { unsignedDocument } from "../../metadata/envelope.ts";
 import type { Extension } from "../../metadata/extension.ts";
-import { type DelegationGraph, readGraph } from "../state/graph.ts";
-import { signersOf, topSigners } from "../state/required-signers.ts";
+import { readGraph } from "../state/graph.ts";
+import { signersIn } from "../state/required-signers.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
 import type { Change } from "./changes.ts";
-import type { Allowance, Draft } from "./draft.ts";
+import type { Draft } from "./draft.ts";
+import type { Allowance } from "../rules/change.ts";
 
 /** New content for some roles: what `apply`, `rotate` and `witness` each work out. */
 export interface TrustChange {
@@ -39,11 +40,4 @@ export async function draftTrustChange(overlay: RoleOverlay, change: TrustChange
     online: lifetimes && { lifetimes },
     changes: async () => changes,
   };
-}
-
-/** Undefined for a role that no delegation leads to. */
-export function signersIn(graph: DelegationGraph, role: string, root: Root | undefined, old: Root | undefined) {
-  if (root && (role === "root" || role === "targets")) return topSigners(role, root, old);
-  const steps = graph.get(role)?.steps;
-  return steps && signersOf(steps);
 }

@@ -4,8 +4,8 @@ import { extensionOf, type Sweep } from "../../metadata/extension.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Entry } from "../../stores/store.ts";
 import type { Repository } from "../../trust/repository.ts";
-import { commit } from "../commit/commit.ts";
-import type { Draft } from "../draft/draft.ts";
+import { type CommitOptions, commit } from "../commit/commit.ts";
+import { signChange } from "../commit/signed-change.ts";
 import { finish, type Publisher, replay, Superseded } from "../job.ts";
 import { check } from "../rules/check.ts";
 import { awaitLease, LEASE_MS, leaseListPath } from "../state/lease.ts";
@@ -53,13 +53,11 @@ async function takeLease(publisher: Publisher, cutoff: Date) {
 async function stamp(
   publisher: Publisher,
   live: Repository,
-  about: Pick<Draft, "message" | "afterSwap">,
+  about: CommitOptions,
   sweep: Sweep,
 ): Promise<void> {
-  const checked = await check(publisher, new RoleOverlay(live), [
-    { origin: "command", documents: new Map(), signers: [] },
-  ]);
-  await commit(publisher, checked, { ...about, online: { stamp: { sweep } } });
+  const checked = await check(publisher, new RoleOverlay(live), { candidates: [], online: { stamp: { sweep } } });
+  await commit(publisher, await signChange(publisher, checked), about);
 }
 
 async function remove(publisher: Publisher, files: readonly Entry[], cutoff: Date, stopAt: number) {

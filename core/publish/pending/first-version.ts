@@ -8,11 +8,14 @@ import { rolePath, TIMESTAMP_PATH } from "../../metadata/file-names.ts";
 import { checkSignatures, rootAuthority } from "../../metadata/signatures.ts";
 import type { WriteResult } from "../../results.ts";
 import { commit } from "../commit/commit.ts";
-import { signChecked, signRoles } from "../commit/signing.ts";
-import { type Draft, documentsOf, nextRoles } from "../draft/draft.ts";
+import { signChange } from "../commit/signed-change.ts";
+import { signRoles } from "../commit/signing.ts";
+import { candidateOf, type Draft, nextRoles } from "../draft/draft.ts";
+import { documentsOf } from "../state/role-overlay.ts";
 import { readConfigKeys, wantedAuthority } from "../draft/wanted-keys.ts";
 import { finish, type Publisher } from "../job.ts";
-import { type Checked, candidateOf, check } from "../rules/check.ts";
+import type { Candidate } from "../rules/change.ts";
+import { check } from "../rules/check.ts";
 import { refuse } from "../rules/refuse.ts";
 import { canSatisfy, type RoleDraft } from "../state/required-signers.ts";
 import { RoleOverlay } from "../state/role-overlay.ts";
@@ -78,15 +81,12 @@ export async function publishFirstVersion(
   }
   const empty = new RoleOverlay(undefined);
   const unsigned = await nextRoles(publisher, empty, draft.roles, (await draft.changes?.(false)) ?? []);
-  const start = async (checked: Checked) => {
-    return {
-      root: rootOf(checked.roles),
-      written: await commit(publisher, checked, { ...draft, message: "Start the repository" }),
-    };
+  const start = async (candidate: Candidate) => {
+    const checked = await check(publisher, empty, { candidates: [candidate], online: draft.online });
+    const signed = await signChange(publisher, checked);
+    return { root: rootOf(signed.roles), written: await commit(publisher, signed, { message: "Start the repository" }) };
   };
-  if (await canSatisfy(keyring, unsigned)) {
-    return start(await signChecked(keyring, await check(publisher, empty, [candidateOf(draft, unsigned)])));
-  }
+  if (await canSatisfy(keyring, unsigned)) return start(candidateOf(draft, unsigned));
 
   const roles = await signRoles(keyring, await resumed(propose(unsigned), file));
   const proposal = await reviewFile(empty, [parkedOf(roles)], host.now());
@@ -95,7 +95,7 @@ export async function publishFirstVersion(
   // Also when complete: if this job is killed, the next must write the very same bytes.
   await writeOfflineChange(file, { role: "root", proposals: [proposal], files: {} });
   if (isSigned(proposal))
-    return start(await check(publisher, empty, [{ origin: "proposal", documents: proposal.documents }]));
+    return start({ origin: "proposal", documents: proposal.documents });
   const next = `Its other key holders sign ${file} with "tufseal approve --file"; then run "tufseal init" again`;
   const pending = describeProposals([proposal], keyring).map((one) => ({
     ...one,

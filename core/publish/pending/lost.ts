@@ -10,8 +10,8 @@ import { isNamedRelease, shortHash, withdrawalsAbout } from "../../metadata/with
 import type { EntryChange, Revision } from "../differences/effect.ts";
 import { entryChanges } from "../differences/effect.ts";
 import { differences } from "../differences/index.ts";
-import { lifetimeOf } from "../draft/next-version.ts";
-import { signersIn } from "../draft/trust-change.ts";
+import { lifetimeOf } from "../../metadata/lifetime.ts";
+import { signersIn } from "../state/required-signers.ts";
 import { objectionsTo } from "../rules/withdrawn.ts";
 import { readGraph } from "../state/graph.ts";
 import { isRoleFault, type Lookup, type RoleOverlay } from "../state/role-overlay.ts";

@@ -7,7 +7,9 @@ import { commit } from "../commit/commit.ts";
 import { signRoles } from "../commit/signing.ts";
 import { finish, hasMoved, type Publisher, Superseded } from "../job.ts";
 import { check } from "../rules/check.ts";
-import { type Candidate, inspect } from "../rules/inspect.ts";
+import type { Candidate } from "../rules/change.ts";
+import { signChange } from "../commit/signed-change.ts";
+import { inspect } from "../rules/inspect.ts";
 import { brokenLink } from "../rules/versions.ts";
 import { canSatisfy, onlineSigners } from "../state/required-signers.ts";
 import { isRoleFault, RoleOverlay } from "../state/role-overlay.ts";
@@ -134,20 +136,22 @@ export class PendingQueues {
   /** Publishes proposals that `publishable` chose, and clears them from the queues. */
   async countersign(proposals: readonly ValidProposal[]): Promise<WriteResult> {
     const { publisher, live } = this;
-    const candidates = proposals.map(({ documents }) => ({ origin: "proposal", documents })) as [Candidate];
-    const checked = await check(publisher, new RoleOverlay(live), candidates).catch((error: unknown) => {
-      // A gc that died has deleted an artifact since the review, and the next review says so.
-      throw hasCode(error, "not-found") ? new Superseded() : error;
-    });
     const countersigned = proposals.flatMap(({ digest, queues, changesTrust, revisions }) => {
       return queues.map((role) => {
         const own = revisions.filter(({ owner }) => owner === role && !changesTrust);
         return { proposal: digest, role, releases: releasesOf({ revisions: own }).slice(-PLACED_RELEASES) };
       });
     });
-    return commit(publisher, checked, {
+    const candidates = proposals.map(({ documents }): Candidate => ({ origin: "proposal", documents }));
+    const online = { lifetimes: proposals.findLast(({ lifetimes }) => lifetimes)?.lifetimes, countersigned };
+    const signed = await check(publisher, new RoleOverlay(live), { candidates, online })
+      .then((checked) => signChange(publisher, checked))
+      .catch((error: unknown) => {
+        // A gc that died has deleted an artifact since the review, and the next review says so.
+        throw hasCode(error, "not-found") ? new Superseded() : error;
+      });
+    return commit(publisher, signed, {
       message: `Publish ${proposals.map(({ digest }) => shortId(digest)).join(", ")}`,
-      online: { lifetimes: proposals.findLast(({ lifetimes }) => lifetimes)?.lifetimes, countersigned },
       afterSwap: () => this.clear(proposals),
     });
   }

@@ -1,63 +1,58 @@
-import { mapLimited } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
 import { checkSignatures, describeCheck } from "../../metadata/signatures.ts";
-import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Repository } from "../../trust/repository.ts";
-import { type Draft, documentsOf } from "../draft/draft.ts";
+import { combinedEffect, type Effect } from "../differences/effect.ts";
 import type { Publisher } from "../job.ts";
-import { awaitAnnounced } from "../state/lease.ts";
 import { binding, type RoleDraft } from "../state/required-signers.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
 import { rootChain } from "../state/roots.ts";
 import { refuseBorrowed } from "./borrowed-keys.ts";
+import type { Candidate, Change, OnlineChange } from "./change.ts";
 import { checkClock } from "./clock.ts";
-import { type Candidate, type Inspection, inspect } from "./inspect.ts";
+import { requireConsistentSnapshots } from "./form.ts";
+import { type Inspection, inspect } from "./inspect.ts";
 import { checkPlainNames } from "./plain-names.ts";
-import { artifactPaths, missingArtifact, reuseRoleFile } from "./stored.ts";
+import { requireArtifacts } from "./stored.ts";
 
-/** Role versions that have passed every rule against one live state: all that `commit` accepts. */
-class Checked {
-  readonly #roles: readonly RoleDraft[];
+declare const passed: unique symbol;
 
-  constructor(
-    readonly live: Repository | undefined,
-    roles: readonly RoleDraft[],
-  ) {
-    this.#roles = roles;
-  }
-
-  get roles(): readonly RoleDraft[] {
-    return this.#roles;
-  }
-
-  /** The same versions with more signatures. */
-  withSignatures(signed: readonly RoleDraft[]): Checked {
-    const same = this.#roles.every(({ document }, at) => document.message === signed[at]?.document.message);
-    if (!same || signed.length !== this.#roles.length) throw new Error("these are not the roles that were checked");
-    return new Checked(this.live, signed);
-  }
+/** A change that has passed every rule against one live state. Only `check` makes one. */
+export interface CheckedChange {
+  readonly [passed]: true;
+  readonly before: RoleOverlay;
+  readonly after: RoleOverlay;
+  /** What clients get differently once it is published. */
+  readonly effect: Effect;
+  readonly roles: readonly RoleDraft[];
+  readonly online: OnlineChange;
+  /** What the candidates that this job did not make would do. Their roles come with all their signatures. */
+  readonly signedElsewhere: readonly Inspection[];
 }
 
-export type { Checked };
-
-/** The gate. Judges each candidate on top of those before it, and writes nothing. */
+/** The gate. Judges each candidate on top of those before it. It writes nothing, signs nothing and never waits. */
 export async function check(
   publisher: Publisher,
-  overlay: RoleOverlay,
-  candidates: readonly [Candidate, ...Candidate[]],
-): Promise<Checked> {
-  const { live } = overlay;
-  if (overlay.unpublished.size > 0) throw new Error("only the live state can be published on");
-  const roles = new Map<string, RoleDraft>();
-  let before = overlay;
+  before: RoleOverlay,
+  { candidates, online = {} }: Change,
+): Promise<CheckedChange> {
+  const { live } = before;
+  if (before.unpublished.size > 0) throw new Error("only the live state can be published on");
+  if (live) checkClock(publisher, live);
+  const inspections: Inspection[] = [];
+  const signedElsewhere: Inspection[] = [];
+  let after = before;
   for (const candidate of candidates) {
-    const inspection = await inspectFor(publisher, before, candidate);
-    const own = candidate.origin === "command";
-    for (const role of own ? inspection.roles : await checkSignedElsewhere(publisher, live, inspection))
-      roles.set(role.role, role);
-    before = before.with(candidate.documents);
+    const inspection = await inspectFor(publisher, after, candidate);
+    if (candidate.origin !== "command") signedElsewhere.push(await checkSignedElsewhere(live, inspection));
+    inspections.push(inspection);
+    after = after.with(candidate.documents);
   }
-  return new Checked(live, [...roles.values()]);
+  if (!after.root) throw new Error("a first version needs a root");
+  requireConsistentSnapshots(after.root.signed);
+  const roles = new Map(inspections.flatMap((one) => one.roles).map((role) => [role.role, role]));
+  const effect = combinedEffect(inspections.map((one) => one.effect));
+  const checked = { before, after, effect, roles: [...roles.values()], online, signedElsewhere };
+  return checked as Omit<CheckedChange, typeof passed> as CheckedChange;
 }
 
 /** The rules for one candidate, as they hold for this job. A change is parked only if it passes them. */
@@ -76,12 +71,8 @@ export async function inspectFor(
   return inspection;
 }
 
-export function candidateOf({ changesTrust, allow }: Draft, roles: readonly RoleDraft[]): Candidate {
-  return { origin: "command", documents: documentsOf(roles), signers: changesTrust ? undefined : roles, allow };
-}
-
 /** Roles that this job did not make come with all their signatures, and their artifacts are in the store. */
-async function checkSignedElsewhere(publisher: Publisher, live: Repository | undefined, inspection: Inspection) {
+async function checkSignedElsewhere(live: Repository | undefined, inspection: Inspection): Promise<Inspection> {
   for (const draft of inspection.roles) {
     for (const { authority } of binding(draft)) {
       const signatures = checkSignatures(draft.document, authority);
@@ -92,9 +83,6 @@ async function checkSignedElsewhere(publisher: Publisher, live: Repository | und
       );
     }
   }
-  if (!live) return inspection.roles;
-  const announced = await awaitAnnounced(publisher, live, artifactPaths(inspection));
-  const missing = await missingArtifact(live, inspection, announced);
-  if (missing) throw new TufsealError("not-found", `${missing}: upload it as targets/<folder>/<sha256>.<name> first`);
-  return mapLimited(inspection.roles, DEFAULT_PARALLEL, (role) => reuseRoleFile(live.source, role));
+  if (live) await requireArtifacts(live, inspection);
+  return inspection;
 }

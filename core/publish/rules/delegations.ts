@@ -3,7 +3,7 @@ import { edgesOf } from "../../metadata/delegations.ts";
 import { type Root, type Targets, TOP_ROLES } from "../../metadata/documents.ts";
 import { fingerprintsOf, rootAuthority } from "../../metadata/signatures.ts";
 import { chainOf } from "../../trust/lookup.ts";
-import type { Allowance } from "../draft/draft.ts";
+import type { Allowance } from "./change.ts";
 import { claimedBy, covers, type DelegationGraph, isLost, type RoleNode, readGraph } from "../state/graph.ts";
 import type { Documents, RoleOverlay } from "../state/role-overlay.ts";
 import { refuse } from "./refuse.ts";

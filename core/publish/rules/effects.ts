@@ -6,7 +6,7 @@ import { releasesAndDrafts } from "../../metadata/target-fields.ts";
 import { isNamedRelease } from "../../metadata/withdrawals.ts";
 import { type Found, ownerOf } from "../../trust/lookup.ts";
 import { type Effect, type EntryChange, sampleOf, type TargetEffect } from "../differences/effect.ts";
-import type { Allowance } from "../draft/draft.ts";
+import type { Allowance } from "./change.ts";
 import type { Documents, RoleOverlay } from "../state/role-overlay.ts";
 import { outdated } from "./refuse.ts";
 

@@ -9,7 +9,7 @@ import { checkFormat } from "../../metadata/extension.ts";
 import { fingerprint, keyId } from "../../metadata/public-key.ts";
 import { releasesAndDrafts } from "../../metadata/target-fields.ts";
 import type { EntryChange } from "../differences/effect.ts";
-import { expiryOf, lifetimeOf } from "../draft/next-version.ts";
+import { expiryOf, lifetimeOf } from "../../metadata/lifetime.ts";
 import { covers, type DelegationGraph } from "../state/graph.ts";
 import type { Documents, RoleOverlay } from "../state/role-overlay.ts";
 import { refuse } from "./refuse.ts";

@@ -13,11 +13,11 @@ import {
   entryChanges,
   type Revision,
 } from "../differences/effect.ts";
-import type { Allowance } from "../draft/draft.ts";
-import { signersIn } from "../draft/trust-change.ts";
+import type { Candidate } from "./change.ts";
+import { signersIn } from "../state/required-signers.ts";
 import { type DelegationGraph, readGraph } from "../state/graph.ts";
-import type { RequiredSigners, RoleDraft } from "../state/required-signers.ts";
-import { type Documents, isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
+import type { RoleDraft } from "../state/required-signers.ts";
+import { isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
 import { checkDelegations } from "./delegations.ts";
 import { checkEntryEffect, checkSignedEffect, checkUnsignedEffect, unintendedEffects } from "./effects.ts";
 import { checkContent, checkForm } from "./form.ts";
@@ -25,16 +25,6 @@ import { refuse } from "./refuse.ts";
 import { checkIndexes } from "./release-index.ts";
 import { checkDescent, checkSuccessor } from "./versions.ts";
 import { checkNotWithdrawn, checkOriginalsStand } from "./withdrawn.ts";
-
-/** New role versions, and where they come from. */
-export interface Candidate {
-  /** Only a command's roles were written by this job. A file is a role that another tool signed. */
-  origin: "command" | "proposal" | "file";
-  documents: Documents;
-  /** From a command's routing, which spares a release the reading of the whole graph. */
-  signers?: readonly RequiredSigners[];
-  allow?: Allowance;
-}
 
 /** What a candidate would do. */
 export interface Inspection {

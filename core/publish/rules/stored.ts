@@ -1,38 +1,12 @@
 import { quoteName } from "../../artifacts/names.ts";
 import { mapLimited } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
-import { LIMITS } from "../../limits.ts";
-import type { Document, Root, Targets } from "../../metadata/documents.ts";
-import { digestOf, parseDocument } from "../../metadata/envelope.ts";
-import { rolePath, targetPath } from "../../metadata/file-names.ts";
+import { targetPath } from "../../metadata/file-names.ts";
 import { isStored } from "../../metadata/target-fields.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
-import { isStore, type Source } from "../../stores/store.ts";
+import { isStore } from "../../stores/store.ts";
 import type { Repository } from "../../trust/repository.ts";
-import { isSatisfied, type RoleDraft, withValidSignatures } from "../state/required-signers.ts";
 import type { Inspection } from "./inspect.ts";
-
-// What the store already holds of a change: its artifacts, and perhaps its role files.
-
-/** A job that died while publishing may have left this very version, with signatures that must not be lost. */
-export async function reuseRoleFile(source: Source, version: RoleDraft): Promise<RoleDraft> {
-  const path = rolePath(version.role, version.document.signed.version);
-  const file = version.role === "root" ? undefined : await source.read(path, LIMITS.metadataBytes);
-  if (!file) return version;
-  let held: Document<Root | Targets> | undefined;
-  try {
-    held = parseDocument(file.bytes, "targets", path);
-  } catch {
-    held = undefined;
-  }
-  if (held && digestOf(held) === digestOf(version.document) && isSatisfied(version, held)) {
-    const untouched = [version.document, withValidSignatures(version, held)].some(({ bytes }) =>
-      bytes.equals(file.bytes),
-    );
-    if (untouched) return { ...version, document: held };
-  }
-  throw new TufsealError("conflict", `another file has taken its version number (${path})`);
-}
 
 export function artifactPaths({ added }: Pick<Inspection, "added">): string[] {
   return added
@@ -58,4 +32,9 @@ export async function missingArtifact(live: Repository, { added }: Inspection, a
   });
   const name = absent.find((one) => one !== undefined);
   return name && `the artifact ${quoteName(name)} is not in the store`;
+}
+
+export async function requireArtifacts(live: Repository, inspection: Inspection, announced?: readonly string[]) {
+  const missing = await missingArtifact(live, inspection, announced);
+  if (missing) throw new TufsealError("not-found", `${missing}: upload it as targets/<folder>/<sha256>.<name> first`);
 }

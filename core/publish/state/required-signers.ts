@@ -5,6 +5,7 @@ import type { Need } from "../../results.ts";
 import { chainOf, ownerOf, recordKeeperOf, type Step } from "../../trust/lookup.ts";
 import type { Repository } from "../../trust/repository.ts";
 import type { Keyring } from "../keyring.ts";
+import type { DelegationGraph } from "./graph.ts";
 
 export interface Requirement {
   authority: Authority;
@@ -54,6 +55,13 @@ export function topSigners(role: keyof Root["roles"], root: Root, old: Root | un
     requirements.unshift({ authority: outgoing, kind: role === "root" ? "outgoing" : "courtesy" });
   }
   return { role, owner: role, requirements };
+}
+
+/** Undefined for a role that no delegation leads to. */
+export function signersIn(graph: DelegationGraph, role: string, root: Root | undefined, old: Root | undefined) {
+  if (root && (role === "root" || role === "targets")) return topSigners(role, root, old);
+  const steps = graph.get(role)?.steps;
+  return steps && signersOf(steps);
 }
 
 /** Who signs the snapshot and the timestamp in a publish that ends under `root`. */

@@ -8,6 +8,10 @@ import { MissingFile, type Repository, type RoleGraph } from "../../trust/reposi
 /** Root and targets roles, by name. */
 export type Documents = ReadonlyMap<string, Document<Root | Targets>>;
 
+export function documentsOf(roles: readonly { role: string; document: Document<Root | Targets> }[]): Documents {
+  return new Map(roles.map(({ role, document }) => [role, document]));
+}
+
 /** A client's search for one name. */
 export interface Lookup {
   /** In the client's order, up to the role that lists the name. */
