@@ -86,9 +86,20 @@ export async function run<Name extends OperationName>(
   const surroundings: Host = { cwd: process.cwd(), env: {}, now: () => new Date(), emit: () => {}, ...host };
   const session = await openSession(settings, { config, operation: name }, surroundings);
   try {
+    return await runInSession(session, name, input as Input<Name>);
+  } finally {
+    await session.close();
+  }
+}
+
+export async function runInSession<Name extends OperationName>(
+  session: Session,
+  name: Name,
+  input: Input<Name>,
+): Promise<Result<Name>> {
     const isNotary = session.settings.store?.startsWith("notary+");
-    for (const message of ignoredFields(name, input as Input<Name>, isNotary === true))
-      surroundings.emit({ type: "warning", message });
+    for (const message of ignoredFields(name, input, isNotary === true))
+      session.host.emit({ type: "warning", message });
     const dialect = isNotary ? (await import("./notary/operations/index.ts")).notaryOperation(name) : undefined;
     const operation = (dialect ?? (await operations[name]())) as (
       session: Session,
@@ -99,7 +110,4 @@ export async function run<Name extends OperationName>(
     const { withRegistriesFollowing } = await import("./cosign/after-write.ts");
     const write = { name, input: input as object, run: (watched: Session) => operation(watched, input) };
     return await withRegistriesFollowing<Result<Name>>(session, write);
-  } finally {
-    await session.close();
-  }
 }

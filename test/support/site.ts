@@ -2,7 +2,7 @@
 import { createPrivateKey, sign } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { stringify } from "yaml";
-import { operations } from "../../core/engine.ts";
+import { runInSession } from "../../core/engine.ts";
 import { unsignedDocument, withSignatures } from "../../core/metadata/envelope.ts";
 import { keyId, toPublicKey } from "../../core/metadata/public-key.ts";
 import { inputSchemas } from "../../core/schema/inputs.ts";
@@ -125,9 +125,9 @@ export class Site extends Workspace {
         },
       });
     try {
-      const operation = await operations[name]();
-      return await operation(
+      return await runInSession(
         { ...session, store: async () => watched(await session.store()) },
+ name,
         inputSchemas[name].parse(input),
       );
     } finally {
