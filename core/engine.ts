@@ -97,17 +97,16 @@ export async function runInSession<Name extends OperationName>(
   name: Name,
   input: Input<Name>,
 ): Promise<Result<Name>> {
-    const isNotary = session.settings.store?.startsWith("notary+");
-    for (const message of ignoredFields(name, input, isNotary === true))
-      session.host.emit({ type: "warning", message });
-    const dialect = isNotary ? (await import("./notary/operations/index.ts")).notaryOperation(name) : undefined;
-    const operation = (dialect ?? (await operations[name]())) as (
-      session: Session,
-      input: unknown,
-    ) => Promise<Result<Name>>;
-    if (dialect) (await import("./notary/operations/index.ts")).refuseSigstore(name, session.settings, input as object);
-    if (!session.settings.cosign_key || !RELEASING.has(name)) return await operation(session, input);
-    const { withRegistriesFollowing } = await import("./cosign/after-write.ts");
-    const write = { name, input: input as object, run: (watched: Session) => operation(watched, input) };
-    return await withRegistriesFollowing<Result<Name>>(session, write);
+  const isNotary = session.settings.store?.startsWith("notary+");
+  for (const message of ignoredFields(name, input, isNotary === true)) session.host.emit({ type: "warning", message });
+  const dialect = isNotary ? (await import("./notary/operations/index.ts")).notaryOperation(name) : undefined;
+  const operation = (dialect ?? (await operations[name]())) as (
+    session: Session,
+    input: unknown,
+  ) => Promise<Result<Name>>;
+  if (dialect) (await import("./notary/operations/index.ts")).refuseSigstore(name, session.settings, input as object);
+  if (!session.settings.cosign_key || !RELEASING.has(name)) return await operation(session, input);
+  const { withRegistriesFollowing } = await import("./cosign/after-write.ts");
+  const write = { name, input: input as object, run: (watched: Session) => operation(watched, input) };
+  return await withRegistriesFollowing<Result<Name>>(session, write);
 }

@@ -127,7 +127,7 @@ export class Site extends Workspace {
     try {
       return await runInSession(
         { ...session, store: async () => watched(await session.store()) },
- name,
+        name,
         inputSchemas[name].parse(input),
       );
     } finally {

@@ -9,10 +9,10 @@ import { type Body, type Document, formatTime, isExpired, type Root } from "../.
 import { digestOf, parseDocument } from "../../metadata/envelope.ts";
 import { extensionOf } from "../../metadata/extension.ts";
 import { rolePath } from "../../metadata/file-names.ts";
+import { isFromTheFuture } from "../../metadata/lifetime.ts";
 import { CERTIFICATE_FIELD } from "../../metadata/public-key.ts";
 import { type Authority, checkSignatures, rootAuthority } from "../../metadata/signatures.ts";
 import { isStored, promotionOf } from "../../metadata/target-fields.ts";
-import { isFromTheFuture } from "../../metadata/lifetime.ts";
 import { openDrafts } from "../../publish/draft/open-draft.ts";
 import type { Keyring } from "../../publish/keyring.ts";
 import { describeProposals, lostChanges } from "../../publish/pending/describe.ts";

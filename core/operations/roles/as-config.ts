@@ -4,9 +4,9 @@ import type { JsonObject } from "../../json.ts";
 import { edgesOf } from "../../metadata/delegations.ts";
 import { type Body, type Targets, TOP_ROLES } from "../../metadata/documents.ts";
 import { extensionOf } from "../../metadata/extension.ts";
+import { lifetimeOf } from "../../metadata/lifetime.ts";
 import { fingerprint, type PublicKey, unsupportedKind } from "../../metadata/public-key.ts";
 import { type Authority, rootAuthority } from "../../metadata/signatures.ts";
-import { lifetimeOf } from "../../metadata/lifetime.ts";
 import { binsOf, claimedBy, type DelegationGraph, faultsOf } from "../../publish/state/graph.ts";
 import type { Repository } from "../../trust/repository.ts";
 

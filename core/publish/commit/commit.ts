@@ -4,7 +4,6 @@ import { rootAuthority } from "../../metadata/signatures.ts";
 import type { WriteResult } from "../../results.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { finish, type Publisher, Superseded } from "../job.ts";
-import type { SignedChange } from "./signed-change.ts";
 import { checkSize } from "../rules/versions.ts";
 import { writeRoot } from "../state/roots.ts";
 import { isBehindWatermark, raiseWatermark, stateOf } from "../state/watermark.ts";
@@ -12,6 +11,7 @@ import { copyBeforeSwap, copyUnversioned } from "./copies.ts";
 import { landedUnseen } from "./lost-reply.ts";
 import { signSnapshot, signTimestamp } from "./online-roles.ts";
 import { createFiles, stepOver } from "./role-files.ts";
+import type { SignedChange } from "./signed-change.ts";
 
 export interface CommitOptions {
   /** For the store's history. */

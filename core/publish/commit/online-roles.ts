@@ -5,9 +5,9 @@ import { unsignedDocument } from "../../metadata/envelope.ts";
 import { type Countersigned, extensionOf, withExtension } from "../../metadata/extension.ts";
 import { rootAuthority } from "../../metadata/signatures.ts";
 import type { Repository } from "../../trust/repository.ts";
-import type { OnlineChange } from "../rules/change.ts";
 import { nextVersion, refTo, UNVERSIONED, withConfiguredLifetime } from "../draft/next-version.ts";
 import type { Publisher } from "../job.ts";
+import type { OnlineChange } from "../rules/change.ts";
 import { isSatisfied, type RoleDraft, topSigners } from "../state/required-signers.ts";
 import { signDocument } from "./signing.ts";
 

@@ -1,13 +1,13 @@
 import { mapLimited } from "../../concurrency.ts";
-import { LIMITS } from "../../limits.ts";
 import { TufsealError } from "../../errors.ts";
-import type { Source } from "../../stores/store.ts";
-import { isSatisfied, type RoleDraft, withValidSignatures } from "../state/required-signers.ts";
+import { LIMITS } from "../../limits.ts";
 import type { Document, Root, Targets } from "../../metadata/documents.ts";
 import { digestOf, parseDocument } from "../../metadata/envelope.ts";
 import { rolePath, stagedRootPath } from "../../metadata/file-names.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
+import type { Source } from "../../stores/store.ts";
 import { findFreeVersion, type Publisher } from "../job.ts";
+import { isSatisfied, type RoleDraft, withValidSignatures } from "../state/required-signers.ts";
 
 export interface RoleFile {
   role: string;

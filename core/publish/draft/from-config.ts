@@ -11,6 +11,7 @@ import { fingerprint } from "../../metadata/public-key.ts";
 import { EMPTY_INDEX, hasIndex, withIndex } from "../../metadata/release-index.ts";
 import { type Authority, checkSignatures, fingerprintsOf, rootAuthority } from "../../metadata/signatures.ts";
 import { withWithdrawals } from "../../metadata/withdrawals.ts";
+import type { Allowance } from "../rules/change.ts";
 import { binsOf, claimedBy, covers, type DelegationGraph, faultsOf, isLost, type RoleNode } from "../state/graph.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
 import {
@@ -23,7 +24,6 @@ import {
   withChildren,
   withRootAuthorities,
 } from "./bodies.ts";
-import type { Allowance } from "../rules/change.ts";
 import { isLeftForeign, isSameRole, withForeignPaths } from "./foreign-roles.ts";
 import type { TrustChange } from "./trust-change.ts";
 import { type ConfigKeys, wantedAuthority } from "./wanted-keys.ts";

@@ -1,12 +1,12 @@
 import type { Root, Targets } from "../../metadata/documents.ts";
 import { unsignedDocument } from "../../metadata/envelope.ts";
 import type { Extension } from "../../metadata/extension.ts";
+import type { Allowance } from "../rules/change.ts";
 import { readGraph } from "../state/graph.ts";
 import { signersIn } from "../state/required-signers.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
 import type { Change } from "./changes.ts";
 import type { Draft } from "./draft.ts";
-import type { Allowance } from "../rules/change.ts";
 
 /** New content for some roles: what `apply`, `rotate` and `witness` each work out. */
 export interface TrustChange {

@@ -50,12 +50,7 @@ async function takeLease(publisher: Publisher, cutoff: Date) {
 }
 
 /** Publishes a timestamp that starts or ends a lease. */
-async function stamp(
-  publisher: Publisher,
-  live: Repository,
-  about: CommitOptions,
-  sweep: Sweep,
-): Promise<void> {
+async function stamp(publisher: Publisher, live: Repository, about: CommitOptions, sweep: Sweep): Promise<void> {
   const checked = await check(publisher, new RoleOverlay(live), { candidates: [], online: { stamp: { sweep } } });
   await commit(publisher, await signChange(publisher, checked), about);
 }

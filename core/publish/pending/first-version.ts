@@ -11,14 +11,13 @@ import { commit } from "../commit/commit.ts";
 import { signChange } from "../commit/signed-change.ts";
 import { signRoles } from "../commit/signing.ts";
 import { candidateOf, type Draft, nextRoles } from "../draft/draft.ts";
-import { documentsOf } from "../state/role-overlay.ts";
 import { readConfigKeys, wantedAuthority } from "../draft/wanted-keys.ts";
 import { finish, type Publisher } from "../job.ts";
 import type { Candidate } from "../rules/change.ts";
 import { check } from "../rules/check.ts";
 import { refuse } from "../rules/refuse.ts";
 import { canSatisfy, type RoleDraft } from "../state/required-signers.ts";
-import { RoleOverlay } from "../state/role-overlay.ts";
+import { documentsOf, RoleOverlay } from "../state/role-overlay.ts";
 import { readStagedRoot, rootNamedBy, writeRoot } from "../state/roots.ts";
 import { describeProposals } from "./describe.ts";
 import { readOfflineChange, writeOfflineChange } from "./offline-change.ts";
@@ -84,7 +83,10 @@ export async function publishFirstVersion(
   const start = async (candidate: Candidate) => {
     const checked = await check(publisher, empty, { candidates: [candidate], online: draft.online });
     const signed = await signChange(publisher, checked);
-    return { root: rootOf(signed.roles), written: await commit(publisher, signed, { message: "Start the repository" }) };
+    return {
+      root: rootOf(signed.roles),
+      written: await commit(publisher, signed, { message: "Start the repository" }),
+    };
   };
   if (await canSatisfy(keyring, unsigned)) return start(candidateOf(draft, unsigned));
 
@@ -94,8 +96,7 @@ export async function publishFirstVersion(
     refuse(`${file} can no longer be published: delete it, and run "tufseal init" again`);
   // Also when complete: if this job is killed, the next must write the very same bytes.
   await writeOfflineChange(file, { role: "root", proposals: [proposal], files: {} });
-  if (isSigned(proposal))
-    return start({ origin: "proposal", documents: proposal.documents });
+  if (isSigned(proposal)) return start({ origin: "proposal", documents: proposal.documents });
   const next = `Its other key holders sign ${file} with "tufseal approve --file"; then run "tufseal init" again`;
   const pending = describeProposals([proposal], keyring).map((one) => ({
     ...one,

@@ -5,15 +5,15 @@ import type { Document, Root, TargetEntry, Targets } from "../../metadata/docume
 import { digestOf, parseDocument } from "../../metadata/envelope.ts";
 import { extensionOf, type VersionRef } from "../../metadata/extension.ts";
 import { rolePath } from "../../metadata/file-names.ts";
+import { lifetimeOf } from "../../metadata/lifetime.ts";
 import { membershipsOf, releasesAndDrafts } from "../../metadata/target-fields.ts";
 import { isNamedRelease, shortHash, withdrawalsAbout } from "../../metadata/withdrawals.ts";
 import type { EntryChange, Revision } from "../differences/effect.ts";
 import { entryChanges } from "../differences/effect.ts";
 import { differences } from "../differences/index.ts";
-import { lifetimeOf } from "../../metadata/lifetime.ts";
-import { signersIn } from "../state/required-signers.ts";
 import { objectionsTo } from "../rules/withdrawn.ts";
 import { readGraph } from "../state/graph.ts";
+import { signersIn } from "../state/required-signers.ts";
 import { isRoleFault, type Lookup, type RoleOverlay } from "../state/role-overlay.ts";
 import type { Parked } from "./proposal.ts";
 

@@ -4,9 +4,9 @@ import { canonical, sha256 } from "../../metadata/canonical.ts";
 import type { Root, Targets } from "../../metadata/documents.ts";
 import { parseDocument, unsignedDocument } from "../../metadata/envelope.ts";
 import { type Extension, extensionOf, withExtension } from "../../metadata/extension.ts";
-import { documentsOf } from "../state/role-overlay.ts";
 import type { RoleDraft } from "../state/required-signers.ts";
 import type { Documents } from "../state/role-overlay.ts";
+import { documentsOf } from "../state/role-overlay.ts";
 
 /** A change as it waits: new versions of one or more roles, to be published together. */
 export interface Parked {

@@ -1,8 +1,8 @@
 import { type Body, formatTime } from "../../metadata/documents.ts";
 import { signedAt } from "../../metadata/extension.ts";
 import { TIMESTAMP_PATH } from "../../metadata/file-names.ts";
-import type { Repository } from "../../trust/repository.ts";
 import { clockTolerance, isFromTheFuture } from "../../metadata/lifetime.ts";
+import type { Repository } from "../../trust/repository.ts";
 import type { Publisher } from "../job.ts";
 import { refuse } from "./refuse.ts";
 

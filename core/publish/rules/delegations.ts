@@ -3,9 +3,9 @@ import { edgesOf } from "../../metadata/delegations.ts";
 import { type Root, type Targets, TOP_ROLES } from "../../metadata/documents.ts";
 import { fingerprintsOf, rootAuthority } from "../../metadata/signatures.ts";
 import { chainOf } from "../../trust/lookup.ts";
-import type { Allowance } from "./change.ts";
 import { claimedBy, covers, type DelegationGraph, isLost, type RoleNode, readGraph } from "../state/graph.ts";
 import type { Documents, RoleOverlay } from "../state/role-overlay.ts";
+import type { Allowance } from "./change.ts";
 import { refuse } from "./refuse.ts";
 
 const ROLE_NAME = new RegExp(`^[a-z0-9_][a-z0-9._-]{0,${LIMITS.roleNameLength + 8}}$`);

@@ -6,8 +6,8 @@ import { releasesAndDrafts } from "../../metadata/target-fields.ts";
 import { isNamedRelease } from "../../metadata/withdrawals.ts";
 import { type Found, ownerOf } from "../../trust/lookup.ts";
 import { type Effect, type EntryChange, sampleOf, type TargetEffect } from "../differences/effect.ts";
-import type { Allowance } from "./change.ts";
 import type { Documents, RoleOverlay } from "../state/role-overlay.ts";
+import type { Allowance } from "./change.ts";
 import { outdated } from "./refuse.ts";
 
 /** For a write of entries alone: clients get what it puts, and nothing in place of what it removes. */

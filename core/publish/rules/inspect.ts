@@ -13,11 +13,11 @@ import {
   entryChanges,
   type Revision,
 } from "../differences/effect.ts";
-import type { Candidate } from "./change.ts";
-import { signersIn } from "../state/required-signers.ts";
 import { type DelegationGraph, readGraph } from "../state/graph.ts";
 import type { RoleDraft } from "../state/required-signers.ts";
+import { signersIn } from "../state/required-signers.ts";
 import { isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
+import type { Candidate } from "./change.ts";
 import { checkDelegations } from "./delegations.ts";
 import { checkEntryEffect, checkSignedEffect, checkUnsignedEffect, unintendedEffects } from "./effects.ts";
 import { checkContent, checkForm } from "./form.ts";
