@@ -7,6 +7,7 @@ import {
   flag,
   inputSchemas,
   list,
+  secret,
   settingsSchema,
   text,
 } from "../core/index.ts";
@@ -56,7 +57,7 @@ export const COMMANDS = Object.keys(commandSchemas) as [Command, ...Command[]];
 export const sharedSchema = z.strictObject({
   command: choice(COMMANDS, `What to do: ${COMMANDS.map((name) => `\`${name}\``).join(", ")}. Default: \`sign\`.`),
   config: text("The config's path, or `none`. Default: the workspace's `tufseal.yml`, if there is one."),
-  github_token: text(
+  github_token: secret(
     "For GitHub's API, and for a git store on the workflow's own repository. Default: the job's token.",
   ),
   pages: flag("After publishing, ask for a build of this repository's Pages site."),

@@ -19,8 +19,6 @@ export type Step = { [Name in Command]: { command: Name; input: CommandInput<Nam
   pages: boolean | undefined;
 };
 
-const SECRET_FIELD = /token|password|secret|private_key|client_key|^jwt$/;
-
 export async function readStep(): Promise<Step> {
   const { command = "sign", config, github_token, pages, ...settings } = await readInputs(sharedSchema);
   refuseStrayInputs(command);
@@ -79,8 +77,8 @@ function read(field: Field, value: unknown, typed?: unknown): unknown {
   return Object.fromEntries(members);
 }
 
-function fromText({ name, kind }: Field, text: string): unknown {
-  if (text !== "" && SECRET_FIELD.test(name)) setSecret(text);
+function fromText({ kind, secret }: Field, text: string): unknown {
+  if (text !== "" && secret) setSecret(text);
   if (kind === "list") return text.split("\n").flatMap((line) => line.trim() || []);
   if (kind === "flag" && /^(true|false)$/i.test(text)) return text.toLowerCase() === "true";
   if (kind === "count" && /^\d+$/.test(text)) return Number(text);

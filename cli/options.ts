@@ -110,7 +110,7 @@ export function requestOf(command: Command, flags: Flag[], env: Environment): Re
   const request: Request = config === undefined ? {} : { config };
   for (const { path, variable } of flags) {
     // The engine reads Vault's and AWS's own variables itself, in the order that their users expect.
-    if (!variable?.startsWith("TUFSEAL_") || DEFAULTS[path.join(".")]) continue;
+    if (!variable?.startsWith("TUFSEAL_") || DEFAULTS.includes(variable)) continue;
     if (env[variable]) assign(request, path, env[variable]);
   }
   for (const { flag, kind, path, schema } of flags) {

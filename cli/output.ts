@@ -25,7 +25,7 @@ export class Output {
   constructor(streams: Streams, env: Environment) {
     this.#streams = streams;
     this.#bar = new ProgressBar(streams.stderr, env.TERM);
-    this.#secrets = settingFlags.flatMap(({ flag, variable }) => (!flag && variable && env[variable]) || []);
+    this.#secrets = settingFlags.flatMap(({ secret, variable }) => (secret && variable && env[variable]) || []);
   }
 
   /** JSON stays valid, because `printable` escapes as JSON does. */

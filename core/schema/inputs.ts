@@ -7,7 +7,7 @@ const yes = flag("Do not ask for confirmation.");
 const trustClock = flag("Go on even if the last signature's time is ahead of this machine's clock.");
 const dryRun = flag("Only show what would be done.");
 const roles = list("Search only these roles and those below them, in this order.");
-const paths = list("Only names that match, such as `app/**`.");
+const paths = list("Only names that match, such as `app/**`.", { flag: "--path" });
 const imagePrefix = text("The prefix that the image was signed under.");
 const builtFrom = text("Refuse unless the release's provenance names the git repository at this URL.");
 const keyType = choice(KEY_TYPES, "The type of new keys. Default: `ecdsa-p256`.");
@@ -29,14 +29,18 @@ const layoutChange = {
 /** Each operation's own input. The CLI's flags, the resource's fields and the Action's inputs derive from these. */
 export const inputSchemas = {
   init: z.strictObject({
-    use_vault: flag("Keep every key in Vault. That includes the root key, which is safer offline."),
+    use_vault: flag("Keep every key in Vault. That includes the root key, which is safer offline.", {
+      flag: "--vault",
+    }),
     key_type: keyType,
   }),
   sign: z.strictObject({
     files: list("Files, folders or glob patterns to sign."),
     exclude: list("Leave out what matches, such as `*.map` or `dist/tmp`."),
     allow_secret: list("Sign what matches although it looks secret, such as `testdata/*.key`."),
-    images: list("Images to sign: registry references, OCI layouts or archives, or registry-image folders."),
+    images: list("Images to sign: registry references, OCI layouts or archives, or registry-image folders.", {
+      flag: "--image",
+    }),
     prefix: text("Put before each target's name. `{release}` stands for the release's name."),
     role: text("The role that signs. Default: the first that may sign the name and whose key you have."),
     release: text("The release's name. Default: the time."),
@@ -71,7 +75,7 @@ export const inputSchemas = {
   }),
   revoke: z.strictObject({
     targets: list("Names of targets to withdraw."),
-    images: list("Image tags to withdraw."),
+    images: list("Image tags to withdraw.", { flag: "--image" }),
     prefix: imagePrefix,
     release: text("Withdraw this release or draft, and its promoted copies."),
     role: text("Withdraw from this role only."),
@@ -97,7 +101,7 @@ export const inputSchemas = {
     semver: text("With `latest`: the highest version in this range, such as `^2` or `*`."),
     paths,
     role: roles,
-    globs: list("Only files that match, such as `*.tgz`, below the release's common folder."),
+    globs: list("Only files that match, such as `*.tgz`, below the release's common folder.", { flag: "--glob" }),
     out: text(
       "The folder to write to. Default: the current one. On the command line, `-` writes one target to stdout.",
     ),
@@ -170,11 +174,14 @@ export const inputSchemas = {
   clone: z.strictObject({
     dest: text("The store to copy to: a folder, `s3://` or a git branch."),
     deep: flag("Also hash the artifacts that the copy has, and send damaged ones again."),
-    dest_s3: field("nested", settingsSchema.shape.s3.def.innerType, "The copy's own `s3` settings. Default: `s3`."),
+    dest_s3: field("nested", settingsSchema.shape.s3.def.innerType, "The copy's own `s3` settings. Default: `s3`.", {
+      ownVariables: true,
+    }),
     dest_git: field(
       "nested",
       settingsSchema.shape.git.def.innerType,
       "The copy's own `git` settings. Default: `git`, unless the store is a git branch on another host.",
+      { ownVariables: true },
     ),
   }),
   recover: z.strictObject({

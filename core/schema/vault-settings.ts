@@ -1,27 +1,34 @@
-import { choice, duration, map, nested, text } from "./fields.ts";
+import { choice, duration, flag, map, nested, secret, text } from "./fields.ts";
 
 export const vault = nested(
   {
     address: text("Vault's URL, or `unix://` and a socket's path. Default: `VAULT_ADDR`."),
     namespace: text("Default: `VAULT_NAMESPACE`."),
     mount: text("The transit engine's mount. Default: `transit`."),
+    plain_http: flag("Send credentials to an `http://` address that is not on loopback."),
     ca_cert: text("A private CA: a path, or the PEM itself. Default: `VAULT_CACERT`."),
     client_cert: text("A TLS client certificate: a path, or the PEM itself. Default: `VAULT_CLIENT_CERT`."),
-    client_key: text("Its unencrypted key: a path, or the PEM itself. Default: `VAULT_CLIENT_KEY`."),
+    client_key: secret(
+      "Its unencrypted key: a path, or the PEM itself. Default: `VAULT_CLIENT_KEY`.",
+      "VAULT_CLIENT_KEY",
+    ),
     tls_server_name: text("The name in Vault's certificate, if not the URL's host. Default: `VAULT_TLS_SERVER_NAME`."),
-    headers: map("Headers for a gateway before Vault. Default: `VAULT_HEADERS`."),
+    headers: map("Headers for a gateway before Vault. Default: `VAULT_HEADERS`.", {
+      secret: true,
+      variable: "VAULT_HEADERS",
+    }),
     timeout: duration("The time-out of one request. Default: `VAULT_CLIENT_TIMEOUT`, then `30s`."),
     auth: nested(
       {
-        token: text("A Vault token. Default: `VAULT_TOKEN`, then the one that `vault login` saved."),
+        token: secret("A Vault token. Default: `VAULT_TOKEN`, then the one that `vault login` saved.", "VAULT_TOKEN"),
         method: choice(["token", "jwt", "approle", "kubernetes", "cert"], "How to log in."),
         role: text("The role to log in as (`jwt`, `kubernetes`, `cert`)."),
         mount: text("The auth method's mount. Default: the method's name."),
-        jwt: text("The identity token (`jwt`, `kubernetes`)."),
+        jwt: secret("The identity token (`jwt`, `kubernetes`).", "TUFSEAL_VAULT_JWT"),
         jwt_file: text("A file that holds the identity token."),
-        audience: text("For the Action: the audience of the job's identity token."),
-        role_id: text("The role ID (`approle`)."),
-        secret_id: text("The secret ID (`approle`)."),
+        audience: text("For the Action: the audience of the job's identity token.", { flag: false }),
+        role_id: text("The role ID (`approle`).", { withSecret: true, variable: "TUFSEAL_VAULT_ROLE_ID" }),
+        secret_id: secret("The secret ID (`approle`).", "TUFSEAL_VAULT_SECRET_ID"),
       },
       "How to authenticate.",
     ),
