@@ -113,3 +113,24 @@ test.each([false, true])("a damaged archive (gzip: %s) is refused or gives the s
   });
   await fc.assert(property, sampling(100, 7));
 });
+
+test("an archive that packs a thousandfold is read", async () => {
+  const space = workspace();
+  const [digest] = layout(space, {});
+  space.write("image/a-blank-disk", Buffer.alloc(48 << 20));
+  create({ sync: true, gzip: { level: 9 }, cwd: space.path("image"), file: space.path("image.tgz") }, [
+    "a-blank-disk",
+    "blobs",
+    "index.json",
+  ]);
+  expect(await names(space, "image.tgz=a.test/app:1")).toMatchObject([{ sha256: digest }]);
+});
+
+test.each(["image", "image.tar"])("a manifest over the limit in %s is named as that", async (path) => {
+  const space = workspace();
+  const [digest] = layout(space, {});
+  space.write(`image/blobs/sha256/${digest}`, `{${" ".repeat(4 << 20)}}`);
+  pack(space);
+  const error = await names(space, `${path}=a.test/app:1`).catch((error) => error);
+  expect(error).toMatchObject({ code: "limit", message: expect.stringContaining("4194304") });
+});

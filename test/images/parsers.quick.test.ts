@@ -22,6 +22,7 @@ describe("references", () => {
     ["localhost:5000", "docker.io/library/localhost", "5000"],
     ["registry:5000/app", "registry:5000/app", "latest"],
     ["docker://GHCR.io/a/b__c/d--e:V1_x", "ghcr.io/a/b__c/d--e", "V1_x"],
+    ["oci://a.test/charts/app:1.0.0+build.5", "a.test/charts/app", "1.0.0_build.5"],
     ["[::1]:5000/app:v1", "[::1]:5000/app", "v1"],
   ])("%s is %s with the tag %s", (text, repository, tag) => {
     expect(parseReference(text)).toEqual({ repository, tag });
@@ -37,7 +38,7 @@ describe("references", () => {
     ["a.test/App", "lower-case"],
     ["a.test/a/../b", "lower-case"],
     ["a.test/app:", "a tag"],
-    ["a.test/app:1.0+build", "a tag"],
+    ["a.test/app:1.0~build", "a tag"],
     ["a.test/app:v1\n", "a tag"],
     ["a.test:99999/app", "host name"],
     ["https://a.test/app", "scheme"],

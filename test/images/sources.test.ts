@@ -45,7 +45,8 @@ describe.skipIf(!canRunRegistry)("where an image comes from", () => {
     });
     expect((await space.run(["sign", "--image", "multi.tar"])).stderr).toContain("PATH=REGISTRY/NAME:TAG");
     expect(await signed("multi.tar=127.0.0.1:1/app:v2")).toBe(`127.0.0.1:1/app:v2@${index}`);
-    expect((await space.ok(["verify", "--image", "multi.tar=127.0.0.1:1/app:v2"])).stderr).toContain("not its layers");
+    const verified = await space.json(["verify", "--image", "multi.tar=127.0.0.1:1/app:v2"]);
+    expect(verified.reference).toBe(`127.0.0.1:1/app@${index}`);
     expect(await space.run(["verify", "--image", "layout=127.0.0.1:1/app:v2"])).toMatchObject({ code: 1 });
   });
 

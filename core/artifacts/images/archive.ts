@@ -1,50 +1,96 @@
-import { createReadStream } from "node:fs";
+import { createHash } from "node:crypto";
+import { open } from "node:fs/promises";
 import { posix } from "node:path";
+import type { Readable } from "node:stream";
+import { createGunzip } from "node:zlib";
+import type { ReadEntry } from "tar";
 import { messageOf, TufsealError } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
+import { type Layout, overManifestLimit } from "./layout.ts";
 
 const LISTS = new Set(["index.json", "manifest.json"]);
 const BLOB = /^blobs\/sha256\/[0-9a-f]{64}$/;
+const BLOB_FOLDERS = new Set(["blobs", "blobs/sha256"]);
 const OPENS_AS_JSON = /^\s*[{[]/;
+const GZIP = Buffer.from([0x1f, 0x8b]);
 
-/** The JSON files of an image archive, plain or gzipped, by path. Layers stream past; nothing is unpacked to disk. */
-export async function readArchive(file: string): Promise<Map<string, Buffer>> {
-  const { Parser } = await import("tar/parse");
+/** An image archive, plain or gzipped. Its JSON files are kept and its layers are hashed; nothing is unpacked to disk. */
+export async function archiveLayout(file: string): Promise<Layout> {
   const files = new Map<string, Buffer>();
+  const oversized = new Set<string>();
+  const intact = new Map<string, boolean>();
   let kept = 0;
-  const input = createReadStream(file, { highWaterMark: 1024 * 1024 });
-  try {
-    await new Promise<void>((done, fail) => {
-      const keep = (path: string, bytes: Buffer) => {
-        if (!LISTS.has(path) && !OPENS_AS_JSON.test(bytes.toString("latin1", 0, 64))) return;
-        // Tools differ in which of two entries they take.
-        if (files.get(path)?.equals(bytes) === false) fail(new Error(`it holds two different files named ${path}`));
-        kept += bytes.length + path.length;
-        if (kept <= LIMITS.archiveJsonBytes) files.set(path, bytes);
-        else fail(new TufsealError("limit", `${file} holds over ${LIMITS.archiveJsonBytes} bytes of manifests`));
-      };
-      const parser = new Parser({
-        strict: true,
-        onReadEntry(entry) {
-          const path = posix.join("/", entry.path).slice(1);
-          const isSmallFile = entry.type.endsWith("File") && entry.size <= LIMITS.manifestBytes;
-          // A blob is checked against its name when it is used, but nothing checks these.
-          if (LISTS.has(path) && !isSmallFile) {
-            fail(new Error(`its ${path} is not a plain file of at most ${LIMITS.manifestBytes} bytes`));
-          }
-          if (!isSmallFile || !(LISTS.has(path) || BLOB.test(path))) return void entry.resume();
-          const chunks: Buffer[] = [];
-          entry.on("data", (chunk) => chunks.push(chunk)).on("end", () => keep(path, Buffer.concat(chunks)));
-        },
+  const unreadable = (why: string) => `${file} cannot be read as an image's tar archive: ${why}`;
+
+  const spend = (bytes: number) => {
+    kept += bytes;
+    if (kept > LIMITS.archiveJsonBytes)
+      throw new TufsealError("limit", `${file} holds over ${LIMITS.archiveJsonBytes} bytes of manifests and names`);
+  };
+  const keep = (path: string, bytes: Buffer) => {
+    if (!LISTS.has(path) && !OPENS_AS_JSON.test(bytes.toString("latin1", 0, 64))) return;
+    // Tools differ in which of two entries they take.
+    if (files.get(path)?.equals(bytes) === false) throw new Error(`it holds two different files named ${path}`);
+    spend(bytes.length);
+    files.set(path, bytes);
+  };
+  const read = async (entry: ReadEntry) => {
+    const path = posix.join("/", entry.path).slice(1).replace(/\/$/, "");
+    const [isFile, isSmall] = [entry.type.endsWith("File"), entry.size <= LIMITS.manifestBytes];
+    // A blob is checked against its name when it is used, but nothing checks these.
+    if (LISTS.has(path) && !isFile) throw new Error(`its ${path} is not a plain file`);
+    if (LISTS.has(path) && !isSmall)
+      throw new TufsealError("limit", unreadable(`its ${path} is over the limit of ${LIMITS.manifestBytes} bytes`));
+    if (BLOB_FOLDERS.has(path) && entry.type !== "Directory") throw new Error(`its ${path} is not a folder`);
+    if (!LISTS.has(path) && !BLOB.test(path)) return void entry.resume();
+
+    const hash = createHash("sha256");
+    const chunks: Buffer[] = [];
+    await new Promise<void>((done) => {
+      entry.on("end", done).on("data", (chunk) => {
+        hash.update(chunk);
+        if (isSmall) chunks.push(chunk);
       });
-      parser.on("error", fail).on("end", done);
-      input.on("error", fail).pipe(parser);
     });
+    spend(path.length);
+    intact.set(path, intact.get(path) !== false && isFile && path.endsWith(hash.digest("hex")));
+    if (isSmall) keep(path, Buffer.concat(chunks));
+    else oversized.add(path);
+  };
+
+  try {
+    await eachEntry(file, read);
   } catch (error) {
-    if (error instanceof TufsealError) throw error;
-    throw new TufsealError("malformed", `${file} cannot be read as an image's tar archive: ${messageOf(error)}`);
-  } finally {
-    input.destroy();
+    throw error instanceof TufsealError ? error : new TufsealError("malformed", unreadable(messageOf(error)));
   }
-  return files;
+  return {
+    path: file,
+    async read(name) {
+      if (oversized.has(name)) throw overManifestLimit(name, file);
+      return files.get(name);
+    },
+    isIntact: async (digest) => intact.get(`blobs/sha256/${digest}`),
+  };
+}
+
+async function eachEntry(file: string, read: (entry: ReadEntry) => Promise<void>): Promise<void> {
+  const { Parser } = await import("tar/parse");
+  const handle = await open(file);
+  const streams: Readable[] = [];
+  try {
+    const { buffer: head } = await handle.read(Buffer.alloc(GZIP.length), 0, GZIP.length, 0);
+    await new Promise<void>((done, fail) => {
+      const reading: Promise<unknown>[] = [];
+      const parser = new Parser({ strict: true, onReadEntry: (entry) => reading.push(read(entry).catch(fail)) });
+      parser.on("error", fail).on("end", () => Promise.all(reading).then(() => done()));
+      const input = handle.createReadStream({ start: 0, highWaterMark: 1024 * 1024, autoClose: false });
+      streams.push(input.on("error", fail));
+      // The parser's own gunzip holds all that a chunk grows to, and so gives up on what packs well.
+      if (head.equals(GZIP)) streams.push(input.pipe(createGunzip({ chunkSize: 256 * 1024 })).on("error", fail));
+      streams.at(-1)?.pipe(parser);
+    });
+  } finally {
+    for (const stream of streams) stream.destroy();
+    await handle.close();
+  }
 }

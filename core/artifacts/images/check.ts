@@ -2,6 +2,7 @@ import { TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
 import type { Target, VerifyResult } from "../../results.ts";
 import type { Settings } from "../../schema/settings.ts";
+import { checkContents } from "./contents.ts";
 import { locateImages } from "./locate.ts";
 import type { TaggedReference } from "./reference.ts";
 
@@ -20,20 +21,22 @@ export async function resolveImage(name: TaggedReference, find: FindTag): Promis
   return { target, reference: `${name.repository}@sha256:${sha256}` };
 }
 
-/** As `resolveImage`, and the image at hand, or else the registry's tag, must be the signed one. */
+/** The image at hand, or else the registry's tag, must be the signed one. One at hand may be a platform of it. */
 export async function verifyImage(
   text: string,
   { settings, host }: { settings: Settings; host: Host },
   find: FindTag,
+  hasPlatform?: (target: Target, sha256: string) => Promise<boolean>,
 ): Promise<VerifyResult> {
   const [image, ...others] = await locateImages(text, host.cwd);
   if (!image || others.length > 0) throw new TufsealError("usage", `${text} holds several images: write PATH=NAME:TAG`);
-  const { name } = image;
-  const signed = await resolveImage(name, find);
-  if ("manifest" in image.source) {
-    const message = `only the manifest in ${text} was checked, not its layers: deploy ${signed.reference}`;
-    host.emit({ type: "warning", message });
-  }
+  const { name, source } = image;
+  const target = await find(name);
+  const isPlatform = name.sha256 && name.sha256 !== target.hashes.sha256 && (await hasPlatform?.(target, name.sha256));
+  const signed = isPlatform
+    ? { target, reference: `${name.repository}@sha256:${name.sha256}` }
+    : await resolveImage(name, async () => target);
+  if ("layout" in source) await checkContents(source.layout, name, source.manifest);
   if (name.sha256) return signed;
 
   const registries = new (await import("./registry.ts")).Registries(settings, host);

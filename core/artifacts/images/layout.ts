@@ -1,3 +1,5 @@
+import { createHash } from "node:crypto";
+import { createReadStream, type Stats } from "node:fs";
 import { readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { messageOf, systemCode, TufsealError } from "../../errors.ts";
@@ -5,12 +7,14 @@ import { isObject, type Json } from "../../json.ts";
 import { LIMITS } from "../../limits.ts";
 import { sha256 } from "../../metadata/canonical.ts";
 import { looseJson, type Manifest, readManifest } from "./manifest.ts";
-import { parseTagged, type TaggedReference } from "./reference.ts";
+import { isSameTag, parseTagged, type TaggedReference } from "./reference.ts";
 
 /** An OCI image layout, in a folder or an archive. */
 export interface Layout {
   path: string;
   read(file: string): Promise<Buffer | undefined>;
+  /** Whether a blob has the bytes that its name says. Undefined if it is absent. */
+  isIntact(digest: string): Promise<boolean | undefined>;
 }
 
 interface Entry {
@@ -22,19 +26,39 @@ interface Entry {
 }
 
 export function folderLayout(path: string): Layout {
+  async function ifPresent<T>(name: string, use: (file: string, found: Stats) => Promise<T>): Promise<T | undefined> {
+    const file = join(path, name);
+    try {
+      return await use(file, await stat(file));
+    } catch (error) {
+      if (systemCode(error) === "ENOENT" || systemCode(error) === "ENOTDIR") return undefined;
+      throw error instanceof TufsealError
+        ? error
+        : new TufsealError("store", `cannot read ${file}: ${messageOf(error)}`);
+    }
+  }
   return {
     path,
-    async read(name) {
-      const file = join(path, name);
-      try {
-        const found = await stat(file);
-        return found.isFile() && found.size <= LIMITS.manifestBytes ? await readFile(file) : undefined;
-      } catch (error) {
-        if (systemCode(error) === "ENOENT" || systemCode(error) === "ENOTDIR") return undefined;
-        throw new TufsealError("store", `cannot read ${file}: ${messageOf(error)}`);
-      }
-    },
+    read: (name) =>
+      ifPresent(name, async (file, found) => {
+        if (found.size > LIMITS.manifestBytes) throw overManifestLimit(name, path);
+        return found.isFile() ? readFile(file) : undefined;
+      }),
+    isIntact: (digest) =>
+      ifPresent(`blobs/sha256/${digest}`, async (file, found) => {
+        if (!found.isFile()) return false;
+        const hash = createHash("sha256");
+        for await (const chunk of createReadStream(file, { highWaterMark: 1024 * 1024 })) hash.update(chunk);
+        return hash.digest("hex") === digest;
+      }),
   };
+}
+
+export function overManifestLimit(name: string, path: string): TufsealError {
+  return new TufsealError(
+    "limit",
+    `${name} in ${path} is over the limit of ${LIMITS.manifestBytes} bytes for a manifest`,
+  );
 }
 
 /** The image that `name` picks, or without one, every image that the layout names; each with its digest. */
@@ -54,10 +78,24 @@ export async function manifestIn(layout: Layout, digest: string): Promise<Manife
   return index && sha256(index) === digest ? readManifest(index, layout.path) : undefined;
 }
 
-function pick(entries: Entry[], { repository, tag }: TaggedReference, path: string): string {
-  const exact = entries.filter(({ name }) => name?.repository === repository && name.tag === tag);
-  const byTag = entries.filter(({ name, label }) => (name?.tag ?? label) === tag);
-  const candidates = [exact, byTag].find((found) => found.length > 0) ?? entries;
+/** A manifest can lie in a layout whose index gives other tools another image under that name. */
+export async function requireListed(layout: Layout, name: TaggedReference, digest: string): Promise<void> {
+  if (sha256((await layout.read("index.json")) ?? "") === digest) return;
+  const entries = await entriesOf(layout);
+  const isIt = (entry: Entry) => entry.sha256 === digest;
+  if (entries.some(isIt) && namedBy(entries, name).every(isIt)) return;
+  const tag = `${name.repository}:${name.tag}`;
+  throw new TufsealError("mismatch", `index.json in ${layout.path} does not list sha256:${digest} as ${tag}`);
+}
+
+function namedBy(entries: Entry[], wanted: TaggedReference): Entry[] {
+  const exact = entries.filter(({ name }) => isSameTag(name, wanted));
+  return exact.length > 0 ? exact : entries.filter(({ name, label }) => (name?.tag ?? label) === wanted.tag);
+}
+
+function pick(entries: Entry[], name: TaggedReference, path: string): string {
+  const named = namedBy(entries, name);
+  const candidates = named.length > 0 ? named : entries;
   const [digest, ...others] = new Set(candidates.map((entry) => entry.sha256));
   if (digest && others.length === 0) return digest;
   const choices = candidates.slice(0, 10).map((entry) => `sha256:${entry.sha256}`);
@@ -89,7 +127,7 @@ async function entriesOf(layout: Layout): Promise<Entry[]> {
   });
 }
 
-function wholeName(text: Json | undefined): TaggedReference | undefined {
+export function wholeName(text: Json | undefined): TaggedReference | undefined {
   try {
     return typeof text === "string" && /:[^/]+$/.test(text) ? parseTagged(text) : undefined;
   } catch {

@@ -2,7 +2,7 @@ import { existsSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { TufsealError } from "../../errors.ts";
 import { readTextFile } from "../../text-file.ts";
-import { readArchive } from "./archive.ts";
+import { archiveLayout } from "./archive.ts";
 import { folderLayout, imagesIn, type Layout, manifestIn } from "./layout.ts";
 import type { Manifest } from "./manifest.ts";
 import { parseReference, parseTagged, type Reference, type TaggedReference } from "./reference.ts";
@@ -15,7 +15,7 @@ const STARTS_WITH_HOST = /^(?:[^/]*[.:][^/]*|localhost)\//;
 /** A tag to sign or check, and where its manifest is. */
 export interface Image {
   name: TaggedReference;
-  source: { manifest: Manifest } | { registry: Reference };
+  source: { manifest: Manifest; layout: Layout } | { registry: Reference };
 }
 
 /** Reads `NAME:TAG[@DIGEST]`, `PATH` or `PATH=NAME:TAG[@DIGEST]`. Contacts no registry. */
@@ -38,10 +38,7 @@ export async function locateImages(text: string, cwd: string): Promise<Image[]> 
   const name = equals < 0 ? undefined : parseTagged(text.slice(equals + 1));
   if (!given || !existsSync(path)) throw new TufsealError("not-found", `there is no image at ${path}`);
 
-  if (!statSync(path).isDirectory()) {
-    const files = await readArchive(path);
-    return fromLayout({ path, read: async (file) => files.get(file) }, name);
-  }
+  if (!statSync(path).isDirectory()) return fromLayout(await archiveLayout(path), name);
   if (existsSync(join(path, "repository")) && existsSync(join(path, "digest"))) return [await fromResource(path, name)];
   if (existsSync(join(path, "index.json"))) return fromLayout(folderLayout(path), name);
   throw new TufsealError(
@@ -56,7 +53,7 @@ async function fromLayout(layout: Layout, wanted: TaggedReference | undefined): 
     const manifest = await manifestIn(layout, name.sha256);
     if (!manifest)
       throw new TufsealError("not-found", `${layout.path} does not hold the manifest sha256:${name.sha256}`);
-    images.push({ name, source: { manifest } });
+    images.push({ name, source: { manifest, layout } });
   }
   return images;
 }
@@ -71,6 +68,7 @@ async function fromResource(folder: string, wanted: TaggedReference | undefined)
     throw new TufsealError("mismatch", `${folder} holds the image ${digest}, not sha256:${wanted.sha256}`);
   }
   const name = { ...(wanted ?? parseTagged(`${repository}:${await read("tag")}`)), sha256 };
-  const manifest = await manifestIn(folderLayout(join(folder, "oci")), sha256);
-  return { name, source: manifest ? { manifest } : { registry } };
+  const layout = folderLayout(join(folder, "oci"));
+  const manifest = await manifestIn(layout, sha256);
+  return { name, source: manifest ? { manifest, layout } : { registry } };
 }

@@ -5,10 +5,12 @@ import { sha256 } from "../../metadata/canonical.ts";
 export const OCI_MANIFEST = "application/vnd.oci.image.manifest.v1+json";
 export const OCI_INDEX = "application/vnd.oci.image.index.v1+json";
 
+const DOCKER_LIST = "application/vnd.docker.distribution.manifest.list.v2+json";
+
 export const MANIFEST_TYPES = [
   OCI_INDEX,
   OCI_MANIFEST,
-  "application/vnd.docker.distribution.manifest.list.v2+json",
+  DOCKER_LIST,
   "application/vnd.docker.distribution.manifest.v2+json",
 ];
 
@@ -45,6 +47,25 @@ export function readManifest(bytes: Buffer, where: string, expected?: string): M
     );
   }
   return { bytes, sha256: digest, mediaType };
+}
+
+/** The digests of an index's platforms, at any depth. `fetch` gives an index within it, checked against its digest. */
+export async function platformsOf(index: Manifest, fetch: (sha256: string) => Promise<Manifest>): Promise<string[]> {
+  const digests = new Set<string>();
+  const addBelow = async ({ bytes }: Manifest): Promise<void> => {
+    for (const child of descriptorsIn(looseJson(bytes), "manifests")) {
+      const digest = sha256Of(child);
+      if (!digest || digests.has(digest)) continue;
+      digests.add(digest);
+      if (isIndexType(child.mediaType)) await addBelow(await fetch(digest));
+    }
+  };
+  await addBelow(index);
+  return [...digests];
+}
+
+export function isIndexType(mediaType: unknown): boolean {
+  return mediaType === OCI_INDEX || mediaType === DOCKER_LIST;
 }
 
 /** The descriptors in a manifest's `layers`, or in an index's `manifests`. */

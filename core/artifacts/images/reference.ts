@@ -24,24 +24,29 @@ export function isTag(text: string): boolean {
   return TAG.test(text);
 }
 
+export function isSameTag(one: Reference | undefined, other: TaggedReference): boolean {
+  return one?.repository === other.repository && one.tag === other.tag;
+}
+
 export function canonicalHost(host: string): string {
   return HUB_ALIASES.has(host.toLowerCase()) ? DOCKER_HUB : host.toLowerCase();
 }
 
-/** Reads `[HOST/]PATH[:TAG][@sha256:HEX]` as Docker does. */
+/** Reads `[HOST/]PATH[:TAG][@sha256:HEX]` as Docker does, or a chart's name as Helm does. */
 export function parseReference(text: string): Reference {
   // What stands before an `@` that starts no digest may be a password.
   const shown = /@(?!sha\d+:)/.test(text) ? `…${text.slice(text.lastIndexOf("@"))}` : text;
   const refuse = (why: string) => new TufsealError("usage", `${JSON.stringify(shown)} is not an image's name: ${why}`);
 
-  const [named = "", digest, ...more] = text.replace(/^docker:\/\//, "").split("@");
+  const [named = "", digest, ...more] = text.replace(/^(?:docker|oci):\/\//, "").split("@");
   if (more.length > 0 || (digest !== undefined && !/^sha256:[0-9a-f]{64}$/.test(digest))) {
     throw refuse("after @ comes sha256: and 64 lower-case hex digits");
   }
   if (named.includes("://")) throw refuse("leave out the scheme, as in registry.example.com/app:v1");
 
   const colon = named.indexOf(":", named.lastIndexOf("/") + 1);
-  const tag = colon >= 0 ? named.slice(colon + 1) : digest ? undefined : "latest";
+  // A tag cannot hold the `+` of a version, so Helm stores it as `_`.
+  const tag = colon >= 0 ? named.slice(colon + 1).replaceAll("+", "_") : digest ? undefined : "latest";
   if (tag !== undefined && !isTag(tag)) {
     throw refuse("a tag has up to 128 letters, digits, _ . and -, and starts with neither . nor -");
   }

@@ -6,6 +6,7 @@ import { hasCode, TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
 import { requireBuiltFrom } from "../../provenance/built-from.ts";
 import { digestAlone, requireDigest } from "../../request/image-digest.ts";
+import { havePlatform } from "../../request/image-platforms.ts";
 import { tagFinder } from "../../request/image-tag.ts";
 import { type LocalFile, subjectOf, verifyEach } from "../../request/verify-input.ts";
 import type { VerifyResult } from "../../results.ts";
@@ -21,7 +22,10 @@ export async function verify(session: Session, input: Input<"verify">): Promise<
   const subject = await subjectOf(input, session.host);
   if ("image" in subject) {
     const image = digestAlone(subject.image);
-    return image ? verifyDigest(session, image, input) : verifyImage(subject.image, session, tagFinder(session, input));
+    if (image) return verifyDigest(session, image, input);
+    return verifyImage(subject.image, session, tagFinder(session, input), async (target, sha256) =>
+      (await havePlatform(session, await openRepository(session), [target], sha256)).includes(true),
+    );
   }
   const { as, role: roles } = input;
   const repository = await openRepository(session);
@@ -60,7 +64,7 @@ async function byContent(index: ContentIndex, { path, name }: LocalFile, host: H
 async function verifyDigest(session: Session, image: Reference, input: Input<"verify">): Promise<VerifyResult> {
   const repository = await openRepository(session);
   let refusal: unknown;
-  for (const found of await requireDigest(repository, image, input)) {
+  for (const found of await requireDigest(session, repository, image, input)) {
     try {
       await requireBuiltFrom(repository, [found], input.built_from);
       return { target: toTarget(found), reference: `${image.repository}@sha256:${image.sha256}` };
