@@ -4,6 +4,9 @@ import type { JsonObject } from "../json.ts";
 import { readCheckout, type SourceCode } from "./checkout.ts";
 import { cleanRemote } from "./source-url.ts";
 
+/** SLSA requires an ID. This one claims nothing: the statement is as good as the key that signed it. */
+const UNKNOWN_BUILDER = "urn:tufseal:builder:unknown";
+
 interface Run {
   buildType: string;
   source?: SourceCode;
@@ -36,7 +39,7 @@ export async function describeBuild(host: Host, checkout: string | undefined): P
       resolvedDependencies: uri || commit ? [source] : undefined,
     },
     runDetails: {
-      builder: { id: run.builder },
+      builder: { id: run.builder ?? UNKNOWN_BUILDER },
       metadata: run.invocation ? { invocationId: run.invocation } : undefined,
     },
   };

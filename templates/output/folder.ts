@@ -29,7 +29,7 @@ export interface Drift {
 
 const GENERATED_KINDS = /\.(ya?ml|hcl|sh|json|md|pub)$/;
 /** These can hold no comment, so the README beside them has their mark. */
-const UNMARKED = ["cosign.pub", "policy.json"];
+const UNMARKED = ["cosign.pub", "policy.json", "policy.next.json"];
 const MARK_WITHIN = 300;
 
 /** The mark names its file, so that a renamed copy belongs to whoever made it. */

@@ -79,6 +79,7 @@ test("--built-from refuses a file that no statement covers, and what is not know
 
   await space.ok(["sign", "dist/a.tgz", "--prefix", "app/v2", "--release", "v2", "--provenance"]);
   expect(JSON.stringify(await statements(space))).not.toContain("github");
+  expect((await statements(space))[0].predicate.runDetails.builder.id).toBe("urn:tufseal:builder:unknown");
   expect((await verify("a.tgz", "app/v2")).code).toBe(1);
 });
 
