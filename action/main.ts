@@ -2,10 +2,12 @@ import { setOutput } from "@actions/core";
 import {
   describeResult,
   type Host,
+  interruptible,
   messageOf,
   parkedConfigWarning,
   type Result,
   run,
+  unlessAborted,
   withFieldNames,
 } from "../core/index.ts";
 import { withAssets } from "./assets/index.ts";
@@ -20,10 +22,11 @@ import { readStep, type Step, withListHint } from "./read-inputs.ts";
 import { requireReviews } from "./reviews.ts";
 import { section, targetTable, writeSummary } from "./summary.ts";
 
-async function main(): Promise<void> {
+async function main(signal: AbortSignal): Promise<void> {
   const step = await readStep();
   const result = await perform(step, {
     env: process.env,
+    signal,
     emit,
     identityToken,
     gitToken: (remote) => (isOwnRepository(remote) ? step.token : undefined),
@@ -39,14 +42,14 @@ async function main(): Promise<void> {
   // A refresh also has a problem when the site is behind, which a new build may mend.
   const published = "outcome" in result && result.outcome === "published";
   if (step.pages && (published || (step.command === "refresh" && problems.length > 0)))
-    await requestPagesBuild(step.token);
+    await unlessAborted(requestPagesBuild(step.token), signal);
 }
 
 async function perform(step: Step, host: Partial<Host>): Promise<Result<Command>> {
   const { settings, token } = step;
   switch (step.command) {
     case "sign":
-      return withAssets(step.input, token, (input) => run("sign", { ...settings, ...input }, host));
+      return withAssets(step.input, token, host.signal, (input) => run("sign", { ...settings, ...input }, host));
     case "plan":
       return plan(step, host);
     // The workflow is the consent to these: its review, or its environment's reviewers.
@@ -59,7 +62,7 @@ async function perform(step: Step, host: Partial<Host>): Promise<Result<Command>
       return run("rotate", { ...settings, ...step.input, yes: true }, host);
     case "approve": {
       const { reviewed_in, ...input } = step.input;
-      if (reviewed_in) await requireReviews(token, reviewed_in);
+      if (reviewed_in) await unlessAborted(requireReviews(token, reviewed_in), host.signal);
       return run("approve", { ...settings, ...input, yes: true }, host);
     }
     default:
@@ -79,7 +82,8 @@ async function plan(step: Step & { command: "plan" }, host: Partial<Host>) {
   const config = settings.config || "tufseal.yml";
   const post = async (title: string, text: string, worthPosting: boolean) => {
     const markdown = section(title, text, COMMENT_LIMIT);
-    if (comment) await commentPlan(token, { config, markdown, worthPosting });
+    host.signal?.throwIfAborted();
+    if (comment) await unlessAborted(commentPlan(token, { config, markdown, worthPosting }), host.signal);
   };
   const planning = base_config
     ? compareConfigs(base_config, config, host)
@@ -93,7 +97,9 @@ async function plan(step: Step & { command: "plan" }, host: Partial<Host>) {
   return result;
 }
 
-main().catch((error) => {
-  fail(error);
-  return writeSummary(section("failed", withFieldNames(messageOf(error))));
-});
+void interruptible(process, (signal) =>
+  main(signal).catch((error) => {
+    fail(error);
+    return writeSummary(section("failed", withFieldNames(messageOf(error))));
+  }),
+);

@@ -1,5 +1,5 @@
 import { CommanderError } from "commander";
-import { type Host, TufsealError } from "../core/index.ts";
+import { type Host, interruptible, TufsealError } from "../core/index.ts";
 import { EXIT, ReportedProblems } from "./exit.ts";
 import { Output } from "./output.ts";
 import { createProgram } from "./program.ts";
@@ -17,21 +17,20 @@ function report(error: unknown): number {
   return error instanceof TufsealError && error.code === "usage" ? EXIT.usage : EXIT.failed;
 }
 
-/** Dies of the signal, after the exit handlers have tidied up, so that a calling script stops too. */
-function interrupt(signal: NodeJS.Signals): void {
+function reportInterruption(): number {
   output.clearProgress();
   if (process.stderr.isTTY) process.stderr.write("\n");
   output.note("Interrupted. It is safe to run the command again.");
   if (process.stdin.isTTY) process.stdin.setRawMode(false);
-  process.once("exit", () => process.removeAllListeners(signal).kill(process.pid, signal));
-  process.exit(EXIT.failed);
+  return EXIT.failed;
 }
 
-async function main(): Promise<void> {
+async function main(signal: AbortSignal): Promise<void> {
   const host: Host = {
     cwd: process.cwd(),
     env: process.env,
     now: () => new Date(),
+    signal,
     emit: (event) => output.event(event),
     output: (chunks) => output.bytes(chunks),
     ...questions(output),
@@ -47,12 +46,12 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => {
 });
 process.stderr.on("error", () => {});
 process.on("uncaughtException", (error) => process.exit(report(error)));
-process.on("SIGINT", interrupt).on("SIGTERM", interrupt);
 
 // Should the event loop ever run dry before the command has ended, that must not look like success.
 process.exitCode = EXIT.failed;
-main()
-  .then(() => EXIT.done, report)
-  .then((code) => {
-    process.exitCode = code;
-  });
+void interruptible(process, async (signal) => {
+  process.exitCode = await main(signal).then(
+    () => EXIT.done,
+    (error) => (signal.aborted ? reportInterruption() : report(error)),
+  );
+});

@@ -1,3 +1,5 @@
+import { unlessAborted } from "./cancellation.ts";
+
 /** Like `Promise.all`, but a failure waits for the rest, so that nothing is still writing when the caller cleans up. */
 export async function allFinished<T>(work: Iterable<Promise<T>>): Promise<T[]> {
   return (await Promise.allSettled(work)).map((result) => {
@@ -28,11 +30,15 @@ export async function mapLimited<T, R>(
   return results;
 }
 
-export function sleep(milliseconds: number): Promise<void> {
-  return new Promise((resolve) => setTimeout(resolve, milliseconds));
+export function sleep(milliseconds: number, signal?: AbortSignal): Promise<void> {
+  let timer: NodeJS.Timeout;
+  const waiting = new Promise<void>((resolve) => {
+    timer = setTimeout(resolve, milliseconds);
+  });
+  return unlessAborted(waiting, signal).finally(() => clearTimeout(timer));
 }
 
 /** Exponential back-off with jitter, so that jobs that collided once do not collide again. `attempt` starts at 0. */
-export function backOff(attempt: number, firstMs = 100, mostMs = 3000): Promise<void> {
-  return sleep(Math.min(mostMs, firstMs * 2 ** attempt) * (0.25 + Math.random() * 0.75));
+export function backOff(attempt: number, firstMs = 100, mostMs = 3000, signal?: AbortSignal): Promise<void> {
+  return sleep(Math.min(mostMs, firstMs * 2 ** attempt) * (0.25 + Math.random() * 0.75), signal);
 }

@@ -1,5 +1,6 @@
 import type * as z from "zod/mini";
 import { TufsealError } from "./errors.ts";
+import { HostGuard } from "./guarded-host.ts";
 import type { Host } from "./host.ts";
 import { isObject } from "./json.ts";
 import { ignoredFields } from "./request/ignored-fields.ts";
@@ -83,12 +84,16 @@ export async function run<Name extends OperationName>(
   const settings = validate(settingsSchema, Object.fromEntries(given.filter((entry) => !own(entry))));
   const input = validate(inputSchemas[name], Object.fromEntries(given.filter(own)));
 
-  const surroundings: Host = { cwd: process.cwd(), env: {}, now: () => new Date(), emit: () => {}, ...host };
-  const session = await openSession(settings, { config, operation: name }, surroundings);
+  const guard = new HostGuard(host);
+  let session: Session | undefined;
   try {
-    return await runInSession(session, name, input as Input<Name>);
+    return await guard.watch(async () => {
+      session = await openSession(settings, { config, operation: name }, guard.host);
+      return runInSession(session, name, input as Input<Name>);
+    });
   } finally {
-    await session.close();
+    await session?.close();
+    guard.end();
   }
 }
 

@@ -33,6 +33,8 @@ export interface Host {
   env: Environment;
   now(): Date;
   emit(event: EngineEvent): void;
+  /** Stops the run, which cleans up and then rejects with the signal's reason. */
+  signal?: AbortSignal;
   /** Asks before trust changes. Without it such a request needs `yes`. */
   confirm?(review: Review): Promise<boolean>;
   /** Shows the question and gives the line that a person types, as before `destroy`. */

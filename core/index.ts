@@ -1,10 +1,12 @@
 export { imageReference } from "./artifacts/images/target.ts";
 export { checkTargetName } from "./artifacts/names.ts";
+export { unlessAborted } from "./cancellation.ts";
 export { backOff, mapLimited, sleep } from "./concurrency.ts";
 export * from "./config/index.ts";
 export { loadClient, loadCosign, loadGitTags, type Request, type Result, run } from "./engine.ts";
 export * from "./errors.ts";
 export type * from "./host.ts";
+export { interruptible } from "./interruption.ts";
 export type { Json, JsonObject } from "./json.ts";
 export { LIMITS } from "./limits.ts";
 export { readRange } from "./releases/versions.ts";

@@ -79,10 +79,13 @@ export async function openSession(request: Settings, choice: ConfigChoice, host:
   }
 
   const opened: Promise<{ close(): Promise<void> }>[] = [];
+  let closed = false;
   const once = <T extends { close(): Promise<void> }>(open: () => Promise<T>): (() => Promise<T>) => {
     let opening: Promise<T> | undefined;
     return () => {
       if (!opening) {
+        // Work that a failure left running must not open what nobody will close.
+        if (closed) return Promise.reject(new Error("the session is closed"));
         opening = open();
         opened.push(opening);
       }
@@ -106,6 +109,7 @@ export async function openSession(request: Settings, choice: ConfigChoice, host:
     reloaded: (again = asked) =>
       once(() => openSession(again, { ...choice, config: choice.config || undefined }, host))(),
     async close() {
+      closed = true;
       await Promise.allSettled(opened.map(async (opening) => (await opening).close()));
     },
   };

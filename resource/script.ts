@@ -1,6 +1,14 @@
 import { readSync } from "node:fs";
 import { resolve } from "node:path";
-import { type EngineEvent, type Host, messageOf, printable, TufsealError, withFieldNames } from "../core/index.ts";
+import {
+  type EngineEvent,
+  type Host,
+  interruptible,
+  messageOf,
+  printable,
+  TufsealError,
+  withFieldNames,
+} from "../core/index.ts";
 import { readSource, type Source } from "./source.ts";
 
 export type Version = Record<string, string>;
@@ -20,15 +28,18 @@ export interface Request {
 
 /** Concourse's protocol: a request on stdin, the answer alone on stdout, and everything else on stderr. */
 export function serve(script: (request: Request) => Promise<unknown>): void {
+  const answer = (request: Request, signal: AbortSignal) =>
+    script({ ...request, host: { ...request.host, signal } }).then((answer) => {
+      process.stdout.write(`${JSON.stringify(answer)}\n`);
+    }, fail);
   readRequest()
-    .then(script)
-    .then(
-      (answer) => process.stdout.write(`${JSON.stringify(answer)}\n`),
-      (error) => {
-        log(`error: ${withFieldNames(messageOf(error))}`);
-        process.exitCode = 1;
-      },
-    );
+    .then((request) => interruptible(process, (signal) => answer(request, signal)))
+    .catch(fail);
+}
+
+function fail(error: unknown): void {
+  log(`error: ${withFieldNames(messageOf(error))}`);
+  process.exitCode = 1;
 }
 
 /** For `in` and `out`, which are given a folder. */

@@ -18,7 +18,7 @@ const ENTRY_POINTS = {
   in: "resource/in.ts",
   out: "resource/out.ts",
   action: "action/main.ts",
-  index: "core/index.ts",
+  index: "core/library.ts",
 };
 
 /** These run on the Node that built them, so they can start from its compiled code. */

@@ -6,7 +6,7 @@ import { join, posix } from "node:path";
 /** The types are marked as CommonJS, which both kinds of module can import. `require` could not take the other kind. */
 const ENTRY_POINTS = [
   { path: "types/package.json", text: '{ "type": "commonjs" }\n' },
-  ...["index.d.ts", "index.d.cts"].map((path) => ({ path, text: 'export * from "./types/core/index.js";\n' })),
+  ...["index.d.ts", "index.d.cts"].map((path) => ({ path, text: 'export * from "./types/core/library.js";\n' })),
 ];
 
 function declarationsIn(folder, destination) {

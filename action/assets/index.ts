@@ -11,6 +11,7 @@ import {
   pathMatcher,
   sleep,
   TufsealError,
+  unlessAborted,
 } from "../../core/index.ts";
 import { connect, type GitHub } from "../github.ts";
 import type { CommandInput } from "../inputs.ts";
@@ -37,6 +38,7 @@ interface Wanted {
 export async function withAssets<T>(
   { assets: patterns, assets_tag, assets_wait, ...input }: CommandInput<"sign">,
   token: string | undefined,
+  signal: AbortSignal | undefined,
   sign: (input: Input<"sign">) => Promise<T>,
 ): Promise<T> {
   if (!patterns) {
@@ -49,11 +51,12 @@ export async function withAssets<T>(
   const temporary = await mkdtemp(join(process.env.RUNNER_TEMP ?? tmpdir(), "tufseal-assets-"));
   try {
     const wanted = { github, tag, patterns, input, temporary };
-    const { folder, checksums } = await onceComplete(() => downloadAll(wanted), parseDuration(assets_wait ?? "0s"));
+    const downloading = onceComplete(() => downloadAll(wanted), parseDuration(assets_wait ?? "0s"));
+    const { folder, checksums } = await unlessAborted(downloading, signal);
     const release = input.release ?? (input.release_file ? undefined : tag);
     return await sign({ ...input, files: [...(input.files ?? []), folder], release, checksums });
   } finally {
-    await rm(temporary, { recursive: true, force: true });
+    await rm(temporary, { recursive: true, force: true, maxRetries: 3 });
   }
 }
 

@@ -91,9 +91,10 @@ async function hashLarge(files: LargeFile[], pass: Pass): Promise<void> {
   const shareable = files.slice(1).reduce((sum, file) => sum + file.size, 0);
   const worthwhile = 1 + Math.floor(shareable / THREAD_WORTH_BYTES);
   const lanes = Math.min(availableParallelism(), files.length, worthwhile, MOST_THREADS);
-  const hashers = lanes === 1 ? [inlineHasher()] : await Promise.all(Array.from({ length: lanes }, threadHasher));
-  const idle = [...hashers];
+  const hashers: Hasher[] = [];
   try {
+    while (hashers.length < lanes) hashers.push(lanes === 1 ? inlineHasher() : await threadHasher());
+    const idle = [...hashers];
     await mapLimited(files, lanes, async (file) => {
       const hasher = idle.pop() as Hasher;
       pass.digests[file.index] = await hashFile(file, hasher, pass);

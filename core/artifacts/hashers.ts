@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { on } from "node:events";
 import { allFinished } from "../concurrency.ts";
 import type { Digest } from "./artifact.ts";
 import { type HashProgress, type HashRequest, hashOnRequest } from "./hash-thread.ts";
@@ -81,21 +82,26 @@ export async function threadHasher(): Promise<Hasher> {
   const { Worker } = await import("node:worker_threads");
   const start = `(${hashOnRequest})(require("node:crypto"), require("node:fs"), require("node:worker_threads").parentPort)`;
   const worker = new Worker(start, { eval: true, execArgv: [] });
-  const failure = new Promise<never>((_, reject) => worker.once("error", reject));
-  failure.catch(() => {});
+  // Ends with the thread's error, or without one if the thread is ended from outside.
+  const messages = on(worker, "message", { close: ["exit"] }) as AsyncIterator<[HashProgress], undefined>;
   return {
-    hash(input, copy, onBytes) {
-      const digest = new Promise<Digest>((resolve) => {
-        let reported = 0;
-        worker.removeAllListeners("message").on("message", ({ length, sha256 }: HashProgress) => {
+    async hash(input, copy, onBytes) {
+      worker.postMessage({ input, output: copy?.descriptor } satisfies HashRequest);
+      try {
+        for (let reported = 0; ; ) {
+          const { value } = await messages.next();
+          if (!value) throw new Error("a hashing thread ended before its work did");
+          const [{ length, sha256 }] = value;
           copy?.wrote?.(length - reported);
           onBytes(length - reported);
           reported = length;
-          if (sha256) resolve({ sha256, length });
-        });
-      });
-      worker.postMessage({ input, output: copy?.descriptor } satisfies HashRequest);
-      return Promise.race([digest, failure]);
+          if (sha256) return { sha256, length };
+        }
+      } catch (error) {
+        // The caller closes the descriptors next, and their numbers may then be given to other files.
+        await worker.terminate();
+        throw error;
+      }
     },
     close: () => worker.terminate(),
   };

@@ -15,7 +15,7 @@ export async function openCheckout(configFile: string, host: Host): Promise<Chec
   // A job's container often runs as another user than the one who owns its checkout.
   const own = { GIT_CONFIG_COUNT: "1", GIT_CONFIG_KEY_0: "safe.directory", GIT_CONFIG_VALUE_0: "*" };
   const fixed = { GIT_NO_REPLACE_OBJECTS: "1", GIT_NO_LAZY_FETCH: "1", GIT_LITERAL_PATHSPECS: "1", LC_ALL: "C" };
-  const git = new Git(dirname(configFile), { ...Object.fromEntries(inherited), ...own, ...fixed }, []);
+  const git = new Git(dirname(configFile), { ...Object.fromEntries(inherited), ...own, ...fixed }, [], host.signal);
   const name = basename(configFile);
 
   const head = await git.attempt(["rev-parse", "--verify", "HEAD"]);

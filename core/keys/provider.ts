@@ -13,14 +13,17 @@ export function openKeys(settings: Settings, host: Host, config: KeyContext["con
   const context = { host, settings, config, passphrases: new Passphrases(host) };
   const holders = new Map<KeyKind, Promise<KeyHolder>>();
   const remembered = new Map<string, Promise<KeyVersion[] | AbsentKey>>();
+  let closed = false;
 
   function holderOf(kind: KeyKind): Promise<KeyHolder> {
+    if (closed) return Promise.reject(new Error("the keys are closed"));
     const holder = holders.get(kind) ?? kind.open(context);
     holders.set(kind, holder);
     return holder;
   }
 
   async function reach<T>(ref: string, use: (holder: KeyHolder, name: string) => Promise<T>): Promise<T> {
+    host.signal?.throwIfAborted();
     const { kind, name } = parseKeyRef(ref, kinds);
     const resolved = kind.resolve(name, host.cwd);
     return use(await holderOf(kind), resolved);
@@ -48,6 +51,7 @@ export function openKeys(settings: Settings, host: Host, config: KeyContext["con
     forget: () => remembered.clear(),
     watermark: settings.vault?.watermark ? watermark : undefined,
     async close() {
+      closed = true;
       await Promise.allSettled([...holders.values()].map(async (holder) => (await holder).close?.()));
     },
   };

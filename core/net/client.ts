@@ -34,10 +34,12 @@ export interface HttpRequest {
 export class HttpClient {
   readonly #connections: Connections;
   readonly #timeoutMs: number;
+  readonly #signal: AbortSignal | undefined;
 
   constructor(host: Surroundings, { caCert, timeout }: ClientOptions = {}) {
     this.#connections = new Connections(host, caCert);
     this.#timeoutMs = timeoutMsOf(timeout);
+    this.#signal = host.signal;
   }
 
   /** The whole reply. A body over `maxBytes` is a `limit` error. */
@@ -68,7 +70,7 @@ export class HttpClient {
         // A second time-out is the last: each has already cost a long wait.
         if (last || !(error instanceof TransferError) || (error.timedOut && ++timeouts === 2)) throw error;
       }
-      await Promise.all([backOff(attempt), sleep(askedToWaitMs)]);
+      await Promise.all([backOff(attempt, 100, 3000, this.#signal), sleep(askedToWaitMs, this.#signal)]);
     }
   }
 
@@ -80,7 +82,7 @@ export class HttpClient {
     let outgoing = first;
     for (let redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
       const { url } = outgoing;
-      const message = await this.#connections.send(outgoing, this.#timeoutMs);
+      const message = await this.#connections.send(outgoing, this.#timeoutMs, this.#signal);
       const { statusCode: status = 0, headers } = message;
       if (!REDIRECTS.has(status) || headers.location === undefined)
         return { message, reply: { url, status, headers, chunks: pacedChunks(message, url, this.#timeoutMs) } };

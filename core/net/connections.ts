@@ -1,12 +1,13 @@
 import { Agent, type ClientRequest, type IncomingMessage, type RequestOptions, request } from "node:http";
 import { isIP } from "node:net";
 import type { ConnectionOptions } from "node:tls";
+import { onAbort } from "../cancellation.ts";
 import type { Host } from "../host.ts";
 import { networkError, TransferError } from "./failure.ts";
 import { trustedIssuers } from "./issuers.ts";
 import { proxyFor } from "./proxy.ts";
 
-export type Surroundings = Pick<Host, "env" | "cwd">;
+export type Surroundings = Pick<Host, "env" | "cwd" | "signal">;
 
 export interface Outgoing {
   url: URL;
@@ -46,24 +47,38 @@ export class Connections {
     this.#access = access;
   }
 
-  /** One request. The time-out covers everything up to the reply's last header. */
-  async send({ url, method, headers, body }: Outgoing, timeoutMs: number): Promise<IncomingMessage> {
+  /** One request. The time-out covers everything up to the reply's last header, and `signal` its body too. */
+  async send(
+    { url, method, headers, body }: Outgoing,
+    timeoutMs: number,
+    signal?: AbortSignal,
+  ): Promise<IncomingMessage> {
     const { socket } = this.#access;
     const socketPath = socket?.origin === url.origin ? socket.path : undefined;
     const proxy = socketPath ? undefined : (this.#access.proxy ?? proxyFor(url, this.#host.env));
     const { agent, open } = await this.#route(url, proxy);
     const given = Object.fromEntries(Object.entries(headers).filter(([, value]) => value !== undefined));
+    signal?.throwIfAborted();
     let timer: NodeJS.Timeout | undefined;
     try {
       return await new Promise((resolve, reject) => {
         const outgoing = open(url, { agent, method, headers: given, socketPath });
-        timer = setTimeout(() => {
-          reject(new TransferError(url, `no answer within ${timeoutMs / 1000}s`, true));
+        const giveUp = (error: unknown) => {
+          reject(error);
           outgoing.destroy();
-        }, timeoutMs);
+        };
+        timer = setTimeout(
+          () => giveUp(new TransferError(url, `no answer within ${timeoutMs / 1000}s`, true)),
+          timeoutMs,
+        );
+        outgoing.on(
+          "close",
+          onAbort(signal, () => giveUp(signal?.reason)),
+        );
         outgoing.on("error", reject).on("response", resolve).end(body);
       });
     } catch (error) {
+      signal?.throwIfAborted();
       throw networkError(url, error, proxy);
     } finally {
       clearTimeout(timer);

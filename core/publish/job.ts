@@ -55,7 +55,7 @@ export async function replay<T>(publisher: Publisher, attempt: () => Promise<T>)
       if (!(error instanceof Superseded || overtaken)) throw error;
     }
     const took = Math.min(performance.now() - started, 1500);
-    await backOff(count, Math.max(took, 20), Math.max(took * 8, 2000));
+    await backOff(count, Math.max(took, 20), Math.max(took * 8, 2000), publisher.host.signal);
   }
   const problem = `other jobs kept publishing to ${publisher.store.location} first, ${MOST_ATTEMPTS} times`;
   throw new TufsealError("conflict", `${problem}: run this job again`);

@@ -45,7 +45,7 @@ async function openPrimary(settings: Settings, host: Host): Promise<Source> {
 
 async function openReadable(location: Location, settings: Settings, host: Host): Promise<Source> {
   if (location.kind === "directory")
-    return findingMetadata(new (await import("./directory/source.ts")).DirectorySource(location.folder));
+    return findingMetadata(new (await import("./directory/source.ts")).DirectorySource(location.folder, host.signal));
   if (location.kind === "http")
     return findingMetadata(new (await import("./http.ts")).HttpSource({ base: location.url }, settings, host));
   return openWritable(location, settings, host);
@@ -58,7 +58,7 @@ async function openWritable(location: Location, settings: Settings, host: Host):
 async function storeAt(location: Location, settings: Settings, host: Host): Promise<Store> {
   switch (location.kind) {
     case "directory":
-      return new (await import("./directory/store.ts")).DirectoryStore(location.folder);
+      return new (await import("./directory/store.ts")).DirectoryStore(location.folder, host.signal);
     case "s3":
       return (await import("./s3/store.ts")).openS3Store(location.url, settings, host);
     case "git":

@@ -25,11 +25,14 @@ export async function makeScratch(host: Host, purpose: string): Promise<Scratch>
           stdio: ["pipe", "ignore", "ignore"],
         }).on("error", () => {});
   janitor?.unref();
+  const janitorGone = janitor && new Promise((resolve) => janitor.on("close", resolve));
   return {
     path,
     async remove() {
       await rm(path, { recursive: true, force: true, maxRetries: 3 });
-      janitor?.stdin.destroy();
+      janitor?.ref();
+      janitor?.kill();
+      await janitorGone;
     },
   };
 }

@@ -102,7 +102,9 @@ export async function streamTarget(
   const folder = await mkdtemp(join(tmpdir(), "tufseal-")).catch(fail);
   await removingAfter(folder, async () => {
     await fetchToFile(repository, target, join(folder, "target"), onBytes).catch(fail);
-    await use(createReadStream(join(folder, "target")));
+    const chunks = createReadStream(join(folder, "target")).on("error", () => {});
+    // Only a reader that gets to the end closes the file.
+    await use(chunks).finally(() => new Promise((closed) => chunks.close(closed)));
   });
 }
 

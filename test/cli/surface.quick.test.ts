@@ -6,7 +6,8 @@ import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { EXIT } from "../../cli/exit.ts";
 import { settingFlags } from "../../cli/flags.ts";
-import * as library from "../../core/index.ts";
+import { type Field, fieldsOf, inputSchemas } from "../../core/index.ts";
+import * as library from "../../core/library.ts";
 import { getParamsSchema, operationSchemas, putParamsSchema } from "../../resource/params.ts";
 import { sourceSchema } from "../../resource/source.ts";
 import { configJsonSchema } from "../../templates/index.ts";
@@ -18,10 +19,10 @@ const RECORD = join(PROJECT, "test/cli/surface.txt");
 const read = (name: string) => readFileSync(join(PROJECT, name), "utf8");
 const each = (kind: string, names: string[]) => names.map((name) => `${kind} ${name}`);
 
-function fieldNames(fields: library.Field[]): string[] {
+function fieldNames(fields: Field[]): string[] {
   return fields.flatMap(({ name, fields: inner = [] }) => [name, ...fieldNames(inner).map((one) => `${name}.${one}`)]);
 }
-const namesIn = (schema) => fieldNames(library.fieldsOf(schema));
+const namesIn = (schema) => fieldNames(fieldsOf(schema));
 
 function configKeys(node, whole): string[] {
   if (node.$ref)
@@ -52,9 +53,7 @@ function surface(): string[] {
       "result type",
       [...read("core/results.ts").matchAll(/^export interface (\w+)/gm)].map(([, name]) => name),
     ),
-    ...Object.entries(library.inputSchemas).flatMap(([name, input]) =>
-      each(`operation ${name}`, ["", ...namesIn(input)]),
-    ),
+    ...Object.entries(inputSchemas).flatMap(([name, input]) => each(`operation ${name}`, ["", ...namesIn(input)])),
     ...commands.flatMap(({ name, command }) =>
       each(`command ${name}`, ["", ...flagsOf(command).filter((flag) => !shared.includes(flag))]),
     ),

@@ -76,12 +76,13 @@ describe.skipIf(!openssl)("a Vault that misbehaves", () => {
     expect(paths()).toHaveLength(2);
   });
 
-  test("a failed revocation does not fail the job", async () => {
+  test("a failed revocation is tried again, and is a warning if it lasts", async () => {
     const job = keys({ auth: await vault.appRole("leaving", signingPolicy(["app"])) });
     await job.signs("vault:app");
     vault.fail(/revoke-self/, "cut");
     await job.close();
-    expect(paths().filter((path) => path.endsWith("revoke-self"))).toHaveLength(1);
+    expect(paths().filter((path) => path.endsWith("revoke-self"))).toHaveLength(3);
+    expect(job.events).toContainEqual({ type: "warning", message: expect.stringContaining("stays valid") });
   });
 
   test("a renewal that fails for a moment is tried again", async () => {

@@ -1,6 +1,6 @@
 import { accessSync, constants } from "node:fs";
 import { join, resolve } from "node:path";
-import { hasCode, systemCode, TufsealError } from "../../errors.ts";
+import { hasCode, TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
 import { isObject, type Json, type JsonObject } from "../../json.ts";
 import type { Settings } from "../../schema/settings.ts";
@@ -100,22 +100,20 @@ function entryFor(entries: Json | undefined, repository: string): Json | undefin
 async function askHelper(helper: string, registry: string, host: Host): Promise<Credentials | undefined> {
   const program = `docker-credential-${helper}`;
   if (!/^[\w.-]+$/.test(helper)) throw new TufsealError("config", `${JSON.stringify(program)} is not a program's name`);
-  const { execFile } = await import("node:child_process");
-  const { error, output } = await new Promise<{ error: unknown; output: string }>((done) => {
-    const options = { env: host.env, timeout: HELPER_TIMEOUT_MS };
-    const child = execFile(program, ["get"], options, (error, output) => done({ error, output }));
-    child.stdin?.on("error", () => {}).end(registry === DOCKER_HUB ? "https://index.docker.io/v1/" : registry);
-  });
-  const { Username: username, Secret: secret } = looseJson(output) ?? {};
-  if (!error && typeof username === "string" && typeof secret === "string") {
+  const { askProgram } = await import("../../child-process.ts");
+  const server = registry === DOCKER_HUB ? "https://index.docker.io/v1/" : registry;
+  const options = { env: host.env, timeout: HELPER_TIMEOUT_MS, signal: host.signal };
+  const { ok, output } = await askProgram(program, server, options);
+  const { Username: username, Secret: secret } = looseJson(output ?? "") ?? {};
+  if (ok && typeof username === "string" && typeof secret === "string") {
     if (!secret) return undefined;
     return username === "<token>"
       ? { from: program, refreshToken: secret }
       : { from: program, username, password: secret };
   }
   // A public image needs no log-in, so a broken helper is not the end. Its output may hold a secret.
-  if (!output.includes("credentials not found")) {
-    const why = systemCode(error) === "ENOENT" ? "is not on the PATH" : "failed";
+  if (!output?.includes("credentials not found")) {
+    const why = output === undefined ? "is not on the PATH" : "failed";
     host.emit({ type: "warning", message: `${program} ${why}, so it gave no log-in for ${registry}` });
   }
   return undefined;

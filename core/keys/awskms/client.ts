@@ -1,4 +1,5 @@
 import { KMS } from "@aws-sdk/client-kms";
+import { unlessAborted } from "../../cancellation.ts";
 import { hasCode, messageOf, TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
 import { Connections } from "../../net/connections.ts";
@@ -56,7 +57,8 @@ export class KmsClient {
     this.#clients.set(region, connecting);
     try {
       const kms = await connecting;
-      if (kms) return await send(kms);
+      this.host.signal?.throwIfAborted();
+      if (kms) return await unlessAborted(send(kms), this.host.signal);
     } catch (error) {
       if (hasCode(error, "usage")) throw error;
       const kind = error instanceof Error ? error.name : "";

@@ -1,4 +1,4 @@
-import { spawn } from "node:child_process";
+import { endProgram, startProgram } from "../../child-process.ts";
 import { messageOf, systemCode, TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
 
@@ -23,17 +23,17 @@ export class ToolError extends TufsealError {
 }
 
 /** Runs OpenSC's `pkcs11-tool`, and gives its output. The module comes from the environment alone. */
-export function runTool({ env, cwd }: Host, { args, input, login }: Call): Promise<Buffer> {
+export async function runTool({ env, cwd, signal }: Host, { args, input, login }: Call): Promise<Buffer> {
   const module = env.TUFSEAL_PKCS11_MODULE ? ["--module", env.TUFSEAL_PKCS11_MODULE] : [];
   const pin = login?.pin === undefined ? [] : ["--pin", `env:${PIN_VARIABLE}`];
   const own = [...module, ...(login ? ["--login", ...pin] : []), ...args];
   // Modules read variables of their own, so only what is known to be secret is held back.
   const inherited = Object.entries(env).filter(([name]) => !/^(TUFSEAL|VAULT|BAO|INPUT)_/.test(name));
-  const options = { cwd, env: { ...Object.fromEntries(inherited), [PIN_VARIABLE]: login?.pin }, windowsHide: true };
+  const options = { cwd, env: { ...Object.fromEntries(inherited), [PIN_VARIABLE]: login?.pin }, signal };
   // Node's stdin is a socket, which cannot be opened by name. `cat` makes it a pipe, so a private key touches no disk.
   const child = args.includes("/dev/stdin")
-    ? spawn("sh", ["-c", 'cat | "$@"', "sh", PROGRAM, ...own], options)
-    : spawn(PROGRAM, own, options);
+    ? startProgram("sh", ["-c", 'cat | "$@"', "sh", PROGRAM, ...own], options)
+    : startProgram(PROGRAM, own, options);
 
   const output: Buffer[] = [];
   let said = "";
@@ -41,22 +41,21 @@ export function runTool({ env, cwd }: Host, { args, input, login }: Call): Promi
   child.stderr.setEncoding("utf8").on("data", (text: string) => {
     said = (said + text).slice(-4000);
   });
-  // A tool that stops reading says why when it exits.
-  child.stdin.on("error", () => {}).end(input);
+  child.stdin.end(input);
   const timeoutMs = login ? LOGGED_IN_TIMEOUT_MS : READ_TIMEOUT_MS;
   let timer: NodeJS.Timeout | undefined;
   return new Promise<Buffer>((resolve, reject) => {
     const fail = (message: string) => reject(new ToolError(message));
     timer = setTimeout(() => {
-      child.kill("SIGKILL");
+      endProgram(child);
       fail(`${PROGRAM} gave no answer within ${timeoutMs / 1000}s`);
     }, timeoutMs);
     child.on("error", (error) => {
       fail(systemCode(error) === "ENOENT" ? `${PROGRAM} is not on the PATH: install OpenSC` : messageOf(error));
     });
-    child.on("close", (code, signal) => {
+    child.on("close", (code, endedBy) => {
       if (code === 0) resolve(Buffer.concat(output));
-      else fail(`${PROGRAM} failed: ${complaintIn(said) || `it ended with ${signal ?? code}`}`);
+      else fail(`${PROGRAM} failed: ${complaintIn(said) || `it ended with ${endedBy ?? code}`}`);
     });
   }).finally(() => clearTimeout(timer));
 }

@@ -1,4 +1,5 @@
 import * as z from "zod/mini";
+import { CLEAN_UP_MS, delayed, sharedController, unlessAborted } from "../../cancellation.ts";
 import { hasCode, TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
 import type { VaultSettings } from "../../schema/settings.ts";
@@ -29,6 +30,8 @@ export class VaultClient {
   readonly #server: Server | undefined;
   /** The tokens that were logged in for, and so may be revoked. */
   readonly #own = new Set<Token>();
+  /** Aborted by `close`. A log-in that Vault may have got is given time to answer, so that its token can be revoked. */
+  readonly #closing = sharedController();
   #token: Promise<Token | undefined> | undefined;
   #withoutToken: Promise<string | undefined> | undefined;
 
@@ -44,6 +47,7 @@ export class VaultClient {
   async lacks(): Promise<string | undefined> {
     const server = this.#server;
     if (!server) return "no Vault is named; set vault.address or VAULT_ADDR";
+    this.#closing.signal.throwIfAborted();
     if (this.#logsIn || server.address.isAgent || (await this.#current(server))) return undefined;
     this.#withoutToken ??= lacksAgent(server.connection);
     return this.#withoutToken;
@@ -60,12 +64,20 @@ export class VaultClient {
 
   async close(): Promise<void> {
     const connection = this.#server?.connection;
-    (await this.#token?.catch(() => undefined))?.release();
-    const revoke = ({ value: token }: Token) =>
-      connection?.send({ method: "POST", path: "auth/token/revoke-self", token, brief: true, readOnly: true });
-    await Promise.allSettled([...this.#own].map(revoke));
+    this.#closing.abort(new Error("the Vault client is closed"));
+    const current = this.#token?.then((token) => token?.release());
+    if (this.#logsIn) await Promise.allSettled([current]);
+    else current?.catch(() => {});
+    const signal = delayed(this.#closing.signal, CLEAN_UP_MS);
+    const revoke = async ({ value: token }: Token) => {
+      const request = { method: "POST", path: "auth/token/revoke-self", token, readOnly: true, signal } as const;
+      const reply = await connection?.send(request).catch(() => undefined);
+      if (reply && !mayPass(reply)) return;
+      const message = "Vault did not take back the job's token, which stays valid until its lease ends";
+      this.#host.emit({ type: "warning", message });
+    };
+    await Promise.all([...this.#own].map(revoke));
     this.#own.clear();
-    this.#token = undefined;
     await connection?.close();
   }
 
@@ -73,7 +85,7 @@ export class VaultClient {
     const [server, lacking] = [this.#server, await this.lacks()];
     if (lacking || !server) throw new TufsealError("vault", `cannot use ${request.path}: ${lacking}`);
     let token = this.#current(server);
-    if (this.#logsIn && (await token)?.isStale) token = this.#replace(server, token);
+    if (this.#logsIn && (await unlessAborted(token, this.#host.signal))?.isStale) token = this.#replace(server, token);
     const reply = await server.connection.send({ ...request, token: (await token)?.value });
     if (!this.#logsIn || !isBadToken(reply)) return reply;
     return server.connection.send({ ...request, token: (await this.#replace(server, token))?.value });
@@ -103,10 +115,13 @@ export class VaultClient {
   }
 
   async #logIn({ connection }: Server): Promise<Token> {
-    const { path, body, secret } = await logInRequest(this.#auth, this.#host);
+    const closing = this.#closing.signal;
+    closing.throwIfAborted();
+    const { path, body, secret } = await unlessAborted(logInRequest(this.#auth, this.#host), closing);
     connection.keepSecret(secret);
     const since = performance.now();
-    const reply = (await connection.send({ method: "POST", path, body })).check();
+    const signal = delayed(closing, CLEAN_UP_MS);
+    const reply = (await connection.send({ method: "POST", path, body, signal })).check();
     const auth = z.safeParse(logInSchema, reply.body).data?.auth;
     if (!auth) throw reply.unexpected();
     const token = new Token(connection, auth.client_token, { ...auth, since });

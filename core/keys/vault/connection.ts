@@ -19,6 +19,8 @@ export interface VaultRequest {
   brief?: boolean;
   /** A POST that stores nothing which a later request needs. */
   readOnly?: boolean;
+  /** In place of the run's, for a request that must go on after the run has stopped. */
+  signal?: AbortSignal;
 }
 
 /** What node-vault hands to its HTTP layer. */
@@ -29,6 +31,7 @@ interface Prepared {
   json?: object;
   brief?: boolean;
   writes: boolean;
+  signal?: AbortSignal;
 }
 
 /**
@@ -68,7 +71,7 @@ export class Connection {
   }
 
   /** Any status is a reply. Throws only if there is none. */
-  async send({ method, path, body, token, brief, readOnly }: VaultRequest): Promise<Reply> {
+  async send({ method, path, body, token, brief, readOnly, signal = this.#host.signal }: VaultRequest): Promise<Reply> {
     if (this.#warnOfPlainHttp && (token || !brief)) {
       this.#warnOfPlainHttp = false;
       this.#host.emit({
@@ -80,7 +83,8 @@ export class Connection {
     const headers = token ? { "X-Vault-Token": token } : {};
     const writes = method !== "GET" && !readOnly;
     try {
-      const answer: unknown = await this.#api.request({ method, path: `/${path}`, json: body, headers, brief, writes });
+      const own = { brief, writes, signal };
+      const answer: unknown = await this.#api.request({ method, path: `/${path}`, json: body, headers, ...own });
       return new Reply(call, answer === undefined ? 204 : 200, answer);
     } catch (error) {
       const { response } = error as Partial<nodeVault.ApiResponseError>;
@@ -93,12 +97,12 @@ export class Connection {
     return this.#transport.close();
   }
 
-  async #exchange({ uri, method, headers, json, brief, writes }: Prepared) {
+  async #exchange({ uri, method, headers, json, brief, writes, signal }: Prepared) {
     const url = new URL(uri);
     const own = { "User-Agent": "tufseal", "X-Vault-Request": "true", "Content-Type": json && "application/json" };
     const request = { url, method, body: json && JSON.stringify(json) };
     const { status, body } = await this.#consistency.send(writes, (state) =>
-      this.#transport.send({ ...request, headers: { ...own, ...this.#headers, ...headers, ...state } }, brief),
+      this.#transport.send({ ...request, headers: { ...own, ...this.#headers, ...headers, ...state } }, brief, signal),
     );
     return { statusCode: status, body: status === 200 ? (body ?? null) : body, request: { path: url.pathname } };
   }

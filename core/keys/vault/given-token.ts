@@ -1,5 +1,5 @@
 import { join, resolve } from "node:path";
-import { hasCode, systemCode, TufsealError } from "../../errors.ts";
+import { hasCode, TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
 import { readTextFile } from "../../text-file.ts";
 import type { AuthSettings } from "./credentials.ts";
@@ -49,18 +49,15 @@ export function helperIn(config: string): string | undefined {
 }
 
 async function askHelper(helper: string, address: string, host: Host): Promise<string | undefined> {
-  const { execFile } = await import("node:child_process");
+  const { askProgram } = await import("../../child-process.ts");
   const env = { ...host.env, VAULT_ADDR: address, BAO_ADDR: address };
   // On Windows a helper may be a batch file, which only a shell can start.
   const shell = process.platform === "win32";
-  const options = { env, cwd: host.cwd, timeout: HELPER_TIMEOUT_MS, shell };
-  const { error, output } = await new Promise<{ error: unknown; output: string }>((done) => {
-    const program = shell ? `"${helper}"` : helper;
-    execFile(program, ["get"], options, (error, output) => done({ error, output })).stdin?.end();
-  });
-  if (!error) return output.trim();
+  const options = { env, cwd: host.cwd, timeout: HELPER_TIMEOUT_MS, shell, signal: host.signal };
+  const { ok, output } = await askProgram(shell ? `"${helper}"` : helper, "", options);
+  if (ok) return output?.trim();
   // A job whose keys are files needs no token, so this is not the end. The helper's output may hold a secret.
-  const why = systemCode(error) === "ENOENT" ? "does not exist" : 'failed: run it with "get" to see why';
+  const why = output === undefined ? "does not exist" : 'failed: run it with "get" to see why';
   host.emit({ type: "warning", message: `Vault's token_helper ${helper} ${why}` });
 }
 

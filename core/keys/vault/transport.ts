@@ -56,7 +56,7 @@ export class Transport {
   }
 
   /** A `brief` request is one that nobody should wait for: it gets one short try. */
-  async send(request: Outgoing, brief = false): Promise<Answer> {
+  async send(request: Outgoing, brief = false, signal?: AbortSignal): Promise<Answer> {
     const timeoutMs = brief ? Math.min(this.#timeoutMs, BRIEF_TIMEOUT_MS) : this.#timeoutMs;
     this.#connections ??= this.#open();
     const connections = await this.#connections;
@@ -65,7 +65,7 @@ export class Transport {
       const last = brief || attempt === this.#retries;
       let waitMs = 0;
       try {
-        const answer = await this.#follow(connections, request, timeoutMs);
+        const answer = await this.#follow(connections, request, timeoutMs, signal);
         if (last || !mayPass(answer)) return answer;
         waitMs = answer.retryAfterMs;
       } catch (error) {
@@ -73,7 +73,7 @@ export class Transport {
         if (last || !(error instanceof TransferError) || (error.timedOut && ++timeouts === 2))
           throw this.#unreachable(error);
       }
-      await Promise.all([backOff(attempt, 200), sleep(waitMs)]);
+      await Promise.all([backOff(attempt, 200, 3000, signal), sleep(waitMs, signal)]);
     }
   }
 
@@ -81,10 +81,10 @@ export class Transport {
     (await this.#connections?.catch(() => undefined))?.close();
   }
 
-  async #follow(connections: Connections, request: Outgoing, timeoutMs: number): Promise<Answer> {
+  async #follow(connections: Connections, request: Outgoing, timeoutMs: number, signal?: AbortSignal): Promise<Answer> {
     let { url } = request;
     for (let redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
-      const message = await connections.send({ ...request, url }, timeoutMs);
+      const message = await connections.send({ ...request, url }, timeoutMs, signal);
       const { statusCode: status = 0, headers } = message;
       const chunks = pacedChunks(message, url, timeoutMs);
       const bytes = await readBody({ url, status, headers, chunks }, MOST_REPLY_BYTES);

@@ -44,7 +44,7 @@ export async function get(session: Session, input: Input<"get">): Promise<GetRes
       // A CDN may serve an older timestamp, or a remembered 404, for some minutes.
       if (!hasCode(error, "not-found", "rollback", "store") || performance.now() >= deadline) throw error;
       if (attempt === 0) session.host.emit({ type: "info", message: `Waiting up to ${input.wait}: ${error.message}` });
-      await backOff(attempt, 500, Math.min(15_000, deadline - performance.now()));
+      await backOff(attempt, 500, Math.min(15_000, deadline - performance.now()), session.host.signal);
       const source = await session.source();
       if (isStore(source)) await source.begin();
     }

@@ -11,7 +11,10 @@ const LEADS_OUT = sep === "/" ? /(^|\/)\.\.(\/|$)|\0/ : /(^|\/)\.\.(\/|$)|[\0\\:
 export class DirectorySource implements Source {
   readonly location: string;
 
-  constructor(folder: string) {
+  constructor(
+    folder: string,
+    private readonly signal?: AbortSignal,
+  ) {
     this.location = folder;
   }
 
@@ -24,7 +27,8 @@ export class DirectorySource implements Source {
     const opened = openRegular(file);
     if (!opened) return undefined;
     const highWaterMark = Math.min(opened.size + 1, 1024 * 1024);
-    const stream = createReadStream(file, { fd: opened.descriptor, highWaterMark });
+    const stream = createReadStream(file, { fd: opened.descriptor, highWaterMark, signal: this.signal });
+    stream.on("error", () => {});
     async function* chunks(): AsyncGenerator<Buffer> {
       try {
         yield* stream;
@@ -41,7 +45,9 @@ export class DirectorySource implements Source {
 
   async close(): Promise<void> {}
 
+  /** Every read and write starts here, so none follows once the run has stopped. */
   protected fileOf(path: StorePath): string {
+    this.signal?.throwIfAborted();
     if (LEADS_OUT.test(path)) throw new TufsealError("refused", `${JSON.stringify(path)} leads out of the repository`);
     return this.location + sep + path.replaceAll("/", sep);
   }

@@ -46,7 +46,13 @@ export class Blobs {
   async *stream(id: string): AsyncGenerator<Uint8Array> {
     if ((await this.size(id)) <= BUFFERED_BYTES) return yield await this.read(id);
     const { child, exit } = this.git.start(["cat-file", "blob", id]);
-    yield* child.stdout;
+    try {
+      yield* child.stdout;
+    } finally {
+      // A reader that stops early closes the pipe, which ends git.
+      child.stdin.end();
+      await exit;
+    }
     const { ok, complaint } = await exit;
     if (!ok) throw unreadable(id, complaint);
   }

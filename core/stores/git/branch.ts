@@ -89,7 +89,7 @@ export class Branch {
 
   private async pauseOrFail(action: string, complaint: string, attempt: number): Promise<void> {
     const fix = LASTING.find(([pattern]) => pattern.test(complaint))?.[1];
-    if (!fix && attempt + 1 < ATTEMPTS) return backOff(attempt, 200);
+    if (!fix && attempt + 1 < ATTEMPTS) return backOff(attempt, 200, 3000, this.git.signal);
     const advice = fix ?? `gave up after ${ATTEMPTS} attempts; it is safe to run the job again`;
     throw new TufsealError(
       "store",

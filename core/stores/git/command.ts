@@ -1,6 +1,7 @@
-import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
+import type { ChildProcessWithoutNullStreams } from "node:child_process";
 import type { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
+import { endProgram, startProgram } from "../../child-process.ts";
 import { messageOf, systemCode, TufsealError } from "../../errors.ts";
 import type { Environment } from "../../host.ts";
 import { TRACE_TRAFFIC, watchForSilence } from "./silence.ts";
@@ -26,33 +27,30 @@ export class Git {
     private readonly folder: string,
     private readonly env: Environment,
     private readonly secrets: readonly string[],
+    readonly signal: AbortSignal | undefined,
     /** How long an HTTP server may stay silent. Other transports have time-outs of their own. */
     private readonly silenceMs?: number,
   ) {}
 
   start(args: readonly string[]): Running {
     const silenceMs = args.includes("fetch") || args.includes("push") ? this.silenceMs : undefined;
-    const child = spawn("git", args, {
+    const child = startProgram("git", args, {
       cwd: this.folder,
       env: silenceMs ? { ...this.env, ...TRACE_TRAFFIC } : this.env,
       stdio: silenceMs ? ["pipe", "pipe", "pipe", "pipe"] : "pipe",
-      windowsHide: true,
+      signal: this.signal,
     });
     let said = "";
     if (silenceMs) {
       const stop = watchForSilence(child.stdio[3] as Readable, silenceMs, () => {
         said += `\nno answer within ${silenceMs / 1000}s`;
-        child.kill();
-        // Git's HTTP helper outlives it, and would hold these open.
-        for (const stream of child.stdio) stream?.destroy();
+        endProgram(child);
       });
       child.on("exit", stop).on("error", stop);
     }
     child.stderr.setEncoding("utf8").on("data", (text: string) => {
       if (said.length < 16 * COMPLAINT_CHARACTERS) said += text;
     });
-    // A command that stops reading says why when it exits.
-    child.stdin.on("error", () => {});
     const exit = new Promise<Exit>((resolve) => {
       child.on("error", (error) => {
         const missing = systemCode(error) === "ENOENT";
@@ -72,6 +70,7 @@ export class Git {
     child.stdout.on("data", (chunk: Buffer) => chunks.push(chunk));
     const failure = await pipeline(typeof input === "string" ? [input] : input, child.stdin).catch((error) => error);
     const result = await exit;
+    if (!result.ok) this.signal?.throwIfAborted();
     if (failure instanceof TufsealError) throw failure;
     if (systemCode(failure) && failure.syscall === "read")
       throw new TufsealError("store", `cannot read a file for git: ${messageOf(failure)}`);

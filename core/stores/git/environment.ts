@@ -84,7 +84,7 @@ export async function gitFor(remote: Remote, folder: string, settings: Settings,
     env[`GIT_CONFIG_VALUE_${count++}`] = value;
   }
   const silenceMs = remote.protocol.startsWith("http") ? timeoutMs : undefined;
-  return new Git(folder, { ...env, GIT_CONFIG_COUNT: String(count) }, secrets, silenceMs);
+  return new Git(folder, { ...env, GIT_CONFIG_COUNT: String(count) }, secrets, host.signal, silenceMs);
 }
 
 /** An empty value clears the runner's. After a redirect git would send the header to the new host, so none is followed. */
@@ -100,7 +100,7 @@ function tokenConfig(url: string, basic: string): Config {
 /** Git takes its CAs from one file, so that file must also hold those that it would have trusted. */
 async function caFile(remote: Remote, folder: string, caCert: string | undefined, host: Host, env: Environment) {
   const lookUp = ["config", "--type=path", "--get-urlmatch", "http.sslCAInfo", remote.url];
-  const own = env.GIT_SSL_CAINFO || (await new Git(folder, env, []).attempt(lookUp)).output.trim();
+  const own = env.GIT_SSL_CAINFO || (await new Git(folder, env, [], host.signal).attempt(lookUp)).output.trim();
   const issuers = [
     ...(await trustedIssuers(host, caCert)),
     ...(own ? await certificatesAt(resolve(host.cwd, own)) : []),
@@ -115,7 +115,7 @@ async function sshCommand(folder: string, settings: Settings, timeout: number, e
   const { private_key, known_hosts } = settings.git ?? {};
   if (!private_key && !known_hosts) {
     if (env.GIT_SSH_COMMAND || env.GIT_SSH) return undefined;
-    if ((await new Git(folder, env, []).attempt(["config", "core.sshCommand"])).ok) return undefined;
+    if ((await new Git(folder, env, [], undefined).attempt(["config", "core.sshCommand"])).ok) return undefined;
   }
   const options = [`ConnectTimeout=${timeout}`, `ServerAliveInterval=${timeout}`, "ServerAliveCountMax=1"];
   // A secret that was pasted into a CI system often gains CRLF or loses its last newline; ssh accepts neither.

@@ -1,4 +1,5 @@
 import { S3Client } from "@aws-sdk/client-s3";
+import { CLEAN_UP_MS, delayed, unlessAborted } from "../../cancellation.ts";
 import { backOff, sleep } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
@@ -22,31 +23,35 @@ const PERMISSIONS = {
   write: "s3:PutObject",
   list: "s3:ListBucket",
   delete: "s3:DeleteObject",
+  "abort an upload of": "s3:AbortMultipartUpload",
 };
 
 /** Without a logger the SDK writes to the console. */
 const SILENT = { debug() {}, info() {}, warn() {}, error() {} };
 
 type Verb = keyof typeof PERMISSIONS;
-export type Send<Output> = (client: S3Client, object: { Bucket: string; Key: string }) => Promise<Output>;
+export type Client = Pick<S3Client, "send">;
+export type Send<Output> = (client: Client, object: { Bucket: string; Key: string }) => Promise<Output>;
 
 /** Sends requests about one store's objects, with retries. */
 export class Bucket {
   readonly server: URL;
   readonly timeoutMs: number;
   private readonly connections: Connections;
+  private readonly lateSignal: AbortSignal;
   private region: string;
   private connected: Promise<{ client: S3Client; anonymous: boolean }> | undefined;
 
   constructor(
     readonly address: Address,
     private readonly settings: Settings,
-    private readonly host: Host,
+    readonly host: Host,
   ) {
     this.region = address.region;
     this.server = address.endpoint ?? new URL(`https://${address.bucket}.s3.${address.region}.amazonaws.com`);
     this.timeoutMs = timeoutMsOf(settings.http?.timeout);
     this.connections = new Connections(host, settings.http?.ca_cert);
+    this.lateSignal = delayed(host.signal, CLEAN_UP_MS);
   }
 
   nameOf(path: StorePath): string {
@@ -58,12 +63,24 @@ export class Bucket {
     return this.exchange(verb, path, send, async (output) => output);
   }
 
+  /** Like `request`, but goes on for a moment after the run has stopped: it cleans up, or its reply says what to. */
+  requestForCleanUp<Output>(verb: Verb, path: StorePath, send: Send<Output>): Promise<Output> {
+    return this.exchange(verb, path, send, async (output) => output, this.lateSignal);
+  }
+
   /** Like `request`, but also starts again if the transfer breaks under `consume`. Its other errors pass unchanged. */
-  async exchange<Output, T>(verb: Verb, path: StorePath, send: Send<Output>, consume: (output: Output) => Promise<T>) {
+  async exchange<Output, T>(
+    verb: Verb,
+    path: StorePath,
+    send: Send<Output>,
+    consume: (output: Output) => Promise<T>,
+    signal = this.host.signal,
+  ) {
     // Some servers would resolve such a key to another folder.
     if (/(^|\/)\.\.?(\/|$)/.test(path)) throw new TufsealError("refused", `${this.nameOf(path)} is not a safe path`);
     this.connected ??= this.connect();
-    const { client, anonymous } = await this.connected;
+    const { client: sdk, anonymous } = await unlessAborted(this.connected, signal);
+    const client = stoppable(sdk, signal);
     const attempted = { action: `${verb} ${this.nameOf(path)}`, permission: PERMISSIONS[verb], anonymous };
     for (let attempt = 1, timeouts = 0; ; attempt++) {
       const { region } = this;
@@ -71,10 +88,11 @@ export class Bucket {
         const sending = send(client, { Bucket: this.address.bucket, Key: this.address.prefix + path });
         return await sending.then(consume, (error) => Promise.reject(failureOf(error, this.server, attempted)));
       } catch (failure) {
+        signal?.throwIfAborted();
         if (failure instanceof TransferError && failure.timedOut) timeouts++;
         if (attempt === ATTEMPTS || timeouts === TIMEOUTS) throw failure;
-        if (failure instanceof S3Error && failure.status === 429) await sleep(THROTTLED_MS);
-        if (isPassing(failure)) await backOff(attempt - 1);
+        if (failure instanceof S3Error && failure.status === 429) await sleep(THROTTLED_MS, signal);
+        if (isPassing(failure)) await backOff(attempt - 1, 100, 3000, signal);
         else if (!this.followRegion(failure, region)) throw failure;
       }
     }
@@ -126,4 +144,11 @@ export class Bucket {
     const timeouts = { connectionTimeout: this.timeoutMs, socketTimeout: this.timeoutMs };
     return { [url.protocol === "https:" ? "httpsAgent" : "httpAgent"]: agent, ...timeouts };
   }
+}
+
+/** A request that brings a signal of its own must tie it to the run's. */
+function stoppable(client: S3Client, abortSignal: AbortSignal | undefined): Client {
+  const send = (command: Parameters<S3Client["send"]>[0], options?: object) =>
+    client.send(command, { abortSignal, ...options });
+  return { send } as Client;
 }

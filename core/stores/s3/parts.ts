@@ -26,7 +26,7 @@ export function partBytesFor(size: number): number {
 }
 
 /** An object's name holds its hash, so the hash comes first. Each part's own hash ties what is sent later to this pass. */
-export async function hashInParts(content: Content): Promise<Hashed> {
+export async function hashInParts(content: Content, signal?: AbortSignal): Promise<Hashed> {
   const size = sizeOf(content);
   const partBytes = "bytes" in content ? size : partBytesFor(size);
   const whole = partBytes < size ? createHash("sha256") : undefined;
@@ -37,6 +37,7 @@ export async function hashInParts(content: Content): Promise<Hashed> {
     [hash, md5, start, length] = [createHash("sha256"), startMd5(), start + length, 0];
   };
   for await (const chunk of readContent(content, MIB)) {
+    signal?.throwIfAborted();
     if (length >= partBytes && length > 0) endPart();
     for (const one of [whole, hash, md5]) one?.update(chunk);
     length += chunk.length;

@@ -71,7 +71,8 @@ export class Probe {
   /** Gives the ETag. */
   private async put(key: string, condition: Condition): Promise<string> {
     const path = this.prefix + key;
-    const { ETag = "" } = await this.bucket.request("write", path, (client, object) =>
+    this.host.signal?.throwIfAborted();
+    const { ETag = "" } = await this.bucket.requestForCleanUp("write", path, (client, object) =>
       client.send(putCommand(object, path, Buffer.from("probe"), condition)),
     );
     this.written.add(path);
@@ -92,7 +93,7 @@ export class Probe {
 
   private async cleanUp(): Promise<void> {
     const remove = (path: StorePath) =>
-      this.bucket.request("delete", path, (client, object) => client.send(new DeleteObjectCommand(object)));
+      this.bucket.requestForCleanUp("delete", path, (client, object) => client.send(new DeleteObjectCommand(object)));
     await allFinished([...this.written].map(remove)).catch((error) =>
       this.host.emit({ type: "warning", message: `a probe file is left behind: ${messageOf(error)}` }),
     );

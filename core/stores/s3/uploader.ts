@@ -1,11 +1,12 @@
 import { Readable } from "node:stream";
-import { PutObjectCommand, type S3Client, UploadPartCommand } from "@aws-sdk/client-s3";
+import { PutObjectCommand, UploadPartCommand } from "@aws-sdk/client-s3";
 import type { Content, Digest } from "../../artifacts/artifact.ts";
 import { checkDigest } from "../../artifacts/hash.ts";
+import { onAbort } from "../../cancellation.ts";
 import { mapLimited } from "../../concurrency.ts";
 import { messageOf, TufsealError } from "../../errors.ts";
 import type { StorePath, Upload } from "../store.ts";
-import type { Bucket } from "./bucket.ts";
+import type { Bucket, Client } from "./bucket.ts";
 import { headersFor } from "./headers.ts";
 import { writeInParts } from "./multipart.ts";
 import { checkedChunks, hashInParts, type Part } from "./parts.ts";
@@ -25,7 +26,7 @@ export class Uploader {
 
   async uploadAll(uploads: readonly Upload[]): Promise<Digest[]> {
     const files = await mapLimited(uploads, READ_AT_ONCE, async (upload) => ({
-      ...(await hashInParts(upload.content)),
+      ...(await hashInParts(upload.content, this.bucket.host.signal)),
       upload,
     }));
     for (const { upload, digest } of files) checkDigest(upload, digest);
@@ -61,7 +62,7 @@ export class Uploader {
         const command = of
           ? new UploadPartCommand({ ...input, ...of })
           : new PutObjectCommand({ ...input, ...headersFor(path) });
-        return sendStream(client, command as PutObjectCommand, Body, part.sha256);
+        return sendStream(client, command as PutObjectCommand, Body, part.sha256, this.bucket.host.signal);
       });
       this.onBytes(part.length);
       return ETag;
@@ -74,7 +75,13 @@ export class Uploader {
 }
 
 /** The SDK would leave a stream's hash out of the signature, and would not notice the stream failing. */
-async function sendStream(client: S3Client, command: PutObjectCommand, body: Readable, sha256: string) {
+async function sendStream(
+  client: Client,
+  command: PutObjectCommand,
+  body: Readable,
+  sha256: string,
+  signal?: AbortSignal,
+) {
   command.middlewareStack.add(
     (next) => (args) => {
       (args.request as { headers: Record<string, string> }).headers["x-amz-content-sha256"] = sha256;
@@ -84,6 +91,7 @@ async function sendStream(client: S3Client, command: PutObjectCommand, body: Rea
   );
   const abort = new AbortController();
   body.on("error", (error) => abort.abort(error));
+  const stopListening = onAbort(signal, () => abort.abort(signal?.reason));
   try {
     return await client.send(command, { abortSignal: abort.signal });
   } catch (error) {
@@ -95,6 +103,7 @@ async function sendStream(client: S3Client, command: PutObjectCommand, body: Rea
       ? reason
       : new TufsealError("store", `cannot read a file: ${messageOf(reason)}`);
   } finally {
+    stopListening();
     body.destroy();
   }
 }
