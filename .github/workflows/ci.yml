@@ -18,6 +18,7 @@ jobs:
       - uses: actions/checkout@v5
         with:
           persist-credentials: false
+          fetch-depth: 0 # the tests build earlier releases
       - uses: actions/setup-node@v6
         with:
           node-version: 20

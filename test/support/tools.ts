@@ -6,11 +6,23 @@
 // A tool that cannot be had is skipped aloud on a user's machine, and is an error when CI is set.
 import { execFile } from "node:child_process";
 import { createHash } from "node:crypto";
-import { cpSync, existsSync, linkSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import {
+  cpSync,
+  existsSync,
+  linkSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { homedir } from "node:os";
 import { delimiter, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
+import { PROJECT } from "./cli-process.ts";
 
 export const TOOL_CACHE =
   process.env.TUFSEAL_TEST_CACHE || join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "tufseal-test");
@@ -71,6 +83,21 @@ export async function cargoProgram(program: string, source: string): Promise<str
     await execute("cargo", ["install", "--quiet", "--debug", "--force", "--root", folder, "--path", copy]);
     rmSync(copy, { recursive: true });
   });
+}
+
+/** The command as an earlier commit of this project built it. The other doors are beside it, in its real folder. */
+export async function earlierRelease(commit: "ed8f180" | "5c8f739"): Promise<string | undefined> {
+  const link = await installed("tufseal", `tufseal-${commit}`, "git", async (folder) => {
+    rmSync(folder, { recursive: true, force: true });
+    mkdirSync(join(folder, "bin"), { recursive: true });
+    await execute("git", ["-C", PROJECT, "archive", "--output", join(folder, "source.tar"), commit]);
+    await execute("tar", ["-xf", join(folder, "source.tar"), "-C", folder]);
+    await execute("npm", ["ci", "--prefix", folder, "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund"]);
+    await execute(process.execPath, [join(folder, "scripts/build.mjs"), "--no-types"]);
+    for (const used of ["source.tar", "node_modules"]) rmSync(join(folder, used), { recursive: true });
+    symlinkSync("../dist/cli.cjs", join(folder, "bin", "tufseal"));
+  });
+  return link && realpathSync(link);
 }
 
 function contentsOf(folder: string): string[] {
