@@ -37,7 +37,7 @@ async function main(signal: AbortSignal): Promise<void> {
   log(text);
   for (const [name, value] of Object.entries(outputsOf(result))) setOutput(name, value);
   await writeSummary(section(step.command, text) + targetTable(targetsOf(result)));
-  const problems = "problems" in result ? result.problems : "blockers" in result ? result.blockers : [];
+  const problems = "problems" in result ? (result.problems ?? []) : "blockers" in result ? result.blockers : [];
   for (const problem of problems) fail(problem);
   // A refresh also has a problem when the site is behind, which a new build may mend.
   const published = "outcome" in result && result.outcome === "published";

@@ -40,7 +40,7 @@ export function defineOperation(command: Command, definition: CommandDefinition,
     const page = html === undefined ? "" : statusPage(shown as StatusResult);
     if (typeof html === "string") await writePage(resolve(host.cwd, html), page);
     output.result(result, () => (html === true ? page : describeResult(operation, shown)));
-    if ("problems" in result && result.problems.length > 0) throw new ReportedProblems(result.problems);
+    if ("problems" in result && result.problems?.length) throw new ReportedProblems(result.problems);
   });
 }
 

@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { count, duration, field, flag, list, map, nested, oneOrMany, text } from "../schema/fields.ts";
+import { count, duration, durationOrAuto, field, flag, list, map, nested, oneOrMany, text } from "../schema/fields.ts";
 import { concoursePipelines, concourseProject } from "./concourse-schema.ts";
 import { githubPipelines, githubProject } from "./github-schema.ts";
 import { identifier, matching } from "./pipeline-fields.ts";
@@ -89,7 +89,9 @@ export const pipelines = nested(
     refresh: nested(
       {
         every: duration("How often it runs. Default: `6h`, or less with short lifetimes or `split_duties`."),
-        fail_within: duration("Fail when a role that it cannot renew expires within this time. Default: `14d`."),
+        fail_within: durationOrAuto(
+          "Fail when a role that it cannot renew expires within this time. Default: `auto`, a tenth of its lifetime.",
+        ),
         watch_url: flag("Fail when `url` is stale. Default: true, unless reading it takes a token."),
         url_lag: duration("How far `url` may lag behind the store. Default: `1h`."),
         renew: list("Roles that it renews besides `snapshot` and `timestamp`. It gets their keys."),
@@ -100,7 +102,7 @@ export const pipelines = nested(
       {
         run: flag("Generate it. Default: true."),
         artifacts: flag("Also remove the artifacts of retired and revoked releases."),
-        grace: duration("Keep what was in use within this time. Default: `7d`."),
+        grace: duration("Keep what was in use within this time. Default: `7d`, or the timestamp's lifetime if longer."),
       },
       "The daily job that removes old metadata.",
     ),

@@ -1,3 +1,4 @@
+import { parseDuration } from "../duration.ts";
 import type { Body, TopRole } from "./documents.ts";
 import { extensionOf, signedAt } from "./extension.ts";
 
@@ -29,4 +30,9 @@ export function clockTolerance(body: Body): number {
 /** Whether the body was signed later than `now`, so that one of the two clocks is wrong. */
 export function isFromTheFuture(body: Body, now: Date): boolean {
   return (signedAt(body) ?? 0) > now.getTime() + clockTolerance(body);
+}
+
+/** The seconds that `fail_within` stands for, for a role with this lifetime. */
+export function failingMargin(failWithin: string, lifetime: number): number {
+  return failWithin === "auto" ? lifetime / 10 : parseDuration(failWithin);
 }

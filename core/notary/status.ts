@@ -27,3 +27,8 @@ export function statusRows({ top }: Collection, roles: Role[], now: Date): RoleS
     });
   return [...top.map(row), ...below(undefined)];
 }
+
+/** In seconds. Notary records no lifetime, and gives each kind of role a fixed one. */
+export function usualLifetime(role: string): number {
+  return (role === "timestamp" ? 14 : role === "root" ? 3650 : 1095) * 86_400;
+}

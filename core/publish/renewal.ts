@@ -1,11 +1,13 @@
 import { roleLayout } from "../config/layout.ts";
 import { parseDuration } from "../duration.ts";
-import type { Body } from "../metadata/documents.ts";
+import { TufsealError } from "../errors.ts";
+import type { Body, Document } from "../metadata/documents.ts";
 import { extensionOf } from "../metadata/extension.ts";
-import { isFromTheFuture, lifetimeOf } from "../metadata/lifetime.ts";
+import { failingMargin, isFromTheFuture, lifetimeOf } from "../metadata/lifetime.ts";
 import type { Input } from "../schema/inputs.ts";
 import { ownerOf } from "../trust/lookup.ts";
 import type { Basis, Draft } from "./draft/draft.ts";
+import { nextVersion } from "./draft/next-version.ts";
 import { hasMoved, type Publisher, Superseded } from "./job.ts";
 import { borrowedKeys } from "./rules/borrowed-keys.ts";
 import { wrongClockProblem } from "./rules/clock.ts";
@@ -17,10 +19,12 @@ interface Left {
   owner: string;
   body: Body;
   why?: string;
+  /** No key would help, so the job fails however much time is left. */
+  unwritable?: boolean;
 }
 
 interface Due extends RequiredSigners {
-  body: Body;
+  document: Document;
 }
 
 /** Works out which roles are due, which of them this job can renew, and what to say of the rest. */
@@ -43,22 +47,25 @@ export class Renewal {
     const { live } = basis;
     const { keyring } = this.publisher;
     const [snapshot, timestamp] = onlineSigners(live, live.root.signed);
-    const publishes = await canSatisfy(keyring, [snapshot, timestamp]);
+    const snapshotFault = this.whyUnwritable("snapshot", live.snapshot);
+    const publishes = !snapshotFault && (await canSatisfy(keyring, [snapshot, timestamp]));
     const renewed: Due[] = [];
     // Said before anything is due, since the way out takes a new root.
     this.retired = [snapshot, timestamp].flatMap(({ owner, requirements }) => {
       return requirements.flatMap(({ authority }) => keyring.retired(owner, authority).map(({ reason }) => reason));
     });
     this.toPark.clear();
-    this.left = [];
+    this.left = snapshotFault
+      ? [{ owner: "snapshot", body: live.snapshot.signed, why: snapshotFault, unwritable: true }]
+      : [];
     for (const due of onlineOnly ? [] : await this.dueRoles(basis)) {
       if ((await canSatisfy(keyring, [due])) && publishes) {
         renewed.push(due);
         continue;
       }
-      this.leave(due, due.body);
+      this.leave(due, due.document.signed);
       // Root's holders may all be offline, and need a change to sign once its expiry fails the job.
-      const asksHolders = due.role === "root" && publishes && this.failsJob(due.body);
+      const asksHolders = due.role === "root" && publishes && this.failsJob(due.document.signed);
       if (asksHolders || due.requirements.some(({ authority }) => keyring.count(authority) > 0)) {
         this.toPark.set(due.owner, [...(this.toPark.get(due.owner) ?? []), due.role]);
       }
@@ -67,7 +74,8 @@ export class Renewal {
     const renewSnapshot = publishes && this.isDue(live.snapshot.signed);
     const stamps = this.isDue(live.timestamp.signed) && (await canSatisfy(keyring, [timestamp]));
     if (renewed.length === 0) {
-      if (!renewSnapshot && this.isDue(live.snapshot.signed)) this.leave(snapshot, live.snapshot.signed);
+      if (!renewSnapshot && !snapshotFault && this.isDue(live.snapshot.signed))
+        this.leave(snapshot, live.snapshot.signed);
       if (!renewSnapshot && !stamps && this.isDue(live.timestamp.signed)) this.leave(timestamp, live.timestamp.signed);
     }
     return {
@@ -91,7 +99,7 @@ export class Renewal {
     const soonestLast = [...this.left, ...this.withheld].sort(
       (a, b) => Date.parse(b.body.expires) - Date.parse(a.body.expires),
     );
-    for (const [owner, { body, why: given }] of new Map(soonestLast.map((one) => [one.owner, one]))) {
+    for (const [owner, { body, why: given, unwritable }] of new Map(soonestLast.map((one) => [one.owner, one]))) {
       const { expires } = body;
       const usual = this.toPark.has(owner)
         ? `its renewal waits in pending/, for its holders to run "tufseal approve ${owner}"`
@@ -100,7 +108,7 @@ export class Renewal {
       const misdated = isFromTheFuture(body, host.now());
       const state = misdated ? `${wrongClockProblem(owner, body)}. It` : `role ${owner} ${tense} at ${expires} and`;
       const message = `${state} was not renewed: ${given ?? usual}`;
-      if (this.failsJob(body)) problems.push(message);
+      if (unwritable || this.failsJob(body, owner)) problems.push(message);
       else host.emit({ type: "warning", message });
     }
     const unsaid = this.retired.filter((reason) => !this.left.some(({ why }) => why === reason));
@@ -113,40 +121,61 @@ export class Renewal {
     this.left.push({ owner, body, why: retired?.reason });
   }
 
-  private failsJob({ expires }: Body): boolean {
-    const { fail_within: within } = this.input;
-    return !!within && Date.parse(expires) <= this.publisher.host.now().getTime() + parseDuration(within) * 1000;
+  private failsJob(body: Body, owner: string = body._type): boolean {
+    const margin = failingMargin(this.input.fail_within ?? "auto", this.lifetimeOf(body, owner));
+    return Date.parse(body.expires) <= this.publisher.host.now().getTime() + margin * 1000;
+  }
+
+  /** As for a role of a later format. */
+  private whyUnwritable(role: string, previous: Document): string | undefined {
+    try {
+      nextVersion(previous.signed, { role, previous, now: this.publisher.host.now() });
+      return undefined;
+    } catch (error) {
+      if (error instanceof TufsealError) return error.message;
+      throw error;
+    }
   }
 
   private async dueRoles({ live, overlay }: Basis): Promise<Due[]> {
-    const nodes = [...(await readGraph(overlay, { bins: true })).values()];
+    const graph = await readGraph(overlay, { bins: true });
+    const nodes = [...graph.values()];
     this.lost = faultsOf(nodes.filter(isLost));
     // gc may have removed the file, once another job had published.
     if (this.lost.length > 0 && (await hasMoved(this.publisher))) throw new Superseded();
     this.unsigned = faultsOf(nodes.filter((node) => !isLost(node)));
     const due = nodes.flatMap(({ steps, verified }): Due[] => {
       return verified && this.isDue(verified.signed, ownerOf(steps[0]))
-        ? [{ ...signersOf(steps), body: verified.signed }]
+        ? [{ ...signersOf(steps), document: verified }]
         : [];
     });
     const { keyring } = this.publisher;
     await keyring.open(...new Set(due.map(({ owner }) => owner)));
     const borrowed = await borrowedKeys(live, keyring, due);
-    this.withheld = due.flatMap(({ role, owner, body }) => {
-      return borrowed.has(role) ? [{ owner, body, why: borrowed.get(role) }] : [];
-    });
-    const renewed = due.filter(({ role }) => !borrowed.has(role));
     const { root } = overlay;
-    if (root && this.isDue(root.signed))
-      renewed.unshift({ ...topSigners("root", root.signed, undefined), body: root.signed });
-    return renewed;
+    if (root && this.isDue(root.signed)) due.unshift({ ...topSigners("root", root.signed, undefined), document: root });
+    this.withheld = [];
+    return due.filter(({ role, owner, document, above }) => {
+      // The role above a bin is written with it.
+      const keeper = above && graph.get(above.role)?.verified;
+      const fault = this.whyUnwritable(role, document) ?? (keeper && this.whyUnwritable(owner, keeper));
+      const why = fault ?? borrowed.get(role);
+      if (why) this.withheld.push({ owner, body: document.signed, why, unwritable: fault !== undefined });
+      return !why;
+    });
   }
 
   private isDue(body: Body, owner: string = body._type): boolean {
-    const { within } = this.input;
-    const configured = !extensionOf(body).lifetime && roleLayout(this.publisher.session.layout, owner)?.lifetime;
-    const margin = within ? parseDuration(within) : (configured || lifetimeOf(body)) / 2;
+    const { within, fail_within = "auto" } = this.input;
+    const margin = within ? parseDuration(within) : this.lifetimeOf(body, owner) / 2;
     const now = this.publisher.host.now();
+    // However short `within` is, a role does not reach its last tenth unnoticed.
+    if (fail_within === "auto" && this.failsJob(body, owner)) return true;
     return Date.parse(body.expires) - now.getTime() <= margin * 1000 || isFromTheFuture(body, now);
+  }
+
+  /** A role from another tool records none, and takes the config's. */
+  private lifetimeOf(body: Body, owner: string): number {
+    return extensionOf(body).lifetime ?? roleLayout(this.publisher.session.layout, owner)?.lifetime ?? lifetimeOf(body);
   }
 }

@@ -75,6 +75,7 @@ const someTexts = oneOrMany(someText);
 const boolean = z.boolean();
 const positive = z.int().check(z.minimum(1));
 const span = z.string().check(z.regex(DURATION, "must be a number and a unit, as in 7d or 12h"));
+const SPAN_OR_AUTO = new RegExp(`${DURATION.source}|^auto$`);
 
 export const text = (description: string, traits?: Traits) => field("text", someText, description, traits);
 export const list = (description: string, traits?: Traits) => field("list", someTexts, description, traits);
@@ -84,6 +85,8 @@ export const map = (description: string, traits?: Traits) =>
   field("map", z.record(z.string(), z.string()), description, traits);
 export const secret = (description: string, variable?: string) => text(description, { secret: true, variable });
 export const duration = (description: string) => field("text", span, description);
+export const durationOrAuto = (description: string) =>
+  field("text", z.string().check(z.regex(SPAN_OR_AUTO, "must be a number and a unit, as in 7d, or auto")), description);
 export const choice = <const T extends readonly [string, ...string[]]>(values: T, description: string) =>
   field("text", z.enum(values), description);
 export const nested = <T extends z.core.$ZodLooseShape>(shape: T, description: string) =>

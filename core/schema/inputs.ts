@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { choice, count, duration, field, flag, list, map, text } from "./fields.ts";
+import { choice, count, duration, durationOrAuto, field, flag, list, map, text } from "./fields.ts";
 import { KEY_TYPES } from "./key-types.ts";
 import { settingsSchema } from "./settings.ts";
 
@@ -123,14 +123,18 @@ export const inputSchemas = {
   resolve: z.strictObject({ image: text("The image's tag."), prefix: imagePrefix, role: roles }),
   status: z.strictObject({
     deep: flag("Also verify every stored artifact, and with `cosign_key` the signatures in registries."),
-    fail_within: duration("Fail if a role, root certificate or `max_key_age` runs out within this time."),
+    fail_within: durationOrAuto(
+      "Fail if a role, root certificate or `max_key_age` runs out within this time. `auto` is a tenth of each role's lifetime.",
+    ),
   }),
   state: z.strictObject({}),
   pending: z.strictObject({ role: list("Only the changes to these roles.") }),
   plan: z.strictObject(layoutChange),
   apply: z.strictObject({
     ...layoutChange,
-    from_commit: flag("Record the config's git commit, and refuse one that does not descend from the last."),
+    from_commit: flag(
+      "Record the config's git commit. From then on, every `apply` must come from a commit that descends from the last.",
+    ),
     rewritten_from: text("After a force push: the commit that was recorded last."),
     yes,
   }),
@@ -161,14 +165,16 @@ export const inputSchemas = {
   reject: z.strictObject({ role: text("Drop the changes to this role."), expect }),
   refresh: z.strictObject({
     within: duration("Renew what expires within this time. Default: half of each role's lifetime."),
-    fail_within: duration("Fail if a role that could not be renewed expires within this time."),
+    fail_within: durationOrAuto(
+      "Fail if a role that could not be renewed expires within this time. Default: `auto`, a tenth of its lifetime.",
+    ),
     url: text("Also read the repository at this URL, and fail if that is out of date."),
     url_lag: duration("How far that URL may lag behind the store. Default: `1h`."),
     trust_clock: trustClock,
   }),
   gc: z.strictObject({
     artifacts: flag("Also remove files that were revoked, retired or replaced."),
-    grace: duration("Keep what was in use within this time. Default: `7d`."),
+    grace: duration("Keep what was in use within this time. Default: `7d`, or the timestamp's lifetime if longer."),
     dry_run: flag("Only list what would be removed."),
   }),
   clone: z.strictObject({

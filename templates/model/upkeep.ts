@@ -39,7 +39,7 @@ export function upkeepOf(site: Site, projects: Project[]): Upkeep {
     refresh: images.length > 0 ? withCosign(site, refresh, images) : refresh,
     timed: timedJobsOf(site),
     every: intervalOf(site, [layout.roles.snapshot, layout.roles.timestamp, ...renewed], countersigns),
-    refreshInputs: { fail_within: pipelines.refresh?.fail_within ?? "14d", ...watchedUrl(site) },
+    refreshInputs: { fail_within: pipelines.refresh?.fail_within ?? "auto", ...watchedUrl(site) },
     countersigns,
     plan: { name: `${prefix}-plan`, purpose: "Shows what a config would change", keys: [], reads, publishes: false },
     apply: applyIdentity(site, reads),

@@ -87,6 +87,10 @@ describe.skipIf(!vaultProgram)("publishing with OpenBao", () => {
     await expectRefused(ws, ["sign", "a"], { VAULT_TOKEN: `s.${"x".repeat(24)}` }, "does not accept the token");
   });
 
+  test.each(["refresh", "rotate releases --yes", "plan"])("%s fails with a spent token", (command) =>
+    expectRefused(ws, command.split(" "), { VAULT_TOKEN: "s.spent" }, "does not accept the token"),
+  );
+
   test.each([
     ["read", "transit/keys/tuf-releases"],
     ["update", "transit/sign/tuf-releases"],

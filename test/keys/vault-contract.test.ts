@@ -71,10 +71,20 @@ for (const { name, use, tool } of servers) {
       await expect(keys.create("vault:other", "ed25519")).rejects.toThrow(needs("read", "transit/keys/other"));
     });
 
-    test("an unknown token is told apart from a policy's denial", async () => {
-      expect(await withToken("s.unknown").versions("vault:any")).toMatchObject({
-        reason: expect.stringContaining("does not accept the token"),
-      });
+    test("an unknown token is an error, and not a key that someone else holds", async () => {
+      const reading = withToken("s.unknown").versions("vault:any");
+      await expect(reading).rejects.toMatchObject(failure("vault", /does not accept the token.*Log in again/));
+    });
+
+    test("a token that ends during a job is named as the cause", async () => {
+      await vault.createKey("midway");
+      const token = await vault.token(signingPolicy(["midway"]));
+      const keys = withToken(token);
+      await keys.signs("vault:midway");
+      await vault.api("POST", "auth/token/revoke", { token });
+      const ended = failure("vault", /does not accept the token any more.*during this job/);
+      await expect(keys.signs("vault:midway")).rejects.toMatchObject(ended);
+      await expect(keys.versions("vault:other")).rejects.toMatchObject(ended);
     });
 
     test("a sealed Vault is an error, not an absent key", async () => {

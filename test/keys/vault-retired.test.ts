@@ -2,6 +2,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { type Workspace, workspace } from "../support/cli.ts";
 import { pythonTuf, serveFolder } from "../support/python-tuf.ts";
 import { useVault, vaultPrograms } from "../support/vault.ts";
+import { opened } from "./opened.ts";
 
 for (const [index, { name, program }] of vaultPrograms.entries())
   describe.skipIf(!program || !pythonTuf.available)(`a key version that ${name} has retired`, () =>
@@ -83,6 +84,14 @@ function retired(program, isFirst: boolean) {
     await expectRefused(ws, "rotate app --yes", /version 1 of vault:targets.*rotate targets/);
     for (const role of ["targets", "app"]) await ws.ok(["rotate", role, "--yes"]);
     await expectWorks(ws);
+  });
+
+  test("is named when it is retired during a job", async () => {
+    const { mount, retire } = await published();
+    const keys = opened({ mount }, { env: vault.env });
+    await keys.signs("vault:app");
+    await retire("app");
+    await expect(keys.signs("vault:app")).rejects.toThrow(/min_encryption_version has retired version 1.*rotate/);
   });
 
   test("does not park a change that a threshold can no longer sign", async () => {

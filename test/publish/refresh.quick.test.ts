@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { entryFor } from "../../core/publish/commit/online-roles.ts";
 import { daysFromNow, ONLINE, site, team } from "../support/site.ts";
 
 const renewed = ({ roles }) => roles.map(({ role }) => role);
@@ -23,16 +24,70 @@ test("refresh renews roles that have expired, root too, and makes no new release
   expect(await s.job("releases", {}, at(400))).toEqual({ releases });
 });
 
-test("refresh warns of the roles that it cannot renew, and fails for them when asked", async () => {
-  const s = await site([team("app")]);
+test("refresh warns of the roles that it cannot renew, and fails in the last tenth of each one's lifetime", async () => {
+  const s = await site([team("app", { expires: "400d" })]);
+  const failing = ({ problems }) => problems.map((problem) => /^role (\w+) expires/.exec(problem)[1]).sort();
   const events = [];
-  expect((await s.job("refresh", { keys: ONLINE }, at(360, events))).problems).toEqual([]);
+  expect(failing(await s.job("refresh", { keys: ONLINE }, at(320, events)))).toEqual([]);
   expect(events.map(({ message }) => /^role (\w+) expires .* not renewed/.exec(message)[1]).sort()).toEqual([
     "app",
     "root",
     "targets",
   ]);
-  expect((await s.job("refresh", { keys: ONLINE, fail_within: "7d" }, at(360))).problems).toHaveLength(3);
+  expect(failing(await s.job("status", { fail_within: "auto" }, at(320)))).toEqual([]);
+  expect(failing(await s.job("refresh", { keys: ONLINE, fail_within: "7d" }, at(330)))).toEqual([]);
+  const late = await s.job("refresh", { keys: ONLINE, within: "1h" }, at(340));
+  expect([renewed(late), failing(late)]).toEqual([["timestamp"], ["root", "targets"]]);
+  expect(late.pending).toMatchObject([{ role: "root", state: "waiting" }]);
+  expect(failing(await s.job("status", { fail_within: "auto" }, at(340)))).toEqual(["root", "targets"]);
+  expect(failing(await s.job("refresh", { keys: ONLINE, fail_within: "70d" }, at(340)))).toHaveLength(3);
+});
+
+test.each(["root", "targets"])("no release is signed while %s has expired, and refresh cures that", async (role) => {
+  const s = await site([team("app"), team("stable")], ({ roles }) => Object.assign(roles[role], { expires: "40d" }));
+  const release = { ...s.file("app/a"), release: "v1" };
+  await s.job("sign", release);
+  await s.job("sign", { ...s.file("app/b"), release: "v2", draft: true });
+  const before = s.tree("repository");
+  for (const [command, input] of [
+    ["sign", s.file("app/c")],
+    ["sign", { ...s.file("app/c"), keys: ["app"] }],
+    ["sign", release],
+    ["publish", { release: "v2" }],
+    ["promote", { release: "v1", to: "stable" }],
+  ] as const) {
+    const message = expect.stringMatching(`role ${role} expired.*tufseal refresh`);
+    await expect(s.job(command, input, at(41)), command).rejects.toMatchObject({ code: "expired", message });
+  }
+  expect(s.tree("repository")).toEqual(before);
+  await s.job("refresh", {}, at(41));
+  expect(await s.job("sign", s.file("app/c"), at(41))).not.toHaveProperty("problems");
+});
+
+test("under an expired root, a revocation, an approval and a rotation are published, and then fail", async () => {
+  const s = await site([team("app"), team("lib")], ({ roles }) => Object.assign(roles.root, { expires: "40d" }));
+  await s.job("sign", s.file("app/a"));
+  await s.job("sign", { ...s.file("lib/a"), keys: ["lib"] });
+  const failed = { outcome: "published", problems: [expect.stringContaining("role root expired")] };
+  expect(await s.job("revoke", { targets: "app/a" }, at(41))).toMatchObject(failed);
+  expect(await s.job("approve", { yes: true }, at(41))).toMatchObject(failed);
+  expect(await s.job("rotate", { role: "app", yes: true }, at(41))).toMatchObject(failed);
+});
+
+test("refresh passes over a role of a later format, renews the others, and then fails", async () => {
+  const s = await site([team("app"), team("lib")]);
+  const publishAs = (role, body) => {
+    const document = s.signed(body, [role]);
+    s.write(`repository/metadata/${role === "timestamp" ? "" : `${body.version}.`}${role}.json`, document.bytes);
+    return { [`${role}.json`]: entryFor(document) };
+  };
+  const [app, snapshot, timestamp] = ["app", ...ONLINE].map((role) => s.live(role).signed);
+  const later = publishAs("app", { ...app, "x-tufseal": { ...app["x-tufseal"], format: 2 } });
+  const meta = publishAs("snapshot", { ...snapshot, version: 2, meta: { ...snapshot.meta, ...later } });
+  publishAs("timestamp", { ...timestamp, version: 2, meta });
+  const result = await s.job("refresh", {}, at(200));
+  expect(renewed(result)).toEqual(["root", "targets", "lib", ...ONLINE]);
+  expect(result.problems).toEqual([expect.stringMatching(/role app .*not renewed.*format 2.*upgrade tufseal/)]);
 });
 
 test("a team's refresh parks its renewal once, and the publisher's takes it in", async () => {

@@ -34,6 +34,7 @@ export class VaultClient {
   readonly #closing = sharedController();
   #token: Promise<Token | undefined> | undefined;
   #withoutToken: Promise<string | undefined> | undefined;
+  #wasAccepted = false;
 
   constructor(settings: VaultSettings, host: Host) {
     const address = addressOf(settings, host);
@@ -86,9 +87,14 @@ export class VaultClient {
     if (lacking || !server) throw new TufsealError("vault", `cannot use ${request.path}: ${lacking}`);
     let token = this.#current(server);
     if (this.#logsIn && (await unlessAborted(token, this.#host.signal))?.isStale) token = this.#replace(server, token);
-    const reply = await server.connection.send({ ...request, token: (await token)?.value });
-    if (!this.#logsIn || !isBadToken(reply)) return reply;
-    return server.connection.send({ ...request, token: (await this.#replace(server, token))?.value });
+    let reply = await server.connection.send({ ...request, token: (await token)?.value });
+    if (this.#logsIn && isBadToken(reply)) {
+      reply = await server.connection.send({ ...request, token: (await this.#replace(server, token))?.value });
+    }
+    // Thrown here, so that no caller takes it for a key that someone else holds.
+    if (isBadToken(reply)) throw reply.badToken(this.#wasAccepted && !this.#logsIn);
+    this.#wasAccepted ||= reply.status < 300;
+    return reply;
   }
 
   #current(server: Server): Promise<Token | undefined> {

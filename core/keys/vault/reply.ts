@@ -66,16 +66,22 @@ export class Reply {
     if (path.endsWith("/login") && path.startsWith("auth/") && this.status !== 429 && this.status < 502) {
       return fail(`refused the log-in at ${path}${this.#quote()}: check vault.auth's mount, role and credentials`);
     }
+    if (isBadToken(this)) return this.badToken(false);
     if (this.status === 403) {
-      const need = `the "${capabilities}" capability on "${path}"`;
-      if (!isBadToken(this)) return fail(`denied the request: the token's policy needs ${need}`);
-      return fail(`does not accept the token, which may have expired: use a valid one with ${need}`);
+      return fail(`denied the request: the token's policy needs the "${capabilities}" capability on "${path}"`);
     }
     if (this.says(/no handler for route/)) {
       return fail(`has no secrets engine at ${path}: correct the mount, or enable it with "vault secrets enable"`);
     }
     if (this.status === 429) return fail(`is limiting the rate of requests to ${path}: run this again later`);
     return fail(`answered ${this.status} for ${path}${this.#quote()}`);
+  }
+
+  badToken(wasAccepted: boolean): TufsealError {
+    const cause = wasAccepted
+      ? "any more: it expired, was revoked or ran out of uses during this job. Use a token that lasts for the whole job"
+      : `for ${this.#call.path}: it has expired, was revoked, or is for another Vault or namespace. Log in again, or set a valid VAULT_TOKEN`;
+    return new TufsealError("vault", `Vault at ${this.#call.server} does not accept the token ${cause}`);
   }
 
   #quote(): string {

@@ -15,6 +15,10 @@ export function transitSigner(vault: VaultClient, path: string, version: number,
     if (key.keytype === "ed25519" && message.length > MOST_ED25519_BYTES) throw tooLarge(message, path);
     const reply = await vault.compute(path, { ...signingInput(key, message), key_version: version });
     if (key.keytype === "ed25519" && isTooLarge(reply)) throw tooLarge(message, path);
+    if (reply.says(/less than the minimum encryption/)) {
+      const cause = `Vault's min_encryption_version has retired version ${version} of the key at ${path}`;
+      throw new TufsealError("key", `${cause}: run "tufseal rotate" for the role that lists it`);
+    }
     const text = reply.data(z.object({ signature: z.string() })).signature;
     const signature = Buffer.from(text.replace(/^vault:v\d+:/, ""), "base64");
     if (verifySignature(key, message, signature)) return signature;

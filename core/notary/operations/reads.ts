@@ -2,9 +2,9 @@ import { type FindTag, resolveImage, verifyImage } from "../../artifacts/images/
 import { parseTagged } from "../../artifacts/images/reference.ts";
 import { quoteName } from "../../artifacts/names.ts";
 import { pathMatcher } from "../../artifacts/patterns.ts";
-import { parseDuration } from "../../duration.ts";
 import { TufsealError } from "../../errors.ts";
 import { formatTime } from "../../metadata/documents.ts";
+import { failingMargin } from "../../metadata/lifetime.ts";
 import { releaseDigest, UNNAMED_RELEASE } from "../../releases/releases.ts";
 import { subjectOf, verifyEach } from "../../request/verify-input.ts";
 import type * as results from "../../results.ts";
@@ -12,7 +12,7 @@ import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
 import { checkFile } from "../../trust/download.ts";
 import { withCollection } from "../open.ts";
-import { stateOf, statusRows } from "../status.ts";
+import { stateOf, statusRows, usualLifetime } from "../status.ts";
 import { listTags, RELEASES, searchOrder } from "../tags.ts";
 
 export async function list(session: Session, input: Input<"list">): Promise<results.ListResult> {
@@ -40,14 +40,16 @@ export async function verify(session: Session, input: Input<"verify">): Promise<
 
 export function status(session: Session, { fail_within: within }: Input<"status">): Promise<results.StatusResult> {
   const now = session.host.now();
-  const horizon = now.getTime() + parseDuration(within ?? "0s") * 1000;
+  const horizonOf = (role: string) => now.getTime() + failingMargin(within ?? "0s", usualLifetime(role)) * 1000;
   return withCollection(session, { acceptExpired: true }, async (collection) => {
     const delegated = await collection.roles();
     const roles = statusRows(collection, delegated, now);
     const problems = new Set([...collection.top, ...delegated].flatMap(({ fault }) => fault?.message ?? []));
     for (const { role, expires, expired } of roles) {
-      if (expires && !expired && Date.parse(expires) <= horizon)
-        problems.add(`role ${role} expires at ${expires}, within ${within}`);
+      if (expires && !expired && Date.parse(expires) <= horizonOf(role))
+        problems.add(
+          `role ${role} expires at ${expires}, within ${within === "auto" ? "a tenth of its lifetime" : within}`,
+        );
     }
     return {
       store: session.settings.store ?? "",

@@ -1,6 +1,5 @@
 import { quoteName } from "../../artifacts/names.ts";
 import { mapLimited } from "../../concurrency.ts";
-import { parseDuration } from "../../duration.ts";
 import { TufsealError } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
 import { sha256 } from "../../metadata/canonical.ts";
@@ -9,7 +8,7 @@ import { type Body, type Document, formatTime, isExpired, type Root } from "../.
 import { digestOf, parseDocument } from "../../metadata/envelope.ts";
 import { extensionOf } from "../../metadata/extension.ts";
 import { rolePath } from "../../metadata/file-names.ts";
-import { isFromTheFuture } from "../../metadata/lifetime.ts";
+import { failingMargin, isFromTheFuture, lifetimeOf } from "../../metadata/lifetime.ts";
 import { CERTIFICATE_FIELD } from "../../metadata/public-key.ts";
 import { type Authority, checkSignatures, rootAuthority } from "../../metadata/signatures.ts";
 import { isStored, promotionOf } from "../../metadata/target-fields.ts";
@@ -60,16 +59,22 @@ export async function status(session: Session, { deep, fail_within: within }: In
   for (const body of [root.signed, graph.get("targets")?.verified?.signed]) {
     problems.push(...(await failureOf(async () => body && checkNotRetired(body, now))));
   }
-  const horizon = now.getTime() + parseDuration(within ?? "0s") * 1000;
+  const tops = new Map<string, Document>(Object.entries({ root, snapshot, timestamp }));
+  const horizonOf = (role: string): number => {
+    const body = (tops.get(role) ?? claimedBy(graph.get(role)) ?? root).signed;
+    return now.getTime() + failingMargin(within ?? "0s", lifetimeOf(body)) * 1000;
+  };
+  const soon = within === "auto" ? "a tenth of its lifetime" : within;
   for (const { role, expires, expired } of roles) {
     if (expired) problems.push(`role ${role} expired at ${expires}: renew it with "tufseal refresh"`);
-    else if (expires && Date.parse(expires) <= horizon)
-      problems.push(`role ${role} expires at ${expires}, within ${within}: renew it with "tufseal refresh"`);
+    else if (expires && Date.parse(expires) <= horizonOf(role))
+      problems.push(`role ${role} expires at ${expires}, within ${soon}: renew it with "tufseal refresh"`);
   }
   if (within) {
-    for (const due of dueKeys(root.signed, graph, session.layout, horizon))
+    // With "auto" a key has no margin, since "rotate --due" replaces it only once it is due.
+    for (const due of dueKeys(root.signed, graph, session.layout, now.getTime() + failingMargin(within, 0) * 1000))
       problems.push(`${describeDue(due, now)}: run "tufseal rotate --due"`);
-    problems.push(...expiringCertificates(root.signed, horizon));
+    problems.push(...expiringCertificates(root.signed, horizonOf("root")));
   }
   const artifacts = deep ? await checkArtifacts(session, repository, graph, problems) : undefined;
   if (deep) problems.push(...(await missingCopies(repository, graph)));

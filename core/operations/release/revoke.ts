@@ -55,6 +55,7 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
       message: `Revoke ${release ? `release ${release}` : targets.slice(0, 3).join(", ")}`,
       roles: rolesAt(steps),
       queues: [...steps, ...revokedIn].map(ownerOf),
+      withdraws: true,
       targets: found.map(({ name, step }) => ({ name, roles: chainOf(step) })),
       allow: { uncover: role !== undefined },
       changes: async () => changes,

@@ -122,7 +122,7 @@ class Signing {
     // A retry of a parked release finds nothing left to retire, and still reports it.
     if (changing.size > 0 || retirement.releases.length > 0) this.retired = retirement.releases;
     const steps = [...[...changing, ...restored].map(({ step }) => step), ...retirement.steps];
-    this.warnings = await signingWarnings(basis, routed, { now, replace, release, draft });
+    this.warnings = await signingWarnings(basis, routed, { replace, release, draft });
     return {
       message: `${draft ? "Draft" : "Release"} ${this.name}`,
       roles: rolesAt(steps),

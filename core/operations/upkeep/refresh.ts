@@ -1,5 +1,4 @@
 import { parseDuration } from "../../duration.ts";
-import { TufsealError } from "../../errors.ts";
 import { shortId } from "../../metadata/signatures.ts";
 import { openPublisher, type Publisher, replay } from "../../publish/job.ts";
 import { describeProposals, lostChanges } from "../../publish/pending/describe.ts";
@@ -20,26 +19,30 @@ export async function refresh(session: Session, input: Input<"refresh">): Promis
   const renewal = new Renewal(publisher, input);
   const renew = (onlineOnly = false): Promise<WriteResult> =>
     publish(publisher, (basis) => renewal.draft(basis, onlineOnly));
-  // Whatever is wrong in pending/ or with one role, the timestamp must not expire over it.
-  const renewAnyway = (onlineOnly: boolean) => async (error: unknown) => {
-    if (publisher.tag && error instanceof TufsealError)
-      await renew(onlineOnly)
-        .catch(() => renew(true))
-        .catch(() => {});
-    throw error;
+  const failures: unknown[] = [];
+  // Whatever is wrong in pending/ or with one role, the rest is renewed and parked before the job fails.
+  const goOn = (error: unknown): undefined => {
+    if (!publisher.tag) throw failures[0] ?? error;
+    failures.push(error);
   };
   publisher.trustsClock = input.trust_clock;
-  const { results, countersigned, stillWaiting, lost, found } = await countersignReady(publisher).catch(
-    renewAnyway(false),
-  );
-  results.push(await renew().catch(renewAnyway(true)));
-  const problems = [...renewal.report(), ...(input.fail_within ? lost : [])];
+  const ready = await countersignReady(publisher).catch(goOn);
+  const { results = [], countersigned = [], stillWaiting = [], lost = [], found } = ready ?? {};
+  const renewed = await renew().catch(goOn);
+  const problems = [...renewal.report(), ...lost];
+  if (renewed) results.push(renewed);
+  else await renew(true).catch(goOn);
   // A change that a trusted key has parked renews its roles as well, and a second one would only go stale.
   const vouched = stillWaiting.filter(({ endorsed, missing }) => endorsed && !missing);
   const renewing = new Set(vouched.flatMap(({ documents }) => [...documents.keys()]));
   for (const [owner, due] of renewal.toPark) {
     if (due.every((role) => renewing.has(role))) continue;
-    results.push(await publish(publisher, (basis) => renewal.proposal(basis, owner)));
+    const parked = await publish(publisher, (basis) => renewal.proposal(basis, owner)).catch(goOn);
+    if (parked) results.push(parked);
+  }
+  if (failures.length > 0) {
+    for (const message of problems) session.host.emit({ type: "warning", message });
+    throw failures[0];
   }
   // Last, so that a slow server cannot hold up a renewal, and against what the store held before it.
   if (input.url && found) {

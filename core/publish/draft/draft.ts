@@ -27,6 +27,8 @@ export interface Draft {
   queues?: string[];
   targets?: Intent["targets"];
   release?: string;
+  /** It only takes its targets away, which must be possible even while clients refuse the repository. */
+  withdraws?: boolean;
   allow?: Allowance;
   /** Changes keys or delegations, and so builds on no waiting change. */
   changesTrust?: boolean;

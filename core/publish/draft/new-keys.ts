@@ -1,4 +1,4 @@
-import type { KeyVersion } from "../../keys/signer.ts";
+import { TufsealError } from "../../errors.ts";
 import { isTopRole, type Root, type Targets } from "../../metadata/documents.ts";
 import { fingerprint, keyId, type PublicKey } from "../../metadata/public-key.ts";
 import { type Authority, fingerprintsOf, rootAuthority } from "../../metadata/signatures.ts";
@@ -20,8 +20,10 @@ export async function newKeys(
   const listed = fingerprintsOf(authority);
   const replacements: Replacements = new Map();
   for (const ref of refs) {
-    const versions = (await keyring.provider.versions(ref)) as [KeyVersion, ...KeyVersion[]];
-    const newest = listed.has(fingerprint(versions[0].key) ?? "") ? await keyring.provider.rotate(ref) : versions[0];
+    const versions = await keyring.provider.versions(ref);
+    if ("absent" in versions) throw new TufsealError("key", `${ref} cannot be rotated: ${versions.reason}`);
+    const unlisted = versions.slice(0, 1).find(({ key }) => !listed.has(fingerprint(key) ?? ""));
+    const newest = unlisted ?? (await keyring.provider.rotate(ref));
     keyring.add(ref, newest.key, newest.signer);
     for (const one of retired) if (one.ref === ref && one.listed) replacements.set(one.listed, newest.key);
     for (const { key } of versions) if (key !== newest.key) replacements.set(fingerprint(key) ?? "", newest.key);

@@ -4,7 +4,7 @@ import { everyClientMatches } from "../../artifacts/patterns.ts";
 import { portabilityWarnings } from "../../artifacts/portability.ts";
 import { isObject } from "../../json.ts";
 import { sameJson } from "../../metadata/canonical.ts";
-import { isExpired, type TargetEntry } from "../../metadata/documents.ts";
+import type { TargetEntry } from "../../metadata/documents.ts";
 import { draftsOf, isExecutable } from "../../metadata/target-fields.ts";
 import type { Found, Step } from "../../trust/lookup.ts";
 import type { Basis } from "./draft.ts";
@@ -25,7 +25,7 @@ const MOST_NAME_WARNINGS = 10;
 export async function signingWarnings(
   basis: Basis,
   placed: readonly Placed[],
-  { now, replace, release, draft }: { now: Date; replace?: boolean; release?: string; draft?: boolean },
+  { replace, release, draft }: { replace?: boolean; release?: string; draft?: boolean },
 ): Promise<string[]> {
   const names = [...new Set([...(await unportableNames(basis, placed)), ...placed.flatMap(unreachableName)])];
   const more = names.length - MOST_NAME_WARNINGS;
@@ -33,7 +33,6 @@ export async function signingWarnings(
     ...names.slice(0, MOST_NAME_WARNINGS),
     ...(more > 0 ? [`and ${more} more of these warnings about names`] : []),
     ...(replace ? takenFromDrafts(placed, release) : keptFields(placed)),
-    ...(await expiredRoles(basis, placed, now)),
     ...(release && !draft ? await draftLeftOpen(basis, placed, release) : []),
   ];
 }
@@ -94,18 +93,4 @@ function keptFields(placed: readonly Placed[]): string[] {
       Object.entries(custom).some(([key, value]) => !isObject(known.custom) || !sameJson(known.custom[key], value)),
     ),
   ];
-}
-
-async function expiredRoles({ live, overlay }: Basis, placed: readonly Placed[], now: Date): Promise<string[]> {
-  const above = new Map<string, Step>();
-  for (const { step } of placed) for (let at = step.parent; at; at = at.parent) above.set(at.role, at);
-  const bodies = await Promise.all(
-    [...above].map(async ([role, { edge }]) => [role, await overlay.load(edge)] as const),
-  );
-  return [["root", live.root.signed] as const, ...bodies]
-    .filter(([, body]) => isExpired(body, now))
-    .map(
-      ([role, { expires }]) =>
-        `role ${role} expired at ${expires}, so clients refuse this release until "tufseal refresh" renews it`,
-    );
 }
