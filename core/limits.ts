@@ -48,6 +48,8 @@ export const LIMITS = {
   pathDepth: 32,
   /** Patterns that one path's `{a,b}` choices stand for. */
   pathChoices: 64,
+  /** The same for a pattern that selects files or targets, such as `part-{1..500}.bin`. */
+  pathSelectionChoices: 1024,
   /** TUF patterns in all of a config's delegations. */
   pathPatterns: 1_000_000,
 } as const;

@@ -36,7 +36,7 @@ export async function put(request: Request, folder: string): Promise<Step> {
     ...request.host,
     cwd: folder,
     beforeWrite,
-    beforeRead: confinedTo(folder),
+    beforeRead: params.follow_links ? undefined : await confinedTo(folder),
   });
   log(describeResult(operation.name, result));
   if (operation.name === "revoke") log(`warning: ${STILL_IN_HISTORY}`);

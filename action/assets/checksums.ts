@@ -1,4 +1,5 @@
-import { posix } from "node:path";
+import { writeFile } from "node:fs/promises";
+import { basename, join, posix } from "node:path";
 import { loadChecksums } from "../../core/index.ts";
 import { log } from "../log.ts";
 import { Incomplete } from "./release.ts";
@@ -15,18 +16,19 @@ interface Release {
   assets: string[];
   /** The names of the chosen assets, and of the local files that are signed with them. */
   signed: string[];
+  /** Whether a listed name must be there. */
   isWanted(name: string): boolean;
 }
 
 /**
  * The build's checksum lists say what a whole release holds: each name in them that is wanted must be there.
- * If GitHub has renamed an asset, this gives the text of a list with the names as they are now.
+ * Writes the lists to `folder` as they hold for this step: with the files that it signs, under the names that GitHub gave them.
  */
-export async function requireListed(lists: string[], release: Release): Promise<string | undefined> {
+export async function requireListed(lists: string[], release: Release, folder: string): Promise<void> {
   const { tag, assets, signed, isWanted } = release;
   const { entriesOf } = await loadChecksums();
-  const entries = (await Promise.all(lists.map((list) => entriesOf(list, signed)))).flat();
-  const listed = new Set(entries.map(({ path }) => posix.basename(path)));
+  const entries = await Promise.all(lists.map((list) => entriesOf(list, signed)));
+  const listed = new Set(entries.flat().map(({ path }) => posix.basename(path)));
   const present = new Set([...assets, ...signed]);
   const unlisted = new Map(assets.filter((name) => !listed.has(name)).map((name) => [storedName(name), name]));
   const renamed = new Map<string, string>();
@@ -44,6 +46,13 @@ export async function requireListed(lists: string[], release: Release): Promise<
     const advice = "sign after the last upload, set with.assets_wait, or narrow with.assets";
     throw new Incomplete("not-found", `${tag} lacks ${missing.join(", ")}, which the checksum list names: ${advice}`);
   }
-  if (renamed.size === 0) return undefined;
-  return entries.map(({ path, sha256 }) => `${sha256}  ${renamed.get(posix.basename(path)) ?? path}\n`).join("");
+  const isSigned = new Set(signed);
+  for (const [at, list] of lists.entries()) {
+    const lines = (entries[at] ?? []).flatMap(({ path, hash }) => {
+      const stored = renamed.get(posix.basename(path));
+      return isSigned.has(stored ?? posix.basename(path)) ? `${hash}  ${stored ?? path}\n` : [];
+    });
+    // Lists from several folders may share a name.
+    await writeFile(join(folder, basename(list)), lines.join(""), { flag: "a" });
+  }
 }

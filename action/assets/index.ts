@@ -1,10 +1,11 @@
 import { existsSync } from "node:fs";
-import { mkdtemp, rm, writeFile } from "node:fs/promises";
+import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import {
   hasCode,
   type Input,
+  loadChecksums,
   loadFileSearch,
   mapLimited,
   parseDuration,
@@ -32,6 +33,8 @@ interface Wanted {
   patterns: string[];
   input: Input<"sign">;
   temporary: string;
+  /** A draft's part takes the listed assets that are there, unless it was told to wait for the rest. */
+  isPart: boolean;
 }
 
 /** Downloads the release's assets, if the step asks for any, and gives `sign` the input that includes them. */
@@ -50,7 +53,7 @@ export async function withAssets<T>(
   const tag = assets_tag ?? eventTag(github);
   const temporary = await mkdtemp(join(process.env.RUNNER_TEMP ?? tmpdir(), "tufseal-assets-"));
   try {
-    const wanted = { github, tag, patterns, input, temporary };
+    const wanted = { github, tag, patterns, input, temporary, isPart: input.draft === true && !assets_wait };
     const downloading = onceComplete(() => downloadAll(wanted), parseDuration(assets_wait ?? "0s"));
     const { folder, checksums } = await unlessAborted(downloading, signal);
     const release = input.release ?? (input.release_file ? undefined : tag);
@@ -76,12 +79,15 @@ async function onceComplete<T>(attempt: () => Promise<T>, seconds: number): Prom
 async function downloadAll(wanted: Wanted): Promise<{ folder: string; checksums: string | undefined }> {
   const { github, tag, patterns, input, temporary } = wanted;
   const all = await listAssets(github, tag);
-  // A checksum list may be an asset itself. It cannot list itself, so it is not signed.
+  // A checksum list may be an asset itself. It cannot list itself, so it is signed only along with its signatures.
   const { checksums: given } = input;
   const isList = given && !existsSync(given) ? pathMatcher([given]) : () => false;
+  const { isSignatureOf } = await loadChecksums();
   const choose = (assets: Asset[]) => {
     const others = assets.filter(({ name }) => !isList(name));
-    return matching(others, patterns, tag);
+    const files = matching(others, patterns, tag);
+    const isVouchedFor = (list: string) => files.some(({ name }) => isSignatureOf(list, name));
+    return [...files, ...assets.filter(({ name }) => isList(name) && isVouchedFor(name))];
   };
   const chosen = choose(all);
   const lists = all.filter(({ name }) => isList(name));
@@ -111,17 +117,15 @@ async function checksumsFor(wanted: Wanted, given: string, assets: Record<"all" 
   const lists = downloaded.length > 0 ? downloaded : await local([given]).catch(noList);
   const files = input.files ? await local(input.files) : [];
   const [matches, excluded] = [pathMatcher(patterns), pathMatcher(input.exclude ?? [])];
-  const rewritten = await requireListed(lists, {
+  const release = {
     tag,
     assets: assets.all.map(({ name }) => name),
     signed: [...assets.chosen.map(({ name }) => name), ...files.map((file) => basename(file))],
-    isWanted: (name) => matches(name) && !excluded(name),
-  });
-  if (rewritten) {
-    await writeFile(join(temporary, "checksums"), rewritten);
-    return join(temporary, "checksums");
-  }
-  return downloaded.length > 1 ? join(folder, "*") : (downloaded[0] ?? given);
+    isWanted: (name: string) => !wanted.isPart && matches(name) && !excluded(name),
+  };
+  const narrowed = await mkdtemp(join(temporary, "checksums-"));
+  await requireListed(lists, release, narrowed);
+  return join(narrowed, lists.length > 1 ? "*" : basename(lists[0] as string));
 }
 
 function restOfQuiet(assets: Asset[]): number {

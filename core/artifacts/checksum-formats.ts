@@ -3,24 +3,27 @@ import { TufsealError } from "../errors.ts";
 export interface Checksum {
   /** `/`-separated, in NFC. Empty for a hash that stands alone. */
   path: string;
-  sha256: string;
+  algorithm: "sha256" | "sha512";
+  hash: string;
 }
 
 /** What a line says: an entry, nothing, or undefined if it is not of the format. */
 type LineReader = (line: string) => { name: string; hash: string } | "nothing" | undefined;
 
 const LONGEST_LINE = 8192;
-const HASH = /^[0-9a-f]{64}$/i;
-const GNU_LINE = /^(?<escaped>\\?)(?:sha256:)?(?<hash>[0-9a-f]{64})(?:[ \t]+\*?(?<name>.+))?$/is;
+const HASH = /^([0-9a-f]{64}){1,2}$/i;
+const GNU_LINE = /^(?<escaped>\\?)(?:sha(?:256|512):)?(?<hash>(?:[0-9a-f]{64}){1,2})(?:[ \t]+\*?(?<name>.+))?$/is;
 /** As `sha256sum --tag`, BSD's `sha256` and `openssl dgst` write it. */
-const BSD_LINE = /^(?<escaped>\\?)SHA(?:2-|-)?256 ?\((?<name>.+)\) ?= ?(?<hash>[0-9a-f]{64})$/is;
+const BSD_LINE = /^(?<escaped>\\?)SHA(?:2-|-)?(?:256|512) ?\((?<name>.+)\) ?= ?(?<hash>(?:[0-9a-f]{64}){1,2})$/is;
+const PGP_HEADER = /^-----BEGIN PGP SIGNED MESSAGE-----[ \t]*\n(?:[A-Za-z]+: .*\n)*/m;
+const PGP_SIGNATURE = /^-----BEGIN PGP SIGNATURE-----[ \t]*\n(?:(?!-----).*\n)*-----END PGP SIGNATURE-----/m;
 const OTHER_ALGORITHM = /^\\?(?:MD5|SHA[\d-]+|BLAKE[\w-]+) ?\(.+\) ?= ?[0-9a-f]+$/is;
 const ESCAPES: Record<string, string> = { n: "\n", r: "\r", "\\": "\\" };
 
-/** Reads what `sha256sum`, BSD's and OpenSSL's tools, `certutil -hashfile` and PowerShell's `Get-FileHash` write. */
+/** Reads what `sha256sum`, `sha512sum`, BSD's and OpenSSL's tools, `certutil -hashfile` and PowerShell's `Get-FileHash` write. */
 export function parseChecksums(text: string, what: string): Checksum[] {
   const read = lineReader();
-  return linesOf(text).flatMap(({ line, number }) => {
+  return linesOf(unwrapped(text)).flatMap(({ line, number }): Checksum[] => {
     if (/^(#|sep=.$|[\s,;"=-]*$)/.test(line)) return [];
     const entry = read(line);
     if (entry === "nothing") return [];
@@ -28,15 +31,25 @@ export function parseChecksums(text: string, what: string): Checksum[] {
     if (/(\.\.\.|…)$/.test(line) && !GNU_LINE.test(line)) {
       throw new TufsealError("malformed", `${where} was cut short by PowerShell: write the list with Export-Csv`);
     }
-    if (entry && HASH.test(entry.hash)) return [{ path: comparable(entry.name), sha256: entry.hash.toLowerCase() }];
+    if (entry && HASH.test(entry.hash)) {
+      const algorithm = entry.hash.length === 64 ? "sha256" : "sha512";
+      return [{ path: comparable(entry.name), algorithm, hash: entry.hash.toLowerCase() }];
+    }
     const advice = 'write "HASH  NAME" or "SHA256 (NAME) = HASH", or a table with the columns Hash and Path';
-    throw new TufsealError("malformed", `${where} is not a SHA-256 checksum: ${advice}`);
+    throw new TufsealError("malformed", `${where} is not a SHA-256 or SHA-512 checksum: ${advice}`);
   });
 }
 
 export function comparable(path: string): string {
   const segments = path.normalize("NFC").split(/[\\/]/);
   return segments.filter((segment) => segment !== ".").join("/");
+}
+
+/** The text that `gpg --clearsign` wrapped, on the same lines. Its signature is not checked. */
+function unwrapped(text: string): string {
+  if (!PGP_HEADER.test(text)) return text;
+  const blank = (part: string) => part.replace(/[^\n]/g, "");
+  return text.replace(PGP_HEADER, blank).replace(PGP_SIGNATURE, blank).replace(/^- /gm, "");
 }
 
 /** Without PowerShell's colours, and with the values that `Format-List` wrapped joined again. */
@@ -64,10 +77,11 @@ function lineReader(): LineReader {
 
     const [, field, value = ""] = /^(Hash|Path) +: (.*)$/.exec(line) ?? [];
     // certutil words its first line in the system's language. Older versions put "file" before the name.
-    const [, titled] = /^SHA256 hash of (?:file )?(.+):$/.exec(line) ?? /^SHA256-Hash von (.+):$/.exec(line) ?? [];
+    const [, titled] =
+      /^SHA(?:256|512) hash of (?:file )?(.+):$/.exec(line) ?? /^SHA(?:256|512)-Hash von (.+):$/.exec(line) ?? [];
     if (field === "Hash") hash = value;
     else if (field || titled) name = titled ?? value;
-    else if (name && /^([0-9a-f]{2} ?){32}$/i.test(line)) hash = line.replaceAll(" ", "");
+    else if (name && /^(([0-9a-f]{2} ?){32}){1,2}$/i.test(line)) hash = line.replaceAll(" ", "");
     else return row?.(line) ?? unixLine(line);
     if (!name || !hash) return "nothing";
     const entry = { name, hash };
@@ -91,7 +105,7 @@ function rowReader(header: string): LineReader | undefined {
   const titles = (separator ? csvFields(header, separator) : header.split(/\s+/)).map((one) =>
     one.trim().toLowerCase(),
   );
-  const hashAt = titles.findIndex((title) => /^(hash|sha-?256)$/.test(title));
+  const hashAt = titles.findIndex((title) => /^(hash|sha-?(256|512))$/.test(title));
   const nameAt = titles.findIndex((title) => /^(path|name|file|filename|fullname)$/.test(title));
   if (hashAt < 0 || (nameAt < 0 && !titles.every((title) => /^(hash|algorithm)$/.test(title)))) return undefined;
   // In a table only the name may hold spaces.
@@ -104,7 +118,7 @@ function rowReader(header: string): LineReader | undefined {
       cells[at]?.trim(),
     );
     if (hash === undefined || (nameAt >= 0 && name === "")) return undefined;
-    return /^(MD5|SHA(1|384|512))$/i.test(algorithm) ? "nothing" : { name, hash };
+    return /^(MD5|SHA(1|384))$/i.test(algorithm) ? "nothing" : { name, hash };
   };
 }
 

@@ -12,6 +12,15 @@ export function statOf(path: string): Stats | undefined {
   }
 }
 
+/** Follows links. False for what cannot be looked at. */
+export function isFolder(path: string): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
+}
+
 export function requireRegularFile(file: string, stats: Stats | undefined): Stats {
   if (stats?.isFile()) return stats;
   if (stats) throw new TufsealError("refused", `${quoteName(file)} is a pipe, socket or device, not a regular file`);

@@ -18,13 +18,16 @@ export class FilePatterns {
   constructor(patterns: readonly string[], cwd: string) {
     this.#cwd = cwd;
     this.#rules = patterns.map((pattern) => {
-      const path = (isAbsolute(pattern) ? pathFrom(cwd, pattern) : pattern.replaceAll("\\", "/")).replace(/\/+$/, "");
-      const anchored = isAbsolute(pattern) || path.includes("/");
-      const start = anchored ? path : `**/${path}`;
-      const matches = pathMatcher([start, `${start}/`]);
+      // A backslash is Windows' separator, or else the shell's escape.
+      const spellings = isAbsolute(pattern) ? [pathFrom(cwd, pattern)] : [pattern.replaceAll("\\", "/"), pattern];
+      const paths = [...new Set(spellings)].map((path) => path.replace(/\/+$/, ""));
+      const isAnchored = (path: string) => isAbsolute(pattern) || path.includes("/");
+      const starts = paths.map((path) => (isAnchored(path) ? path : `**/${path}`));
+      const matches = pathMatcher(starts.flatMap((start) => [start, `${start}/`]));
       // A name such as `app[1].zip` also stands for itself.
-      const isItself = (name: string) => name === path || (!anchored && name.endsWith(`/${path}`));
-      return { pattern, anchored, matches: (name: string) => isItself(name) || matches(name) };
+      const isItself = (name: string) =>
+        paths.some((path) => name === path || (!isAnchored(path) && name.endsWith(`/${path}`)));
+      return { pattern, anchored: paths.some(isAnchored), matches: (name: string) => isItself(name) || matches(name) };
     });
   }
 

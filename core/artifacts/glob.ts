@@ -1,51 +1,116 @@
-import { type Dirent, readdirSync, statSync } from "node:fs";
+import { type Dirent, readdirSync, realpathSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { globSync } from "tinyglobby";
+import { TufsealError } from "../errors.ts";
+import { isFolder, reading } from "./disk.ts";
+import { quoteName } from "./names.ts";
+import { expandChoices } from "./patterns.ts";
+import { literalOf, segmentMatcher } from "./wildcard.ts";
 
-/** Absolute paths. */
-export interface Matches {
+export interface Match {
+  path: string;
   /** The folder that the pattern's fixed start names. */
   start: string;
-  /** Whatever matches and is not a folder. `*` does not match a leading dot, as in a shell. */
-  files: string[];
-  folders: string[];
-  /** What would match but for a leading dot. */
-  hidden: string[];
+  /** `hidden` would match but for a leading dot. A file is whatever is not a folder. */
+  kind: "file" | "folder" | "hidden";
+  /** The links on the way from `start`, and the match itself if it is one. */
+  links: readonly string[];
 }
 
-export function matchPattern(pattern: string, cwd: string): Matches {
-  const segments = pattern.split("/");
-  // Leading folders that exist are taken as they are spelt, so that `build (1)/*.zip` needs no escapes.
-  const prefix = (count: number) => resolve(cwd, segments.slice(0, count).join("/") + (count > 0 ? "/" : ""));
-  let literal = 0;
-  while (literal < segments.length - 1 && isFolder(prefix(literal + 1))) literal++;
-  const rest = segments.slice(literal).join("/");
-  const spellings = [...new Set([rest, rest.normalize("NFC"), rest.normalize("NFD")])];
-  const fs = { readdirSync: readFolder as unknown as typeof readdirSync };
-  const start = prefix(literal);
-  const match = (more: { dot?: true; onlyFiles?: false }) => {
-    const options = { cwd: start, absolute: true, expandDirectories: false, fs, ...more };
-    return new Set(globSync(spellings, options).map((path) => resolve(path)));
+export interface Matches {
+  matches: Match[];
+  /** The choices of `{a,b}` that match nothing. */
+  unmatched: { choice: string; isLiteral: boolean }[];
+}
+
+export interface GlobOptions {
+  cwd: string;
+  followLinks?: boolean | undefined;
+  /** Whether a folder that cannot be read may be passed over. */
+  isExcluded(path: string, start: string): boolean;
+}
+
+type Place = Pick<Match, "path" | "links"> & { isHidden: boolean; isFolder: boolean };
+
+/** What bash with `globstar` expands a pattern to. */
+export function matchPattern(pattern: string, options: GlobOptions): Matches {
+  // Leading folders that exist are taken as they are spelt, so that `build [1]/*.zip` needs no escapes.
+  const written = pattern.split("/");
+  const prefix = (count: number) => written.slice(0, count).join("/") + (count > 0 ? "/" : "");
+  let spelt = 0;
+  while (spelt < written.length - 1 && isFolder(resolve(options.cwd, prefix(spelt + 1)))) spelt++;
+
+  const matches = new Map<string, Match>();
+  const unmatched: Matches["unmatched"] = [];
+  for (const choice of expandChoices(written.slice(spelt).join("/"))) {
+    const levels = choice.split("/");
+    let start = prefix(spelt);
+    while (levels.length > 1 && literalOf(levels[0] as string) !== undefined)
+      start += `${literalOf(levels.shift() as string)}/`;
+    if (levels.includes(".."))
+      throw new TufsealError("usage", `${quoteName(pattern)} has ".." after a wildcard: write the path without it`);
+    const found = matchLevels(resolve(options.cwd, start), levels, options);
+    for (const match of found) if (match.kind !== "hidden" || !matches.has(match.path)) matches.set(match.path, match);
+    if (found.every(({ kind }) => kind === "hidden"))
+      unmatched.push({ choice: prefix(spelt) + choice, isLiteral: literalOf(choice) !== undefined });
+  }
+  return { matches: [...matches.values()], unmatched };
+}
+
+function matchLevels(start: string, levels: readonly string[], options: GlobOptions): Match[] {
+  let places: Place[] = isFolder(start) ? [{ path: start, links: [], isHidden: false, isFolder: true }] : [];
+  const listings = new Map<string, Dirent[]>();
+  const children = (parent: Place, level: string): Place[] => {
+    const entries = listings.get(parent.path) ?? entriesOf(parent, start, options);
+    listings.set(parent.path, entries);
+    const takesDot = /^\\?\./.test(level);
+    const matches = matcherOf(level);
+    return entries
+      .filter(({ name }) => matches(name.normalize("NFC")))
+      .map((entry) => {
+        const path = join(parent.path, entry.name);
+        const isLink = entry.isSymbolicLink();
+        return {
+          path,
+          links: isLink ? [...parent.links, path] : parent.links,
+          isHidden: parent.isHidden || (entry.name.startsWith(".") && !takesDot),
+          isFolder: isLink ? isFolder(path) : entry.isDirectory(),
+        };
+      });
   };
-  const files = match({});
-  const others = [...match({ dot: true, onlyFiles: false })].filter((path) => !files.has(path) && path !== start);
-  const folders = others.filter((path) => !/(^|[\\/])\./.test(path.slice(start.length)) && isFolder(path));
-  const plain = new Set(folders);
-  return { start, files: [...files], folders, hidden: others.filter((path) => !plain.has(path)) };
-}
+  const matchers = new Map(levels.map((level) => [level, segmentMatcher(level.normalize("NFC"))]));
+  const matcherOf = (level: string) => matchers.get(level) ?? (() => true);
 
-/** The library passes over broken links and pipes in silence. Shown to it as files, they are matched, and refused by name. */
-function readFolder(folder: string): Dirent[] {
-  return readdirSync(folder, { withFileTypes: true }).map((entry) => {
-    if (entry.isFile() || isFolder(join(folder, entry.name))) return entry;
-    return Object.assign(entry, { isFile: () => true, isSymbolicLink: () => false });
+  for (const [index, level] of levels.entries()) {
+    places = places.filter((place) => place.isFolder);
+    if (level === "**") places = withFoldersBelow(places, (place) => children(place, "*"), options.followLinks);
+    if (level === "" || level === "." || (level === "**" && index < levels.length - 1)) continue;
+    places = places.flatMap((place) => children(place, level));
+  }
+  return places.map(({ path, links, isHidden, isFolder }) => {
+    return { path, start, links, kind: isHidden ? "hidden" : isFolder ? "folder" : "file" };
   });
 }
 
-function isFolder(path: string): boolean {
+/** As in bash, `**` may end at a link to a folder, but does not go on below it. */
+function withFoldersBelow(tops: Place[], childrenOf: (place: Place) => Place[], followLinks?: boolean): Place[] {
+  const all = new Map<string, Place>();
+  const visit = (place: Place, above: readonly string[]): void => {
+    if (all.get(place.path)?.isHidden === false || (all.has(place.path) && place.isHidden)) return;
+    const real = followLinks ? reading(place.path, () => realpathSync.native(place.path)) : place.path;
+    if (above.includes(real)) return;
+    all.set(place.path, place);
+    if (above.length > 0 && place.links.at(-1) === place.path && !followLinks) return;
+    for (const child of childrenOf(place)) if (child.isFolder) visit(child, [...above, real]);
+  };
+  for (const top of tops) visit(top, []);
+  return [...all.values()];
+}
+
+function entriesOf({ path, isHidden }: Place, start: string, { isExcluded }: GlobOptions): Dirent[] {
   try {
-    return statSync(path).isDirectory();
-  } catch {
-    return false;
+    return reading(path, () => readdirSync(path, { withFileTypes: true }));
+  } catch (error) {
+    if (isHidden || isExcluded(path, start)) return [];
+    throw error;
   }
 }

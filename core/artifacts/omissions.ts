@@ -13,6 +13,8 @@ export interface OmissionListener {
 
 const MESSAGES: Record<Omission["reason"], (names: string) => string> = {
   excluded: (names) => `Excluded ${names}.`,
+  unlisted: (names) => `Left out ${names}, which no checksum list names.`,
+  "no match": (names) => `no file matches ${names}`,
   "empty folder": (names) => `passed over ${names}: an empty folder cannot be signed`,
   folder: (names) => `passed over ${names}: a pattern takes only files. Name a folder to take the tree below it`,
   hidden: (names) => `passed over ${names}: * does not match a leading dot. Name such a file to take it`,
@@ -36,6 +38,6 @@ export function reportOmissions(
     const paths = [...left].flatMap(([path, why]) => (why === reason && !isBelowAnother(path) ? [path] : []));
     if (paths.length === 0) continue;
     const names = quoteNames(paths.map((path) => pathFrom(cwd, path)).sort(), inFull ? Infinity : 50);
-    emit?.({ type: reason === "excluded" ? "info" : "warning", message: message(names) });
+    emit?.({ type: reason === "excluded" || reason === "unlisted" ? "info" : "warning", message: message(names) });
   }
 }

@@ -1,13 +1,14 @@
+import { expand } from "brace-expansion";
 import { TufsealError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
-import { follows, type Step, segmentMatcher } from "./wildcard.ts";
+import { follows, type Step } from "../metadata/glob.ts";
+import { segmentMatcher } from "./wildcard.ts";
 
 /** How many levels a name under `**` may have in all: `app/v1/app.tgz` has three. */
 export const DEFAULT_DEPTH = 10;
 
 const UNPORTABLE: [RegExp, string][] = [
   [/\p{Cc}|\p{Cs}/u, "holds a control character"],
-  [/\\/, "holds a backslash: separate folders with /"],
   [/[?[\]]/, "holds ?, [ or ], which clients read differently: use *, or list the choices as {a,b}"],
   [/[{}]/, "holds a brace that is not a list of choices such as {a,b}: use * for a part that varies"],
   [/[*+@!]\(/, "holds *(, +(, @( or !(, which clients read differently: use * there"],
@@ -47,7 +48,7 @@ export function foldLevels(paths: readonly string[]): string[] {
 
 /** Tests names against patterns as people write them, at any depth. As a filter it also takes `?` and `[a-z]`. */
 export function pathMatcher(patterns: readonly string[]): (name: string) => boolean {
-  const choices = patterns.flatMap(spellOut).map((pattern) => {
+  const choices = spellOut(patterns.flatMap(expandChoices)).map((pattern) => {
     return pattern.split("/").map((segment): Step<string> => (segment === "**" ? "any" : segmentMatcher(segment)));
   });
   return (name) => {
@@ -71,7 +72,8 @@ export function everyClientMatches(patterns: readonly string[], name: string): b
 
 /** One written pattern as a TUF pattern for each level. */
 export function levelsOf(written: string, depth: number): string[] {
-  return spellOut(written).flatMap((pattern) => {
+  if (written.includes("\\")) throw refusal(written, "holds a backslash: separate folders with /");
+  return spellOut(choicesOf(written, LIMITS.pathChoices)).flatMap((pattern) => {
     const reason = UNPORTABLE.find(([test]) => test.test(pattern))?.[1];
     if (reason) throw refusal(written, reason);
     const [before = "", after] = pattern.split("**/");
@@ -82,25 +84,23 @@ export function levelsOf(written: string, depth: number): string[] {
   });
 }
 
-/** A pattern for each choice in `{a,b}`. */
+/** A pattern for each choice in `{a,b}` and each number in `{1..12}`, as bash spells them out. */
 export function expandChoices(written: string): string[] {
+  return choicesOf(written, LIMITS.pathSelectionChoices);
+}
+
+function choicesOf(written: string, limit: number): string[] {
   if (Buffer.byteLength(written) > LIMITS.targetNameBytes) {
     throw refusal(`${written.slice(0, 40)}…`, `is over the limit of ${LIMITS.targetNameBytes} bytes`);
   }
-  let patterns = [""];
-  for (const [index, part] of written.split(/\{([^{},]*,[^{}]*)\}/).entries()) {
-    const choices = index % 2 ? part.split(",") : [part];
-    if (patterns.length * choices.length > LIMITS.pathChoices) {
-      throw refusal(written, `has over ${LIMITS.pathChoices} choices: use * in place of some`);
-    }
-    patterns = patterns.flatMap((start) => choices.map((choice) => start + choice));
-  }
-  return patterns;
+  const choices = written.includes("{") ? expand(written, { max: limit + 1 }) : [];
+  if (choices.length > limit) throw refusal(written, `has over ${limit} choices: use * in place of some`);
+  return choices.length > 0 ? choices : [written];
 }
 
-/** Spells out choices and shorthand, so that `**` always stands for whole folders and is never last. */
-function spellOut(written: string): string[] {
-  return expandChoices(written).map((pattern) =>
+/** Spells out shorthand, so that `**` always stands for whole folders and is never last. */
+function spellOut(choices: readonly string[]): string[] {
+  return choices.map((pattern) =>
     pattern
       .normalize("NFC")
       .replace(/\/$/, "/**")

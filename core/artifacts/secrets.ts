@@ -1,10 +1,4 @@
 import { createPrivateKey } from "node:crypto";
-import { closeSync, openSync, readSync } from "node:fs";
-
-/** How much of each file is looked at. Key files are far smaller. */
-const START_BYTES = 32 * 1024;
-
-const scanned = Buffer.allocUnsafeSlow(START_BYTES);
 
 const VERSION_CONTROL = /(^|\/)\.(git|hg|svn|bzr|jj)(\/|$)/i;
 /** Templates that are meant to be shipped. */
@@ -30,34 +24,17 @@ export function isVersionControl(path: string): boolean {
   return VERSION_CONTROL.test(path);
 }
 
-/** What kind of secret a file is, judged by its `/`-separated paths and by its content. */
-export function secretKind(file: string, paths: readonly string[]): string | undefined {
+/** What kind of secret a file is, judged by its `/`-separated paths and by its first bytes. */
+export function secretKind(paths: readonly string[], bytes: Buffer): string | undefined {
   for (const path of paths) {
     if (isVersionControl(path)) return "version control data";
     const kind = EXAMPLE.test(path) ? undefined : NAMES.find(([pattern]) => pattern.test(path))?.[1];
     if (kind) return kind;
   }
-  let bytes: Buffer;
-  try {
-    bytes = readStart(file);
-  } catch {
-    // What cannot be read cannot be published either, and hashing it says why.
-    return undefined;
-  }
   // Without its zero bytes and its byte-order mark, UTF-16 reads as ASCII.
   const text = bytes.toString("latin1").replace(/\0+|^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)/g, "");
-  if (file.endsWith(".npmrc") && NPM_TOKEN.test(text)) return "a file of credentials";
+  if (paths.some((path) => path.endsWith(".npmrc")) && NPM_TOKEN.test(text)) return "a file of credentials";
   return PRIVATE_KEYS.some((pattern) => pattern.test(text)) || isDerPrivateKey(bytes) ? "a private key" : undefined;
-}
-
-/** Good until the next call: a release may have thousands of files, and a buffer for each is half the cost. */
-function readStart(file: string): Buffer {
-  const descriptor = openSync(file, "r");
-  try {
-    return scanned.subarray(0, readSync(descriptor, scanned, 0, scanned.length, 0));
-  } finally {
-    closeSync(descriptor);
-  }
 }
 
 /** Every private key in DER is a sequence that starts with a one-byte version. */

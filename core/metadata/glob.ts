@@ -1,6 +1,5 @@
-/** Stands for `*`; any other token tests one character. */
-const STAR = undefined;
-type Token = typeof STAR | ((character: string) => boolean);
+/** A run of anything, or the test that one item must pass. */
+export type Step<T> = "any" | ((item: T) => boolean);
 
 export const WILDCARD = /[*?[]/;
 
@@ -14,11 +13,11 @@ function compileSegment(pattern: string): (segment: string) => boolean {
   if (pattern === "*") return () => true;
   if (!WILDCARD.test(pattern)) return (segment) => segment === pattern;
   const tokens = tokenize([...pattern]);
-  return (segment) => matches(tokens, [...segment]);
+  return (segment) => follows(tokens, [...segment]);
 }
 
-function tokenize(pattern: string[]): Token[] {
-  const tokens: Token[] = [];
+function tokenize(pattern: string[]): Step<string>[] {
+  const tokens: Step<string>[] = [];
   const lastBracket = pattern.lastIndexOf("]");
   for (let at = 0; at < pattern.length; at++) {
     const character = pattern[at];
@@ -29,13 +28,13 @@ function tokenize(pattern: string[]): Token[] {
       tokens.push(characterSet(pattern.slice(first, end), first === at + 2));
       at = end;
     } else {
-      tokens.push(character === "*" ? STAR : (other) => character === "?" || other === character);
+      tokens.push(character === "*" ? "any" : (other) => character === "?" || other === character);
     }
   }
   return tokens;
 }
 
-function characterSet(members: string[], negated: boolean): Token {
+function characterSet(members: string[], negated: boolean): Step<string> {
   const code = (character: string | undefined): number => character?.codePointAt(0) ?? 0;
   const ranges: [number, number][] = [];
   for (let at = 0; at < members.length; at++) {
@@ -46,26 +45,19 @@ function characterSet(members: string[], negated: boolean): Token {
   return (character) => negated !== ranges.some(([low, high]) => low <= code(character) && code(character) <= high);
 }
 
-/** Goes back to the last star only, so no pattern takes exponential time as a regular expression could. */
-function matches(tokens: Token[], text: string[]): boolean {
-  let token = 0;
-  let star = -1;
-  let resume = 0;
-  for (let at = 0; at < text.length; ) {
-    if (token < tokens.length && tokens[token] === STAR) {
-      star = token++;
-      resume = at;
-    } else if (tokens[token]?.(text[at] as string)) {
-      token++;
-      at++;
-    } else if (star >= 0) {
-      token = star + 1;
-      at = ++resume;
-    } else {
-      return false;
-    }
+/** Only the latest run is ever widened, so no pattern takes more than steps × items, as a regular expression could. */
+export function follows<T>(steps: readonly Step<T>[], items: readonly T[]): boolean {
+  let step = 0;
+  let item = 0;
+  let run: { step: number; item: number } | undefined;
+  while (item < items.length) {
+    const test = steps[step];
+    if (test === "any") run = { step: ++step, item };
+    else if (test?.(items[item] as T)) [step, item] = [step + 1, item + 1];
+    else if (run) [step, item] = [run.step, ++run.item];
+    else return false;
   }
-  return tokens.slice(token).every((rest) => rest === STAR);
+  return steps.slice(step).every((rest) => rest === "any");
 }
 
 /** A name to try a pattern's role with. A negated class may not match it. */

@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import type { Artifact } from "../artifacts/artifact.ts";
 import { quoteName } from "../artifacts/names.ts";
 import { TufsealError } from "../errors.ts";
-import type { EngineEvent } from "../host.ts";
+import type { EngineEvent, Host } from "../host.ts";
 import { LIMITS } from "../limits.ts";
 import { TARGET_FIELD } from "../metadata/target-fields.ts";
 import type { Input } from "../schema/inputs.ts";
@@ -67,21 +67,24 @@ export async function artifactsOf(
 
 async function filesOf(session: Session, input: Input<"sign">, prefix: string | undefined): Promise<Artifact[]> {
   const { host } = session;
-  const { files = [], exclude, allow_secret: allowSecret, checksums } = input;
-  const { findFiles, listFiles } = await import("../artifacts/find.ts");
-  const emit = (event: EngineEvent) => host.emit(event);
+  const { files = [], exclude, allow_secret: allowSecret, follow_links: followLinks } = input;
+  const { findFiles } = await import("../artifacts/find.ts");
   const refuseOwnKey = ownKeyGuard(session);
   const beforeRead = (file: string, size: number) => {
     host.beforeRead?.(file);
     refuseOwnKey(file, size);
   };
-  const artifacts = await findFiles(files, { cwd: host.cwd, prefix, exclude, allowSecret, emit, beforeRead });
-  if (!checksums) return artifacts;
-  const path = resolve(host.cwd, checksums);
-  const isPattern = /[*?[{]/.test(checksums) && !existsSync(path);
-  const lists = isPattern ? (await listFiles([checksums], { cwd: host.cwd })).map(({ file }) => file) : [path];
+  const lists = input.checksums && (await listsAt(input.checksums, host));
+  const checksums = lists ? { lists, onlyListed: input.only_listed, isPart: input.draft } : undefined;
+  const emit = (event: EngineEvent) => host.emit(event);
+  return findFiles(files, { cwd: host.cwd, prefix, exclude, allowSecret, followLinks, checksums, emit, beforeRead });
+}
+
+async function listsAt(given: string, host: Host): Promise<string[]> {
+  const { listFiles } = await import("../artifacts/find.ts");
+  const path = resolve(host.cwd, given);
+  const isPattern = /[*?[{]/.test(given) && !existsSync(path);
+  const lists = isPattern ? (await listFiles([given], { cwd: host.cwd })).map(({ file }) => file) : [path];
   for (const list of lists) host.beforeRead?.(list);
-  const { expectedChecksums } = await import("../artifacts/checksums.ts");
-  const expected = await expectedChecksums(lists, artifacts, (message) => emit({ type: "warning", message }));
-  return artifacts.map((artifact, at) => ({ ...artifact, sha256: expected[at] }));
+  return lists;
 }

@@ -38,6 +38,7 @@ export const inputSchemas = {
     files: list("Files, folders or glob patterns to sign."),
     exclude: list("Leave out what matches, such as `*.map` or `dist/tmp`."),
     allow_secret: list("Sign what matches although it looks secret, such as `testdata/*.key`."),
+    follow_links: flag("Sign what links lead to, even a folder, or a file outside the folder that holds the link."),
     images: list("Images to sign: registry references, OCI layouts or archives, or registry-image folders.", {
       flag: "--image",
     }),
@@ -52,6 +53,9 @@ export const inputSchemas = {
     restore,
     upload: flag("Copy the files into the store. Default: true."),
     checksums: text("Hashes that the files must match, such as `SHA256SUMS` or `*.sha256`."),
+    only_listed: flag(
+      "With `checksums`: sign only the files that it names, the list itself and the list's signatures.",
+    ),
     dry_run: dryRun,
     provenance: flag("Add a signed SLSA statement of how the release was built."),
     provenance_from: text("The git checkout that was built, if the platform names no commit."),

@@ -99,5 +99,5 @@ export function startsOf(paths: Scope["paths"]): string[] {
 }
 
 function literalStart(pattern: string): string {
-  return (pattern.split(WILDCARD, 1)[0] as string).replace(/^(\.?\/)+/, "").normalize("NFC");
+  return (pattern.split(WILDCARD, 1)[0] as string).replace(/^(\.?\/)+|\\/g, "").normalize("NFC");
 }

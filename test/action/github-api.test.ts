@@ -114,6 +114,15 @@ describe("release assets", () => {
     expect(space.tree("repository")).toEqual(before);
   });
 
+  test("may be a part of what a signed list names, and take that list and its signature along", async () => {
+    const { space } = await teams();
+    github.release("v1", [asset("a.tgz"), asset("b.zip"), sums("a.tgz", "b.zip", "c.zip"), asset("SUMS.sig")]);
+    const given = { ...inputs, assets: "*.tgz\n*.sig", assets_tag: "v1", checksums: "SUMS" };
+    expect((await actionOk(space, given, { github })).outputs.targets).toBe(
+      '["app/v1/SUMS","app/v1/SUMS.sig","app/v1/a.tgz"]',
+    );
+  });
+
   test("are waited for, found under the names that GitHub gave them, and joined by local files", async () => {
     const { space } = await teams();
     const release = github.release("v1", [sums("a 1~rc1.tgz", "local.tgz")]);

@@ -1,7 +1,8 @@
+import { createHash } from "node:crypto";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { parseChecksums } from "../../core/artifacts/checksum-formats.ts";
-import { expectedChecksums } from "../../core/artifacts/checksums.ts";
+import { findFiles } from "../../core/artifacts/find.ts";
 import { TufsealError } from "../../core/errors.ts";
 import { workspace } from "../support/cli.ts";
 import { sampling } from "../support/fuzz.ts";
@@ -9,11 +10,25 @@ import { sampling } from "../support/fuzz.ts";
 const [A, B] = ["a".repeat(64), "b".repeat(64)];
 const WINDOWS = "C:\\build\\dist\\my app.tgz";
 
-function expected(list, ...files) {
+/** What is found in a folder whose files hold their own names, with the list in `dist/SHA256SUMS`. */
+function found(list, files, given = files, { exclude = [], ...request } = {}) {
   const ws = workspace();
-  const artifacts = files.map((file) => ({ name: "unused", content: { file: ws.path(file), size: 0 } }));
-  return expectedChecksums([ws.write("dist/SHA256SUMS", list)], artifacts);
+  for (const file of files) ws.write(file, file);
+  const checksums = { lists: [ws.write("dist/SHA256SUMS", list)], ...request };
+  return findFiles(given, { cwd: ws.dir, exclude, checksums });
 }
+
+const names = async (...args: Parameters<typeof found>) => (await found(...args)).map(({ name }) => name);
+
+async function expected(list, ...files) {
+  const artifacts = await found(list, files, [...new Set(files.map((file) => file.split("/")[0]))], { isPart: true });
+  return files.map((file) => artifacts.find(({ content }) => content.file.endsWith(`/${file}`)).sha256);
+}
+
+const hashOf = (algorithm: string, text: string) => createHash(algorithm).update(text).digest("hex");
+const clearsigned = (text: string) =>
+  `-----BEGIN PGP SIGNED MESSAGE-----\nHash: SHA256\n\n${text}\n` +
+  "-----BEGIN PGP SIGNATURE-----\nComment: a key\n\niHUEARYIAB0WIQ\n=abcd\n-----END PGP SIGNATURE-----\n";
 
 test.each([
   ["GNU text", `${A}  my app.tgz\n`],
@@ -34,6 +49,7 @@ test.each([
   ["made on Windows", `${A}  C:\\build\\dist\\my app.tgz\r\n`],
   ["a byte-order mark", `\ufeff${A}  my app.tgz\r\n`],
   ["UTF-16", Buffer.from(`\ufeff${A}  my app.tgz\r\n`, "utf16le")],
+  ["a PGP wrapper", clearsigned(`- ----\n# app: 3 bytes\nSHA256 (my app.tgz) = ${A}`).replaceAll("\n", "\r\n")],
   ["a bare hash", `${A}\n`],
   ["a hash of standard input", `${A}  -\n`],
   ["Get-FileHash", `\r\nAlgorithm  Hash    Path\r\n---------  ----    ----\r\nSHA256     ${A}    ${WINDOWS}  \r\n\r\n`],
@@ -55,6 +71,43 @@ test.each([
   expect(await expected(list, "dist/my app.tgz")).toEqual([A]);
 });
 
+test.each([
+  (hash) => `${hash}  app\n`,
+  (hash) => `SHA512 (app) = ${hash}\n`,
+  (hash) => `SHA2-512(app)= ${hash}\n`,
+  (hash) => `Algorithm,Hash,Path\nSHA512,${hash.toUpperCase()},app\n`,
+  (hash) => `SHA512 hash of app:\n${hash}\n`,
+  (hash) => hash,
+])("a file that matches its SHA-512 is held to the SHA-256 of those bytes: form %#", async (list) => {
+  expect(await expected(list(hashOf("sha512", "dist/app")), "dist/app")).toEqual([hashOf("sha256", "dist/app")]);
+});
+
+test("a list's signatures and certificates are signed with it, and other files' are not", async () => {
+  const own = [".72D7468F.sig", ".asc", ".pem", ".sig", ".sigstore.json"].map((ending) => `SHA256SUMS${ending}`);
+  const files = [...own, "app"].map((name) => `dist/${name}`);
+  expect(await names(`${A}  app\n`, files, ["dist"])).toEqual(["SHA256SUMS", ...own, "app"]);
+  for (const other of ["dist/app.sig", "dist/SHA256SUMS.exe"])
+    await expect(found(`${A}  app\n`, [...files, other], ["dist"])).rejects.toThrow(/is not in .*--only-listed/);
+});
+
+test("with only what is listed, leftovers stay out, even secrets and namesakes", async () => {
+  const files = ["app.tgz", "SHA256SUMS.sig", "config.yaml", ".env", "tmp/app.tgz"].map((name) => `dist/${name}`);
+  const release = ["SHA256SUMS", "SHA256SUMS.sig", "app.tgz"];
+  for (const list of [`${A}  app.tgz\n`, `${A}  /build/dist/app.tgz\n`])
+    for (const given of ["dist", "dist/**"])
+      expect(await names(list, files, [given], { onlyListed: true })).toEqual(release);
+  await expect(found("", files, ["dist"], { onlyListed: true })).rejects.toThrow("names none of the files");
+});
+
+test("a release that lacks a listed file is refused, unless it is excluded or the release is a draft's part", async () => {
+  const [list, files] = [`${A}  a.tgz\n${B}  b.zip\n`, ["dist/a.tgz"]];
+  for (const onlyListed of [false, true])
+    await expect(found(list, files, files, { onlyListed })).rejects.toThrow('the release lacks "b.zip"');
+  await expect(found(list, [...files, "dist/b.zip"], files)).rejects.toThrow('the release lacks "b.zip"');
+  expect(await names(list, files, files, { exclude: ["*.zip"] })).toEqual(["a.tgz"]);
+  expect(await names(list, files, files, { isPart: true })).toEqual(["a.tgz"]);
+});
+
 test("files with one base name get their own hashes", async () => {
   expect(await expected(`${A}  linux/app\n${B}  app\n`, "dist/linux/app", "dist/app")).toEqual([A, B]);
   expect(await expected(`${A}  out/linux/app\n${B}  out/mac/app\n`, "x/mac/app", "x/linux/app")).toEqual([B, A]);
@@ -70,11 +123,13 @@ test.each([
   ["", /is not in/],
   [`${A}  app\n${B}  app\n`, /two hashes/],
   [`${A}  x/app\n${B}  y/app\n`, /two hashes/],
-  [`${A}  app\n${A}${B}  app\n`, /line 2 .* not a SHA-256 checksum/],
+  [`${A}  app\n${A}${B.slice(32)}  app\n`, /line 2 .* not a SHA-256 or SHA-512 checksum/],
+  [clearsigned(`${A.slice(1)}  app`), /line 4/],
+  [`${A}${B}  app\n`, /app" has the SHA-512 \w+, but a+b+ was expected/],
   [`${A.slice(1)}  app\n`, /line 1/],
   [`${A}\n${B}\n`, /a hash that names no file/],
   [`Algorithm Hash Path\nSHA256 ${A} C:\\bu...\n`, /line 2 .* cut short .* Export-Csv/],
-  [`Algorithm,Hash,Path\nSHA256,${A.slice(1)},app\n`, /line 2 .* not a SHA-256 checksum/],
+  [`Algorithm,Hash,Path\nSHA256,${A.slice(1)},app\n`, /line 2 .* not a SHA-256 or/],
 ])("refuses %j", async (list, message) => {
   await expect(expected(list, "dist/app")).rejects.toThrow(message);
 });
@@ -102,7 +157,7 @@ test("any text gives checksums or a clear error", () => {
   );
   const property = fc.property(fc.string({ unit, maxLength: 9 }), (text) => {
     try {
-      return parseChecksums(text, "the list").every(({ sha256 }) => sha256 === A);
+      return parseChecksums(text, "the list").every(({ hash }) => hash === A || hash === A + A);
     } catch (error) {
       return error instanceof TufsealError && error.code === "malformed";
     }

@@ -14,17 +14,19 @@ const [NFC, NFD] = ["caf\u00e9", "cafe\u0301"];
 /** Its file system has one file for both forms, and takes only UTF-8 names. */
 const isMac = process.platform === "darwin";
 
+const FOLLOW = { followLinks: true };
+
 function folderWith(...files) {
   const ws = workspace();
   for (const file of files) ws.write(file, file);
-  const find = (patterns, prefix?) => findFiles(patterns, { cwd: ws.dir, prefix });
-  return { ws, find, names: async (patterns, prefix?) => (await find(patterns, prefix)).map(({ name }) => name) };
+  const find = (patterns, search = {}) => findFiles(patterns, { cwd: ws.dir, ...search });
+  return { ws, find, names: async (patterns, search?) => (await find(patterns, search)).map(({ name }) => name) };
 }
 
 describe("finding files", () => {
   test("a file gets its base name, and a folder keeps the tree below it", async () => {
     const { names } = folderWith("out/app.tgz", "site/index.html", "site/css/a.css", "site/.well-known/x");
-    expect(await names(["out/app.tgz", "site"], "v1")).toEqual([
+    expect(await names(["out/app.tgz", "site"], { prefix: "v1" })).toEqual([
       "v1/.well-known/x",
       "v1/app.tgz",
       "v1/css/a.css",
@@ -78,21 +80,52 @@ describe("finding files", () => {
   test("a decomposed name is found by either spelling, and published composed", async () => {
     const { names } = folderWith(`${NFD}.txt`);
     for (const pattern of [`${NFC}.txt`, `${NFD}.txt`, `${NFC}.*`, "*"])
-      expect(await names([pattern], NFD)).toEqual([`${NFC}/${NFC}.txt`]);
+      expect(await names([pattern], { prefix: NFD })).toEqual([`${NFC}/${NFC}.txt`]);
   });
 
-  test("a link gives its own name and its target's size", async () => {
+  test("a link that is followed gives its own name and its target's size", async () => {
     const { ws, find, names } = folderWith("real/v1.bin");
     ws.write("dist/empty", "");
     symlinkSync("../real/v1.bin", ws.path("dist/latest"));
     symlinkSync("../real", ws.path("dist/all"));
-    expect((await find(["dist"])).map(({ name, content }) => [name, content.size])).toEqual([
+    expect((await find(["dist"], FOLLOW)).map(({ name, content }) => [name, content.size])).toEqual([
       ["all/v1.bin", 11],
       ["empty", 0],
       ["latest", 11],
     ]);
-    expect(await names(["dist/*"])).toEqual(["empty", "latest"]);
-    expect(await names(["dist/**"])).toEqual(["empty", "latest", "v1.bin"]);
+    expect(await names(["dist/*"], FOLLOW)).toEqual(["empty", "latest"]);
+    expect(await names(["dist/**"], FOLLOW)).toEqual(["empty", "latest", "v1.bin"]);
+  });
+
+  test.each([
+    ["../outside/a.tgz", /"dist\/link.tgz" is a link that leaves "dist"/, ["dist", "dist/*.tgz", "dist/**"]],
+    ["../outside", /"dist\/link.tgz" is a link that leaves "dist"/, ["dist", "dist/**", "dist/**/a.tgz", "dist/l*/*"]],
+    ["sub", /"dist\/link.tgz" is a link to a folder.*archive/, ["dist", "dist/*", "dist/**/b.tgz"]],
+  ])("a link to %s that is found in a folder is refused, and works if it is named", async (target, message, given) => {
+    const { ws, find, names } = folderWith("dist/good", "dist/sub/b.tgz", "outside/a.tgz");
+    symlinkSync(target, ws.path("dist/link.tgz"));
+    for (const pattern of given) await expect(find([pattern]), pattern).rejects.toThrow(message);
+    expect(await names(["dist"], { exclude: ["link.tgz"] })).toEqual(["good", "sub/b.tgz"]);
+    expect(await names(["dist/**/good"])).toEqual(["good"]);
+    expect(await names(["dist/link.tgz"])).toHaveLength(1);
+  });
+
+  test("a link to a file of the same folder is signed, also where that folder is itself a link", async () => {
+    const { ws, names } = folderWith("store/lib/libx.so.1");
+    symlinkSync("libx.so.1", ws.path("store/lib/libx.so"));
+    symlinkSync("store", ws.path("result"));
+    expect(await names(["result"])).toEqual(["lib/libx.so", "lib/libx.so.1"]);
+    expect(await names(["result/*/*"])).toEqual(["libx.so", "libx.so.1"]);
+  });
+
+  test("a Git LFS pointer is refused, and a text that quotes one is not", async () => {
+    const { ws, find, names } = folderWith("dist/good");
+    const pointer = `version https://git-lfs.github.com/spec/v1\noid sha256:${"a".repeat(64)}\nsize 48000000\n`;
+    ws.write("dist/notes.md", `A pointer reads:\n${pointer}`);
+    expect(await names(["dist"])).toEqual(["good", "notes.md"]);
+    ws.write("dist/model.bin", pointer);
+    for (const given of ["dist", "dist/model.bin"])
+      await expect(find([given])).rejects.toThrow('Git LFS pointer in place of "dist/model.bin"');
   });
 
   test.each([
@@ -113,7 +146,7 @@ describe("finding files", () => {
   test("a link that loops is refused", async () => {
     const { ws, find } = folderWith("dist/a/b");
     symlinkSync("..", ws.path("dist/a/up"));
-    await expect(find(["dist"])).rejects.toThrow('up" is a link to a folder above itself');
+    await expect(find(["dist"], FOLLOW)).rejects.toThrow('up" is a link to a folder above itself');
   });
 });
 
@@ -150,7 +183,7 @@ describe("secrets and exclusions", () => {
     const { ws, find } = folderWith("dist/good", ".env");
     symlinkSync("../.env", ws.path("dist/settings"));
     for (const pattern of ["dist", "dist/*", "dist/settings"])
-      await expect(find([pattern])).rejects.toThrow('"dist/settings" (an env');
+      await expect(find([pattern], FOLLOW)).rejects.toThrow('"dist/settings" (an env');
   });
 
   test("what only resembles a secret passes", async () => {

@@ -50,8 +50,12 @@ test("checksums may lie among the files: as one list, or as a bare hash beside e
   ws.write("one/SHA256SUMS", ["a.tgz", "b.tgz", "lost.tgz"].map((name) => `${sha256(name)}  ${name}\n`).join(""));
   for (const name of ["a.tgz", "b.tgz"]) ws.write(`each/${name}.sha256`, sha256(name).toUpperCase());
 
-  const { stderr } = await ws.ok(["sign", "one", "--checksums", "one/SHA256SUMS"]);
-  expect(stderr).toContain('also has "lost.tgz", which this job is not signing');
+  const sign = ["sign", "one", "--checksums", "one/SHA256SUMS", "--only-listed"];
+  ws.write("one/config.yaml", "a leftover");
+  expect((await refused(ws, sign)).message).toContain('the release lacks "lost.tgz"');
+  await ws.ok([...sign, "--draft", "--release", "v1", "--dry-run"]);
+  const { stderr } = await ws.ok([...sign, "--exclude", "lost.tgz"]);
+  expect(stderr).toBe('Left out "one/config.yaml", which no checksum list names.\n');
   expect(await listed(ws)).toEqual(["SHA256SUMS", "a.tgz", "b.tgz"]);
   await ws.ok(["sign", "each/a.tgz", "--checksums", "each/a.tgz.sha256"]);
   await ws.ok(["sign", "each", "--checksums", "each/*.sha256"]);

@@ -185,9 +185,15 @@ describe("out", () => {
     symlinkSync("../secrets", space.path(params.files, "more"));
     const token = `${params.files}/more/token`;
     const one = { ...params, files: `${params.files}/app.tgz` };
-    for (const asked of [params, { ...one, release: undefined, release_file: token }, { ...one, checksums: token }]) {
-      expect(await all.fails("out", { params: asked })).toContain(`"${token}" is a link that leaves the input`);
-    }
+    const named = [
+      { ...one, files: token },
+      { ...one, release: undefined, release_file: token },
+      { ...one, checksums: token },
+    ];
+    for (const asked of named)
+      expect(await all.fails("out", { params: asked })).toContain(`"${token}" is a link that leaves`);
+    expect(await all.fails("out", { params })).toMatch(/more" is a link that leaves .*`follow_links: true`/);
+    expect((await all.put({ ...params, follow_links: true })).metadata.files).toBe("3");
   });
 
   test("returns the release of known bytes that are put again without a name", async () => {
