@@ -15,6 +15,12 @@ export function stagedRootPath(sha256: string): string {
   return `metadata/${sha256}.root.staged`;
 }
 
+/** The reverse of `targetPath`, for the hashes that tufseal can check. */
+export function parseTargetPath(path: string): { name: string; hash: string } | undefined {
+  const [, folder = "", hash, base] = /^targets\/(.*\/)?([0-9a-f]{56,128})\.([^/]+)$/.exec(path) ?? [];
+  return hash ? { name: folder + base, hash } : undefined;
+}
+
 export function targetPath(name: string, hash: string): string {
   const slash = name.lastIndexOf("/") + 1;
   return `targets/${name.slice(0, slash)}${hash}.${name.slice(slash)}`;

@@ -1,5 +1,6 @@
 import { refuseRetired } from "../keys/retired.ts";
 import type { WriteResult } from "../results.ts";
+import { mendAliases } from "./commit/aliases.ts";
 import { commit, unchanged } from "./commit/commit.ts";
 import { signChange } from "./commit/signed-change.ts";
 import {
@@ -86,6 +87,7 @@ async function leaveUnchanged(
   if (redone) return redone;
   await announce(publisher, draft, "unchanged");
   await draft.changes?.(false);
+  await mendAliases(publisher, basis.live, draft.targets?.map(({ name }) => name) ?? []);
   await finish(publisher, "Restore missing artifacts");
   return unchanged(publisher, basis.live);
 }

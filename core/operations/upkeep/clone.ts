@@ -30,7 +30,7 @@ export async function clone(session: Session, input: Input<"clone">): Promise<Cl
       const copy = await readExistingCopy(dest, original);
       await transfer.artifacts();
       await transfer.metadata(copy);
-      if (await commitCopy(dest, original.repository, copy)) {
+      if ((await commitCopy(dest, original.repository, copy)) && (await transfer.removeLeftovers())) {
         for (const { message } of original.unsigned.values()) host.emit({ type: "warning", message });
         const { sent } = transfer;
         for (const { signed, bytes } of copy.missingRoots) sent.set(rolePath("root", signed.version), bytes.length);

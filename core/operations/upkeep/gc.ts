@@ -1,7 +1,8 @@
 import { parseDuration } from "../../duration.ts";
 import { findGarbage } from "../../publish/gc/garbage.ts";
-import { removeArtifacts } from "../../publish/gc/remove-artifacts.ts";
+import { removeArtifacts, removeFromClone } from "../../publish/gc/remove-artifacts.ts";
 import { finish, openPublisher, replay } from "../../publish/job.ts";
+import { isClone } from "../../publish/state/clone-marks.ts";
 import { readLive } from "../../publish/state/live.ts";
 import type { GcResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
@@ -14,16 +15,20 @@ export async function gc(
   const publisher = await openPublisher(session);
   const { store, host } = publisher;
   const cutoff = new Date(host.now().getTime() - parseDuration(grace) * 1000);
+  const inClone = await isClone(store);
   const garbage = await replay(publisher, async () => {
-    const found = await findGarbage(store, await readLive(publisher), cutoff, artifacts && dryRun);
+    // The watermark is the original's, which a clone may rightly be behind.
+    if (inClone) publisher.mark = undefined;
+    const found = await findGarbage(store, await readLive(publisher), cutoff, artifacts && (dryRun || inClone));
     if (dryRun) return found;
     await host.beforeWrite?.({ outcome: "unchanged", targets: [] });
     await store.remove(found.metadata.map(({ path }) => path));
+    if (inClone) return { ...found, artifacts: await removeFromClone(publisher, found.artifacts, cutoff) };
     await finish(publisher, "Remove old metadata");
     return found;
   });
   let removed = garbage.metadata.concat(garbage.artifacts);
-  for (let more = artifacts && !dryRun; more; ) {
+  for (let more = artifacts && !dryRun && !inClone; more; ) {
     const round = await removeArtifacts(publisher, cutoff);
     removed = removed.concat(round.removed);
     more = round.more && round.removed.length > 0;

@@ -47,7 +47,7 @@ export class ArtifactCopy {
 }
 
 function pathOf(name: string, { entry }: SignedTarget): string {
-  return targetPath(name, entry.hashes.sha256 ?? "");
+  return targetPath(name, entry.hashes.sha256 ?? Object.values(entry.hashes)[0] ?? "");
 }
 
 /** Copies a target within the store. What is hashed is the copy, which is what clients will get. */
@@ -62,7 +62,9 @@ export async function copyArtifact(
   // A path that clients may be reading is written over only with bytes that have been verified.
   const isFree = !(await store.stat(path));
   const isThere = isFree ? await store.copy?.(pathOf(source.name, source), path) : mayStay;
-  if (!isThere || !(await holdsBytes(store, path, source))) await transferArtifact(publisher, live, source, path);
+  if (isThere && (await holdsBytes(store, path, source))) return;
+  if (isThere && isFree) await store.remove([path]);
+  await transferArtifact(publisher, live, source, path);
 }
 
 /** Stores a target's verified bytes at `path`, from wherever the repository has them. */

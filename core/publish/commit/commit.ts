@@ -5,9 +5,11 @@ import type { WriteResult } from "../../results.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { finish, type Publisher, Superseded } from "../job.ts";
 import { checkSize } from "../rules/versions.ts";
+import { copyKinds, isForeign } from "../state/copies.ts";
 import { writeRoot } from "../state/roots.ts";
 import { isBehindWatermark, raiseWatermark, stateOf } from "../state/watermark.ts";
-import { copyBeforeSwap, copyUnversioned } from "./copies.ts";
+import { restorePlainNames, settleAliases, storeAliases } from "./aliases.ts";
+import { copyToConsistentNames, copyUnversioned } from "./copies.ts";
 import { landedUnseen } from "./lost-reply.ts";
 import { signSnapshot, signTimestamp } from "./online-roles.ts";
 import { createFiles, stepOver } from "./role-files.ts";
@@ -30,7 +32,11 @@ export async function commit(
   const { live } = change.before;
   const newRoot = roles.find(({ role }) => role === "root")?.document as Document<Root> | undefined;
   const root = (newRoot ?? live?.root) as Document<Root>;
-  const copies = await copyBeforeSwap(publisher, live, roles);
+  if (live && !live.root.signed.consistent_snapshot) await copyToConsistentNames(publisher, live);
+  const kinds = await copyKinds(publisher, live);
+  const aliases = await storeAliases(publisher, change, kinds);
+  // An empty list keeps the next job from looking again.
+  const copies = kinds.wanted.length + kinds.had.length > 0 || (live && isForeign(live)) ? kinds.wanted : undefined;
   const signing = { publisher, live, root, online, copies };
   const keep = roles.length === 0 && !online.renewSnapshot && !online.lifetimes?.snapshot;
   const snapshot = (keep && live?.snapshot) || (await signSnapshot(signing, roles));
@@ -47,13 +53,20 @@ export async function commit(
     (roles.length > 0 && !newRoot && landedUnseen(publisher, snapshot));
   if (taken.length > 0 || overtaken || !(await swap())) {
     await stepOver(publisher, versioned, taken);
+    await restorePlainNames(publisher, aliases);
     throw new Superseded();
   }
   if (newRoot) await writeRoot(publisher, newRoot);
   if (copies?.includes("unversioned")) await copyUnversioned(publisher, live, versioned);
+  const [settled] = await Promise.allSettled([settleAliases(publisher, change, kinds, aliases)]);
   await afterSwap?.();
   await finish(publisher, message);
   await raiseWatermark(publisher, timestamp);
+  if (settled.status === "rejected" && !(settled.reason instanceof Superseded)) {
+    // The change stands, so this failure must not be taken for a lost race and replayed.
+    publisher.tag = undefined;
+    throw settled.reason;
+  }
 
   const published = [...versioned, { role: "timestamp", document: timestamp }];
   return {

@@ -1,48 +1,21 @@
 import { mapLimited } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
-import { sameJson } from "../../metadata/canonical.ts";
-import type { Document, Targets } from "../../metadata/documents.ts";
+import type { Document } from "../../metadata/documents.ts";
 import { rolePath, targetPath } from "../../metadata/file-names.ts";
 import { asCount, asObject } from "../../metadata/lenient.ts";
-import { isStored } from "../../metadata/target-fields.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Store } from "../../stores/store.ts";
 import type { Repository } from "../../trust/repository.ts";
 import type { Publisher } from "../job.ts";
-import { type CopyKind, copyKinds, copyPaths, isForeign, type SignedTarget, storedTargets } from "../state/copies.ts";
-import { claimedBy, type DelegationGraph, readGraph } from "../state/graph.ts";
-import type { RoleDraft } from "../state/required-signers.ts";
+import { storedTargets } from "../state/copies.ts";
+import { claimedBy, readGraph } from "../state/graph.ts";
 import { RoleOverlay } from "../state/role-overlay.ts";
-import { copyArtifact, transferArtifact } from "./artifact-copy.ts";
-
-/** Stores what clients will ask for once these roles are live. Gives the kinds of copies for the timestamp to record. */
-export async function copyBeforeSwap(
-  publisher: Publisher,
-  live: Repository | undefined,
-  roles: readonly RoleDraft[],
-): Promise<CopyKind[] | undefined> {
-  const { had, wanted: kinds } = await copyKinds(publisher, live);
-  if (!live) return kinds.length > 0 ? kinds : undefined;
-  const overlay = new RoleOverlay(live);
-  const wholeGraph = () => readGraph(overlay, { bins: true });
-  if (!live.root.signed.consistent_snapshot) await copyToConsistentNames(publisher, live, await wholeGraph());
-  const added = kinds.filter((kind) => !had.includes(kind));
-  if (added.length > 0) await copyTargets(publisher, live, storedTargets(await wholeGraph()), added);
-  for (const { role, document } of kinds.some((kind) => kind !== "unversioned") ? roles : []) {
-    if (document.signed._type !== "targets") continue;
-    const before = ((await overlay.latest(role))?.signed as Targets | undefined)?.targets ?? {};
-    const fresh = Object.entries(document.signed.targets).flatMap(([name, entry]) => {
-      return isStored(entry) && !sameJson(before[name]?.hashes, entry.hashes) ? [{ name, entry }] : [];
-    });
-    await copyTargets(publisher, live, fresh, kinds);
-  }
-  // An empty list keeps the next job from looking again.
-  return kinds.length > 0 || had.length > 0 || isForeign(live) ? kinds : undefined;
-}
+import { transferArtifact } from "./artifact-copy.ts";
 
 /** Clients read a new root first, and from then on ask for versioned roles and hashed targets. */
-async function copyToConsistentNames(publisher: Publisher, live: Repository, graph: DelegationGraph): Promise<void> {
+export async function copyToConsistentNames(publisher: Publisher, live: Repository): Promise<void> {
+  const graph = await readGraph(new RoleOverlay(live), { bins: true });
   const { store } = publisher;
   for (const [role, node] of graph) {
     const document = claimedBy(node);
@@ -53,18 +26,6 @@ async function copyToConsistentNames(publisher: Publisher, live: Repository, gra
   await mapLimited(storedTargets(graph), DEFAULT_PARALLEL, async (target) => {
     for (const hash of Object.values(target.entry.hashes).filter((one) => /^[0-9a-f]+$/.test(one)))
       await transferArtifact(publisher, live, target, targetPath(target.name, hash));
-  });
-}
-
-async function copyTargets(
-  publisher: Publisher,
-  live: Repository,
-  targets: readonly SignedTarget[],
-  kinds: readonly CopyKind[],
-): Promise<void> {
-  await mapLimited(targets, publisher.session.settings.parallel ?? DEFAULT_PARALLEL, async (target) => {
-    for (const path of kinds.flatMap((kind) => copyPaths(kind, target)))
-      await copyArtifact(publisher, live, target, path);
   });
 }
 

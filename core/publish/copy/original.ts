@@ -14,7 +14,7 @@ import type { Signed } from "../../trust/download.ts";
 import { openRepository, type Reader } from "../../trust/open.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { TrustedSet } from "../../trust/trusted-set.ts";
-import { copyPaths, recordedCopies } from "../state/copies.ts";
+import { aliasesOf, hasAliases, recordedCopies, servedTargets } from "../state/copies.ts";
 import { claimedBy, readGraph, requireIntact } from "../state/graph.ts";
 import { RoleOverlay } from "../state/role-overlay.ts";
 import { readStagedRoot } from "../state/roots.ts";
@@ -108,6 +108,9 @@ async function addRoles(original: Original, host: Host): Promise<void> {
     addFile(role, document);
     addArtifacts(original, document.signed);
   }
+  const kinds = recordedCopies(repository);
+  const served = hasAliases(kinds) ? await servedTargets(new RoleOverlay(repository), graph) : [];
+  for (const { path, target } of aliasesOf(served, kinds)) original.artifacts.set(path, target);
   if (expired.length > 0)
     host.emit({ type: "warning", message: `clients refuse these expired roles: ${expired.slice(0, 10).join(", ")}` });
 
@@ -132,7 +135,5 @@ function addArtifacts(original: Original, { targets }: Targets): void {
     checkTargetName(name);
     // A client may ask by any of a target's hashes.
     for (const hash of Object.values(entry.hashes)) original.artifacts.set(targetPath(name, hash), { name, entry });
-    for (const path of recordedCopies(original.repository).flatMap((kind) => copyPaths(kind, { name, entry })))
-      original.artifacts.set(path, { name, entry });
   }
 }

@@ -4,11 +4,13 @@ import { mapLimited } from "../../concurrency.ts";
 import { hasCode, messageOf, TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
 import { LIMITS } from "../../limits.ts";
-import { parseRolePath } from "../../metadata/file-names.ts";
+import { parseRolePath, TIMESTAMP_PATH } from "../../metadata/file-names.ts";
 import { makeScratch } from "../../stores/scratch.ts";
 import type { Store, StorePath, Upload } from "../../stores/store.ts";
 import { checkChunks, fetchInto, type Signed } from "../../trust/download.ts";
 import type { ExistingCopy } from "../commit/copy.ts";
+import { markAsClone } from "../state/clone-marks.ts";
+import { aliasesAmong, hasAliases, recordedCopies } from "../state/copies.ts";
 import { forked } from "./existing.ts";
 import type { Original } from "./original.ts";
 
@@ -56,7 +58,7 @@ export class Transfer {
     }
   }
 
-  async metadata({ versionsInUse }: ExistingCopy): Promise<void> {
+  async metadata({ versionsInUse, timestamp }: ExistingCopy): Promise<void> {
     const { dest } = this;
     await mapLimited([...this.original.files], this.options.parallel, async ([path, bytes]) => {
       const stored = await dest.read(path, LIMITS.metadataBytes);
@@ -67,6 +69,26 @@ export class Transfer {
       if (!replaceable || !(await dest.swap(path, bytes, stored?.tag))) throw forked(dest, path);
       this.sent.set(path, bytes.length);
     });
+    const replaced = versionsInUse.get("snapshot");
+    const mark = await markAsClone(dest, this.original.repository.timestamp.bytes, timestamp?.bytes, replaced);
+    if (mark) this.sent.set(mark.path, mark.size);
+  }
+
+  /** Once the copy has moved: removes the further names of targets that the original has withdrawn. */
+  async removeLeftovers(): Promise<boolean> {
+    const { dest, original } = this;
+    const kinds = recordedCopies(original.repository);
+    if (!hasAliases(kinds)) return true;
+    await dest.begin();
+    const served = new Set([...original.artifacts.values()].map(({ name }) => name));
+    const leftovers = aliasesAmong(await dest.list("targets/"), kinds).filter(
+      ({ path, name }) => !original.artifacts.has(path) && (!served.has(name) || path === `targets/${name}`),
+    );
+    // A later run may have moved the copy on, and stored names that this one does not know.
+    const timestamp = await dest.read(TIMESTAMP_PATH, LIMITS.timestampBytes);
+    if (timestamp?.bytes.equals(original.repository.timestamp.bytes))
+      await dest.remove(leftovers.map(({ path }) => path));
+    return dest.commit("Remove the further names of withdrawn targets");
   }
 
   private async fetch([path, target]: Artifact, file: string): Promise<Upload> {
@@ -82,9 +104,10 @@ export class Transfer {
     return { content: { file, size: target.entry.length }, sha256: target.entry.hashes.sha256, pathFor: () => path };
   }
 
-  private async holds([path, { entry }]: Artifact): Promise<boolean> {
+  private async holds([path, { name, entry }]: Artifact): Promise<boolean> {
     if ((await this.dest.stat(path))?.size !== entry.length) return false;
-    if (!this.options.deep) return true;
+    // A plain name has no hash in it, and may have held other bytes of this size.
+    if (!this.options.deep && path !== `targets/${name}`) return true;
     try {
       return (await this.dest.download(path, (chunks) => checkChunks(chunks, entry, path))) ?? false;
     } catch (error) {

@@ -4,11 +4,13 @@ import { LIMITS } from "../../limits.ts";
 import type { Body, Document, Snapshot, Targets } from "../../metadata/documents.ts";
 import { digestOf, parseDocument } from "../../metadata/envelope.ts";
 import { extensionOf } from "../../metadata/extension.ts";
-import { parseRolePath, rolePath, stagedRootPath, targetPath } from "../../metadata/file-names.ts";
+import { parseRolePath, parseTargetPath, rolePath, stagedRootPath, targetPath } from "../../metadata/file-names.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Entry, Store } from "../../stores/store.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { readRelatedQueues } from "../pending/read.ts";
+import { cloneMarkPath, isCloneMark, replacedSnapshots } from "../state/clone-marks.ts";
+import { aliasesAmong, recordedCopies } from "../state/copies.ts";
 import { claimedBy, readGraph, requireIntact } from "../state/graph.ts";
 import { leaseListPath } from "../state/lease.ts";
 import { RoleOverlay } from "../state/role-overlay.ts";
@@ -56,9 +58,14 @@ export async function findGarbage(
     roles,
     waiting.map(([, { signed }]) => signed),
   );
-  const artifacts = (await store.list("targets/")).filter((file) => {
-    // Only what is named by a hash is TUF's; anything else in the folder is someone's own.
-    return isOld(file) && !named.has(file.path) && /(^|\/)[0-9a-f]{64}\./.test(file.path);
+  const stored = await store.list("targets/");
+  const names = new Set([...named].map((path) => parseTargetPath(path)?.name));
+  const plain = recordedCopies(live).includes("plain") ? aliasesAmong(stored, ["plain"]) : [];
+  const unusedPlain = new Set(plain.filter(({ name }) => !names.has(name)).map(({ path }) => path));
+  const artifacts = stored.filter((file) => {
+    // Only what is named by a hash is TUF's, with its plain name; anything else in the folder is someone's own.
+    const isTufs = /(^|\/)[0-9a-f]{64}\./.test(file.path) || unusedPlain.has(file.path);
+    return isOld(file) && !named.has(file.path) && isTufs;
   });
   return { metadata, artifacts };
 }
@@ -71,10 +78,18 @@ function isSuperseded(live: Repository, { path, modified }: Entry): boolean {
     return file.role !== "root" && file.version < (current?.version ?? 0);
   }
   const { root, sweep } = extensionOf(live.timestamp.signed);
-  const current = [root && stagedRootPath(root.sha256), sweep?.list && leaseListPath(sweep.list)];
+  const current = [
+    root && stagedRootPath(root.sha256),
+    sweep?.list && leaseListPath(sweep.list),
+    cloneMarkPath(live.timestamp.bytes),
+  ];
   // These are written just before the swap that names them, so they get a day whatever the grace period.
   const settled = live.trusted.policy.now.getTime() - modified.getTime() > 86_400_000;
-  return /^metadata\/[0-9a-f]{64}\.(root\.staged|sweep)$/.test(path) && settled && !current.includes(path);
+  return (
+    (/^metadata\/[0-9a-f]{64}\.(root\.staged|sweep)$/.test(path) || isCloneMark(path)) &&
+    settled &&
+    !current.includes(path)
+  );
 }
 
 /** The live snapshot, and each one before it that was replaced after the cutoff. */
@@ -90,20 +105,29 @@ async function snapshotsInUse(store: Store, live: Repository, files: readonly En
   for (const { signed } of snapshots) {
     if ((stored.get(signed.version)?.modified ?? cutoff) <= cutoff) break;
     const named = extensionOf(signed).previous;
-    const version = named?.version ?? newestFirst.find((one) => one < signed.version) ?? 0;
-    const file =
-      version < signed.version ? await store.read(rolePath("snapshot", version), LIMITS.metadataBytes) : undefined;
-    if (!file) break;
-    const previous = parseDocument(file.bytes, "snapshot", rolePath("snapshot", version));
-    if (previous.signed.version !== version || (named && named.sha256 !== digestOf(previous))) {
-      throw new TufsealError(
-        "mismatch",
-        `${rolePath("snapshot", version)} was altered, so nothing was removed: restore or delete it`,
-      );
-    }
+    // A clone lacks the versions that were published between two of its runs.
+    const version =
+      named && stored.has(named.version) ? named.version : newestFirst.find((one) => one < signed.version);
+    const previous = version && version < signed.version && (await readSnapshot(store, version, named));
+    if (!previous) break;
     snapshots.push(previous);
   }
+  for (const version of await replacedSnapshots(store, files, cutoff)) {
+    const replaced =
+      !snapshots.some(({ signed }) => signed.version === version) && (await readSnapshot(store, version));
+    if (replaced) snapshots.push(replaced);
+  }
   return snapshots;
+}
+
+async function readSnapshot(store: Store, version: number, named?: { version: number; sha256: string }) {
+  const path = rolePath("snapshot", version);
+  const file = await store.read(path, LIMITS.metadataBytes);
+  if (!file) return undefined;
+  const snapshot = parseDocument(file.bytes, "snapshot", path);
+  if (snapshot.signed.version !== version || (named?.version === version && named.sha256 !== digestOf(snapshot)))
+    throw new TufsealError("mismatch", `${path} was altered, so nothing was removed: restore or delete it`);
+  return snapshot;
 }
 
 /** Being listed only ever spares a file, so old versions and proposals need no verifying here. */

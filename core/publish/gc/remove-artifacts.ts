@@ -6,7 +6,7 @@ import type { Entry } from "../../stores/store.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { type CommitOptions, commit } from "../commit/commit.ts";
 import { signChange } from "../commit/signed-change.ts";
-import { finish, type Publisher, replay, Superseded } from "../job.ts";
+import { finish, hasMoved, type Publisher, replay, Superseded } from "../job.ts";
 import { check } from "../rules/check.ts";
 import { awaitLease, LEASE_MS, leaseListPath } from "../state/lease.ts";
 import { readLive } from "../state/live.ts";
@@ -31,6 +31,13 @@ export async function removeArtifacts(
     await stamp(publisher, live, { message: "End the removal of artifacts", afterSwap }, { serial: serial + 1 });
   });
   return outcome;
+}
+
+/** A timestamp signed into a clone would part it from its original. No job publishes there, so it needs no lease. */
+export async function removeFromClone(publisher: Publisher, files: readonly Entry[], cutoff: Date): Promise<Entry[]> {
+  // A run of `clone` that has moved the copy on may count on one of the files.
+  if (await hasMoved(publisher)) throw new Superseded();
+  return (await remove(publisher, files, cutoff, Infinity)).removed;
 }
 
 async function takeLease(publisher: Publisher, cutoff: Date) {
