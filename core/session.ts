@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import { isPinned, isSelfContained, usableOf } from "./config/found.ts";
+import { isPinned, isSelfContained, usableOf, withVaultOrigin } from "./config/found.ts";
 import type { Layout } from "./config/layout.ts";
 import { keysOfRole } from "./config/layout.ts";
 import { resolveSettings } from "./config/locations.ts";
@@ -9,6 +9,7 @@ import type { Environment, Host } from "./host.ts";
 import { isObject } from "./json.ts";
 import { kindsOf } from "./keys/kinds.ts";
 import type { KeyProvider } from "./keys/signer.ts";
+import { withoutUrlSecrets } from "./net/urls.ts";
 import type { OperationName } from "./schema/inputs.ts";
 import type { Settings } from "./schema/settings.ts";
 import { openSource, openStore } from "./stores/open.ts";
@@ -25,9 +26,11 @@ export interface Session {
   readonly asked: Settings;
   /** The config's path, whether or not it exists. */
   readonly configFile: string;
+  /** Whether that file was read. */
+  readonly hasConfig: boolean;
   /** The roles that the config wants, if there is a config with roles. */
   readonly layout: Layout | undefined;
-  /** Where the config says that consumers read the repository. */
+  /** Where the config says that consumers read the repository, fit to be shown. */
   readonly url?: string;
   /** The repository as consumers reach it, with its mirrors. */
   source(): Promise<Source>;
@@ -54,16 +57,17 @@ export async function openSession(request: Settings, choice: ConfigChoice, host:
   const config = wanted ? await (await import("./config/load.ts")).loadConfig(configFile, kinds) : undefined;
   const own = resolveSettings(asked, host.cwd, kinds);
   const written = config?.settings ?? {};
-  const usable = choice.config ? written : usableOf(written, configFile, own, choice.operation);
-  const settings = overlay(usable, own);
+  const used = overlay(choice.config ? written : usableOf(written, own, choice.operation), own);
+  const settings = choice.config ? used : withVaultOrigin(used, own, configFile);
   const unused = Object.entries(overlay(written, own)).flatMap(([name, value]) =>
-    name in usable || isDeepStrictEqual(value, settings[name as keyof Settings]) ? [] : name,
+    isDeepStrictEqual(value, used[name as keyof Settings]) ? [] : name,
   );
   if (unused.length > 0) {
-    const why = "a config that was only found cannot change how a pin that was given is checked";
-    const message = `${configFile} sets ${unused.join(", ")}, but ${why}. To use it, name the config (--config)`;
+    const why = "a config that was only found must not weaken the settings that were given";
+    const message = `${configFile} sets ${unused.join(", ")}, but ${why}. To use all of it, name the config (--config)`;
     host.emit({ type: "warning", message });
   }
+  const url = choice.config || !isSelfContained(own, choice.operation) ? config?.written.url : undefined;
   if (!wanted && choice.config === undefined && existsSync(resolve(host.cwd, "tufseal.yaml"))) {
     host.emit({
       type: "warning",
@@ -98,7 +102,8 @@ export async function openSession(request: Settings, choice: ConfigChoice, host:
     asked,
     configFile,
     layout: config?.layout,
-    url: choice.config || !isSelfContained(own, choice.operation) ? config?.written.url : undefined,
+    hasConfig: config !== undefined,
+    url: url && withoutUrlSecrets(url),
     source: once(() => openSource(settings, host)),
     store: once(() => openStore(settings, host)),
     keys: once(async () => {

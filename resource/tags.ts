@@ -58,9 +58,9 @@ export async function reportTags(request: Request): Promise<Step> {
 }
 
 async function matchingTags({ source, host }: Request): Promise<string[]> {
-  const { uri, filter = "*", token, private_key, known_hosts } = source.tags ?? {};
+  const { uri, filter = "*", token, private_key, known_hosts, plain_http } = source.tags ?? {};
   if (!uri) throw new TufsealError("usage", "source.tags.uri is required with `watch: tags`");
-  const settings = { git: { token, private_key, known_hosts }, http: source.settings.http };
+  const settings = { git: { token, private_key, known_hosts, plain_http }, http: source.settings.http };
   const surroundings = { cwd: process.cwd(), env: {}, now: () => new Date(), emit: () => {}, ...host };
   const pattern = new RegExp(`^${filter.replace(/[\\^$.+?()[\]{}|]/g, "\\$&").replace(/\*+/g, ".*")}$`);
   const { listTags } = await loadGitTags();

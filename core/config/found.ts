@@ -31,15 +31,24 @@ export function isSelfContained(request: Settings, operation: OperationName | un
 }
 
 /** The settings that a found config may supply to this request. */
-export function usableOf(found: Settings, file: string, request: Settings, operation?: OperationName): Settings {
+export function usableOf(found: Settings, request: Settings, operation?: OperationName): Settings {
   if (isSelfContained(request, operation))
     return Object.fromEntries(Object.entries(found).filter(([name]) => HARMLESS.has(name)));
-  const usable = { ...found };
+  const usable = structuredClone(found);
   // A root in the cache outranks the pin, and another cache forgets what was seen.
   if (isPinned(request)) delete usable.cache;
-  if (found.vault?.address && !request.vault?.address) {
-    const vault: VaultSettings = { ...found.vault, addressFoundIn: file };
-    usable.vault = vault;
-  }
+  // Consent to plain HTTP is for the config's own servers.
+  const isOther = (given?: string, own?: string) => given !== undefined && given !== own;
+  if (isOther(request.vault?.address, found.vault?.address)) delete usable.vault?.plain_http;
+  if (isOther(request.s3?.endpoint, found.s3?.endpoint)) delete usable.s3?.plain_http;
+  if (isOther(request.store ?? request.metadata_url, found.store))
+    for (const service of [usable.http, usable.git]) delete service?.plain_http;
   return usable;
+}
+
+/** Lets Vault's client tell an address that only a found config gave. */
+export function withVaultOrigin(settings: Settings, request: Settings, file: string): Settings {
+  if (!settings.vault?.address || request.vault?.address) return settings;
+  const vault: VaultSettings = { ...settings.vault, addressFoundIn: file };
+  return { ...settings, vault };
 }

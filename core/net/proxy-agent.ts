@@ -4,6 +4,7 @@ import { checkServerIdentity, type PeerCertificate } from "node:tls";
 import { HttpProxyAgent } from "http-proxy-agent";
 import { HttpsProxyAgent } from "https-proxy-agent";
 import { TufsealError } from "../errors.ts";
+import { proxyLogin } from "./proxy.ts";
 
 type Tunnel = HttpsProxyAgent<string>;
 
@@ -28,8 +29,10 @@ export function proxyAgent(proxy: URL, secure: boolean, options: AgentOptions): 
   // The library leaves a silent proxy's socket open, which would keep the process alive.
   const closing = new AbortController();
   setMaxListeners(0, closing.signal);
-  const abortable = { ...options, signal: closing.signal };
-  const agent = secure ? new StrictTunnel(proxy, abortable) : new HttpProxyAgent(proxy, abortable);
+  // The library would refuse a log-in that is not percent-encoded UTF-8.
+  const login = proxyLogin(proxy)?.toString("base64");
+  const own = { ...options, signal: closing.signal, headers: login ? { "Proxy-Authorization": `Basic ${login}` } : {} };
+  const agent = secure ? new StrictTunnel(proxy.origin, own) : new HttpProxyAgent(proxy.origin, own);
   // The library keeps TLS options for the proxy alone. Node gives an agent's own to each connection through it.
   agent.options = { ...options, ...agent.options };
   const destroy = agent.destroy.bind(agent);

@@ -11,8 +11,7 @@ export function proxyFor(url: URL, env: Environment): URL | undefined {
   if (!value) return undefined;
   if ((env.no_proxy || env.NO_PROXY || "").split(/[\s,]+/).some((rule) => exempts(rule.toLowerCase(), url)))
     return undefined;
-  const text = value.includes("://") ? value : `http://${value}`;
-  const proxy = URL.canParse(text) ? new URL(text) : undefined;
+  const proxy = parseProxy(value);
   // Another machine cannot reach this one's loopback, and must not see what was meant for it.
   if (isLoopback(url) && !(proxy && isLoopback(proxy))) return undefined;
   if (proxy?.protocol === "http:" || proxy?.protocol === "https:") return proxy;
@@ -20,6 +19,21 @@ export function proxyFor(url: URL, env: Environment): URL | undefined {
     "usage",
     `${name} must be an http:// or https:// URL: change it, or list the host in NO_PROXY`,
   );
+}
+
+/** As curl reads it: the scheme may be left out, and the log-in need not be encoded, as in `CORP\ci:50%off@host`. */
+export function parseProxy(text: string): URL | undefined {
+  const [, scheme = "http://", user = "", password = "", place] =
+    /^([a-z][a-z0-9]*:\/\/)?(?:([^:]*)(?::(.*))?@)?([^@]*)$/is.exec(text) ?? [];
+  if (!URL.canParse(`${scheme}${place}`)) return undefined;
+  return Object.assign(new URL(`${scheme}${place}`), { username: user, password });
+}
+
+/** The bytes of a proxy's `user:password`. A `%` that starts no escape stands for itself. */
+export function proxyLogin({ username, password }: URL): Buffer | undefined {
+  if (!username && !password) return undefined;
+  const byte = (_: string, hex: string) => String.fromCharCode(Number.parseInt(hex, 16));
+  return Buffer.from(`${username}:${password}`.replace(/%([0-9a-f]{2})/gi, byte), "latin1");
 }
 
 /** A rule is `*`, a domain (with its subdomains) or an address, each with an optional port, or a CIDR range. */

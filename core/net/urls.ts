@@ -12,6 +12,14 @@ export function shownUrl(url: URL): string {
   return `${url.protocol}//${url.host}${url.pathname}`;
 }
 
+/** The same for text of any scheme, such as a setting. An SSH URL's user is no secret, but another's may be a token. */
+export function withoutUrlSecrets(text: string): string {
+  const [, scheme, rest = ""] = /^([a-z][a-z0-9+]*:\/\/)(.*)$/is.exec(text) ?? [];
+  if (!scheme) return text;
+  const user = /^(git\+)?ssh:/i.test(scheme) ? "$1@" : "";
+  return scheme + rest.replace(/^([^/:@?]*)[^/]*@/, user).replace(/\?[^#]*/, "");
+}
+
 /** Encodes all but RFC 3986's unreserved characters, as python-tuf does. */
 export function encodeSegment(segment: string): string {
   const encoded = (byte: number) => `%${byte.toString(16).toUpperCase().padStart(2, "0")}`;

@@ -1,6 +1,6 @@
 import { TufsealError } from "../errors.ts";
 import type { Host } from "../host.ts";
-import { isPlainRemote } from "../net/urls.ts";
+import { requireEncrypted } from "../net/plain-http.ts";
 import type { Settings } from "../schema/settings.ts";
 
 type HttpSettings = NonNullable<Settings["http"]>;
@@ -9,18 +9,12 @@ const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 /** These decide how a reply is framed, or which bytes it holds. */
 const RESERVED = /^(host|connection|content-length|transfer-encoding|accept-encoding|range)$/;
 
-/** The settings without anything that lets a client in. */
-export function withoutLogin({ ca_cert, timeout }: HttpSettings = {}): HttpSettings {
-  return { ca_cert, timeout };
-}
-
 /** The headers that let a client into a private repository at `url`, with lower-case names. */
 export function loginHeaders(http: HttpSettings, url: URL, host: Host): Record<string, string> {
   const headers = new Map<string, string>();
   const settings = new Map<string, string>();
   const add = (setting: string, name: string, value: string, scheme = "") => {
-    if (isPlainRemote(url))
-      throw new TufsealError("refused", `${setting} is not sent in the clear to ${url.host}: use https://`);
+    requireEncrypted(url, setting, { service: "http", allowed: http.plain_http });
     if (/[^ -~]/.test(value)) throw new TufsealError("usage", `${setting} must be one line of ASCII text`);
     const earlier = settings.get(name);
     if (earlier) throw new TufsealError("usage", `${earlier} and ${setting} both set the header ${name}: give one`);

@@ -2,12 +2,16 @@ import { hasCode, TufsealError } from "../errors.ts";
 import type { Host } from "../host.ts";
 import { HttpClient } from "../net/client.ts";
 import { gunzipped, saysGzip } from "../net/gzip.ts";
+import { requireEncrypted } from "../net/plain-http.ts";
 import { readBody, type StreamedReply, statusError } from "../net/reply.ts";
 import { encodeSegment, isPlainRemote, shownUrl } from "../net/urls.ts";
 import type { Settings } from "../schema/settings.ts";
 import { loginHeaders } from "./http-login.ts";
 import { parseLocation } from "./location.ts";
 import type { Source, StoredFile, StorePath } from "./store.ts";
+
+/** A shorter one is no credential, and masking it would blank common words out of a log. */
+const SHORTEST_SECRET_QUERY = 8;
 
 export interface HttpPlaces {
   /** The URL that has `metadata/` and `targets/` below it. */
@@ -35,6 +39,12 @@ export class HttpSource implements Source {
     if (trust?.tofu && metadataUrl && isPlainRemote(metadataUrl)) {
       const fix = "use https://, or pin the root with trust.root or trust.root_sha256";
       throw new TufsealError("untrusted", `trust on first use needs HTTPS, unlike ${shownUrl(metadataUrl)}: ${fix}`);
+    }
+    for (const url of this.#folders.values()) {
+      // A query may be a signature or a token.
+      if (!url.search) continue;
+      requireEncrypted(url, "a URL's query", { service: "http", allowed: http?.plain_http });
+      if (url.search.length > SHORTEST_SECRET_QUERY) host.emit({ type: "secret", value: url.search.slice(1) });
     }
     const own = baseUrl ?? metadataUrl ?? this.#folders.get("targets");
     if (own && http) this.#login = { origin: own.origin, headers: loginHeaders(http, own, host) };

@@ -1,7 +1,7 @@
 import { TufsealError } from "../errors.ts";
 import type { Host } from "../host.ts";
-import type { Settings } from "../schema/settings.ts";
-import { withoutLogin } from "./http-login.ts";
+import { fieldsOf, withoutSecrets } from "../schema/fields.ts";
+import { type Settings, settingsSchema } from "../schema/settings.ts";
 import { type Location, parseLocation } from "./location.ts";
 import { findingMetadata } from "./metadata-folder.ts";
 import type { Source, Store } from "./store.ts";
@@ -12,8 +12,8 @@ export async function openSource(settings: Settings, host: Host): Promise<Source
   const primary = await openPrimary(settings, host);
   if (mirrors.length === 0) return primary;
   const { MirroredSource } = await import("./mirrors.ts");
-  // A mirror is someone else's server: it gets none of the store's secrets.
-  const anonymous = { ...settings, http: withoutLogin(settings.http), git: undefined };
+  // A mirror is someone else's server: it gets none of the store's secrets. Only a bucket is on the store's own.
+  const anonymous = { ...withoutSecrets(fieldsOf(settingsSchema), settings), s3: settings.s3 };
   const others = await Promise.all(mirrors.map((mirror) => openReadable(mirror, anonymous, host)));
   return new MirroredSource(primary, others, host);
 }

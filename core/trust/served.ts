@@ -2,6 +2,7 @@ import { formatDuration } from "../duration.ts";
 import { messageOf } from "../errors.ts";
 import { digestOf } from "../metadata/envelope.ts";
 import { extensionOf } from "../metadata/extension.ts";
+import { withoutUrlSecrets } from "../net/urls.ts";
 import { openSource } from "../stores/open.ts";
 import { openRepository, type Reader } from "./open.ts";
 import type { Repository } from "./repository.ts";
@@ -24,16 +25,17 @@ export async function lagOf(reader: Reader, url: string, live: Timestamp, allowe
   const grace = `, and a cache may still be catching up (up to ${formatDuration(allowed)})`;
   const fix = ": check what copies or caches the store there";
 
+  const shown = withoutUrlSecrets(url);
   const served = await readAsConsumer(reader, url).catch(messageOf);
   if (typeof served === "string") {
-    return { message: `consumers cannot read ${url} (${served})${overdue ? fix : grace}`, stale: overdue };
+    return { message: `consumers cannot read ${shown} (${served})${overdue ? fix : grace}`, stale: overdue };
   }
   if (served.signed.version > live.signed.version || digestOf(served) === digestOf(live)) return undefined;
   // In a busy repository the store's timestamp is always young, so the age of the served one must count too.
   const stale = overdue || secondsLeft(served) < lifetime / 4;
   const { version, expires } = served.signed;
   const facts = `serves timestamp ${version}, which expires at ${expires}, while the store has ${live.signed.version}`;
-  return { message: stale ? `${url} is stale. It ${facts}${fix}` : `${url} ${facts}${grace}`, stale };
+  return { message: stale ? `${shown} is stale. It ${facts}${fix}` : `${shown} ${facts}${grace}`, stale };
 }
 
 /** From the pin, with no cache and no mirror to hide a fault. Expiry is left to the caller, who is about to renew. */

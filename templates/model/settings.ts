@@ -59,10 +59,24 @@ export async function jobSettings(config: Config, refuse: Refuse, warn: (text: s
     mirrors,
     parallel,
     trust,
-    vault: { address, namespace, mount, ca_cert: await certificate("vault"), tls_server_name, timeout, watermark },
-    s3: { endpoint, region, path_style, role_arn, single_writer },
-    git: { username: git.username, known_hosts: git.known_hosts, max_file_mib: git.max_file_mib },
-    http: { ca_cert: await certificate("http"), timeout: http.timeout },
+    vault: {
+      address,
+      namespace,
+      mount,
+      plain_http: vault.plain_http,
+      ca_cert: await certificate("vault"),
+      tls_server_name,
+      timeout,
+      watermark,
+    },
+    s3: { endpoint, region, path_style, role_arn, single_writer, plain_http: s3.plain_http },
+    git: {
+      username: git.username,
+      known_hosts: git.known_hosts,
+      max_file_mib: git.max_file_mib,
+      plain_http: git.plain_http,
+    },
+    http: { ca_cert: await certificate("http"), timeout: http.timeout, plain_http: http.plain_http },
     registry: { ca_cert: await certificate("registry") },
   };
 }

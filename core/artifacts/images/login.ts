@@ -1,8 +1,9 @@
 import { TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
 import type { HttpClient, HttpRequest } from "../../net/client.ts";
+import { requireEncrypted } from "../../net/plain-http.ts";
 import { type Reply, statusError } from "../../net/reply.ts";
-import { isLoopback, isPlainRemote, shownUrl } from "../../net/urls.ts";
+import { isLoopback, shownUrl } from "../../net/urls.ts";
 import { type Challenge, parseChallenges } from "./challenge.ts";
 import type { Credentials } from "./credentials.ts";
 import { errorText } from "./error-text.ts";
@@ -111,11 +112,7 @@ export class Login {
   }
 
   #checkEncrypted(url: URL): void {
-    if (!isPlainRemote(url) || this.#access.plainHttp) return;
-    throw new TufsealError(
-      "refused",
-      `a log-in is not sent to ${url.origin} unencrypted, unless registry.plain_http is set`,
-    );
+    requireEncrypted(url, "a log-in", { service: "registry", allowed: this.#access.plainHttp });
   }
 
   async #refusal(reply: Reply): Promise<TufsealError> {

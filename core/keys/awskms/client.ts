@@ -60,7 +60,7 @@ export class KmsClient {
       this.host.signal?.throwIfAborted();
       if (kms) return await unlessAborted(send(kms), this.host.signal);
     } catch (error) {
-      if (hasCode(error, "usage")) throw error;
+      if (hasCode(error, "usage", "refused")) throw error;
       const kind = error instanceof Error ? error.name : "";
       const said = `${kind.endsWith("Exception") ? `${kind}: ` : ""}${messageOf(error)}`;
       throw new KmsError(`${failed}: ${said.replace(/\p{Cc}+/gu, " ").slice(0, 500)}`, ABSENCES.get(kind));
@@ -101,7 +101,9 @@ export class KmsClient {
       const requestHandler = { ...agent, connectionTimeout: timeout, socketTimeout: timeout };
       return { region, endpoint: endpoint?.href, requestHandler };
     };
-    const credentials = await findCredentials(this.#login(), this.host, await reach("STS"));
+    const plain = { service: "kms", allowed: this.settings.kms?.plain_http } as const;
+    const recipient = { url: this.#endpoint("KMS"), plain };
+    const credentials = await findCredentials(this.#login(), this.host, await reach("STS"), recipient);
     return credentials && new KMS({ ...(await reach("KMS")), credentials, maxAttempts: ATTEMPTS, logger: SILENT });
   }
 }

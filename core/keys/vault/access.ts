@@ -5,6 +5,7 @@ import { messageOf, TufsealError } from "../../errors.ts";
 import type { Environment, Host } from "../../host.ts";
 import { type Access, Connections } from "../../net/connections.ts";
 import { certificatesAt } from "../../net/issuers.ts";
+import { parseProxy } from "../../net/proxy.ts";
 import type { VaultSettings } from "../../schema/settings.ts";
 import { readTextFile } from "../../text-file.ts";
 import { type Given, setting, variable } from "./environment.ts";
@@ -25,10 +26,11 @@ export async function openConnections(address: Address, settings: VaultSettings,
   return new Connections(host, issuers, { proxy, identity, serverName });
 }
 
-function proxyOf(env: Environment): URL | undefined {
+export function proxyOf(env: Environment): URL | undefined {
   const given = variable(env, "PROXY_ADDR") ?? variable(env, "HTTP_PROXY");
   if (!given) return undefined;
-  if (/^https?:\/\//i.test(given.value) && URL.canParse(given.value)) return new URL(given.value);
+  const proxy = /^https?:\/\//i.test(given.value) && parseProxy(given.value);
+  if (proxy) return proxy;
   throw new TufsealError("usage", `${given.from} must be an http:// or https:// URL: no other proxy is supported`);
 }
 

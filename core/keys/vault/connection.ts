@@ -1,7 +1,8 @@
 import nodeVault from "node-vault";
 import type { Host } from "../../host.ts";
-import { isPlainRemote } from "../../net/urls.ts";
+import { requireEncrypted } from "../../net/plain-http.ts";
 import type { VaultSettings } from "../../schema/settings.ts";
+import { proxyOf } from "./access.ts";
 import { headersOf } from "./headers.ts";
 import { ReadYourWrites } from "./read-your-writes.ts";
 import { type Method, Reply } from "./reply.ts";
@@ -46,13 +47,20 @@ export class Connection {
   readonly #headers: Record<string, string>;
   readonly #consistency = new ReadYourWrites();
   readonly #secrets = new Set<string>();
-  #warnOfPlainHttp: boolean;
+  readonly #requireEncrypted: (what: string) => void;
 
   constructor(address: Address, settings: VaultSettings, host: Host) {
     const namespace = namespaceOf(settings, host.env);
     this.#host = host;
     this.#server = namespace ? `${address.shown} (namespace ${namespace})` : address.shown;
-    this.#warnOfPlainHttp = isPlainRemote(new URL(address.base));
+    this.#requireEncrypted = (what) => {
+      const plain = { service: "vault", allowed: settings.plain_http } as const;
+      const server = new URL(address.base);
+      requireEncrypted(server, what, plain);
+      // Vault's own proxy setting also holds for a server on loopback.
+      const proxy = server.protocol === "http:" && !address.socket && proxyOf(host.env);
+      if (proxy) requireEncrypted(proxy, what, plain);
+    };
     this.#transport = new Transport(address, settings, host);
     this.#headers = headersOf(settings, host.env);
     for (const value of Object.values(this.#headers))
@@ -72,13 +80,9 @@ export class Connection {
 
   /** Any status is a reply. Throws only if there is none. */
   async send({ method, path, body, token, brief, readOnly, signal = this.#host.signal }: VaultRequest): Promise<Reply> {
-    if (this.#warnOfPlainHttp && (token || !brief)) {
-      this.#warnOfPlainHttp = false;
-      this.#host.emit({
-        type: "warning",
-        message: `Vault at ${this.#server} is plain HTTP: its token can be overheard`,
-      });
-    }
+    if (token) this.#requireEncrypted("the Vault token");
+    if (path.endsWith("/login")) this.#requireEncrypted("a log-in to Vault");
+    if (Object.keys(this.#headers).length > 0) this.#requireEncrypted("a header for Vault's gateway");
     const call = { method, path, server: this.#server, secrets: this.#secrets };
     const headers = token ? { "X-Vault-Token": token } : {};
     const writes = method !== "GET" && !readOnly;

@@ -2,7 +2,9 @@ import { writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { Environment, Host } from "../../host.ts";
 import { certificatesAt, trustedIssuers } from "../../net/issuers.ts";
+import { proxyFor } from "../../net/proxy.ts";
 import { timeoutMsOf } from "../../net/timeout.ts";
+import { isLoopback } from "../../net/urls.ts";
 import type { Settings } from "../../schema/settings.ts";
 import { Git } from "./command.ts";
 import type { Remote } from "./remote.ts";
@@ -66,6 +68,10 @@ export async function gitFor(remote: Remote, folder: string, settings: Settings,
     if (ssh) env.GIT_SSH_COMMAND = remote.trustsNewHost ? `${ssh} -o StrictHostKeyChecking=accept-new` : ssh;
   } else {
     config.push(["http.lowSpeedLimit", "1"], ["http.lowSpeedTime", String(Math.max(timeout, KEEP_ALIVE_SECONDS))]);
+    const url = URL.canParse(remote.url) ? new URL(remote.url) : undefined;
+    // Git would send what is meant for loopback to another machine's proxy.
+    if (url && isLoopback(url) && !proxyFor(url, host.env)) config.push(["remote.tufseal.proxy", ""]);
+    secrets.push(...[url?.password || url?.username, url?.search.slice(1)].flatMap((part) => part || []));
     const caCert = settings.http?.ca_cert;
     if (caCert || env.SSL_CERT_FILE || env.SSL_CERT_DIR)
       env.GIT_SSL_CAINFO = await caFile(remote, folder, caCert, host, env);

@@ -18,7 +18,7 @@ const BAD_BRANCH = /[\p{Cc} ~^:?*[\\]|\.\.|@\{|\/\/|^[-/.]|\/\.|[/.]$|\.lock(\/|
 const GIT_FOLDER = /^(\.git|git~1)[. ]*$/i;
 
 /** Reads `git+SCHEME://…#branch` or `…#branch:sub/folder`. No message quotes the URL, which may hold a password. */
-export function parseRemote(store: string): Remote {
+export function parseRemote(store: string, plainHttp = false): Remote {
   const [, address = "", fragment = ""] = /^git\+([^#]*)#?(.*)$/is.exec(store) ?? [];
   if (!URL.canParse(address)) refuse("is not a URL: write it as in git+ssh://git@example.com/org/repo.git#gh-pages");
   const url = new URL(address);
@@ -29,7 +29,9 @@ export function parseRemote(store: string): Remote {
     refuse("must hold no credentials and no query: give a token as `git.token`");
   if (protocol === "ssh:" && (!/^[^-]/.test(url.host) || url.username.startsWith("-")))
     refuse("needs a host, and neither it nor the user may start with -");
-  if (isPlainRemote(url)) refuse("may use git+http:// on loopback only: use git+https://");
+  // Even with no token, since git may bring a log-in of its own.
+  if (isPlainRemote(url) && !plainHttp)
+    refuse("may use git+http:// on loopback only: use git+https://, or set git.plain_http");
   if (protocol === "file:" && (url.host || !/^file:\/\//i.test(address)))
     refuse("needs an absolute path, as in git+file:///srv/updates.git#main");
 

@@ -16,7 +16,7 @@ import { checkRoomFor } from "./tree.ts";
 const GITHUB_FILE_MIB = 100;
 
 export async function openGitStore(url: string, settings: Settings, host: Host): Promise<Store> {
-  const remote = parseRemote(url);
+  const remote = parseRemote(url, settings.git?.plain_http);
   let scratch: Scratch | undefined;
   try {
     scratch = await makeScratch(host, "git");

@@ -113,11 +113,10 @@ export class Bucket {
     const { address, host } = this;
     const { s3 = {} } = this.settings;
     const { sts } = address;
-    const credentials = await findCredentials(s3, host, {
-      region: address.region,
-      endpoint: sts?.href,
-      requestHandler: await this.handlerFor(sts ?? new URL(`https://sts.${address.region}.amazonaws.com`)),
-    });
+    const requestHandler = await this.handlerFor(sts ?? new URL(`https://sts.${address.region}.amazonaws.com`));
+    const roles = { region: address.region, endpoint: sts?.href, requestHandler };
+    const plain = { service: "s3", allowed: s3.plain_http } as const;
+    const credentials = await findCredentials(s3, host, roles, { url: this.server, plain });
     const unsigned = {
       credentials: { accessKeyId: "anonymous", secretAccessKey: "anonymous" },
       signer: { sign: async <Request>(request: Request) => request },

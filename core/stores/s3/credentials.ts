@@ -1,6 +1,8 @@
+import type { Agent } from "node:http";
 import type { S3ClientConfig } from "@aws-sdk/client-s3";
 import { messageOf, TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
+import { type PlainHttp, refusingAgent, requireEncrypted } from "../../net/plain-http.ts";
 import type { Settings } from "../../schema/settings.ts";
 import { profileName } from "./profile.ts";
 
@@ -9,13 +11,38 @@ type Identity = Awaited<ReturnType<Provider>>;
 type S3Settings = NonNullable<Settings["s3"]>;
 
 /** How to reach STS. */
-export type StsConfig = Pick<S3ClientConfig, "requestHandler"> & { region: string; endpoint?: string };
+export interface StsConfig {
+  region: string;
+  endpoint?: string;
+  requestHandler: { httpAgent?: Agent; httpsAgent?: Agent; connectionTimeout: number; socketTimeout: number };
+}
+
+/** The server that the credentials are for. */
+export interface Recipient {
+  url: URL | undefined;
+  plain: PlainHttp;
+}
 
 const RENEW_WITHIN_MS = 5 * 60_000;
 const NONE_FOUND = "Could not load credentials from any providers";
 
 /** Undefined if there are none anywhere: a public bucket can still be read. */
-export async function findCredentials(s3: S3Settings, host: Host, sts: StsConfig): Promise<Provider | undefined> {
+export async function findCredentials(
+  s3: S3Settings,
+  host: Host,
+  sts: StsConfig,
+  { url, plain }: Recipient,
+): Promise<Provider | undefined> {
+  // The SDK may ask STS unbidden, as for a profile with a role. Its reply holds keys, whatever the request held.
+  const httpAgent = sts.endpoint && refusingAgent(new URL(sts.endpoint), "a request for a role's keys", plain);
+  const guarded = httpAgent ? { ...sts, requestHandler: { ...sts.requestHandler, httpAgent } } : sts;
+  const provider = await firstProvider(s3, host, guarded);
+  // A secret key only signs, and never travels.
+  if (url && (await provider?.())?.sessionToken) requireEncrypted(url, "an AWS session token", plain);
+  return provider;
+}
+
+async function firstProvider(s3: S3Settings, host: Host, sts: StsConfig): Promise<Provider | undefined> {
   const keys = keysOf(s3, host);
   if (s3.web_identity_token && !s3.role_arn)
     throw new TufsealError("usage", "`s3.web_identity_token` needs `s3.role_arn`");
@@ -67,6 +94,7 @@ async function providerOf(s3: S3Settings, keys: Identity | undefined, host: Host
     return sdk
       .fromWebToken({ roleArn, roleSessionName, webIdentityToken, clientConfig })()
       .catch((error) => {
+        if (error instanceof TufsealError) throw error;
         throw new Error(messageOf(error).replaceAll(webIdentityToken, "***"));
       });
   };
