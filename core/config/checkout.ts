@@ -1,7 +1,9 @@
+import { realpathSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { TufsealError } from "../errors.ts";
 import type { Host } from "../host.ts";
-import { Git } from "../stores/git/command.ts";
+import type { Git } from "../stores/git/command.ts";
+import { checkoutAround, gitInCheckout } from "../stores/git/work-tree.ts";
 
 /** The git commit that a config was read from. */
 export interface Checkout {
@@ -11,17 +13,16 @@ export interface Checkout {
 }
 
 export async function openCheckout(configFile: string, host: Host): Promise<Checkout> {
-  const inherited = Object.entries(host.env).filter(([name]) => !/^GIT_/i.test(name));
-  // A job's container often runs as another user than the one who owns its checkout.
-  const own = { GIT_CONFIG_COUNT: "1", GIT_CONFIG_KEY_0: "safe.directory", GIT_CONFIG_VALUE_0: "*" };
-  const fixed = { GIT_NO_REPLACE_OBJECTS: "1", GIT_NO_LAZY_FETCH: "1", GIT_LITERAL_PATHSPECS: "1", LC_ALL: "C" };
-  const git = new Git(dirname(configFile), { ...Object.fromEntries(inherited), ...own, ...fixed }, [], host.signal);
-  const name = basename(configFile);
+  const [folder, name] = [realpathSync(dirname(configFile)), basename(configFile)];
+  const unknown = (cause: string) => new TufsealError("usage", `cannot tell which commit ${name} is from: ${cause}`);
+  const top = checkoutAround(folder);
+  if (!top) throw unknown("it is not in a git checkout");
+  const git = gitInCheckout(top, folder, host);
 
-  const head = await git.attempt(["rev-parse", "--verify", "HEAD"]);
-  if (!head.ok) throw new TufsealError("usage", `cannot tell which commit ${name} is from: ${head.complaint}`);
+  const head = await git.attempt(["rev-parse", "--verify", "HEAD^{commit}"]);
+  if (!head.ok) throw unknown(head.complaint);
   const commit = head.output.trim();
-  if (await git.run(["--no-optional-locks", "status", "--porcelain", "--ignored", "--", name])) {
+  if (!(await isAsCommitted(git, name, commit))) {
     throw new TufsealError("refused", `${name} differs from the commit ${commit}: commit it first`);
   }
 
@@ -38,4 +39,12 @@ export async function openCheckout(configFile: string, host: Host): Promise<Chec
     );
   }
   return { commit, requireDescent };
+}
+
+/** By content: `git status` passes over a file that is marked as unchanged, and over what a link leads to. */
+async function isAsCommitted(git: Git, name: string, commit: string): Promise<boolean> {
+  const lookUp = ["cat-file", "--batch-check=%(objectname)", "--follow-symlinks"];
+  const committed = await git.run(lookUp, `${commit}:./${name}\n`);
+  const hash = (...flags: string[]) => git.run(["hash-object", ...flags, "--", name]);
+  return committed === (await hash("--no-filters")) || committed === (await hash());
 }
