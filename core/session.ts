@@ -5,6 +5,7 @@ import { isPinned, isSelfContained, usableOf, withVaultOrigin } from "./config/f
 import type { Layout } from "./config/layout.ts";
 import { keysOfRole } from "./config/layout.ts";
 import { resolveSettings } from "./config/locations.ts";
+import type { RegistryWork } from "./cosign/work.ts";
 import type { Environment, Host } from "./host.ts";
 import { isObject } from "./json.ts";
 import { kindsOf } from "./keys/kinds.ts";
@@ -32,6 +33,7 @@ export interface Session {
   readonly layout: Layout | undefined;
   /** Where the config says that consumers read the repository, fit to be shown. */
   readonly url?: string;
+  readonly registryWork: RegistryWork;
   /** The repository as consumers reach it, with its mirrors. */
   source(): Promise<Source>;
   /** The repository as publishers reach it. Refuses one that is read-only. */
@@ -104,6 +106,7 @@ export async function openSession(request: Settings, choice: ConfigChoice, host:
     layout: config?.layout,
     hasConfig: config !== undefined,
     url: url && withoutUrlSecrets(url),
+    registryWork: { changed: [], given: [], sweep: [] },
     source: once(() => openSource(settings, host)),
     store: once(() => openStore(settings, host)),
     keys: once(async () => {

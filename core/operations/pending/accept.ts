@@ -51,8 +51,7 @@ async function acceptChange(
   confirm: Confirm,
 ): Promise<ApproveResult> {
   const digests = offline.proposals.slice(-1).map(({ digest }) => digest);
-  if (digests.every((digest) => publishedProposals(live).has(digest)))
-    return { ...(await unchanged(publisher, live)), digests };
+  if (digests.every((digest) => publishedProposals(live).has(digest))) return acceptedBefore(publisher, live, digests);
   const queues = await PendingQueues.open(publisher, live);
   const chain = await validChain(new RoleOverlay(live), offline, publisher.host.now());
   await confirm(reviewOf("Accept", chain, publisher.keyring));
@@ -97,7 +96,7 @@ async function acceptRole(
   >;
   const digests = [digestOf(document)];
   const current = await overlay.latest(role);
-  if (current && digestOf(current) === digests[0]) return { ...(await unchanged(publisher, live)), digests };
+  if (current && digestOf(current) === digests[0]) return acceptedBefore(publisher, live, digests);
   const signedAs = extensionOf(document.signed).role ?? role;
   if (signedAs !== role) throw new TufsealError("refused", `${file} was signed as role ${signedAs}, not ${role}`);
 
@@ -107,4 +106,9 @@ async function acceptRole(
   const signed = await signChange(publisher, checked);
   await confirm(reviewOf(`Accept ${file}`, shown, publisher.keyring));
   return { ...(await commit(publisher, signed, { message: `Accept role ${role}` })), digests };
+}
+
+async function acceptedBefore(publisher: Publisher, live: Repository, digests: string[]): Promise<ApproveResult> {
+  publisher.session.registryWork.role = "targets";
+  return { ...(await unchanged(publisher, live)), digests };
 }

@@ -42,7 +42,7 @@ export async function approve(session: Session, input: Input<"approve">): Promis
   return replay(publisher, async () => {
     const live = await readLive(publisher);
     const done = expect && [...publishedProposals(live)].find((digest) => digest.startsWith(expect));
-    if (done && !input.export) return nothingToDo(publisher, live, [done]);
+    if (done && !input.export) return nothingToDo(publisher, live, [done], role);
     const queues = await PendingQueues.open(publisher, live);
     const found = matching(live, queues.reviewed, role, expect);
     const valid = found.filter(isValid);
@@ -54,7 +54,7 @@ export async function approve(session: Session, input: Input<"approve">): Promis
     if (input.export) return exportChange(live, valid, resolve(host.cwd, input.export));
 
     const chosen = await signable(publisher, live, valid, yes === true && !expect);
-    if (chosen.length === 0) return nothingToDo(publisher, live, []);
+    if (chosen.length === 0) return nothingToDo(publisher, live, [], role);
     if (expect && !input.with_earlier) refuseUnreviewed(keyring, chosen);
     const chain = withAncestors(queues.valid, chosen);
     await confirm(reviewOf("Approve", chain, keyring));
@@ -63,7 +63,13 @@ export async function approve(session: Session, input: Input<"approve">): Promis
   });
 }
 
-async function nothingToDo(publisher: Publisher, live: Repository, digests: string[]): Promise<ApproveResult> {
+async function nothingToDo(
+  publisher: Publisher,
+  live: Repository,
+  digests: string[],
+  role = "targets",
+): Promise<ApproveResult> {
+  publisher.session.registryWork.role = role;
   await publisher.host.beforeWrite?.({ outcome: "unchanged", targets: [] });
   return { ...(await unchanged(publisher, live)), digests };
 }
