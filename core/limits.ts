@@ -14,6 +14,9 @@ export const LIMITS = {
   /** Beyond the first `freeContainers` maps and lists, a file needs this many bytes for each. Real files have over 20. */
   bytesPerContainer: 16,
   freeContainers: 65_536,
+  /** In a file that carries changes, each value beyond the first `freeValues` needs this many bytes. */
+  bytesPerValue: 8,
+  freeValues: 1_000_000,
   rootRotations: 1024,
   /** Roles visited in one look-up, as in every other client. */
   rolesPerLookup: 32,

@@ -93,6 +93,8 @@ export interface WriteResult {
   /** The changes that this request parked or signed, and that still wait. */
   pending: Proposal[];
   state: State;
+  /** Why clients refuse the repository, although the write was done. It makes the command fail. */
+  problems?: string[];
 }
 
 export interface InitResult extends WriteResult {

@@ -42,7 +42,7 @@ export async function put(request: Request, folder: string): Promise<Step> {
   if (operation.name === "revoke") log(`warning: ${STILL_IN_HISTORY}`);
   if (operation.name === "apply" && "changes" in result && result.outcome === "parked")
     log(`warning: ${parkedConfigWarning(result)}`);
-  if ("problems" in result && result.problems.length > 0) throw new TufsealError("refused", result.problems.join("\n"));
+  if ("problems" in result && result.problems?.length) throw new TufsealError("refused", result.problems.join("\n"));
   const version = await versionAfter(operation, result, request).catch((error) => {
     throw new TufsealError("refused", `the put is done, but has no version to return: ${messageOf(error)}`);
   });

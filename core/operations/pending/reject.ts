@@ -1,10 +1,15 @@
 import { TufsealError } from "../../errors.ts";
-import { shortId } from "../../metadata/signatures.ts";
-import { openPublisher, replay } from "../../publish/job.ts";
+import { isExpired } from "../../metadata/documents.ts";
+import { extensionOf } from "../../metadata/extension.ts";
+import type { Rejection } from "../../metadata/rejections.ts";
+import { rootAuthority, shortId } from "../../metadata/signatures.ts";
+import { openPublisher, type Publisher, replay } from "../../publish/job.ts";
 import { DIGEST_DIGITS, expectedDigest, matching, noSuchProposal } from "../../publish/pending/choose.ts";
 import { PendingQueues } from "../../publish/pending/pending-queues.ts";
-import { isSigned, publishedProposals } from "../../publish/pending/review.ts";
+import { publishedProposals, type Reviewed } from "../../publish/pending/review.ts";
+import { rejectedProposals } from "../../publish/rules/rejected.ts";
 import { readLive } from "../../publish/state/live.ts";
+import { RoleOverlay } from "../../publish/state/role-overlay.ts";
 import type { RejectResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
@@ -22,17 +27,15 @@ export async function reject(session: Session, input: Input<"reject">): Promise<
     refusePublished(live, rejected ?? (expect ? [expect] : []));
     const queues = await PendingQueues.open(publisher, live);
     const found = matching(live, queues.reviewed, input.role, expect).filter(({ state }) => state !== "published");
-    if (expect && !rejected && found.length === 0) throw noSuchProposal(expect);
+    if (expect && !rejected && found.length === 0) {
+      // A job that runs again finds its work done.
+      rejected = [...rejectedProposals(live)].filter((digest) => digest.startsWith(expect));
+      if (rejected.length === 0) throw noSuchProposal(expect);
+    }
     const digests = rejected ?? found.map(({ digest }) => digest);
     rejected = digests;
-    queues.drop(found.filter(({ digest }) => digests.includes(digest)));
-    await queues.save(`Reject ${digests.map(shortId).join(", ")}`);
-    // A publisher that clears the queue writes the same bytes, so the swap alone does not tell.
-    refusePublished(await readLive(publisher), digests);
-    for (const { digest, queue } of queues.valid.filter((one) => digests.includes(one.digest) && isSigned(one))) {
-      const problem = `the change ${shortId(digest)} was fully signed, so it stays valid until role ${queue} has a new version`;
-      session.host.emit({ type: "warning", message: `${problem}: a running publisher may still take it` });
-    }
+    const chosen = found.filter(({ digest }) => digests.includes(digest));
+    await queues.reject(chosen, await recordsOf(publisher, live, chosen));
     for (const { digest, ancestors } of queues.valid) {
       if (digests.includes(digest) || !ancestors.some((one) => digests.includes(one.digest))) continue;
       const message = `the change ${shortId(digest)} built on a rejected one, so it is stale: run the job that made it again`;
@@ -40,6 +43,33 @@ export async function reject(session: Session, input: Input<"reject">): Promise<
     }
     return { rejected: digests };
   });
+}
+
+/** What the snapshot is to say of the changes. Throws if one of them needs that, and the keys are not at hand. */
+async function recordsOf({ keyring, host }: Publisher, live: Repository, chosen: readonly Reviewed[]) {
+  const overlay = new RoleOverlay(live);
+  const unexpired = chosen.flatMap(({ digest, documents }) => {
+    const bodies = [...(documents ?? [])].map(([role, { signed }]) => ({ role, signed }));
+    const [first] = bodies.toSorted((a, b) => Date.parse(a.signed.expires) - Date.parse(b.signed.expires));
+    if (!first || isExpired(first.signed, host.now())) return [];
+    const overtaken = bodies.some(({ role, signed }) => {
+      return overlay.versionOf(role) > (extensionOf(signed).previous?.version ?? 0);
+    });
+    return [{ proposal: digest, expires: first.signed.expires, overtaken }];
+  });
+  const open = unexpired.find(({ overtaken }) => !overtaken);
+  for (const role of unexpired.length > 0 ? (["snapshot", "timestamp"] as const) : []) {
+    const authority = rootAuthority(live.root.signed, role);
+    if (await keyring.holds(role, authority)) continue;
+    // A change whose role has moved on can never be published, so it may go without a record.
+    if (!open) return [];
+    const why = `the change ${shortId(open.proposal)} stays rejected only if the snapshot says so`;
+    throw new TufsealError(
+      "key",
+      `${why}, which takes the snapshot and timestamp keys, and ${keyring.noKey(role, authority).message}`,
+    );
+  }
+  return unexpired.map(({ proposal, expires }): Rejection => ({ proposal, expires }));
 }
 
 function refusePublished(live: Repository, digests: readonly string[]): void {

@@ -64,7 +64,7 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
   const result = await publish(publisher, drafter, { dryRun: input.dry_run });
   if (reason && revoked.length === 0) last?.warnings.add("this was revoked before, and keeps the reason given then");
   for (const message of last?.warnings ?? []) host.emit({ type: "warning", message });
-  return { ...result, revoked, problems: [...(last?.problems ?? [])] };
+  return { ...result, revoked, problems: [...(last?.problems ?? []), ...(result.problems ?? [])] };
 }
 
 async function noRelease(overlay: RoleOverlay, release: string, scope: Scope): Promise<TufsealError> {

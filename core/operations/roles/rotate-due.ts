@@ -78,7 +78,7 @@ export async function rotateDue(session: Session, { role, within, yes }: Input<"
     pending: results.flatMap(({ pending }) => pending),
     changes: results.flatMap(({ changes }) => changes),
     state: results.at(-1)?.state ?? stateOf(repository.timestamp),
-    problems,
+    problems: [...problems, ...(results.at(-1)?.problems ?? [])],
   };
 }
 

@@ -44,7 +44,10 @@ export function noSuchProposal(expect: string): TufsealError {
 }
 
 export function voidProposalError(proposal: Reviewed): TufsealError {
-  const { state, reason } = describeProposals([proposal])[0] ?? { state: "published", reason: "" };
+  const { state, reason } = describeProposals([proposal])[0] ?? {
+    state: proposal.state,
+    reason: "it can never be published again",
+  };
   return new TufsealError(
     state === "stale" ? "conflict" : "refused",
     `the change ${shortId(proposal.digest)} is ${state}: ${reason}`,

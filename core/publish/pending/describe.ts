@@ -13,11 +13,17 @@ import { isSigned, isValid, type Reviewed, type ValidProposal } from "./review.t
 
 /** The proposals that still wait, as users see them. */
 export function describeProposals(reviewed: readonly Reviewed[], keyring?: Keyring): Proposal[] {
+  const known = new Map<ValidProposal, Difference[]>();
+  const changesIn = (proposal: ValidProposal): Difference[] => {
+    const changes = known.get(proposal) ?? changesOf([proposal], keyring);
+    known.set(proposal, changes);
+    return changes;
+  };
   return reviewed.flatMap((proposal): Proposal[] => {
     const { digest, queue: role } = proposal;
-    if (isValid(proposal)) return [describeValid(proposal, keyring)];
+    if (isValid(proposal)) return [describeValid(proposal, changesIn, keyring)];
     const { state, problem } = proposal;
-    if (state === "published") return [];
+    if (state === "published" || state === "rejected") return [];
     const drop = `"tufseal reject --expect ${digest.slice(0, 16)}"`;
     const advice =
       state === "stale" ? `Run the job that made it again, and drop this one with ${drop}` : `Drop it with ${drop}`;
@@ -34,7 +40,11 @@ export function lostChanges(reviewed: readonly Reviewed[]): string[] {
   });
 }
 
-function describeValid(proposal: ValidProposal, keyring?: Keyring): Proposal {
+function describeValid(
+  proposal: ValidProposal,
+  changesIn: (one: ValidProposal) => Difference[],
+  keyring?: Keyring,
+): Proposal {
   const chain = [...proposal.ancestors, proposal];
   const needs = needsOf(proposal.roles, keyring);
   const missing = chain.find((link) => link.missing)?.missing;
@@ -44,15 +54,20 @@ function describeValid(proposal: ValidProposal, keyring?: Keyring): Proposal {
     reason = `waits for ${needs.flatMap(shortfall).join(" and ")}: a holder must run "tufseal approve"`;
   else if (unsigned) reason = `waits for the approval of ${shortId(unsigned.digest)}, which it builds on`;
   if (missing) reason = `${missing}: run the job that signed it again`;
+  const { displacedBy } = proposal;
+  if (displacedBy) {
+    const fate = `will go stale, since the change ${shortId(displacedBy)} to the same role is published first`;
+    reason = `${fate}: run its job again after that, or reject that change`;
+  }
   return {
     digest: proposal.digest,
     role: proposal.queue,
-    state: unsigned || missing ? "waiting" : "ready",
+    state: unsigned || missing || displacedBy ? "waiting" : "ready",
     reason,
     buildsOn: proposal.ancestors.map(({ digest }) => digest),
     releases: [...new Set(releasesOf(proposal).map(({ name }) => name))],
     // Approving it approves what it builds on, so that is shown too.
-    changes: changesOf(chain, keyring),
+    changes: chain.flatMap(changesIn),
     needs,
   };
 }

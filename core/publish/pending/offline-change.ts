@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { rename, rm, writeFile } from "node:fs/promises";
-import { messageOf, TufsealError } from "../../errors.ts";
+import { hasCode, messageOf, TufsealError } from "../../errors.ts";
 import { isObject } from "../../json.ts";
 import { LIMITS } from "../../limits.ts";
 import { sha256 } from "../../metadata/canonical.ts";
@@ -13,6 +13,7 @@ import type { Repository } from "../../trust/repository.ts";
 import { entryChanges } from "../differences/effect.ts";
 import { claimedBy, readGraph } from "../state/graph.ts";
 import { RoleOverlay } from "../state/role-overlay.ts";
+import { parseChangeJson } from "./change-json.ts";
 import { decodeProposal, encodeProposal, type Parked } from "./proposal.ts";
 import type { ValidProposal } from "./review.ts";
 
@@ -59,9 +60,11 @@ export async function offlineChangeOf(live: Repository, proposal: ValidProposal)
 export function sourceOf({ files }: OfflineChange, location: string): Source {
   return {
     location,
-    async read(path) {
+    async read(path, maxBytes) {
       const text = Object.hasOwn(files, path) ? files[path] : undefined;
-      return text === undefined ? undefined : { bytes: Buffer.from(text), tag: sha256(text) };
+      if (text === undefined) return undefined;
+      if (Buffer.byteLength(text) <= maxBytes) return { bytes: Buffer.from(text), tag: sha256(text) };
+      throw new TufsealError("limit", `${path} in ${location} is over the limit of ${maxBytes} bytes`);
     },
     download: async () => undefined,
     close: async () => {},
@@ -73,8 +76,9 @@ export async function readOfflineChange(file: string): Promise<OfflineChange | s
   const text = await readTextFile(file, "the change", LIMITS.metadataBytes);
   let stored: unknown;
   try {
-    stored = JSON.parse(text);
-  } catch {
+    stored = parseChangeJson(Buffer.from(text), file);
+  } catch (error) {
+    if (!hasCode(error, "malformed")) throw error;
     throw new TufsealError("malformed", `${file} is not JSON: give a file that "tufseal approve --export" wrote`);
   }
   if (!isObject(stored) || stored.kind !== KIND) return text;
@@ -84,6 +88,8 @@ export async function readOfflineChange(file: string): Promise<OfflineChange | s
   try {
     if (typeof role !== "string" || !Array.isArray(proposals) || !proposals.length || !texts)
       throw new Error("a part is missing");
+    if (proposals.length > LIMITS.proposalsPerRole)
+      throw new Error(`it holds over the limit of ${LIMITS.proposalsPerRole} changes`);
     return { role, proposals: proposals.map(decodeProposal), files: files as Record<string, string> };
   } catch (error) {
     throw new TufsealError("malformed", `${file} is damaged (${messageOf(error)}): export the change again`);

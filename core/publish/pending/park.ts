@@ -10,6 +10,7 @@ import { announce, type Basis, candidateOf, type Draft, type Drafter, nextRoles,
 import { findFreeVersion, type Publisher } from "../job.ts";
 import { inspectFor } from "../rules/check.ts";
 import { refuse } from "../rules/refuse.ts";
+import { rejectedProposals } from "../rules/rejected.ts";
 import { brokenLink } from "../rules/versions.ts";
 import type { RoleDraft } from "../state/required-signers.ts";
 import { binding } from "../state/required-signers.ts";
@@ -107,6 +108,8 @@ async function proposedRoles(publisher: Publisher, overlay: RoleOverlay, draft: 
   const { effectDigest: effect } = await inspectFor(publisher, overlay, candidateOf(draft, roles));
   await draft.confirm?.();
   const top = roles.find(({ role }) => role === "root") ?? roles.find(({ role }) => role === "targets");
+  // A change that is made again at once must not have the digest of the one that was rejected.
+  const afterRejection = rejectedProposals(overlay.live).size > 0 ? overlay.live?.snapshot.signed.version : undefined;
   return propose(roles, (role) => {
     const threshold = Math.max(...binding(role).map(({ authority }) => authority.threshold));
     const intent = {
@@ -114,6 +117,7 @@ async function proposedRoles(publisher: Publisher, overlay: RoleOverlay, draft: 
       effect,
       threshold,
       restore: draft.allow?.restore || undefined,
+      snapshot: afterRejection,
     };
     return { intent, online: role === top ? draft.online?.lifetimes : undefined };
   });

@@ -1,5 +1,6 @@
 import { hasCode, messageOf } from "../../errors.ts";
 import type { Root } from "../../metadata/documents.ts";
+import type { Rejection } from "../../metadata/rejections.ts";
 import { shortId } from "../../metadata/signatures.ts";
 import type { WriteResult } from "../../results.ts";
 import type { Repository } from "../../trust/repository.ts";
@@ -11,15 +12,16 @@ import type { Candidate } from "../rules/change.ts";
 import { check } from "../rules/check.ts";
 import { inspect } from "../rules/inspect.ts";
 import { brokenLink } from "../rules/versions.ts";
+import { readLive } from "../state/live.ts";
 import { canSatisfy, onlineSigners } from "../state/required-signers.ts";
 import { isRoleFault, RoleOverlay } from "../state/role-overlay.ts";
 import { stateOf } from "../state/watermark.ts";
-import { describeProposals, releasesOf } from "./describe.ts";
+import { describeProposals, lostChanges, releasesOf } from "./describe.ts";
 import { altersSigners, inOrderOfPriority, removes } from "./priority.ts";
 import { type Parked, parkedOf } from "./proposal.ts";
 import { type Queue, writeQueue } from "./queue.ts";
 import { readRelatedQueues } from "./read.ts";
-import { isSigned, isValid, type Reviewed, review, type ValidProposal } from "./review.ts";
+import { isSettled, isSigned, isValid, type Reviewed, review, type ValidProposal } from "./review.ts";
 
 /** Placements kept in the snapshot for one proposal; a change that moves targets brings in old releases. */
 const PLACED_RELEASES = 16;
@@ -49,8 +51,8 @@ export class PendingQueues {
     return this.reviewed.filter(isValid);
   }
 
-  async review(): Promise<void> {
-    this.reviewed = await review(new RoleOverlay(this.live), this.queues, this.publisher.host.now());
+  async review(live = this.live): Promise<void> {
+    this.reviewed = await review(new RoleOverlay(live), this.queues, this.publisher.host.now());
   }
 
   /** Adds a proposal to the roles' queues, or puts it in place of the one with its digest. */
@@ -104,7 +106,34 @@ export class PendingQueues {
     // Signatures that do not go out with this publish must not depend on the tidying after it.
     if (waiting.length > 0 && !(await this.writeQueues(false))) throw new Superseded();
     if (first.length > 0) return this.publishFirst(first);
-    return { ...(await this.countersign(ready)), pending: this.describe(waiting) };
+    const result = await this.countersign(ready);
+    const before = new Set(this.valid.flatMap((one) => (ready.includes(one) ? [] : one.digest)));
+    if (before.size === 0) return result;
+    // What was published may have made the rest stale.
+    await this.review(await readLive(this.publisher));
+    const madeStale = this.reviewed.filter((one) => before.has(one.digest) && one.state === "stale");
+    for (const { digest, role, reason } of describeProposals(madeStale)) {
+      const message = `this made the change ${shortId(digest)} to role ${role} stale: ${reason}`;
+      if (!waiting.includes(digest)) this.publisher.host.emit({ type: "warning", message });
+    }
+    const problems = [
+      ...(result.problems ?? []),
+      ...lostChanges(madeStale.filter((one) => waiting.includes(one.digest))),
+    ];
+    return { ...result, pending: this.describe(waiting), ...(problems.length > 0 && { problems }) };
+  }
+
+  /** Drops the proposals, and has the snapshot name those that are `recorded`, so that no copy of them is published. */
+  async reject(proposals: readonly Reviewed[], recorded: readonly Rejection[]): Promise<void> {
+    const { publisher, live } = this;
+    const message = `Reject ${proposals.map(({ digest }) => shortId(digest)).join(", ")}`;
+    if (recorded.length === 0) {
+      this.drop(proposals);
+      return void (await this.save(message));
+    }
+    const online = { renewSnapshot: true, rejected: recorded };
+    const checked = await check(publisher, new RoleOverlay(live), { candidates: [], online });
+    await commit(publisher, await signChange(publisher, checked), { message, afterSwap: () => this.clear(proposals) });
   }
 
   private describe(digests: readonly string[]): WriteResult["pending"] {
@@ -164,19 +193,19 @@ export class PendingQueues {
     throw new Superseded();
   }
 
-  /** The snapshot names what was published, so a queue that cannot be cleared now misleads nobody. */
-  private async clear(proposals: readonly ValidProposal[]): Promise<void> {
+  /** The snapshot names what was published or rejected, so a queue that cannot be cleared now misleads nobody. */
+  private async clear(proposals: readonly Reviewed[]): Promise<void> {
     this.drop(proposals);
     await this.writeQueues(true).catch((error: unknown) => {
       this.publisher.host.emit({
         type: "warning",
-        message: `published, but pending/ was not cleared: ${messageOf(error)}`,
+        message: `the repository has the change, but pending/ was not cleared: ${messageOf(error)}`,
       });
     });
   }
 
   private async writeQueues(tidy: boolean): Promise<boolean> {
-    if (tidy) this.drop(this.reviewed.filter(({ state }) => state === "published"));
+    if (tidy) this.drop(this.reviewed.filter(isSettled));
     let written = true;
     for (const queue of this.edited) written = (await writeQueue(this.publisher.store, queue)) && written;
     this.edited.clear();

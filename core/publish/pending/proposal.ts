@@ -1,5 +1,6 @@
 import { TufsealError } from "../../errors.ts";
 import { isObject } from "../../json.ts";
+import { LIMITS } from "../../limits.ts";
 import { canonical, sha256 } from "../../metadata/canonical.ts";
 import type { Root, Targets } from "../../metadata/documents.ts";
 import { parseDocument, unsignedDocument } from "../../metadata/envelope.ts";
@@ -73,8 +74,12 @@ export function encodeProposal({ digest, documents }: Parked): unknown {
 export function decodeProposal(stored: unknown): Parked {
   const files = Object.entries(isObject(stored) && isObject(stored.roles) ? stored.roles : {});
   if (files.length === 0) throw new TufsealError("malformed", "it holds no role");
+  if (files.length > LIMITS.rolesPerListing)
+    throw new TufsealError("limit", `it holds over the limit of ${LIMITS.rolesPerListing} roles`);
   const parked = parkedOf(
     files.map(([role, text]) => {
+      if (role === "root" && String(text).length > LIMITS.rootBytes)
+        throw new TufsealError("limit", `its root is over the limit of ${LIMITS.rootBytes} bytes`);
       return {
         role,
         document: parseDocument(Buffer.from(String(text)), role === "root" ? "root" : "targets", `role ${role}`),

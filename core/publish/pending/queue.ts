@@ -5,24 +5,32 @@ import { LIMITS } from "../../limits.ts";
 import { sha256 } from "../../metadata/canonical.ts";
 import { FORMAT } from "../../metadata/extension.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
-import type { Source, Store } from "../../stores/store.ts";
+import type { Source, Store, StoredFile } from "../../stores/store.ts";
+import { checkChangeJson, parseChangeJson } from "./change-json.ts";
 import { decodeProposal, encodeProposal, type Parked } from "./proposal.ts";
+
+/** A larger file that cannot be read is not carried along beside new proposals. */
+const MOST_KEPT_BYTES = 1024 * 1024;
+const MOST_PROBLEM_LENGTH = 500;
 
 /** Something in `pending/` that is no proposal. It stays as it is until someone rejects it. */
 export interface Unreadable {
   digest: string;
   problem: string;
-  stored: unknown;
+  /** Absent for a whole file that is too large to keep. */
+  stored?: unknown;
 }
 
 /** One role's waiting changes, oldest first: the file `pending/<role>.json`. Untrusted. */
 export interface Queue {
   role: string;
   tag: string | undefined;
+  /** The file was not read, so it has no tag to be replaced by. */
+  overLimit?: boolean;
   entries: (Parked | Unreadable)[];
 }
 
-function queuePath(role: string): string {
+export function queuePath(role: string): string {
   return `pending/${encodeURIComponent(role)}.json`;
 }
 
@@ -44,31 +52,31 @@ export async function anyWaiting(source: Source, roles: readonly string[]): Prom
 
 async function readQueue(source: Source, role: string): Promise<Queue> {
   const path = queuePath(role);
-  const unreadable = (stored: unknown, problem: string): Unreadable => {
+  const unreadable = (stored: unknown, error: unknown): Unreadable => {
+    const problem = `${path} cannot be read: ${messageOf(error).slice(0, MOST_PROBLEM_LENGTH)}`;
     return { digest: sha256(`${path}\n${JSON.stringify(stored)}`), problem, stored };
   };
-  let tag: string | undefined;
-  let text = "";
+  let file: StoredFile | undefined;
   try {
-    const file = await source.read(path, LIMITS.metadataBytes);
-    if (!file) return { role, tag, entries: [] };
-    [tag, text] = [file.tag, file.bytes.toString()];
-    const entries = storedProposals(text).map((stored) => {
+    file = await source.read(path, LIMITS.metadataBytes);
+    if (!file) return { role, tag: undefined, entries: [] };
+    const entries = storedProposals(file.bytes).map((stored) => {
       try {
         return decodeProposal(stored);
       } catch (error) {
-        return unreadable(stored, messageOf(error));
+        return unreadable(stored, error);
       }
     });
-    return { role, tag, entries };
+    return { role, tag: file.tag, entries };
   } catch (error) {
-    if (hasCode(error, "store")) throw error;
-    return { role, tag, entries: [unreadable(text, `${path} cannot be read: ${messageOf(error)}`)] };
+    if (!file && !hasCode(error, "limit", "malformed", "refused")) throw error;
+    const kept = file && file.bytes.length <= MOST_KEPT_BYTES ? file.bytes.toString() : undefined;
+    return { role, tag: file?.tag, overLimit: !file, entries: [unreadable(kept, error)] };
   }
 }
 
-function storedProposals(text: string): unknown[] {
-  const file: unknown = JSON.parse(text);
+function storedProposals(bytes: Buffer): unknown[] {
+  const file = parseChangeJson(bytes, "it");
   if (isObject(file) && file.signed) {
     throw new TufsealError("refused", `it is a bare role file, which comes in only through "tufseal accept FILE"`);
   }
@@ -76,7 +84,6 @@ function storedProposals(text: string): unknown[] {
     throw new TufsealError("unsupported", `it is not a list of proposals in format ${FORMAT}`);
   }
   checkCount(file.proposals.length);
-  for (const stored of file.proposals) JSON.stringify(stored);
   return file.proposals;
 }
 
@@ -87,12 +94,21 @@ function checkCount(count: number): void {
 }
 
 /** False if the queue is no longer the one that was read. */
-export function writeQueue(store: Store, { role, tag, entries }: Queue): Promise<boolean> {
+export async function writeQueue(store: Store, { role, tag, overLimit, entries }: Queue): Promise<boolean> {
   checkCount(entries.length);
-  const proposals = entries.map((entry) => ("stored" in entry ? entry.stored : encodeProposal(entry)));
+  const proposals = entries.map((entry) => {
+    if (!("problem" in entry)) return encodeProposal(entry);
+    if (entry.stored !== undefined) return entry.stored;
+    throw new TufsealError("refused", `${entry.problem}. Restore it, or remove it with "tufseal reject ${role}"`);
+  });
+  if (overLimit) {
+    await store.remove([queuePath(role)]);
+    return true;
+  }
   const bytes = Buffer.from(`${JSON.stringify({ format: FORMAT, proposals })}\n`);
   if (bytes.length > LIMITS.metadataBytes) {
     throw new TufsealError("limit", `the changes that wait for role ${role} are too large: publish or reject some`);
   }
+  checkChangeJson(bytes, `with this change, ${queuePath(role)}`);
   return store.swap(queuePath(role), bytes, tag);
 }

@@ -11,12 +11,14 @@ import { reuseRoleFile } from "../commit/role-files.ts";
 import { differences } from "../differences/index.ts";
 import { type Inspection, inspect } from "../rules/inspect.ts";
 import { refuse } from "../rules/refuse.ts";
+import { rejectedProposals } from "../rules/rejected.ts";
 import { missingArtifact } from "../rules/stored.ts";
 import { checkDescent, checkSize } from "../rules/versions.ts";
 import type { DelegationGraph } from "../state/graph.ts";
 import { isSatisfied, type RoleDraft, withValidSignatures } from "../state/required-signers.ts";
-import { documentsOf, isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
+import { type Documents, documentsOf, isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
 import { isLostChange } from "./lost.ts";
+import { inOrderOfPriority } from "./priority.ts";
 import type { Parked } from "./proposal.ts";
 import { queuesFor } from "./proposal.ts";
 import type { Queue, Unreadable } from "./queue.ts";
@@ -34,17 +36,23 @@ export interface ValidProposal extends Parked, Inspection {
   endorsed: boolean;
   /** Why it cannot be published as it is, although signing again would mend that. */
   missing?: string;
+  /** The digest of a fully signed change to the same role, which the publisher takes first. */
+  displacedBy?: string;
+  /** The roles as it leaves them. */
+  after: RoleOverlay;
 }
 
 /** One that will not be published, or not again. */
 export interface VoidProposal {
-  state: "stale" | "invalid" | "published";
+  state: "stale" | "invalid" | "published" | "rejected";
   digest: string;
   queue: string;
   queues: string[];
   problem: string;
   /** It had all its signatures and has not been made again, so someone believes that it will be published. */
   lost?: boolean;
+  /** For a stale one. */
+  documents?: Documents;
 }
 
 export type Reviewed = ValidProposal | VoidProposal;
@@ -62,8 +70,18 @@ export function isValid(proposal: Reviewed): proposal is ValidProposal {
   return proposal.state === "valid";
 }
 
+/** Whether it is settled for good, and only lies in `pending/` because it was not cleared or was put back. */
+export function isSettled({ state }: Reviewed): boolean {
+  return state === "published" || state === "rejected";
+}
+
+/** Each later change asks about all that it builds on. */
+const signedProposals = new WeakMap<readonly RoleDraft[], boolean>();
+
 export function isSigned({ roles }: ValidProposal): boolean {
-  return roles.every((role) => isSatisfied(role, role.document));
+  const signed = signedProposals.get(roles) ?? roles.every((role) => isSatisfied(role, role.document));
+  signedProposals.set(roles, signed);
+  return signed;
 }
 
 /** Judges everything in the queues against the live roles, each after what it builds on. A bad one affects no other. */
@@ -90,6 +108,7 @@ export async function review(
       versions.set(digestOf(document), [document, digest]);
   }
   const published = publishedProposals(live.live);
+  const rejected = rejectedProposals(live.live);
   const reviewed = new Map<string, Reviewed>();
 
   const visit = async (digest: string): Promise<void> => {
@@ -100,6 +119,8 @@ export async function review(
     if ("problem" in entry) return void reviewed.set(digest, { ...place, state: "invalid", problem: entry.problem });
     if (published.has(digest))
       return void reviewed.set(digest, { ...place, state: "published", problem: "it has been published" });
+    if (rejected.has(digest))
+      return void reviewed.set(digest, { ...place, state: "rejected", problem: "it has been rejected" });
 
     const parents = [...entry.documents.values()].flatMap(
       ({ signed }) => versions.get(extensionOf(signed).previous?.sha256)?.[1] ?? [],
@@ -126,11 +147,28 @@ export async function review(
       const stale = wasValid || hasCode(error, "conflict", "expired");
       const lost =
         stale && (await isLostChange(live, copies.entries as Parked[], (sha256) => versions.get(sha256)?.[0]));
-      reviewed.set(digest, { ...place, state: stale ? "stale" : "invalid", problem: messageOf(error), lost });
+      const how = stale
+        ? ({ state: "stale", lost, documents: entry.documents } as const)
+        : ({ state: "invalid" } as const);
+      reviewed.set(digest, { ...place, ...how, problem: messageOf(error) });
     }
   };
   for (const digest of all.keys()) await visit(digest);
+  markDisplaced([...reviewed.values()].filter(isValid));
   return [...reviewed.values()];
+}
+
+/** Of two fully signed successors to one version of a role, only the first will be published. */
+function markDisplaced(proposals: readonly ValidProposal[]): void {
+  const successors = new Map<string, string>();
+  for (const proposal of inOrderOfPriority(proposals)) {
+    const { digest, documents, ancestors } = proposal;
+    const versions = [...documents].map(([role, { signed }]) => `${role} ${extensionOf(signed).previous?.sha256}`);
+    const rivals = [...ancestors.map((one) => one.displacedBy), ...versions.map((one) => successors.get(one))];
+    proposal.displacedBy = rivals.find(Boolean);
+    if (proposal.displacedBy || ![...ancestors, proposal].every((one) => isSigned(one) && !one.missing)) continue;
+    for (const version of versions) successors.set(version, digest);
+  }
 }
 
 /** Judges the last of an offline file's proposals. */
@@ -147,8 +185,10 @@ export function publishedProposals(live: Repository | undefined): Set<string> {
 async function judge(live: RoleOverlay, copies: Copies, ancestors: ValidProposal[], now: Date): Promise<ValidProposal> {
   const entries = copies.entries as [Parked, ...Parked[]];
   const [{ digest, documents }] = entries;
-  let overlay = live;
-  for (const ancestor of ancestors) {
+  // Where one parent builds on all the rest, their links were checked when it was judged.
+  const parent = ancestors.find((one) => one.ancestors.length === ancestors.length - 1);
+  let overlay = parent?.after ?? live;
+  for (const ancestor of parent ? [] : ancestors) {
     await checkDescent(overlay, { origin: "proposal", documents: ancestor.documents });
     overlay = overlay.with(ancestor.documents);
   }
@@ -174,7 +214,8 @@ async function judge(live: RoleOverlay, copies: Copies, ancestors: ValidProposal
   const missing = live.live && (await missingArtifact(live.live, inspection));
   const queues = [...new Set([...found.filter((role) => role !== ANY_QUEUE), ...queuesFor(roles, changesTrust)])];
   const place = { digest, queue: queues[0] as string, queues, ancestors };
-  return { ...inspection, ...place, state: "valid", documents: documentsOf(roles), roles, endorsed, missing };
+  const own = { documents: documentsOf(roles), roles, after: overlay.with(documentsOf(roles)) };
+  return { ...inspection, ...place, ...own, state: "valid", endorsed, missing };
 }
 
 /** The valid signatures of all the copies, and nothing else. */

@@ -1,4 +1,5 @@
 import { hasCode, TufsealError } from "../../errors.ts";
+import { LIMITS } from "../../limits.ts";
 import { sha256 } from "../../metadata/canonical.ts";
 import type { Document, Root } from "../../metadata/documents.ts";
 import { parseDocument } from "../../metadata/envelope.ts";
@@ -71,7 +72,7 @@ async function overlayOf(
   file: string,
 ): Promise<{ overlay: RoleOverlay; caution?: string }> {
   const source = sourceOf(offline, file);
-  const first = await source.read(rolePath("root", 1), Infinity);
+  const first = await source.read(rolePath("root", 1), LIMITS.rootBytes);
   const now = host.now();
   const pin = await openPin(settings.trust, now).catch((error: unknown) => {
     if (!hasCode(error, "untrusted")) throw error;

@@ -1,5 +1,6 @@
 import type { Snapshot } from "../../metadata/documents.ts";
 import type { Countersigned, Extension } from "../../metadata/extension.ts";
+import type { Rejection } from "../../metadata/rejections.ts";
 import type { RequiredSigners } from "../state/required-signers.ts";
 import type { Documents } from "../state/role-overlay.ts";
 
@@ -43,5 +44,7 @@ export interface OnlineChange {
   stamp?: Pick<Extension, "sweep" | "recovered" | "config_commit">;
   /** Roles that the snapshot lists although nothing delegates to them. */
   alsoListed?: Snapshot["meta"];
+  /** Waiting changes that the snapshot is to name as rejected. */
+  rejected?: readonly Rejection[];
   countersigned?: Omit<Countersigned, "at">[];
 }

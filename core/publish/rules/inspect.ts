@@ -22,6 +22,7 @@ import { checkDelegations } from "./delegations.ts";
 import { checkEntryEffect, checkSignedEffect, checkUnsignedEffect, unintendedEffects } from "./effects.ts";
 import { checkContent, checkForm } from "./form.ts";
 import { refuse } from "./refuse.ts";
+import { checkNotRejected } from "./rejected.ts";
 import { checkIndexes } from "./release-index.ts";
 import { checkDescent, checkSuccessor } from "./versions.ts";
 import { checkNotWithdrawn, checkOriginalsStand } from "./withdrawn.ts";
@@ -43,6 +44,7 @@ export interface Inspection {
 /** Applies every rule that depends on the roles alone, and not on signatures or the store. */
 export async function inspect(before: RoleOverlay, candidate: Candidate, now: Date): Promise<Inspection> {
   const { origin, documents, allow = {} } = candidate;
+  if (origin !== "command") checkNotRejected(before.live, documents);
   await checkDescent(before, candidate);
   const after = before.with(documents);
   const known = candidate.signers ? undefined : await readGraph(before);

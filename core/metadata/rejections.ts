@@ -1,0 +1,25 @@
+import type { JsonObject } from "../json.ts";
+import type { Snapshot } from "./documents.ts";
+import { EXTENSION, withExtension } from "./extension.ts";
+import { asList, asObject, asText } from "./lenient.ts";
+
+/** A waiting change that must never be published. */
+export interface Rejection extends JsonObject {
+  proposal: string;
+  /** When the first of its roles does. */
+  expires: string;
+}
+
+export function rejectionsOf(snapshot: Snapshot): Rejection[] {
+  const read = ({ proposal, expires }: JsonObject) => ({
+    proposal: asText(proposal) ?? "",
+    expires: asText(expires) ?? "",
+  });
+  return asList(asObject(snapshot[EXTENSION]).rejected, read) ?? [];
+}
+
+/** Adds these, and leaves out each change that has expired, which no job publishes anyway. */
+export function withRejections(snapshot: Snapshot, added: readonly Rejection[], now: Date): Snapshot {
+  const rejected = [...rejectionsOf(snapshot), ...added].filter(({ expires }) => Date.parse(expires) > now.getTime());
+  return withExtension(snapshot, { rejected: rejected.length > 0 ? rejected : undefined });
+}
