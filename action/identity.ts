@@ -1,5 +1,6 @@
 import { getIDToken } from "@actions/core";
 import { messageOf, TufsealError } from "../core/index.ts";
+import { retried } from "./github.ts";
 
 /** The job's OIDC token, which the toolkit masks. */
 export async function identityToken(audience: string | undefined): Promise<string> {
@@ -9,9 +10,13 @@ export async function identityToken(audience: string | undefined): Promise<strin
       "this job has no identity token: give it `permissions: id-token: write`. A pull request from a fork never gets one, but can plan with `base_config`.",
     );
   }
-  return getIDToken(audience).catch((error) => {
-    throw new TufsealError("store", `GitHub gave no identity token: ${messageOf(error).replace(/\s+/g, " ")}`);
-  });
+  return retried("get this job's identity token", () =>
+    getIDToken(audience).catch((error) => {
+      // The toolkit gives the status only in its message.
+      const message = messageOf(error).replace(/\s+/g, " ");
+      throw Object.assign(new Error(message), { status: Number(/Error Code : (\d+)/.exec(message)?.[1]) || undefined });
+    }),
+  );
 }
 
 /** The job's token goes to the workflow's own repository, and nowhere else. */

@@ -3,6 +3,8 @@ import { connect, type GitHub, retried } from "./github.ts";
 import { log } from "./log.ts";
 
 const NEEDS = "(the job needs `actions: read`)";
+const PAID_PLAN =
+  'A private repository has them only on GitHub Enterprise: without it, let a key holder run "tufseal approve" instead';
 const OR_ALONE = "To sign without a second person, set the project's github.auto_approve, or drop with.reviewed_in.";
 
 /**
@@ -36,7 +38,7 @@ async function requireRules({ octokit, repo }: GitHub, name: string): Promise<vo
   const rule = data.protection_rules?.find(({ type }) => type === "required_reviewers");
   const where = "in the repository's settings";
   if (!rule || !("reviewers" in rule) || !rule.reviewers?.length) {
-    refuse(`the environment ${name} has no required reviewers: add them ${where}`);
+    refuse(`the environment ${name} has no required reviewers: add them ${where}. ${PAID_PLAN}`);
   }
   if (!rule.prevent_self_review) {
     refuse(`the environment ${name} lets people review their own runs: turn on "Prevent self-review" ${where}`);

@@ -3,7 +3,7 @@ import { hasCode, loadTemplate } from "../core/index.ts";
 import { IDENTITY } from "./concourse/parts.ts";
 import type { Project } from "./model/project.ts";
 import type { Site } from "./model/site.ts";
-import type { Platform } from "./model/text.ts";
+import { OLD_VARIABLE, type Platform } from "./model/text.ts";
 import { withName, withTemplate } from "./output/merge.ts";
 import { type Fields, isFields } from "./output/yaml.ts";
 
@@ -46,14 +46,15 @@ export class Additions {
     if (!written) return undefined;
     const place = [platform, "template"];
     const file = resolve(dirname(this.#site.config.file), withName(written, project.name));
-    if (!this.#templates.has(file)) {
-      const loaded = await loadTemplate(file).catch((error: unknown) => {
+    const key = `${platform} ${file}`;
+    if (!this.#templates.has(key)) {
+      const loaded = await loadTemplate(file, platform).catch((error: unknown) => {
         if (hasCode(error, "not-found")) project.refuse(place, `is not valid: ${error.message}`);
         throw error;
       });
-      this.#templates.set(file, loaded);
+      this.#templates.set(key, loaded);
     }
-    const template = this.#templates.get(file);
+    const template = this.#templates.get(key);
     return isFields(template) ? template : project.refuse(place, "must name a file that holds a YAML map");
   }
 
@@ -65,6 +66,8 @@ export class Additions {
     for (const [key, added] of Object.entries({ before_build, after_build, after_publish, template })) {
       if (!added) continue;
       if (JSON.stringify(added).includes(IDENTITY)) refuse(["concourse", key], `names ${IDENTITY}, ${WHY}`);
+      const [oldVariable, why] = OLD_VARIABLE;
+      if (oldVariable.test(JSON.stringify(added))) refuse(["concourse", key], why);
       if (key === "after_publish" || !hasTaskFile(added)) continue;
       const risk = "Concourse fills in that file's variables, so whoever can edit it can get the signing identity";
       this.#site.warn(`concourse.${key} of "${name}" has a task with file: ${risk}; give its config in place`);

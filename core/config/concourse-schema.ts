@@ -1,6 +1,7 @@
 import * as z from "zod/mini";
 import { field, flag, nested, oneOrMany, text } from "../schema/fields.ts";
 import { additions, identifier, mount } from "./pipeline-fields.ts";
+import { anyYaml11 } from "./yaml/shape.ts";
 
 export const concourseProject = nested(
   {
@@ -8,10 +9,10 @@ export const concourseProject = nested(
     auto_approve: flag("Start approval jobs without a person."),
     old_tags: field(
       "list",
-      oneOrMany(z.string().check(z.regex(/^[\w*][\w.*/@+-]*$/, "may hold only letters, digits, * and . _ - / @ +"))),
+      oneOrMany(z.string().check(z.regex(/^[\w*@][\w.*/@+-]*$/, "may hold only letters, digits, * and . _ - / @ +"))),
       "Tags, or patterns, to release although they are older than the pipeline.",
     ),
-    ...additions,
+    ...additions(anyYaml11),
   },
   "The project's Concourse pipeline.",
 );
@@ -22,6 +23,11 @@ export const concoursePipelines = nested(
     private_image: flag("Pull that image with the `pull_username` and `pull_password` secrets."),
     url: text("Concourse's external URL, which issues its tokens. Default: `CONCOURSE_URL` when Vault is set up."),
     team: identifier("The team that owns the pipelines. Default: `main`."),
+    worker_role: field(
+      "list",
+      oneOrMany(z.string().check(z.regex(/^arn:[\w-]+:iam::\d{12}:\S+$/, "must be the ARN of an AWS role or user"))),
+      "The workers' own AWS role, which the generated trust policy lets assume `s3.role_arn`.",
+    ),
     auth_mount: mount("concourse"),
     image_builder: text("The task image that builds images. Default: `concourse/oci-build-task`."),
     refresh_template: text("A YAML file that is merged over the refresh pipeline, as for an alert when it fails."),

@@ -1,3 +1,4 @@
+import * as z from "zod/mini";
 import { duration, flag, list, nested, text } from "../schema/fields.ts";
 import { additions, identifier, matching, mount } from "./pipeline-fields.ts";
 
@@ -9,10 +10,10 @@ export const githubProject = nested(
     runner: list("The build's `runs-on`. Default: `pipelines.github.runner`."),
     environment: identifier("The environment whose reviewers approve. Default: `tufseal-approval`."),
     auto_approve: flag("Let approval jobs sign without checking that a second person has reviewed the run."),
-    repository_id: id("The ID of `source`, which Vault then requires."),
+    repository_id: id("The ID of `source`, which Vault requires. Default: `setup.sh` looks it up."),
     owner_id: id("The ID of its owner, which Vault then requires of all that owner's repositories."),
     timeout: duration("The time-out of the build, and of your own steps. Default: `2h`."),
-    ...additions,
+    ...additions(z.unknown()),
   },
   "The project's GitHub workflow.",
 );
@@ -22,7 +23,7 @@ export const githubPipelines = nested(
     action: text("The tufseal Action, as `uses:` names it. A commit hash is kept as a pin."),
     host: text("The host of an Enterprise Server, or `NAME.ghe.com`. Default: `github.com`."),
     issuer: text("The issuer of identity tokens. Default: the usual one for `host`."),
-    repository_id: id("The ID of `pipelines.repository`, which Vault then requires."),
+    repository_id: id("The ID of `pipelines.repository`, which Vault requires. Default: `setup.sh` looks it up."),
     owner_id: id("The ID of its owner, which Vault then requires of all that owner's repositories."),
     pages: flag(
       "Ask for a Pages build after publishing to a git store in the job's repository. Default: true with `url`.",

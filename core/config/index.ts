@@ -15,8 +15,8 @@ export async function loadConfig(file: string): Promise<Config> {
 }
 
 /** A pipeline template, read by the same rules and within the same limits as the config. */
-export async function loadTemplate(file: string): Promise<unknown> {
-  return (await import("./load.ts")).loadTemplate(file);
+export async function loadTemplate(file: string, platform: "concourse" | "github"): Promise<unknown> {
+  return (await import("./load.ts")).loadTemplate(file, platform);
 }
 
 export async function configJsonSchema(): Promise<JsonObject> {

@@ -11,6 +11,7 @@ import { attempt } from "./problems.ts";
 import { layoutOf } from "./roles.ts";
 import { configSchema, type WrittenConfig } from "./schema.ts";
 import { parseYaml } from "./yaml/file.ts";
+import { anyYaml11 } from "./yaml/shape.ts";
 
 export interface Config {
   file: string;
@@ -41,8 +42,10 @@ export async function parseConfig(file: string, text: string, kinds?: KeyKinds):
   return { file, settings, layout, written, error: (found) => yaml.error(found) };
 }
 
-export async function loadTemplate(file: string): Promise<unknown> {
-  return (await parseYaml(file, await readTextFile(file, "the template"))).read();
+export async function loadTemplate(file: string, platform: "concourse" | "github"): Promise<unknown> {
+  return (await parseYaml(file, await readTextFile(file, "the template"))).read(
+    platform === "concourse" ? anyYaml11 : undefined,
+  );
 }
 
 function settingsOf(written: WrittenConfig, folder: string, problems: Problem[], kinds?: KeyKinds): Settings {

@@ -19,11 +19,13 @@ export const mount = (platform: string) =>
     `The JWT auth mount in Vault. Default: \`jwt-${platform}\`.`,
   );
 
-const steps = (description: string) => field("list", oneOrMany(z.record(z.string(), z.unknown())), description);
-
-export const additions = {
-  before_build: steps("Your steps, after the checkout and before the build."),
-  after_build: steps("Your steps, after the build and before signing. They hold no signing identity."),
-  after_publish: steps("Your steps, once the release has been fetched and verified."),
-  template: text("A YAML file that is merged over the generated one."),
-};
+/** `value` stands for whatever the platform's own syntax allows in a step. */
+export function additions(value: z.ZodMiniUnknown) {
+  const steps = (description: string) => field("list", oneOrMany(z.record(z.string(), value)), description);
+  return {
+    before_build: steps("Your steps, after the checkout and before the build."),
+    after_build: steps("Your steps, after the build and before signing. They hold no signing identity."),
+    after_publish: steps("Your steps, once the release has been fetched and verified."),
+    template: text("A YAML file that is merged over the generated one."),
+  };
+}

@@ -16,6 +16,14 @@ export const projectSettings = {
   source: text("The URL of the git repository that is released."),
   tags: text("Each tag that matches this pattern is a release. Default: `v*`."),
   private: flag("Concourse reads an HTTPS `source` with the `source_token` secret."),
+  checkout: nested(
+    {
+      submodules: flag("Fetch the submodules, and theirs. Default: true."),
+      lfs: flag("Fetch the files that are in Git LFS. Default: true."),
+      history: flag("Fetch every commit and tag. Default: true."),
+    },
+    "What the checkout holds, on both platforms.",
+  ),
   build: nested(
     {
       image: text("The container image that the build runs in. Concourse needs one."),
@@ -75,7 +83,7 @@ export const pipelines = nested(
       "Its branch; on GitHub, the default one, since no other has schedules. Default: `main`.",
     ),
     path: text("The config's path in that repository. Default: its file name."),
-    private: flag("Concourse reads an HTTPS `repository` with the `source_token` secret."),
+    private: flag("The repository is private. Concourse then reads it over HTTPS with the `source_token` secret."),
     out: text("The folder that `generate` writes to. Default: `pipelines`."),
     prefix: identifier("Starts the name of each pipeline, workflow, policy and Vault role. Default: `tufseal`."),
     audience: text("The audience of identity tokens; on Concourse, `/` and the role follow. Default: `vault.address`."),
@@ -92,7 +100,7 @@ export const pipelines = nested(
         fail_within: durationOrAuto(
           "Fail when a role that it cannot renew expires within this time. Default: `auto`, a tenth of its lifetime.",
         ),
-        watch_url: flag("Fail when `url` is stale. Default: true, unless reading it takes a token."),
+        watch_url: flag("Fail when `url` is stale. Default: true."),
         url_lag: duration("How far `url` may lag behind the store. Default: `1h`."),
         renew: list("Roles that it renews besides `snapshot` and `timestamp`. It gets their keys."),
       },
@@ -117,12 +125,16 @@ export const pipelines = nested(
         http_headers: secret("One `Name: value` a line. Used only if it is named here, or `http.headers` is set."),
         registry_username: secret("For pushing and reading a project's image."),
         registry_password: secret("Goes with `registry_username`."),
+        packages_username: secret("For a workflow to reach a GitHub package of another repository."),
+        packages_token: secret(
+          "Goes with `packages_username`: a classic token with `write:packages` and `delete:packages`.",
+        ),
         pull_username: secret("For pulling a `private_image`."),
         pull_password: secret("Goes with `pull_username`."),
         source_token: secret("For Concourse to read a `private` HTTPS repository."),
         source_private_key: secret("For Concourse to read a repository over SSH."),
       },
-      "Names of the platform's secrets. Default: `tufseal_` and the key, in capitals on GitHub.",
+      "Names of the platform's secrets. Default: `tufseal_` and the key. GitHub has them in capitals, with `_` for `-`.",
     ),
     concourse: concoursePipelines,
     github: githubPipelines,

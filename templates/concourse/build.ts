@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { unlessEmpty } from "../model/access.ts";
 import { imageName } from "../model/addresses.ts";
 import { nameFor, type Part, withPart } from "../model/matrix.ts";
 import type { Project } from "../model/project.ts";
@@ -45,7 +46,7 @@ export function buildSteps(site: Site, project: Project): Fields[] {
   const resource = buildImageResource(site, project)?.name;
   const tasks = build ? project.parts.map((part) => buildTask(site, project, build, part)) : [];
   const gets = [
-    { get: "source", trigger: true, version: "every" },
+    { get: "source", trigger: true, version: "every", params: checkoutParams(project) },
     ...(resource ? [{ get: BUILD_IMAGE, resource: resource === BUILD_IMAGE ? undefined : resource }] : []),
     { get: STARTED.name },
   ];
@@ -57,6 +58,14 @@ export function buildSteps(site: Site, project: Project): Fields[] {
     ...(concourse.after_build ?? []),
     ...(image ? imageSteps(site, image) : []),
   ];
+}
+
+function checkoutParams({ checkout: { submodules, lfs, history } }: Project): Fields | undefined {
+  return unlessEmpty({
+    submodules: submodules ? undefined : "none",
+    disable_git_lfs: lfs ? undefined : true,
+    depth: history ? undefined : 1,
+  });
 }
 
 function hasImagePerPart({ build, parts }: Project): boolean {

@@ -1,4 +1,4 @@
-import { unlessEmpty } from "../model/access.ts";
+import { unlessEmpty, urlAccess } from "../model/access.ts";
 import type { Site } from "../model/site.ts";
 import type { TimedJob } from "../model/timed-job.ts";
 import type { Upkeep } from "../model/upkeep.ts";
@@ -9,6 +9,7 @@ import {
   type Pipeline,
   type PipelineName,
   preamble,
+  secretsOf,
   signingParams,
   storeResource,
   teamOf,
@@ -34,13 +35,14 @@ export function refreshPipeline(site: Site, { refresh, every, refreshInputs, cou
     ],
   }));
   const team = teamOf(site);
+  const watched = refreshInputs.url ? { http: urlAccess(site, secretsOf(site)) } : {};
   return {
     name: refresh.name,
     team,
     file: "concourse/refresh.yml",
     document: {
       ...preamble(site, refresh),
-      resources: [...triggers, storeResource(site, "state", { watch: "state" })],
+      resources: [...triggers, storeResource(site, "state", { watch: "state", ...watched })],
       jobs,
     },
     bindings: [bind(site, refresh, team, refresh.name, countersigns ? "refresh*" : "refresh")],

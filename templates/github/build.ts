@@ -1,31 +1,14 @@
-import { expandChoices, parseDuration } from "../../core/index.ts";
-import { registryOf } from "../model/addresses.ts";
+import { parseDuration } from "../../core/index.ts";
 import { nameFor, type Part, withPart } from "../model/matrix.ts";
 import type { Project } from "../model/project.ts";
 import type { Site } from "../model/site.ts";
 import type { Fields } from "../output/yaml.ts";
-import { isEnterpriseServer, isGitHubRegistry } from "./host.ts";
-import {
-  checkout,
-  expression,
-  inputText,
-  job,
-  registryLogIn,
-  script,
-  secretOf,
-  secretVariable,
-  uses,
-} from "./parts.ts";
+import { projectCheckout } from "./checkout.ts";
+import { uploadSteps } from "./hand-over.ts";
+import { isGitHubRegistry } from "./host.ts";
+import { expression, job, logInStep, script, secretOf, secretVariable, uses } from "./parts.ts";
 
 export const RELEASE = expression("github.ref_name");
-export const ARTIFACT = "release";
-
-/** In a container the checkout is another user's, and git, which many builds ask for a version, refuses it. */
-const TRUST_CHECKOUT = {
-  name: "Let git read the checkout",
-  shell: "sh",
-  run: 'if command -v git; then git config --global --add safe.directory "$GITHUB_WORKSPACE"; fi',
-};
 
 export const needing = (jobs: string[]) => (jobs.length === 1 ? jobs[0] : jobs);
 
@@ -56,12 +39,11 @@ function buildJob(site: Site, project: Project, part: Project["parts"][number]):
   const image = build?.image && withPart(build.image, part);
   const steps = [
     tagCheck(project),
-    checkout(site),
-    ...(build?.image ? [TRUST_CHECKOUT] : []),
+    ...projectCheckout(site, project, Boolean(build?.image)),
     ...(github.before_build ?? []),
     ...(build ? [buildStep(project, build, part)] : []),
     ...(github.after_build ?? []),
-    ...(part.files.length > 0 ? [uploadStep(site, part.files, nameFor(ARTIFACT, part))] : []),
+    ...(part.files.length > 0 ? uploadSteps(site, part) : []),
   ];
   const { steps: _, ...head } = job(site, { contents: "read" }, steps, {
     runner: github.runner?.map((label) => withPart(label, part)),
@@ -88,18 +70,6 @@ function buildStep({ name, refuse }: Project, build: NonNullable<Project["build"
   };
 }
 
-function uploadStep(site: Site, files: string[], name: string): Fields {
-  const why = "# An artifact starts at its paths' common folder. This one, which need not exist, makes that the top.";
-  const path = inputText([...files.flatMap(expandChoices), why, ".tufseal-top"]);
-  // The versions that an Enterprise Server supports have no such input.
-  const overwrite = isEnterpriseServer(site) ? undefined : true;
-  return {
-    name: "Hand over the files",
-    uses: uses(site, "upload_artifact"),
-    with: { name, path, "include-hidden-files": true, "if-no-files-found": "error", overwrite },
-  };
-}
-
 /** Gives the digest that it pushed, which is what gets signed, wherever the tag points by then. */
 export function imageJob(site: Site, project: Project, builds: string[]): Fields | undefined {
   const { image, github, parts } = project;
@@ -108,16 +78,11 @@ export function imageJob(site: Site, project: Project, builds: string[]): Fields
   const runner = github.runner?.filter((label) => parts.every((part) => withPart(label, part) === label));
   if (!image) return undefined;
   const { repository, context, dockerfile } = image;
-  const { username, password } = registryLogIn(site, repository);
   const steps = [
     ...(afterBuild ? [] : [tagCheck(project)]),
-    checkout(site),
+    ...projectCheckout(site, project),
     ...(afterBuild ? [] : [...(github.before_build ?? []), ...(github.after_build ?? [])]),
-    {
-      name: "Log in to the registry",
-      uses: uses(site, "docker_login"),
-      with: { registry: registryOf(repository), username: expression(username), password: expression(password) },
-    },
+    logInStep(site, repository, true),
     {
       name: "Build and push",
       id: "push",

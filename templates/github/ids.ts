@@ -3,8 +3,6 @@ import type { Project } from "../model/project.ts";
 import { githubSlug, type Site } from "../model/site.ts";
 import type { Refuse } from "../model/text.ts";
 
-const NAMES_SHOWN = 5;
-
 /** One place in the config that may give the IDs of a repository. */
 interface Source {
   slug: string | undefined;
@@ -24,16 +22,17 @@ export function withIds(site: Site, projects: Project[], bindings: Binding[]): B
   ];
   const repositoryId = idFinder(sources, "repository_id", (slug) => slug);
   const ownerId = idFinder(sources, "owner_id", (slug) => slug.replace(/\/.*/, ""));
-  const byNameAlone = new Set<string>();
-  const bound = bindings.map((binding) => {
+  return bindings.map((binding) => {
     const { repository = "" } = binding.claims;
     const [id, owner] = [repositoryId(repository), ownerId(repository)];
-    if (!id && !owner) byNameAlone.add(repository);
     const ids = { ...(id && { repository_id: id }), ...(owner && { repository_owner_id: owner }) };
     return { ...binding, claims: { ...binding.claims, ...ids } };
   });
-  if (byNameAlone.size > 0) site.warn(warningFor([...byNameAlone]));
-  return bound;
+}
+
+/** Whether the claims know a GitHub repository by its name alone. */
+export function lacksId({ repository, repository_id, repository_owner_id }: Binding["claims"]): boolean {
+  return Boolean(repository) && !repository_id && !repository_owner_id;
 }
 
 function idFinder(sources: Source[], key: keyof Source["given"], nameOf: (slug: string) => string) {
@@ -50,13 +49,4 @@ function idFinder(sources: Source[], key: keyof Source["given"], nameOf: (slug: 
     names.set(id, name);
   }
   return (slug: string) => ids.get(nameOf(slug).toLowerCase());
-}
-
-function warningFor(slugs: string[]): string {
-  const more = slugs.length > NAMES_SHOWN ? ` and ${slugs.length - NAMES_SHOWN} more` : "";
-  return (
-    `Vault knows ${slugs.slice(0, NAMES_SHOWN).join(", ")}${more} by name alone, which a stranger can take after a rename: ` +
-    "set repository_id or owner_id in pipelines.github, or in a project's github. " +
-    `"gh api repos/${slugs[0]} --jq .id,.owner.id" shows both.`
-  );
 }

@@ -1,4 +1,4 @@
-import { consumerAccess, storeAccess, unlessEmpty, vaultAccess } from "../model/access.ts";
+import { consumerAccess, storeAccess, unlessEmpty, urlAccess, vaultAccess } from "../model/access.ts";
 import { parseGitUrl, registryOf } from "../model/addresses.ts";
 import type { Binding, Identity } from "../model/identity.ts";
 import { githubSlug, type SecretKey, type Site, secretName } from "../model/site.ts";
@@ -25,6 +25,8 @@ export interface Workflow {
 
 /** One use of the Action: its step, and the permissions that the step needs. */
 export interface Call {
+  /** The steps to run first, where its images are in several registries. */
+  logIns: Fields[];
   step: Fields;
   permissions: Fields;
 }
@@ -45,8 +47,9 @@ export function uses(site: Site, action: keyof typeof ACTIONS | "tufseal"): stri
 }
 
 export function secretVariable(name: string, place: Place, refuse: Refuse): string {
-  if (!/^[A-Za-z_]\w*$/.test(name)) refuse(place, "must be the name of a GitHub secret: letters, digits and _");
-  return `secrets.${name.toUpperCase()}`;
+  if (!/^[A-Za-z_][\w-]*$/.test(name)) refuse(place, "must be the name of a GitHub secret: letters, digits, _ and -");
+  // A Kubernetes Secret's name allows only -, and GitHub's only _.
+  return `secrets.${name.toUpperCase().replaceAll("-", "_")}`;
 }
 
 export function secretOf(site: Site, key: SecretKey): string {
@@ -109,22 +112,29 @@ export function call(site: Site, { name, slug, access, identity, inputs, image }
   const pages = permissions.contents === "write" && (site.pipelines.github?.pages ?? Boolean(site.settings.url));
   if (pages) permissions.pages = "write";
   if (identity || (isFields(reach.s3) && reach.s3.role_arn)) permissions["id-token"] = "write";
-  const signed = identity?.cosign?.images.map((one) => one.replace(/=.*/, ""))[0];
-  const repository = signed ?? image;
-  if (repository && isGitHubRegistry(site, repository)) permissions.packages = signed ? "write" : "read";
+  const signed = identity?.cosign?.images.map((one) => one.replace(/=.*/, "")) ?? [];
+  const images = signed.length > 0 ? signed : image ? [image] : [];
+  if (images.some((one) => isGitHubRegistry(site, one))) permissions.packages = signed.length > 0 ? "write" : "read";
+  const registries = [...new Map(images.map((one) => [registryOf(one), one])).values()];
+  // The job's token reaches only the packages of its own repository, and those that grant it access.
+  const isOwn = images.every((one) => site.sourceOfImage.get(one)?.toLowerCase() === slug.toLowerCase());
+  const [only, ...others] = registries;
+  const logIns = others.length > 0 ? registries.map((one) => logInStep(site, one, isOwn)) : [];
+  const registry = only && { ...site.settings.registry, ...(others.length === 0 && registryInput(site, only, isOwn)) };
   const signing = identity && vaultAccess(site, "github", identity, { audience: site.audience });
   // No config is read unless one is named: a build could leave one in the workspace.
   const all = Object.entries({
     command: undefined,
     config: "none",
     ...inputs,
-    ...(repository && { registry: registryInput(site, repository) }),
+    ...(registry && { registry: unlessEmpty(registry) }),
     ...(pages && { pages }),
     ...reach,
+    ...(inputs.url !== undefined && { http: urlAccess(site, secret) }),
     ...signing,
   });
   const given = Object.fromEntries(all.map(([key, value]) => [key, inputText(value)]));
-  return { step: { name, uses: uses(site, "tufseal"), env: unlessEmpty(env), with: given }, permissions };
+  return { logIns, step: { name, uses: uses(site, "tufseal"), env: unlessEmpty(env), with: given }, permissions };
 }
 
 export function inputText(value: unknown): unknown {
@@ -138,18 +148,30 @@ function isOwnStore(site: Site, slug: string): boolean {
   return store !== undefined && githubSlug(site, store)?.toLowerCase() === slug.toLowerCase();
 }
 
-/** The expressions that log in to an image's registry. */
-export function registryLogIn(site: Site, repository: string): { username: string; password: string } {
+/** The expressions that log in to an image's registry. `isOwn` says that the workflow's repository pushes the image. */
+function registryLogIn(site: Site, repository: string, isOwn: boolean): { username: string; password: string } {
   const [username, password] = [secretOf(site, "registry_username"), secretOf(site, "registry_password")];
   if (!isGitHubRegistry(site, repository)) return { username, password };
-  if (registryOf(repository) === "ghcr.io") return { username: "github.actor", password: "github.token" };
-  // On an enterprise's own registry, the usual secrets come first where they are set.
-  return { username: `${username} || github.actor`, password: `${password} || github.token` };
+  if (isOwn && registryOf(repository) === "ghcr.io") return { username: "github.actor", password: "github.token" };
+  const own = isOwn ? { username, password } : packagesLogIn(site);
+  return { username: `${own.username} || github.actor`, password: `${own.password} || github.token` };
 }
 
-/** The `registry` input that reaches an image. */
-function registryInput(site: Site, repository: string): Fields {
-  const { username, password } = registryLogIn(site, repository);
-  const logIn = { username: expression(`toJSON(${username})`), password: expression(`toJSON(${password})`) };
-  return { ...site.settings.registry, ...logIn };
+function packagesLogIn(site: Site): { username: string; password: string } {
+  return { username: secretOf(site, "packages_username"), password: secretOf(site, "packages_token") };
+}
+
+export function logInStep(site: Site, repository: string, isOwn: boolean): Fields {
+  const { username, password } = registryLogIn(site, repository, isOwn);
+  const registry = registryOf(repository);
+  return {
+    name: `Log in to ${registry ?? "Docker Hub"}`,
+    uses: uses(site, "docker_login"),
+    with: { registry, username: expression(username), password: expression(password) },
+  };
+}
+
+function registryInput(site: Site, repository: string, isOwn: boolean): Fields {
+  const { username, password } = registryLogIn(site, repository, isOwn);
+  return { username: expression(`toJSON(${username})`), password: expression(`toJSON(${password})`) };
 }

@@ -1,12 +1,12 @@
 import { formatDuration } from "../../core/index.ts";
 import { unlessEmpty } from "../model/access.ts";
-import { nameFor, type Part } from "../model/matrix.ts";
 import type { Project } from "../model/project.ts";
 import type { Site } from "../model/site.ts";
 import type { Fields } from "../output/yaml.ts";
 import { approvalJobs, environmentAt } from "./approvals.ts";
-import { ARTIFACT, buildJobs, buildMinutes, imageJob, needing, RELEASE } from "./build.ts";
-import { bind, call, expression, job, script, uses, type Workflow } from "./parts.ts";
+import { buildJobs, buildMinutes, imageJob, needing, RELEASE } from "./build.ts";
+import { ARTIFACT, downloadSteps, folderOf } from "./hand-over.ts";
+import { bind, call, expression, job, script, type Workflow } from "./parts.ts";
 
 /** A self-hosted runner keeps its workspace, with whatever an earlier release or a pull request left there. */
 const FRESH_FOLDER = {
@@ -48,7 +48,6 @@ export function releaseWorkflow(site: Site, project: Project): Workflow {
 /** Checks nothing out and runs none of the project's code. */
 function signJob(site: Site, project: Project, slug: string): Fields {
   const { files, parts, image, prefix, role, custom, replace, keep, provenance, release: identity } = project;
-  const folderOf = ({ name }: Part) => (name ? `${ARTIFACT}/${name}` : ARTIFACT);
   const inputs = {
     command: "sign",
     files: parts.flatMap((part) => part.files.map((file) => `${folderOf(part)}/${file}`)),
@@ -63,11 +62,7 @@ function signJob(site: Site, project: Project, slug: string): Fields {
     inputs,
     image: image?.repository,
   });
-  const downloads = parts.map((part) => ({
-    name: part.name ? `Take the files of ${part.name}` : "Take the files",
-    uses: uses(site, "download_artifact"),
-    with: { name: nameFor(ARTIFACT, part), path: folderOf(part) },
-  }));
+  const downloads = parts.flatMap((part) => downloadSteps(site, part));
   const steps = [...(files.length > 0 ? [FRESH_FOLDER, ...downloads] : []), { name: step.name, id: "sign", ...step }];
   return {
     outputs: identity.publishes ? undefined : { pending: expression("steps.sign.outputs.pending") },

@@ -1,9 +1,11 @@
-import type { Identity } from "../model/identity.ts";
+import type { Binding, Identity } from "../model/identity.ts";
 import type { Site } from "../model/site.ts";
 import type { TimedJob } from "../model/timed-job.ts";
 import type { Upkeep } from "../model/upkeep.ts";
 import type { Fields } from "../output/yaml.ts";
+import { assumesRole } from "./aws-trust.ts";
 import { bind, call, checkout, expression, job, script, uses, type Workflow } from "./parts.ts";
+import { checkMinutes, cronOf } from "./schedule.ts";
 
 const HEAD = "github.event.pull_request.head.repo.full_name";
 const BASE_FOLDER = ".tufseal-base";
@@ -12,6 +14,7 @@ const BASE_FOLDER = ".tufseal-base";
 export function upkeepWorkflows(site: Site, upkeep: Upkeep, slug: string): Workflow[] {
   const { refresh: identity, every, plan, apply } = upkeep;
   const [title, inputs] = ["Refresh the TUF repository", upkeep.refreshInputs];
+  checkMinutes(site, [every, ...upkeep.timed.map((timed) => timed.every)]);
   return [
     timedWorkflow(site, { command: "refresh", name: identity.name, title, inputs, every, identity }, slug),
     ...upkeep.timed.map((timed) => timedWorkflow(site, timed, slug)),
@@ -24,12 +27,12 @@ function timedWorkflow(site: Site, timed: TimedJob, slug: string): Workflow {
   const { command, title, every, identity } = timed;
   const file = `${timed.name}.yml`;
   const [name, inputs] = [command === "refresh" ? "Refresh" : title, { command, ...timed.inputs }];
-  const { step, permissions } = call(site, { name, slug, access: "write", identity, inputs });
+  const { logIns, step, permissions } = call(site, { name, slug, access: "write", identity, inputs });
   const document = {
     name: title,
     on: { schedule: [{ cron: cronOf(every) }], workflow_dispatch: {} },
     permissions: {},
-    jobs: { [command]: job(site, permissions, [step]), "keep-alive": keepAliveJob(site, file) },
+    jobs: { [command]: job(site, permissions, [...logIns, step]), "keep-alive": keepAliveJob(site, file) },
   };
   const bindings = identity ? [bind(identity, slug, file, `refs/heads/${site.branch}`, {})] : [];
   return { slug, file, document, bindings };
@@ -51,37 +54,33 @@ function keepAliveJob(site: Site, file: string): Fields {
   };
 }
 
-/** At least this often, and off the hour, when GitHub is busiest. */
-function cronOf(seconds: number): string {
-  const hours = Math.floor(seconds / 3600);
-  if (hours >= 24) return "17 3 * * *";
-  if (hours > 0) return `17 */${hours} * * *`;
-  const minutes = [30, 20, 15, 12, 10, 6].find((step) => step * 60 <= seconds) ?? 5;
-  return `2-59/${minutes} * * * *`;
-}
-
 /** A change to a key file beside the config changes the plan too. */
 function trigger({ branch, configPath }: Site) {
   return { branches: [branch], paths: [configPath, "**.pub", "**.crt", "**.pem"] };
 }
 
-/** Anyone who can open a pull request can change this workflow, so its identity signs nothing. */
+/** Anyone who can open a pull request can change this workflow, so it signs nothing and cannot write the store. */
 function planWorkflow(site: Site, identity: Identity, slug: string): Workflow {
   const file = `${identity.name}.yml`;
+  const workflow = (jobs: Fields, bindings: Binding[]): Workflow => {
+    const document = { name: "Plan the TUF config", on: { pull_request: trigger(site) }, permissions: {}, jobs };
+    return { slug, file, document, bindings };
+  };
+  // The store's one role also writes.
+  if (assumesRole(site) && !site.settings.url) return workflow({ plan: comparingJob(site) }, []);
   const inputs = { command: "plan", config: site.configPath };
   const { step, permissions } = call(site, { name: "Plan", slug, access: "read", identity, inputs });
   const plan = job(site, { contents: "read", "pull-requests": "write", ...permissions }, [checkout(site), step]);
-  const document = {
-    name: "Plan the TUF config",
-    on: { pull_request: trigger(site) },
-    permissions: {},
-    jobs: { plan: { if: `${HEAD} == github.repository`, ...plan }, "plan-fork": forkPlanJob(site) },
+  const jobs = {
+    plan: { if: `${HEAD} == github.repository`, ...plan },
+    // A pull request from a fork gets neither secrets nor an identity token.
+    "plan-fork": { if: `${HEAD} != github.repository`, ...comparingJob(site) },
   };
-  return { slug, file, document, bindings: [bind(identity, slug, file, "refs/pull/*", {})] };
+  return workflow(jobs, [bind(identity, slug, file, "refs/pull/*", {})]);
 }
 
-/** A pull request from a fork gets neither secrets nor an identity token, so its config is compared with the base's. */
-function forkPlanJob(site: Site): Fields {
+/** Compares the config with the base's, which takes no log-in. */
+function comparingJob(site: Site): Fields {
   const { configPath } = site;
   const base = { ref: expression("github.event.pull_request.base.sha"), path: BASE_FOLDER };
   const inputs = { command: "plan", config: configPath, base_config: `${BASE_FOLDER}/${configPath}`, comment: false };
@@ -90,7 +89,7 @@ function forkPlanJob(site: Site): Fields {
     checkout(site, base, "Check out the base"),
     { name: "Plan", uses: uses(site, "tufseal"), with: inputs },
   ];
-  return { if: `${HEAD} != github.repository`, ...job(site, { contents: "read" }, steps) };
+  return job(site, { contents: "read" }, steps);
 }
 
 function applyWorkflow(site: Site, identity: Identity, slug: string): Workflow {
@@ -101,9 +100,9 @@ function applyWorkflow(site: Site, identity: Identity, slug: string): Workflow {
     from_commit: true,
     rewritten_from: site.pipelines.rewritten_from,
   };
-  const { step, permissions } = call(site, { name: "Apply", slug, access: "write", identity, inputs });
+  const { logIns, step, permissions } = call(site, { name: "Apply", slug, access: "write", identity, inputs });
   // The branch's head, not the run's commit: running an old run again must not bring back a removed key.
-  const steps = [checkout(site, { ref: site.branch, "fetch-depth": 0 }), step];
+  const steps = [checkout(site, { ref: site.branch, "fetch-depth": 0 }), ...logIns, step];
   const document = {
     name: "Apply the TUF config",
     on: { push: trigger(site), workflow_dispatch: {} },

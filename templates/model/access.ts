@@ -25,18 +25,21 @@ export function storeAccess({ settings }: Site, secret: Secret): Fields {
 }
 
 /** The settings that read the repository as a consumer does, if the config says where that is. */
-export function consumerAccess({ settings, config, pipelines }: Site, secret: Secret): Fields | undefined {
-  const { url, targets_url, mirrors, trust, parallel, http } = settings;
-  if (!url) return undefined;
-  const token = pipelines.secrets?.http_token || config.written.http?.token ? secret("http_token") : undefined;
-  const { username, headers } = config.written.http ?? {};
-  const login = {
-    token,
+export function consumerAccess(site: Site, secret: Secret): Fields | undefined {
+  const { url, targets_url, mirrors, trust, parallel } = site.settings;
+  return url ? { store: url, targets_url, mirrors, trust, parallel, http: urlAccess(site, secret) } : undefined;
+}
+
+/** The `http` settings that reach `url`, with each log-in that the config gives it. */
+export function urlAccess({ settings, config, pipelines: { secrets = {} } }: Site, secret: Secret): Fields | undefined {
+  const { token, username, headers } = config.written.http ?? {};
+  return unlessEmpty({
+    ...settings.http,
+    token: secrets.http_token || token ? secret("http_token") : undefined,
     username,
     password: username && secret("http_password"),
-    headers: pipelines.secrets?.http_headers || headers ? secret("http_headers") : undefined,
-  };
-  return { store: url, targets_url, mirrors, trust, parallel, http: unlessEmpty({ ...http, ...login }) };
+    headers: secrets.http_headers || headers ? secret("http_headers") : undefined,
+  });
 }
 
 /** The settings that log in to Vault as one identity. `proof` is the platform's part of `vault.auth`. */

@@ -24,6 +24,7 @@ export interface Project
   platforms: Platform[];
   source: GitRepository;
   tags: string;
+  checkout: { submodules: boolean; lfs: boolean; history: boolean };
   /** Those of all its parts. */
   files: string[];
   parts: (Part & { files: string[] })[];
@@ -64,6 +65,7 @@ export function projectsOf(site: Site): Project[] {
         identities.add(identity.name);
       }
     }
+    if (project.image) site.sourceOfImage.set(project.image.repository, githubSlug(site, project.source));
     return project;
   });
 }
@@ -82,7 +84,7 @@ function projectOf(site: Site, name: string, written: Written, findRole: RoleFin
   checkText({ ...settings, build, github: { runner: github.runner } }, [], platforms, refuse);
 
   const { tags = "v*", custom, replace, keep, provenance } = settings;
-  if (!/^[\w*][\w.*/@-]*$/.test(tags)) refuse(["tags"], "may hold only letters, digits, * and . _ - / @");
+  if (!/^[\w*@][\w.*/@-]*$/.test(tags)) refuse(["tags"], "may hold only letters, digits, * and . _ - / @");
   const parts = partsOf(build?.matrix, refuse).map((part) => {
     checkVariables(part.variables, ["build", "matrix"], refuse);
     const patterns = (settings.files ?? []).map((file) => withPart(file, part));
@@ -113,6 +115,7 @@ function projectOf(site: Site, name: string, written: Written, findRole: RoleFin
     ...{ channels, concourse, github, refuse },
     pipeline: `${site.prefix}-release-${name}`,
     private: settings.private,
+    checkout: { submodules: true, lfs: true, history: true, ...settings.checkout },
     paths: [...folders, "**"].join("/"),
     role: role.name,
     release: signing(release, image || provenance),

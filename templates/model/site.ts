@@ -20,6 +20,8 @@ export interface Site {
   prefix: string;
   audience: string;
   settings: JobSettings;
+  /** For each image that a project builds, its source as `owner/name`. `projectsOf` fills it. */
+  sourceOfImage: Map<string, string | undefined>;
   refuse: Refuse;
   warn(message: string): void;
 }
@@ -49,6 +51,7 @@ export async function siteOf(config: Config, warn: Site["warn"]): Promise<Site> 
     prefix: pipelines.prefix ?? "tufseal",
     audience: pipelines.audience ?? settings.vault.address,
     settings,
+    sourceOfImage: new Map(),
     refuse,
     warn,
   };

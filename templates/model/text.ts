@@ -6,14 +6,21 @@ export type Place = PropertyKey[];
 /** Stops with an error that points at a place in the config. */
 export type Refuse = (place: Place, message: string) => never;
 
+export const OLD_VARIABLE: [RegExp, string] = [
+  /\{\{[-\w\p{L}]+\}\}/u,
+  `holds {{…}}, which Concourse 7 would replace with null: move it into a script in the repository, or split it, as in '{''{NAME}}'`,
+];
+
 /** Neither platform has an escape for its own substitutions, so text that would be taken for one is refused. */
-const SUBSTITUTIONS: Record<Platform, [RegExp, string]> = {
-  concourse: [
+const SUBSTITUTIONS: [Platform, RegExp, string][] = [
+  [
+    "concourse",
     /\(\([-/.:@"\w\p{L}]+\)\)/u,
     "holds ((…)), which Concourse would replace: use build.secrets, or put spaces inside, as in $(( n ))",
   ],
-  github: [/\$\{\{/, "holds ${{, which GitHub would evaluate: use build.secrets, $RELEASE, or a step of your own"],
-};
+  ["concourse", ...OLD_VARIABLE],
+  ["github", /\$\{\{/, "holds ${{, which GitHub would evaluate: use build.secrets, $RELEASE, or a step of your own"],
+];
 
 /** The settings whose text may have several lines. */
 const MULTILINE = new Set<PropertyKey>(["run", "env", "custom", "ca", "ca_cert", "known_hosts", "root"]);
@@ -30,10 +37,8 @@ export function checkText(value: unknown, place: Place, platforms: readonly Plat
   } else if (typeof value === "string") {
     const control = place.some((key) => MULTILINE.has(key)) ? /[^\n\t\P{Cc}]|\p{Cs}/u : /[\p{Cc}\p{Cs}\u2028\u2029]/u;
     if (control.test(value)) refuse(place, "holds a line break or a control character: remove it");
-    for (const platform of platforms) {
-      const [pattern, message] = SUBSTITUTIONS[platform];
-      if (pattern.test(value)) refuse(place, message);
-    }
+    for (const [platform, pattern, message] of SUBSTITUTIONS)
+      if (platforms.includes(platform) && pattern.test(value)) refuse(place, message);
   }
 }
 

@@ -88,8 +88,7 @@ function applyIdentity(site: Site, reads: string[]): Identity | undefined {
   return { name: `${prefix}-apply`, purpose: "Applies the config", keys, share, reads, publishes: true };
 }
 
-function watchedUrl({ settings, pipelines, config }: Site): Fields {
-  const isPublic = !pipelines.secrets?.http_token && !config.written.http?.token;
-  const { watch_url = isPublic, url_lag } = pipelines.refresh ?? {};
+function watchedUrl({ settings, pipelines }: Site): Fields {
+  const { watch_url = true, url_lag } = pipelines.refresh ?? {};
   return watch_url && settings.url ? { url: settings.url, url_lag } : {};
 }

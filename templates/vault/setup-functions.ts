@@ -95,9 +95,25 @@ $name"
   { tr -d '\\r' <"$file"; [ -z "$dropped" ] || printf '\\n%s\\n' "$dropped"; } | cli policy write "$name" -
 }
 
-# role MOUNT NAME, with the role on stdin
+# repository_id HOST OWNER/NAME ROLE. A stranger can take a name after a rename, so an ID that the role has is kept.
+repository_id() {
+  bound=$(cli read -format=json "$3" 2>/dev/null | tr -d ' \\n')
+  case $bound in
+    *"\\"repository\\":\\"$2\\""*) id=$(printf '%s' "$bound" | sed -n 's/.*"repository_id":"\\([0-9]*\\)".*/\\1/p') ;;
+    *) id= ;;
+  esac
+  [ -n "$id" ] || id=$(gh api --hostname "$1" "repos/$2" --jq .id </dev/null) || id=
+  case $id in
+    "" | *[!0-9]*)
+      echo "error: cannot look up the ID of $2: log in with gh, or set repository_id in the config" >&2
+      exit 1 ;;
+  esac
+  echo "$id"
+}
+
+# role MOUNT NAME [REPOSITORY_ID], with the role on stdin
 role() {
-  cli write "auth/$1/role/$2" - >/dev/null
+  sed "s/\\"LOOKED_UP\\"/\\"\${3:-}\\"/" | cli write "auth/$1/role/$2" - >/dev/null
   wanted="$wanted
 $1/$2"
 }

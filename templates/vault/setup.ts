@@ -1,8 +1,9 @@
 import { relative, sep } from "node:path";
 import { shellWord } from "../../core/index.ts";
 import { githubIssuer } from "../github/host.ts";
+import { lacksId } from "../github/ids.ts";
 import { type Binding, vaultKeys } from "../model/identity.ts";
-import { authMount, type Site } from "../model/site.ts";
+import { authMount, githubHost, type Site } from "../model/site.ts";
 import type { Platform } from "../model/text.ts";
 import { keyName, ownerLine, transitMount } from "./policy.ts";
 import { FUNCTIONS } from "./setup-functions.ts";
@@ -18,6 +19,9 @@ export function setupScript(site: Site, bindings: Binding[], folder: string): st
   // A platform that was taken out of the config must lose its roles too.
   const mounts = new Set([authMount(site, "concourse"), authMount(site, "github")]);
   const [kvMount = ""] = watermark?.replace(/^\//, "").split(watermark.includes("/data/") ? "/data/" : "/") ?? [];
+  const unknown = new Map(bindings.flatMap((one) => (lacksId(one.claims) ? [[one.claims.repository ?? "", one]] : [])));
+  const variables = new Map([...unknown.keys()].map((slug, index) => [slug, `id${index + 1}`]));
+  const idVariable = (slug = "") => variables.get(slug);
   return [
     "# Run it with an administrator's token after each change. VAULT_CLI names the vault or bao program.",
     "# Jobs keep their old keys until the change is merged and published. With --prune they lose them at once.",
@@ -30,6 +34,11 @@ export function setupScript(site: Site, bindings: Binding[], folder: string): st
     `branch=${shellWord(site.branch)}`,
     `config=${shellWord(relative(folder, site.config.file).replaceAll(sep, "/"))}`,
     FUNCTIONS,
+    // Before anything is written, so that a failed look-up changes nothing.
+    ...[...unknown].map(([slug, { identity }]) => {
+      const words = [githubHost(site.pipelines), slug, `auth/${authMount(site, "github")}/role/${identity.name}`];
+      return `${idVariable(slug)}=$(repository_id ${words.map(shellWord).join(" ")})`;
+    }),
     'mount secrets transit "$transit"',
     ...(kvMount ? [`mount secrets kv-v2 ${shellWord(kvMount)}`] : []),
     ...site.platforms.map((platform) => `issuer ${authMount(site, platform)} ${issuerOf(site, platform)}`),
@@ -38,7 +47,7 @@ export function setupScript(site: Site, bindings: Binding[], folder: string): st
     "",
     ...[...policies].map(({ name, share = [] }) => ["policy", name, ...share.map(keyName)].join(" ")),
     "",
-    ...bindings.map((binding) => roleCommand(site, binding)),
+    ...bindings.map((binding) => roleCommand(site, binding, idVariable(binding.claims.repository))),
     `prune ${[...mounts].join(" ")}`,
     "report\n",
   ].join("\n");
@@ -50,17 +59,20 @@ function issuerOf(site: Site, platform: Platform): string {
   return url ? shellWord(url) : `"\${CONCOURSE_URL:-}"`;
 }
 
-function roleCommand(site: Site, { platform, identity, audience = site.audience, claims }: Binding): string {
+/** `idVariable` holds the repository's ID, where the script looks that up. */
+function roleCommand(site: Site, binding: Binding, idVariable: string | undefined): string {
+  const { platform, identity, audience = site.audience, claims } = binding;
   const role = {
     role_type: "jwt",
     user_claim: USER_CLAIMS[platform],
     bound_audiences: [audience],
     bound_claims_type: "glob",
-    bound_claims: claims,
+    bound_claims: idVariable ? { ...claims, repository_id: "LOOKED_UP" } : claims,
     token_policies: [identity.name],
     token_ttl: "15m",
     token_max_ttl: "1h",
   };
   const lines = Object.entries(role).map(([key, value]) => `  "${key}": ${JSON.stringify(value)}`);
-  return `role ${authMount(site, platform)} ${identity.name} <<'JSON'\n{\n${lines.join(",\n")}\n}\nJSON\n`;
+  const id = idVariable ? ` "$${idVariable}"` : "";
+  return `role ${authMount(site, platform)} ${identity.name}${id} <<'JSON'\n{\n${lines.join(",\n")}\n}\nJSON\n`;
 }

@@ -47,7 +47,7 @@ describe.skipIf(!vaultProgram)("from the config to a verified download", () => {
       "https://ci.example.com": issuer.url,
     };
     await follow("docs/tutorial-concourse.md", own, place.env, async (trust) => {
-      const secrets = { tufseal_s3_access_key_id: "admin", tufseal_s3_secret_access_key: secretOf("admin") };
+      const secrets = { "tufseal-s3-access-key-id": "admin", "tufseal-s3-secret-access-key": secretOf("admin") };
       const [parent, app] = ["parent", "projects/app"].map((file) =>
         concourse({ trust, secrets }, issuer, `${file}.yml`),
       );

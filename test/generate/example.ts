@@ -25,6 +25,7 @@ export function example() {
     projects: [{ name: "app" }, { name: "bank" }, { name: "team", split_duties: true }],
     pipelines: {
       repository: "https://github.com/example/trust.git",
+      private: false,
       concourse: { image: "registry.example.com/tufseal:1" },
       github: { action: "example/tufseal@v1", owner_id: "100" },
     },

@@ -82,6 +82,24 @@ describe.skipIf(!vaultProgram || !GIT_HTTP.available)("setup.sh", () => {
     await renew(upkeep("refresh"));
   });
 
+  test("looks up a repository's ID once, and stops before any change if it cannot", async () => {
+    const { config, trust, vault, setup } = await start("github", (config) => {
+      Object.assign(config, { projects: [], delegations: [] });
+    });
+    const gh = (script) => {
+      chmodSync(trust.write("bin/gh", `#!/bin/sh\n${script}\n`), 0o755);
+      return { PATH: `${trust.path("bin")}:${process.env.PATH}` };
+    };
+    const bound = async () => (await vault.api("GET", "auth/jwt-github/role/tufseal-refresh")).data.bound_claims;
+    config.pipelines.github.owner_id = undefined;
+    await expect(setup([], gh("exit 1"))).rejects.toThrow("cannot look up the ID of example/trust");
+    expect(await bound()).toMatchObject({ repository_owner_id: "100" });
+    await setup([], gh(`[ "$4" = repos/example/trust ] && echo 42`));
+    // A stranger has taken the name.
+    await setup([], gh("echo 666"));
+    expect(await bound()).toMatchObject({ repository: "example/trust", repository_id: "42" });
+  });
+
   test("reports another issuer, takes a trailing slash, and leaves the old platform its refresh", async () => {
     const { config, vault, issuer, setup } = await start("concourse", (config) => {
       Object.assign(config, { projects: [], delegations: [] });
@@ -92,7 +110,7 @@ describe.skipIf(!vaultProgram || !GIT_HTTP.available)("setup.sh", () => {
 
     const roles = async () => (await vault.send("GET", "auth/jwt-concourse/role?list=true")).body.data?.keys;
     config.pipelines.concourse = undefined;
-    config.pipelines.github = { action: "a/b@v1", issuer: `${issuer.url}/other` };
+    config.pipelines.github = { action: "a/b@v1", owner_id: 1, issuer: `${issuer.url}/other` };
     const said = await setup([], { TUFSEAL: "false" });
     expect(said).toContain(`no job of ${issuer.url}/other can log in`);
     expect(said).toContain("tufseal plan failed");

@@ -23,7 +23,7 @@ describe("users' text", () => {
     expect(task.params).toEqual({ PROJECT: "app", NOTE: `${AWKWARD}\n`, ON: "yes" });
     expect(params).toMatchObject({ files: ["build/it's #1: $HOME.tgz"], custom: { [AWKWARD]: `\n${AWKWARD}` } });
     const { build, sign } = output.workflow("app").jobs;
-    expect(build.steps.at(-2)).toMatchObject({ run, env: task.params });
+    expect(build.steps.at(-3)).toMatchObject({ run, env: task.params });
     expect(sign.steps.at(-1).with.files).toBe("release/it's #1: $HOME.tgz");
     expect(parse(sign.steps.at(-1).with.custom)).toEqual(params.custom);
   });
@@ -73,7 +73,7 @@ describe("users' text", () => {
     ["roles.timestamp.keys", "file:a.pem", "enough vault: keys"],
     ["pipelines.refresh.every", "1d", "at most a quarter of 2d"],
     ["pipelines.github.action", "a/b@v1 # c", "must be OWNER/REPOSITORY@REF"],
-    ["pipelines.secrets.s3_access_key_id", "a-b", "the name of a GitHub secret"],
+    ["pipelines.secrets.s3_access_key_id", "a.b", "the name of a GitHub secret"],
   ])("is refused by name: %s = %j", async (path, value, message) => {
     const refused = await refusal(set(path, value));
     expect(refused).toMatch(/^config .*tufseal\.yml:\d+:\d+: /);

@@ -48,6 +48,8 @@ export class GitHub {
   /** The run's review history. An administrator's bypass has the state `skipped`. */
   reviews: { environment: string; login: string; state?: string }[] = [];
   hasPages = true;
+  /** Plays a private repository on Free, Pro or Team, whose environments cannot have reviewers. */
+  lacksReviewers = false;
   /** Answers in the stand-in's place when it returns true. */
   intercept?: (request: IncomingMessage, response: ServerResponse) => boolean;
 
@@ -150,7 +152,7 @@ export class GitHub {
         return json(200, {});
       }
       case "GET environments/NAME": {
-        const rule = this.environments[path.slice("environments/".length)];
+        const rule = this.lacksReviewers ? undefined : this.environments[path.slice("environments/".length)];
         const reviewers = rule?.reviewers.map((login) => ({ type: "User", reviewer: { login } }));
         return json(200, { protection_rules: rule ? [{ type: "required_reviewers", ...rule, reviewers }] : [] });
       }

@@ -15,8 +15,7 @@ export const act = await condaTool("act", "act==0.2.87");
 /** Each one's script has its inputs `name` and `path` as variables. */
 const STAND_INS = {
   "actions/checkout@v6": "true",
-  "actions/upload-artifact@v7":
-    'mkdir -p "$ARTIFACTS/$name"; cp --parents $(grep -v "^[#.]" <<<"$path") "$ARTIFACTS/$name"',
+  "actions/upload-artifact@v7": 'mkdir -p "$ARTIFACTS/$name"; cp --parents --no-preserve=mode $path "$ARTIFACTS/$name"',
   "actions/download-artifact@v8": 'mkdir -p "$path"; cp -r "$ARTIFACTS/$name/." "$path"',
 };
 

@@ -49,6 +49,9 @@ withEachVault((program) => {
       await expect(bank.run("approve")).rejects.toThrow("has no required reviewers");
       github.environments["tufseal-approval"] = { reviewers: ["auditor"], prevent_self_review: true };
       github.reviews = [{ environment: "tufseal-approval", login: "auditor" }];
+      github.lacksReviewers = true;
+      await expect(bank.run("approve")).rejects.toThrow("only on GitHub Enterprise");
+      github.lacksReviewers = false;
       await play(bank, "approve", "verify");
       expect(await seen("bank/v1.10/bank.tgz")).toBe("bank v1.10\n");
 

@@ -87,3 +87,30 @@ test.each([
 ])("a template is refused: %s", async (template, message) => {
   await expect(withTemplate("github", template)).rejects.toThrow(message);
 });
+
+test("another repository's package takes a token of its own, and each registry its own log-in", async () => {
+  const config = edited(set("cosign_key", "vault:cosign"));
+  config.projects[0].image = { repository: "ghcr.io/example/app" };
+  const refreshSteps = async () =>
+    readGenerated((await generated(config)).space, "github/example/trust/tufseal-refresh.yml").jobs.refresh.steps;
+  expect((await refreshSteps())[0].with.registry).toContain("secrets.TUFSEAL_PACKAGES_TOKEN || github.token");
+  expect((await generated(config)).workflow("app").jobs.sign.steps.at(-1).with.registry).toContain("(github.token)");
+  config.projects[1].image = { repository: "quay.io/example/bank" };
+  expect((await refreshSteps()).map(({ with: { registry, password } }) => [registry, password])).toEqual([
+    ["ghcr.io", expect.stringContaining("TUFSEAL_PACKAGES_TOKEN")],
+    ["quay.io", expect.stringContaining("TUFSEAL_REGISTRY_PASSWORD")],
+    [undefined, undefined],
+  ]);
+});
+
+test("schedules that would use up a private repository's minutes draw a warning", async () => {
+  const config = edited(set("pipelines.private", true));
+  expect((await generated(config)).warnings).toEqual([expect.stringContaining("at least 2910 minutes")]);
+  config.pipelines.refresh = { every: "30m" };
+  expect((await generated(config)).warnings).toEqual([]);
+});
+
+test("a scoped npm package's tags can be named", async () => {
+  const { workflow } = await generated(edited(set("projects.0.tags", "@acme/ui@*")));
+  expect(workflow("app").on.push.tags).toEqual(["@acme/ui@*"]);
+});

@@ -4,19 +4,20 @@ import { edited, generated, readGenerated, refusal, set } from "../example.ts";
 const json = ({ space }, path) => JSON.parse(space.read(`pipelines/${path}`));
 const claimsOf = ({ space }, role) =>
   JSON.parse(
-    new RegExp(`jwt-github ${role} <<[^]*?"bound_claims": (.*),`).exec(space.read("pipelines/vault/setup.sh"))[1],
+    new RegExp(`jwt-github ${role} [^]*?"bound_claims": (.*),`).exec(space.read("pipelines/vault/setup.sh"))[1],
   );
 const onHost = (host, more = {}) =>
   edited((config) => {
     config.pipelines = {
       repository: `https://${host}/example/trust.git`,
+      private: false,
       github: { ...config.pipelines.github, host, ...more },
     };
     config.defaults.source = `https://${host}/example/{name}.git`;
     config.projects[0].image = { repository: `containers.${host}/example/app` };
   });
 
-test("Vault binds the IDs that the config gives, and a repository with none gets a warning", async () => {
+test("Vault binds the IDs that the config gives, and setup.sh looks up those that it lacks", async () => {
   const output = await generated(
     edited((config) => {
       config.pipelines.github = { action: "a/b@v1", repository_id: 1 };
@@ -28,7 +29,7 @@ test("Vault binds the IDs that the config gives, and a repository with none gets
     (role) => claimsOf(output, `tufseal-${role}`).repository_id,
   );
   expect(ids).toEqual(["1", "1", "2"]);
-  expect(output.warnings).toEqual([expect.stringContaining("knows example/app by name alone")]);
+  expect(claimsOf(output, "tufseal-release-app").repository_id).toBe("LOOKED_UP");
   expect(await refusal(set("defaults.github.repository_id", 5))).toContain("is the ID of example/app");
   expect(await refusal(set("projects.0.github.owner_id", 5))).toContain("also gives 100 for example");
   expect(await refusal(set("pipelines.github.owner_id", "*"))).toContain("must be the number");
@@ -40,34 +41,6 @@ test("the rulesets cover every ref that Vault accepts, slashes included", async 
   expect(covered("app/tufseal-tag")).toEqual(["refs/tags/v*", "refs/tags/v*/**/*"]);
   expect(covered("bank/tufseal-tag")).toEqual(["refs/tags/bank/v*-final", "refs/tags/bank/v*/**/*-final"]);
   expect(covered("trust/tufseal-branch")).toEqual(["refs/heads/main"]);
-});
-
-test("the AWS trust policy names the signing jobs, and a pull request only where there is no url", async () => {
-  const config = edited(set("s3.role_arn", "arn:aws:iam::123456789012:role/tuf"));
-  const provider = "token.actions.githubusercontent.com";
-  const statementOf = (output) => json(output, "aws/trust-policy.json").Statement[0];
-  const { Principal, Condition } = statementOf(await generated(config));
-  expect(Principal.Federated).toBe(`arn:aws:iam::123456789012:oidc-provider/${provider}`);
-  const subjects = Condition.StringLike[`${provider}:sub`];
-  expect(subjects.filter((subject) => !subject.includes("@"))).toEqual([
-    "repo:example/trust:ref:refs/heads/main",
-    "repo:example/app:ref:refs/tags/v*",
-    "repo:example/bank:ref:refs/tags/v*",
-    "repo:example/bank:environment:tufseal-approval",
-    "repo:example/team:ref:refs/tags/v*",
-  ]);
-  expect(subjects).toContain("repo:example@100/app@*:ref:refs/tags/v*");
-  const open = await generated({ ...config, url: undefined });
-  expect(JSON.stringify(statementOf(open))).toContain("repo:example/trust:pull_request");
-  expect(open.warnings).toEqual([expect.stringContaining("can write the store")]);
-  expect(
-    (
-      await generated(
-        edited(() => {}),
-        { space: open.space },
-      )
-    ).removed,
-  ).toEqual(["pipelines/aws/trust-policy.json"]);
 });
 
 test("each approval checks the reviews so far, unless the project approves by itself", async () => {

@@ -1,12 +1,14 @@
 // A stand-in for GitHub's runner. The steps that other people's actions would do are played by copying files.
 
-import { existsSync, readdirSync, rmSync } from "node:fs";
+import { chmodSync, existsSync, readdirSync, rmSync } from "node:fs";
 import { globSync } from "tinyglobby";
 import { actionOk } from "../../support/action.ts";
 import { workspace } from "../../support/cli.ts";
 import { GitRepository } from "../concourse/git-resource.ts";
 import { readGenerated } from "../example.ts";
 import { copy, mapText, required, succeed, type World } from "../world.ts";
+
+export const LFS_POINTER = "version https://git-lfs.github.com/spec/v1\n";
 
 /**
  * One run of a workflow, which the test takes through its jobs. `run` gives the job's workspace, which a
@@ -20,13 +22,17 @@ export function workflowRun(world: World, github, path: string, ref: string, eve
   const context = {
     "github.event.pull_request.base.sha": "base",
     "github.ref_name": ref.split("/").slice(2).join("/"),
+    "github.actor": "author",
     "github.token": "ghs_jobTokenOfTheStandIn",
   };
-  for (const [key, value] of Object.entries(world.secrets)) context[`secrets.${key.toUpperCase()}`] = value;
+  for (const [key, value] of Object.entries(world.secrets))
+    context[`secrets.${key.toUpperCase().replaceAll("-", "_")}`] = value;
   const evaluate = (value) =>
     mapText(value, (text) =>
-      text.replace(/\$\{\{ (toJSON\()?([\w.-]+)\)? }}/g, (_, json, key) => {
-        return json ? JSON.stringify(required(context, key)) : required(context, key);
+      text.replace(/\$\{\{ (toJSON\()?([\w.| -]+?)\)? }}/g, (_, json, either) => {
+        const keys = either.split(" || ");
+        const found = required(context, keys.find((key) => context[key]) ?? keys.at(-1));
+        return json ? JSON.stringify(found) : found;
       }),
     );
 
@@ -39,19 +45,29 @@ export function workflowRun(world: World, github, path: string, ref: string, eve
       repository,
       repository_owner_id: "100",
       workflow_ref,
+      job_workflow_ref: workflow_ref,
+      sub: `repo:${repository}:${job.environment ? `environment:${job.environment}` : `ref:${ref}`}`,
       ...(job.environment && { environment: job.environment }),
     };
     const claims = job.permissions["id-token"] === "write" ? identity : undefined;
     const actions = {
-      "actions/checkout": ({ path = "." }) => {
+      "actions/checkout": ({ path = ".", submodules = false, lfs = false }) => {
+        if (`${lfs}` === "true" && job.container?.startsWith("node:")) throw new Error("the image has no git-lfs");
         const left = existsSync(space.path(path)) ? readdirSync(space.path(path)) : [];
         for (const name of left) rmSync(space.path(path, name), { recursive: true });
         new GitRepository(world.trust).commit();
         copy(world.trust.dir, space.path(path));
+        const named = (file, pattern) => (space.exists(file) ? (space.read(file).match(pattern) ?? []) : []);
+        if (`${submodules}` === "false")
+          for (const name of named(".gitmodules", /(?<=path = ).*/g)) rmSync(space.path(name), { recursive: true });
+        if (`${lfs}` === "false")
+          for (const name of named(".gitattributes", /^\S+(?= filter=lfs)/gm)) space.write(name, LFS_POINTER);
       },
       "actions/upload-artifact": (inputs) => {
-        const found = globSync(inputs.path.match(/^[^#\n].*/gm), { cwd: space.dir, dot: true });
-        for (const one of found) copy(space.path(one), uploaded.path(inputs.name, one));
+        for (const one of globSync(inputs.path.match(/^[^#\n].*/gm), { cwd: space.dir, dot: true })) {
+          copy(space.path(one), uploaded.path(inputs.name, one));
+          chmodSync(uploaded.path(inputs.name, one), 0o644);
+        }
       },
       // Like the real one, it clears nothing.
       "actions/download-artifact": (inputs) => copy(uploaded.path(inputs.name), space.path(inputs.path)),
@@ -61,21 +77,33 @@ export function workflowRun(world: World, github, path: string, ref: string, eve
         return { digest: await world.push(inputs.tags) };
       },
       "example/tufseal": async (inputs, env) => {
+        // The job's token reaches only its own repository's packages.
+        const packages = [
+          ...`${inputs.cosign_images ?? ""} ${inputs.images ?? ""}`.matchAll(/ghcr\.io\/([^/]+\/[\w-]+)/g),
+        ];
+        const other = packages.find(([, owner]) => owner !== repository);
+        if (other && inputs.registry.includes(context["github.token"])) throw new Error(`denied: ${other[0]}`);
         const options = { github, claims, ref, event, env };
         return (await actionOk(space, inputs, options)).outputs;
       },
     };
     for (const written of job.steps) {
+      const outputs = [...(written.if ?? "").matchAll(/(steps\.\S+) != 'false'/g)];
+      if (outputs.length > 0 && outputs.every(([, key]) => required(context, key) === "false")) continue;
       const step = evaluate(written);
+      const outputFile = uploaded.path(uploaded.write("output", ""));
       const env = {
         GITHUB_API_URL: `${github.url}/api/v3`,
         GITHUB_REPOSITORY: repository,
         GITHUB_REF: ref,
         GITHUB_WORKSPACE: space.dir,
+        GITHUB_OUTPUT: outputFile,
         ...step.env,
       };
       const given = step.run
-        ? await succeed(space, [step.shell ?? "bash", "-ec", step.run], { env })
+        ? await succeed(space, [step.shell ?? "bash", "-ec", step.run], { env }).then(() =>
+            Object.fromEntries([...uploaded.read("output").matchAll(/(.*)=(.*)/g)].map((line) => line.slice(1))),
+          )
         : await required(actions, step.uses.split("@")[0])(step.with, step.env);
       for (const [key, value] of Object.entries(given ?? {})) context[`steps.${step.id}.outputs.${key}`] = value;
     }

@@ -1,0 +1,85 @@
+// One project means the same on both platforms.
+import { statSync } from "node:fs";
+import { expect, test } from "vitest";
+import { stringify } from "yaml";
+import { workspace } from "../support/cli.ts";
+import { edited, example, generated, readGenerated, refusal, set, stepOf, withTemplate } from "./example.ts";
+import { LFS_POINTER, workflowRun } from "./github/runner.ts";
+
+async function releaseOnGitHub(config, files = {}) {
+  const trust = workspace();
+  for (const [name, text] of Object.entries(files)) trust.write(name, text);
+  await generated(config, { space: trust });
+  const secrets = { tufseal_s3_access_key_id: "a", tufseal_s3_secret_access_key: "b" };
+  return workflowRun({ trust, secrets }, { url: "" }, "example/app/tufseal-release-app.yml", "refs/tags/v1");
+}
+
+test("a program keeps its executable bit between GitHub's jobs, and the build can mark nothing else", async () => {
+  const run = "mkdir dist; touch 'dist/a tool' dist/notes; chmod +x 'dist/a tool'";
+  const release = await releaseOnGitHub(edited(set("projects.0", { name: "app", build: { run }, files: "dist/*" })));
+  release.workflow.jobs.build.steps.splice(-1, 0, { run: "echo ../outside >> .tufseal-programs" });
+  release.workflow.jobs.sign.steps.pop();
+  await release.run("build");
+  const signing = workspace();
+  signing.write("outside", "");
+  await release.run("sign", signing);
+  const isProgram = (name) => (statSync(signing.path(name)).mode & 0o100) > 0;
+  expect(["release/dist/a tool", "release/dist/notes", "outside"].map(isProgram)).toEqual([true, false, false]);
+  expect(signing.exists("release/.tufseal-programs")).toBe(false);
+});
+
+test.each([
+  ["on the runner", undefined],
+  ["in a container", "golang:1"],
+])("a build %s gets submodules and LFS files, unless the project says otherwise", async (_, image) => {
+  const files = { ".gitmodules": "path = lib\n", "lib/a": "", ".gitattributes": "model filter=lfs\n", model: "real" };
+  const config = edited(set("defaults.build.image", image));
+  config.pipelines.concourse = undefined;
+  const checkedOut = async () => {
+    const space = await (await releaseOnGitHub(config, files)).run("build");
+    return [space.exists("lib/a"), space.read("model")];
+  };
+  expect(await checkedOut()).toEqual([true, "real"]);
+  config.defaults.checkout = { submodules: false, lfs: false };
+  expect(await checkedOut()).toEqual([false, LFS_POINTER]);
+});
+
+test("one setting narrows the checkout on both platforms", async () => {
+  const { pipeline, workflow } = await generated(edited(set("projects.0.checkout", { history: false, lfs: false })));
+  const paramsOf = (name) => pipeline(name).jobs[0].plan[0].in_parallel[0].params;
+  const depthOf = (name) => workflow(name).jobs.build.steps[1].with["fetch-depth"];
+  expect([paramsOf("app"), depthOf("app")]).toEqual([{ depth: 1, disable_git_lfs: true }, 1]);
+  expect([paramsOf("bank"), depthOf("bank")]).toEqual([undefined, 0]);
+});
+
+test.each([
+  ["projects.0.build.run", "sed s/{{VERSION}}/1/"],
+  ["projects.0.concourse.after_build", { task: "a", params: { A: "{{VERSION}}" } }],
+])("what Concourse 7 would turn into null is refused in %s", async (setting, value) => {
+  expect(await refusal(set(setting, value))).toContain("Concourse 7 would replace with null");
+});
+
+test("a user's steps and templates have flags as their platform reads them", async () => {
+  const config = example();
+  config.defaults.concourse = { after_build: { task: "scan", privileged: "YES", params: { A: "QUOTED" } } };
+  config.defaults.github = { after_build: { run: "scan", env: { A: "YES" } } };
+  const output = await generated(stringify(config).replaceAll("YES", "yes").replace("QUOTED", '"no"'));
+  expect(stepOf(output.pipeline("app"), "task", "scan")).toMatchObject({ privileged: true, params: { A: "no" } });
+  expect(output.workflow("app").jobs.build.steps).toContainEqual({ run: "scan", env: { A: "yes" } });
+  const merged = await withTemplate("concourse", "jobs: [{ name: release, public: on }]");
+  expect(merged.pipeline("app").jobs[0].public).toBe(true);
+});
+
+test("one secret's name serves Kubernetes and GitHub", async () => {
+  const output = await generated(edited(set("pipelines.secrets.s3_access_key_id", "tufseal-s3-id")));
+  expect(output.text()).toContain("((tufseal-s3-id))");
+  expect(output.text()).toContain("secrets.TUFSEAL_S3_ID");
+});
+
+test("the refresh job watches a url behind any log-in", async () => {
+  const { space } = await generated(edited(set("http", { username: "me", headers: { "x-key": "s3cr3t" } })));
+  const { http } = readGenerated(space, "concourse/refresh.yml").resources.at(-1).source;
+  expect(http).toEqual({ username: "me", password: "((tufseal_http_password))", headers: "((tufseal_http_headers))" });
+  const step = readGenerated(space, "github/example/trust/tufseal-refresh.yml").jobs.refresh.steps[0];
+  expect(step.with.http).toMatch(/username: me\npassword: .*HTTP_PASSWORD.*\nheaders: .*HTTP_HEADERS/);
+});
