@@ -8,6 +8,7 @@ export * from "./errors.ts";
 export type * from "./host.ts";
 export { interruptible } from "./interruption.ts";
 export type { Json, JsonObject } from "./json.ts";
+export { defaultWatermark, transitName, WATERMARK_MOUNT } from "./keys/vault/watermark-path.ts";
 export { LIMITS } from "./limits.ts";
 export { readRange } from "./releases/versions.ts";
 export * from "./report/index.ts";

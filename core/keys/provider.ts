@@ -33,11 +33,6 @@ export function openKeys(settings: Settings, host: Host, config: KeyContext["con
     return reach(ref, use).finally(() => remembered.clear());
   }
 
-  const watermark: Watermark = {
-    read: async () => (await holderOf(vault)).watermark?.read(),
-    raise: async (mark) => (await holderOf(vault)).watermark?.raise(mark),
-  };
-
   return {
     versions(ref) {
       const versions = remembered.get(ref) ?? reach(ref, (holder, name) => holder.versions(name));
@@ -49,7 +44,7 @@ export function openKeys(settings: Settings, host: Host, config: KeyContext["con
     import: (ref, material, options) => change(ref, (holder, name) => holder.import(name, material, options)),
     remove: (ref) => change(ref, (holder, name) => holder.remove(name)),
     forget: () => remembered.clear(),
-    watermark: settings.vault?.watermark ? watermark : undefined,
+    watermark: async (location) => (await holderOf(vault)).watermark?.(location) as Promise<Watermark>,
     async close() {
       closed = true;
       await Promise.allSettled([...holders.values()].map(async (holder) => (await holder).close?.()));

@@ -45,8 +45,8 @@ export interface KeyOptions {
 
 /** One place where keys are kept: files, Vault, a token and so on. */
 export interface KeyHolder {
-  /** Present with `vault.watermark`. */
-  readonly watermark?: Watermark;
+  /** Only Vault keeps watermarks. One location always gives the same object. */
+  watermark?(location: string): Promise<Watermark>;
   /** Newest first. Any failure other than absence, such as a sealed Vault, throws. */
   versions(name: string): Promise<KeyVersion[] | AbsentKey>;
   /** Creates the key unless it exists, and says whether it did. */
@@ -63,6 +63,7 @@ export interface KeyHolder {
 
 /** Keys of every kind, by reference. A key's versions are read once and remembered. */
 export interface KeyProvider extends KeyHolder {
+  watermark(location: string): Promise<Watermark>;
   /** Makes `versions` read each key again. */
   forget(): void;
   /** Revokes a token that was logged in for. Never throws. */
@@ -73,11 +74,33 @@ export interface KeyProvider extends KeyHolder {
 export interface Mark {
   version: number;
   digest: string;
+  /** The versions of the snapshot and the root that go with it. */
+  snapshot?: number;
+  root?: number;
+  /** The ID in its snapshot. */
+  repository?: string;
+  /** Where it was published. */
+  store?: string;
+  /** `destroy` has deleted that repository, so its keys are free for a new one. */
+  destroyed?: boolean;
 }
 
 /** The newest published version, kept where someone who can write the store cannot lower it. */
 export interface Watermark {
-  read(): Promise<Mark | undefined>;
+  /** As `vault kv` names it. */
+  readonly entry: string;
+  /** Its place follows from a timestamp key's name, and not from a setting. */
+  readonly isDefault: boolean;
+  /** The mark as it was last read or written. */
+  readonly last: Mark | undefined;
+  /** False on a machine that has no Vault to ask. */
+  hasVault(): Promise<boolean>;
+  /** With `once`, a mark that was read before is not read again. */
+  read(options?: { once?: boolean }): Promise<Mark | undefined>;
   /** Check-and-set. A mark that is already as high stays as it is. */
   raise(mark: Mark): Promise<void>;
+  /** Puts any mark, or none, in place of the one that was last read. False if another job has written since. */
+  replace(mark: Mark | undefined): Promise<boolean>;
+  /** Enables the default mark's engine, if it is missing and the token may. */
+  setUp(): Promise<void>;
 }

@@ -70,6 +70,8 @@ export interface Extension extends JsonObject {
   replaced?: Membership[];
   /** Snapshot only. */
   countersigned?: Countersigned[];
+  /** Snapshot only: chosen by `init`, to tell this repository from another with the same keys or store. */
+  repository?: string;
   /** Timestamp only. */
   root?: VersionRef;
   sweep?: Sweep;
@@ -77,6 +79,8 @@ export interface Extension extends JsonObject {
   copies?: string[];
   /** The newest git commit whose config a job set out to apply. */
   config_commit?: string;
+  /** The Vault keys, as `MOUNT/NAME`, whose watermarks the signer keeps. */
+  watermarks?: string[];
   /** When `recover` last ran. */
   recovered?: string;
 }
@@ -108,6 +112,8 @@ export function extensionOf(body: Body): Extension {
       return { proposal: asText(proposal) ?? "", ...place };
     }),
     root: asVersionRef(own.root),
+    repository: asText(own.repository),
+    watermarks: Array.isArray(own.watermarks) ? own.watermarks.flatMap((name) => asText(name) ?? []) : undefined,
     recovered: asText(own.recovered),
     config_commit: asText(own.config_commit)?.match(/^[0-9a-f]{40,64}$/)?.[0],
     copies: Array.isArray(own.copies) ? own.copies.flatMap((kind) => asText(kind) ?? []) : undefined,

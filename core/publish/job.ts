@@ -1,7 +1,6 @@
 import { backOff } from "../concurrency.ts";
 import { hasCode, TufsealError } from "../errors.ts";
 import type { Host } from "../host.ts";
-import type { Mark } from "../keys/signer.ts";
 import { LIMITS } from "../limits.ts";
 import { rolePath, TIMESTAMP_PATH } from "../metadata/file-names.ts";
 import type { Session } from "../session.ts";
@@ -16,8 +15,8 @@ export interface Publisher {
   readonly keyring: Keyring;
   /** For each role, the lowest version that no other job's file was seen to hold. */
   readonly free: Map<string, number>;
-  /** The watermark, as last read or raised. */
-  mark: Mark | undefined;
+  /** The digests of published timestamps that the store fell short of in an earlier attempt. */
+  readonly contradicting: Set<string>;
   /** The tag of the timestamp that the current attempt read. */
   tag: string | undefined;
   /** This machine's clock was found to be right, whatever the live metadata says. */
@@ -36,7 +35,7 @@ export async function openKeyring(session: Session): Promise<Keyring> {
 
 export async function openPublisher(session: Session): Promise<Publisher> {
   const [store, keyring] = await Promise.all([session.store(), openKeyring(session)]);
-  return { session, host: session.host, store, keyring, free: new Map(), mark: undefined, tag: undefined };
+  return { session, host: session.host, store, keyring, free: new Map(), contradicting: new Set(), tag: undefined };
 }
 
 /** Runs an attempt until no other writer gets in its way, as a git rebase does. */
@@ -45,8 +44,6 @@ export async function replay<T>(publisher: Publisher, attempt: () => Promise<T>)
     const started = performance.now();
     try {
       publisher.tag = undefined;
-      // Read before the store, so that the mark of a job that publishes in between cannot look like a rollback.
-      publisher.mark = await publisher.keyring.provider.watermark?.read();
       await publisher.store.begin();
       return await attempt();
     } catch (error) {

@@ -32,7 +32,7 @@ export function publish(publisher: Publisher, command: Drafter, { dryRun = false
   // Vault answers while the store is being read; a failure shows when the keys are needed.
   publisher.keyring.open("snapshot", "timestamp").catch(() => {});
   return replay(publisher, async () => {
-    const basis = basisOf(await readLive(publisher));
+    const basis = basisOf(await readLive(publisher, { toPublish: true }));
     const draft = await drafter(basis);
     const outcome = await outcomeOf(publisher, basis, draft);
     if (outcome !== "unchanged") requireConsistentSnapshots(draft.root ?? basis.live.root.signed);

@@ -4,18 +4,19 @@ import { dirname, join } from "node:path";
 import { isInline } from "../config/locations.ts";
 import { messageOf, systemCode, TufsealError } from "../errors.ts";
 import { sha256 } from "../metadata/canonical.ts";
-import type { InitResult } from "../results.ts";
+import type { InitResult, WriteResult } from "../results.ts";
 import type { Input } from "../schema/inputs.ts";
 import type { Session } from "../session.ts";
 import { configChange, requireLayout } from "./apply-config.ts";
+import { unchanged } from "./commit/commit.ts";
 import { draftTrustChange } from "./draft/trust-change.ts";
 import { keyRefsOf } from "./draft/wanted-keys.ts";
 import { createMissingKeys } from "./first-keys.ts";
-import { openPublisher, replay } from "./job.ts";
+import { openPublisher, type Publisher, replay } from "./job.ts";
 import { existingRoot, publishFirstVersion } from "./pending/first-version.ts";
 import { readLive } from "./state/live.ts";
 import { RoleOverlay } from "./state/role-overlay.ts";
-import { stateOf } from "./state/watermark.ts";
+import { watermarksFor } from "./state/watermark.ts";
 
 /** Where a first version waits for keys that are held elsewhere, since there is no repository to park it in yet. */
 const FIRST_CHANGE = "first-version.json";
@@ -67,13 +68,15 @@ export async function startRepository(
   }
   if (pinFile && !pinned && (await createFile(pinFile, result.root.bytes))) created.push(pinFile);
   if (result.written && !signedChange) await rm(changeFile, { force: true });
-  const written = result.written ?? {
-    outcome: "unchanged" as const,
-    roles: [],
-    pending: [],
-    state: stateOf((await replay(publisher, () => readLive(publisher))).timestamp),
-  };
+  const written = result.written ?? (await replay(publisher, () => setUpWatermarks(publisher)));
   return { ...written, store: store.location, created, found, rootSha256 };
+}
+
+/** For a repository that exists: it may have been started without a watermark, or by an init that was killed. */
+async function setUpWatermarks(publisher: Publisher): Promise<WriteResult> {
+  const live = await readLive(publisher);
+  for (const watermark of (await watermarksFor(publisher, live.root.signed)).own) await watermark.setUp();
+  return unchanged(publisher, live);
 }
 
 export async function createFile(file: string, content: string | Buffer): Promise<boolean> {

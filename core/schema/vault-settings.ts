@@ -1,4 +1,11 @@
-import { choice, duration, flag, map, nested, secret, text } from "./fields.ts";
+import * as z from "zod/mini";
+import { choice, duration, field, flag, map, nested, secret, text } from "./fields.ts";
+
+/** A flag, and an input of the Action, give `false` as text. */
+const pathOrSwitch = z.pipe(
+  z.union([z.boolean(), z.string().check(z.minLength(1))]),
+  z.transform((value) => String(value)),
+);
 
 export const vault = nested(
   {
@@ -32,8 +39,10 @@ export const vault = nested(
       },
       "How to authenticate.",
     ),
-    watermark: text(
-      "A KV version 2 entry, `MOUNT/PATH`, that records the newest version, so that jobs refuse a rolled-back store.",
+    watermark: field(
+      "text",
+      pathOrSwitch,
+      "The KV version 2 entry, `MOUNT/PATH`, with which jobs refuse a rolled-back store, or `false`. Default: `secret/tufseal/MOUNT/KEY`, if the timestamp key is in Vault.",
     ),
   },
   "The Vault server that holds the keys.",

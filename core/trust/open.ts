@@ -7,6 +7,7 @@ import { parseDocument } from "../metadata/envelope.ts";
 import type { Settings } from "../schema/settings.ts";
 import type { Source } from "../stores/store.ts";
 import { MetadataCache } from "./cache.ts";
+import { openMemory, remember } from "./memory.ts";
 import { openPin, type Pin } from "./pin.ts";
 import { type ReadOptions, type Repository, readRepository } from "./repository.ts";
 import { checkNotRetired } from "./retirement.ts";
@@ -31,7 +32,12 @@ export async function openRepository(
   // A folder is as quick to read as the cache, and damage to it should show.
   const fresh = how.fresh ?? isAbsolute(source.location);
   try {
-    return await readRepository(source, root, { ...how, now, cache, fresh, warn: warnOnce(host) });
+    const repository = await readRepository(source, root, { ...how, now, cache, fresh, warn: warnOnce(host) });
+    // Nothing is published over HTTP, so no publisher would ask.
+    const isStore = !/^https?:/.test(source.location);
+    const memory = isStore && openMemory(cacheFolder(session), source.location, repository.snapshot);
+    if (memory) remember(memory, repository);
+    return repository;
   } catch (error) {
     if (hasCode(error, "expired")) await explainByRetirement(source, root, now);
     throw error;
@@ -67,7 +73,7 @@ export async function startTrust(
 }
 
 /** The folder for what the session remembers between runs, if there is one. */
-function cacheFolder({ settings, host: { env } }: Reader): string | undefined {
+export function cacheFolder({ settings, host: { env } }: Reader): string | undefined {
   if (settings.cache) return settings.cache === "none" ? undefined : settings.cache;
   const base = env.XDG_CACHE_HOME || env.LOCALAPPDATA || (env.HOME && join(env.HOME, ".cache"));
   return base ? join(base, "tufseal") : undefined;

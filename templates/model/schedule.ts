@@ -10,17 +10,17 @@ export function timedJobsOf(site: Site): TimedJob[] {
 }
 
 function gcOf(site: Site): TimedJob | undefined {
-  const { pipelines, prefix, settings } = site;
+  const { pipelines, prefix } = site;
   const { run = true, artifacts, grace } = pipelines.gc ?? {};
   if (!run) return undefined;
   const name = `${prefix}-gc`;
-  // Artifacts go only after a new timestamp has announced it. The watermark keeps a job that signs nothing from
-  // clearing up after a store that was rolled back.
-  const keys = artifacts ? onlineKeys(site) : [];
-  const identity = { name, purpose: "Removes old files", keys, publishes: artifacts === true };
+  // Artifacts go only after a new timestamp has announced it.
+  const identity = artifacts
+    ? { name, purpose: "Removes old files", keys: onlineKeys(site), publishes: true }
+    : undefined;
   return {
     ...{ command: "gc", name, title: "Remove old files", inputs: { artifacts, grace } },
     every: parseDuration("1d"),
-    identity: artifacts || settings.vault.watermark ? identity : undefined,
+    identity,
   };
 }

@@ -35,7 +35,8 @@ export async function jobSettings(config: Config, refuse: Refuse, warn: (text: s
     if (vault[key]) warn(`vault.${key} is a credential, so generated jobs do not get it`);
   }
   for (const [key, path] of Object.entries({ mount, watermark })) {
-    if (path && !VAULT_PATH.test(path)) refuse(["vault", key], "must be a path of letters, digits, _ . and -");
+    if (typeof path === "string" && !VAULT_PATH.test(path))
+      refuse(["vault", key], "must be a path of letters, digits, _ . and -");
   }
   for (const [key, value] of Object.entries({ store, url, targets_url })) checkNoCredentials(value, [key], refuse);
   for (const mirror of mirrors ?? []) checkNoCredentials(mirror, ["mirrors"], refuse);

@@ -1,4 +1,5 @@
-import type { Identity } from "../model/identity.ts";
+import { defaultWatermark, transitName } from "../../core/index.ts";
+import { type Identity, vaultKeys } from "../model/identity.ts";
 import type { Site } from "../model/site.ts";
 
 export const keyName = (ref: string) => ref.slice("vault:".length);
@@ -14,7 +15,6 @@ export function policyOf(site: Site, identity: Identity): string {
   const { purpose, reads = [], rotates = [], publishes } = identity;
   const keys = [...new Set([...identity.keys, ...(identity.cosign?.keys ?? [])])];
   const mount = transitMount(site);
-  const { watermark } = site.settings.vault;
   const signing = new Set(keys);
   const rules = [
     ...keys
@@ -22,9 +22,19 @@ export function policyOf(site: Site, identity: Identity): string {
       .flatMap((key) => [rule(`${mount}/keys/${key}`, "read"), rule(`${mount}/sign/${key}`, "update")]),
     ...rotates.map((key) => rule(`${mount}/keys/${keyName(key)}/rotate`, "update")),
     ...reads.filter((key) => !signing.has(key)).map((key) => rule(`${mount}/keys/${keyName(key)}`, "read")),
-    ...(watermark ? [rule(dataPath(trimmed(watermark)), "read", ...(publishes ? ["create", "update"] : []))] : []),
+    ...(publishes ? watermarkRules(site) : []),
   ];
   return `${ownerLine(site)}\n# ${purpose}.\n\n${rules.join("\n")}`;
+}
+
+function watermarkRules({ settings: { vault }, layout, pipelines }: Site): string[] {
+  const keeping = (path: string) => rule(path, "read", "create", "update");
+  if (vault.watermark === "false") return [];
+  if (typeof vault.watermark === "string") return [keeping(dataPath(trimmed(vault.watermark)))];
+  const pathOf = (key: string) => defaultWatermark(transitName(key, vault));
+  const keys = new Set([...vaultKeys(layout.roles.timestamp), ...(pipelines.outgoing_keys ?? [])]);
+  // The mark of a key that the config has dropped is read once more, to carry it over to the new key.
+  return [...[...keys].map(pathOf).map(keeping), rule(pathOf("vault:*"), "read")];
 }
 
 /** A KV version 2 entry is read and written below `data/`. */

@@ -8,7 +8,7 @@ import { PROJECT, workspace } from "../support/cli.ts";
 import { GitHub, REPOSITORY } from "../support/github.ts";
 import { pythonTuf, serveFolder } from "../support/python-tuf.ts";
 import { resource } from "../support/resource.ts";
-import { type JwtIssuer, signingPolicy, useVault, vaultProgram } from "../support/vault.ts";
+import { type JwtIssuer, publishingPolicy, useVault, vaultProgram } from "../support/vault.ts";
 import { onlineVaultKeys } from "../support/workspace.ts";
 
 const sha256 = (bytes) => createHash("sha256").update(bytes).digest("hex");
@@ -39,9 +39,9 @@ describe.skipIf(!vaultProgram || !pythonTuf.available)("with keys in Vault", () 
     const where = ["--vault-address", vault.address, "--vault-mount", mount];
     await space.ok(["init", "--vault", "--key-type", keyType, ...where], { env: vault.env });
     const keys = onlineVaultKeys(space);
-    await vault.jwtRole(mount, signingPolicy(keys, mount), { bound_claims: { pipeline: "app" } });
+    await vault.jwtRole(mount, publishingPolicy(keys, mount), { bound_claims: { pipeline: "app" } });
     const bound_claims = { repository: REPOSITORY, ref: "refs/heads/main" };
-    await vault.jwtRole(mount, signingPolicy(keys, mount), { bound_claims }, "github");
+    await vault.jwtRole(mount, publishingPolicy(keys, mount), { bound_claims }, "github");
     const login = `auth: { method: jwt, mount: github, role: ${mount}, audience: vault }`;
     return { space, login, keys: keys.map((key) => `vault:${key}`) };
   }

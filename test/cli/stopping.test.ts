@@ -10,7 +10,7 @@ import { serveFolder } from "../support/file-server.ts";
 import { GIT_TOKEN } from "../support/git.ts";
 import { listen, when } from "../support/store-proxy.ts";
 import { duringTest, GIT_HTTP, gitHttpPlace, S3, s3Place } from "../support/stores.ts";
-import { signingPolicy } from "../support/vault-admin.ts";
+import { publishingPolicy } from "../support/vault-admin.ts";
 import { openssl, useStandIn } from "../support/vault-stand-in.ts";
 
 const REASON = new Error("enough");
@@ -151,7 +151,7 @@ describe.skipIf(!openssl)("the Vault token that a run logged in for", () => {
       `store: repository\nroles:\n${keys.map((key) => `  ${key}: { keys: vault:${key} }`).join("\n")}`,
     );
     await run("init", {}, { cwd: ws.dir, env: vault.env });
-    const auth = await vault.appRole("job", signingPolicy(keys));
+    const auth = await vault.appRole("job", publishingPolicy(keys));
     vault.reset();
     return { ws, auth, request: { files: [ws.write("a", "a")], vault: { auth, timeout: "1h" } } };
   }

@@ -23,7 +23,8 @@ describe.skipIf(!canRunRegistry || !vaultProgram || !cosign || !skopeo || !kyver
     const key = `cosign-${keyType}`;
     const config = {
       store: "./repository",
-      vault: { address: vault.address },
+      // The repositories of these tests share their keys.
+      vault: { address: vault.address, watermark: false },
       cosign_key: `vault:${key}`,
       roles: Object.fromEntries(["root", "targets", ...ONLINE].map((role) => [role, { keys: [`vault:${role}`] }])),
       delegations: [{ name: "app", keys: ["vault:first", "vault:second"], threshold: 2, paths: ["**"] }],

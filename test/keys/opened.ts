@@ -2,7 +2,7 @@ import { constants, verify } from "node:crypto";
 import { expect, onTestFinished } from "vitest";
 import type { EngineEvent, Host } from "../../core/host.ts";
 import { openKeys } from "../../core/keys/provider.ts";
-import type { KeyVersion } from "../../core/keys/signer.ts";
+import type { KeyVersion, Mark } from "../../core/keys/signer.ts";
 import { toKeyObject } from "../../core/metadata/public-key.ts";
 import type { VaultSettings } from "../../core/schema/settings.ts";
 
@@ -22,7 +22,12 @@ export function opened(vault: VaultSettings | undefined, host: Partial<Host> = {
   const newest = async (ref: string) => (await all(ref))[0];
   const secrets = () => events.flatMap((event) => (event.type === "secret" ? [event.value] : []));
   const signs = async (ref: string) => expectSigns(await newest(ref));
-  return { ...keys, events, secrets, all, newest, signs };
+  const kept = () => keys.watermark(vault?.watermark as string);
+  const watermark = {
+    read: async () => (await kept()).read(),
+    raise: async (mark: Mark) => (await kept()).raise(mark),
+  };
+  return { ...keys, watermark, events, secrets, all, newest, signs };
 }
 
 /** Checks a signature as strictly as any client does: ECDSA in DER, RSA-PSS with a salt as long as the hash. */

@@ -2,7 +2,7 @@ import { cpSync, rmSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import { starterConfig } from "../../core/config/starter.ts";
 import { type Env, type Workspace, workspace } from "../support/cli.ts";
-import { signingPolicy, unusedPort, useVault, vaultProgram } from "../support/vault.ts";
+import { publishingPolicy, signingPolicy, unusedPort, useVault, vaultProgram } from "../support/vault.ts";
 import { newKey, openssl, refusal, transitSignature, useStandIn } from "../support/vault-stand-in.ts";
 
 const ONLINE = ["tuf-releases", "tuf-snapshot", "tuf-timestamp"];
@@ -96,13 +96,13 @@ describe.skipIf(!vaultProgram)("publishing with OpenBao", () => {
     ["update", "transit/sign/tuf-releases"],
     ["update", "transit/sign/tuf-timestamp"],
   ])('a policy without "%s" on %s is refused, naming both', async (capability, path) => {
-    const rules = signingPolicy(ONLINE).split("\n");
+    const rules = publishingPolicy(ONLINE).split("\n");
     const VAULT_TOKEN = await vault.token(rules.filter((rule) => !rule.includes(`"${path}"`)).join("\n"));
     await expectRefused(ws, ["sign", "a"], { VAULT_TOKEN }, `"${capability}" capability on "${path}"`);
   });
 
   test("an AppRole job publishes, and leaves no token behind and no secret in a debug log", async () => {
-    const { role_id, secret_id } = await vault.appRole("job", signingPolicy(ONLINE));
+    const { role_id, secret_id } = await vault.appRole("job", publishingPolicy(ONLINE));
     const env = { VAULT_TOKEN: "", TUFSEAL_VAULT_ROLE_ID: role_id, TUFSEAL_VAULT_SECRET_ID: secret_id, DEBUG: "*" };
     const sign = ["sign", "c", "--vault-auth-method", "approle"];
     await expectRefused(ws, sign, { ...env, TUFSEAL_VAULT_SECRET_ID: "wrong horse" }, "log-in at auth/approle/login");
@@ -133,13 +133,14 @@ describe.skipIf(!vaultProgram)("publishing with OpenBao", () => {
     await ws.ok(["verify", "a"]);
   });
 
-  describe("with a watermark", () => {
+  describe("with a watermark in a place of its own", () => {
+    const unmarked = () => started(vault.env, "--vault", "--vault-watermark", "false");
     // Like a job on a fresh runner, these commands remember nothing.
     const marked = (entry: string) => ["--vault-watermark", `secret/${entry}`, "--cache", "none"];
     const markAt = async (entry: string) => (await vault.api("GET", `secret/data/${entry}`)).data.data;
 
     test("a store that was rolled back to undo a revocation is never countersigned", async () => {
-      const ws = await started(vault.env, "--vault");
+      const ws = await unmarked();
       await ws.ok(["sign", "a", ...marked("rollback")]);
       cpSync(ws.path("repository"), ws.path("backup"), { recursive: true });
       const { state } = await ws.json(["revoke", "a", ...marked("rollback")]);
@@ -154,17 +155,17 @@ describe.skipIf(!vaultProgram)("publishing with OpenBao", () => {
       ]) {
         await expectRefused(ws, [...command, ...marked("rollback")], {}, "watermark");
       }
-      expect(await markAt("rollback")).toEqual(state);
+      expect(await markAt("rollback")).toMatchObject(state);
 
-      // A job without the setting takes the store to the marked version, on another history.
-      await ws.ok(["sign", "b", "--cache", "none"]);
+      // A job without a watermark takes the store to the marked version, on another history.
+      await ws.ok(["sign", "b", "--vault-watermark", "false", "--cache", "none"]);
       await expectRefused(ws, ["sign", "c", ...marked("rollback")], {}, "watermark");
       await vault.api("DELETE", "secret/data/rollback");
       await ws.ok(["sign", "c", ...marked("rollback")]);
     });
 
     test("a job that could not raise it fails, and its retry raises it although nothing changes", async () => {
-      const ws = await started(vault.env, "--vault");
+      const ws = await unmarked();
       const VAULT_TOKEN = await vault.token(signingPolicy(ONLINE));
       await expectRefused(
         ws,
@@ -184,11 +185,11 @@ describe.skipIf(!vaultProgram)("publishing with OpenBao", () => {
       });
       const retried = await ws.json(["sign", "a", ...marked("retry")]);
       expect(retried.outcome).toBe("unchanged");
-      expect(await markAt("retry")).toEqual(retried.state);
+      expect(await markAt("retry")).toMatchObject(retried.state);
     });
 
     test("jobs that publish at once all succeed, and leave it at the store's version", async () => {
-      const ws = await started(vault.env, "--vault");
+      const ws = await unmarked();
       const results = await Promise.all(["a", "b", "c"].map((name) => ws.json(["sign", name, ...marked("race")])));
       expect(Math.max(...results.map(({ state }) => state.version))).toBe(4);
       expect(await markAt("race")).toMatchObject({ version: 4 });

@@ -8,7 +8,7 @@ import { PROJECT, workspace } from "../support/cli.ts";
 import { GitHub } from "../support/github.ts";
 import { pythonTuf, serveFolder, tufJs } from "../support/peers.ts";
 import { resource } from "../support/resource.ts";
-import { JwtIssuer, signingPolicy, useVault, vaultProgram } from "../support/vault.ts";
+import { JwtIssuer, publishingPolicy, useVault, vaultProgram } from "../support/vault.ts";
 import { onlineVaultKeys } from "../support/workspace.ts";
 
 const DOORS = ["cli", "resource", "action"];
@@ -75,7 +75,7 @@ describe.skipIf(!vaultProgram)("a real release", () => {
 
       // Each job may sign with the three online keys and nothing else, and each logs in its own way.
       const keys = onlineVaultKeys(ws);
-      const policy = signingPolicy(keys, type);
+      const policy = publishingPolicy(keys, type);
       for (const mount of ["concourse", "github"]) await vault.jwtRole(type, policy, {}, mount);
       const env = { VAULT_ADDR: vault.address, VAULT_TOKEN: await vault.token(policy) };
       await ws.ok(["sign", "dist/*.tgz", "dist/node", "--prefix", "cli", "--release", "cli"], { env });

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { key, keyFlags, ONLINE, site, team } from "../support/site.ts";
-import { signingPolicy, useVault, vaultProgram } from "../support/vault.ts";
+import { publishingPolicy, useVault, vaultProgram } from "../support/vault.ts";
 
 const cosigned = (more = {}) => team("app", { keys: [key("app"), key("qa")], threshold: 2, ...more });
 const park = async (s, name) => (await s.sign(name, ["--release", name, ...keyFlags("app")])).pending[0];
@@ -20,13 +20,13 @@ describe.skipIf(!vaultProgram)("with Vault", () => {
     });
     await s.ok(["apply", "--yes"]);
 
-    s.env.VAULT_TOKEN = await vault.token(signingPolicy(["build", ...ONLINE]));
+    s.env.VAULT_TOKEN = await vault.token(publishingPolicy(["build", ...ONLINE]));
     const [waiting] = (await s.sign("app/a")).pending;
     expect(waiting).toMatchObject({ state: "waiting", reason: expect.stringMatching(/1 more key of role app/) });
     expect((await s.json(["approve", "--yes"])).outcome).toBe("parked");
     expect(await s.names()).toEqual([]);
 
-    s.env.VAULT_TOKEN = await vault.token(signingPolicy(["qa", ...ONLINE]));
+    s.env.VAULT_TOKEN = await vault.token(publishingPolicy(["qa", ...ONLINE]));
     expect((await s.refused(["approve", "--expect", "0".repeat(64)])).code).toBe("not-found");
     for (const outcome of ["published", "unchanged"]) {
       expect(await s.json(["approve", "--expect", waiting.digest])).toMatchObject({

@@ -14,6 +14,13 @@ export function signingPolicy(keys: string[], mount = "transit") {
     .join("\n");
 }
 
+/** What a job needs to publish as well: with the watermark of the key that is named after the timestamp. */
+export function publishingPolicy(keys: string[], mount = "transit") {
+  const timestamp = keys.find((key) => key.endsWith("timestamp"));
+  const watermark = `path "secret/data/tufseal/${mount}/${timestamp}" { capabilities = ["read", "create", "update"] }`;
+  return `${signingPolicy(keys, mount)}\n${watermark}`;
+}
+
 /** Sets a Vault server up through its own API, with the root token. Shares no code with the product. */
 export class VaultAdmin {
   readonly rootToken = `root-${randomUUID()}`;

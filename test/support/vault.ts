@@ -14,7 +14,7 @@ import { afterAll, beforeAll } from "vitest";
 import { condaTool, pythonTool } from "./tools.ts";
 import { VaultAdmin } from "./vault-admin.ts";
 
-export { signingPolicy } from "./vault-admin.ts";
+export { publishingPolicy, signingPolicy } from "./vault-admin.ts";
 export { JwtIssuer } from "./vault-issuer.ts";
 
 const chosen = process.env.TUFSEAL_TEST_VAULT;

@@ -8,14 +8,19 @@ import { KvWatermark } from "./watermark.ts";
 export interface Vault {
   client: VaultClient;
   transit: TransitKeys;
-  watermark?: KvWatermark;
+  watermark(location: string): Promise<KvWatermark>;
 }
 
 export function openVault(settings: VaultSettings, host: Host): Vault {
   const client = new VaultClient(settings, host);
+  const watermarks = new Map<string, KvWatermark>();
   return {
     client,
     transit: new TransitKeys(client, apiPath(settings.mount ?? "transit", "vault.mount")),
-    watermark: settings.watermark === undefined ? undefined : new KvWatermark(client, settings.watermark),
+    async watermark(location) {
+      const watermark = watermarks.get(location) ?? new KvWatermark(client, location, location !== settings.watermark);
+      watermarks.set(location, watermark);
+      return watermark;
+    },
   };
 }

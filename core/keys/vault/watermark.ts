@@ -1,13 +1,15 @@
 import * as z from "zod/mini";
-import { backOff } from "../../concurrency.ts";
+import { backOff, sleep } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
 import type { Mark, Watermark } from "../signer.ts";
 import type { VaultClient } from "./client.ts";
 import { goDurationMs } from "./environment.ts";
-import { isAbsent } from "./reply.ts";
+import { isAbsent, isBadToken, type Reply } from "./reply.ts";
 import { apiPath } from "./settings.ts";
+import { WATERMARK_MOUNT } from "./watermark-path.ts";
 
 const MOST_ATTEMPTS = 50;
+const WITHOUT = "To publish without a watermark, set vault.watermark to false";
 
 const metadataSchema = z.object({
   version: z.number(),
@@ -20,7 +22,14 @@ const mountSchema = z.object({ data: z.object({ delete_version_after: z.string()
 const markSchema = z.object({
   version: z.union([z.int(), z.string().check(z.regex(/^\d{1,15}$/))]),
   digest: z.string(),
+  snapshot: z.optional(z.int()),
+  root: z.optional(z.int()),
+  repository: z.optional(z.string()),
+  store: z.optional(z.string()),
+  destroyed: z.optional(z.boolean()),
 });
+/** Stands for no mark, since no job may delete the entry. */
+const NO_MARK: Mark = { version: 0, digest: "" };
 
 interface Entry {
   mark?: Mark;
@@ -34,7 +43,11 @@ export class KvWatermark implements Watermark {
   #seen: Entry | undefined;
 
   /** The location is `MOUNT/PATH`, or `MOUNT/data/PATH` where the mount itself holds a slash. */
-  constructor(vault: VaultClient, location: string) {
+  constructor(
+    vault: VaultClient,
+    location: string,
+    readonly isDefault: boolean,
+  ) {
     const path = apiPath(location, "vault.watermark");
     if (!path.includes("/"))
       throw new TufsealError("usage", "vault.watermark must be MOUNT/PATH, as in secret/tufseal");
@@ -42,8 +55,36 @@ export class KvWatermark implements Watermark {
     this.#path = path.includes("/data/") ? path : path.replace("/", "/data/");
   }
 
-  async read(): Promise<Mark | undefined> {
-    return (await this.#fetch()).mark;
+  get entry(): string {
+    return this.#path.replace("/data/", "/");
+  }
+
+  get last(): Mark | undefined {
+    return this.#seen?.mark;
+  }
+
+  async hasVault(): Promise<boolean> {
+    return (await this.#vault.lacks()) === undefined;
+  }
+
+  async read({ once = false } = {}): Promise<Mark | undefined> {
+    return ((once && this.#seen) || (await this.#fetch())).mark;
+  }
+
+  async setUp(): Promise<void> {
+    if (!this.isDefault || !isUnmounted(await this.#vault.send("GET", this.#path))) return;
+    const engine = { type: "kv", options: { version: "2" } };
+    // Where this is denied, the next read names the command for an administrator.
+    await this.#vault.send("POST", `sys/mounts/${WATERMARK_MOUNT}`, engine);
+    // A new engine refuses requests for a moment.
+    for (let attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
+      if (!(await this.#vault.send("GET", this.#path)).says(/upgrading/i)) return;
+      await sleep(100);
+    }
+  }
+
+  async replace(mark = NO_MARK): Promise<boolean> {
+    return this.#swap(this.#seen ?? (await this.#fetch()), mark);
   }
 
   async raise(mark: Mark): Promise<void> {
@@ -62,13 +103,13 @@ export class KvWatermark implements Watermark {
     throw new TufsealError("rollback", `${problem}. The store was rolled back under this job: find out who wrote it`);
   }
 
-  async #swap({ revision }: Entry, { version, digest }: Mark): Promise<boolean> {
-    const reply = await this.#vault.send("POST", this.#path, { options: { cas: revision }, data: { version, digest } });
+  async #swap({ revision }: Entry, mark: Mark): Promise<boolean> {
+    const reply = await this.#vault.send("POST", this.#path, { options: { cas: revision }, data: mark });
     if (reply.says(/check-and-set/)) return false;
-    if (reply.check('create" and "update').status === 204) throw this.#notVersioned();
+    if (this.#check(reply, 'create" and "update').status === 204) throw this.#notVersioned();
     const written = reply.data(metadataSchema);
     if (written.deletion_time) throw this.#expiring(`will be deleted at ${written.deletion_time}`, written.version);
-    this.#seen = { mark: { version, digest }, revision: written.version };
+    this.#seen = { mark: mark.version > 0 ? mark : undefined, revision: written.version };
     return true;
   }
 
@@ -82,7 +123,7 @@ export class KvWatermark implements Watermark {
       this.#seen = { revision: stored?.metadata.version ?? 0 };
       return this.#seen;
     }
-    reply.check();
+    this.#check(reply);
     if (!stored) throw this.#notVersioned();
     const mark = z.safeParse(markSchema, stored.data).data;
     if (!mark) {
@@ -90,8 +131,20 @@ export class KvWatermark implements Watermark {
     }
     const { deletion_time, version } = stored.metadata;
     if (deletion_time) throw this.#expiring(`will be deleted at ${deletion_time}`, version);
-    this.#seen = { mark: { version: Number(mark.version), digest: mark.digest }, revision: version };
+    const marked = Number(mark.version);
+    this.#seen = { mark: marked > 0 ? { ...mark, version: marked } : undefined, revision: version };
     return this.#seen;
+  }
+
+  /** Nobody asked for a default mark, so its failure says what it is and how to set it up. */
+  #check(reply: Reply, capabilities?: string): Reply {
+    const isDenied = reply.status === 403 && !isBadToken(reply);
+    if (!this.isDefault || !(isDenied || isUnmounted(reply))) return reply.check(capabilities);
+    const byHand = `run "vault secrets enable -path=${WATERMARK_MOUNT} kv-v2" unless that engine exists, and add to the job's policy: path "${this.#path}" { capabilities = ["read", "create", "update"] }`;
+    throw new TufsealError(
+      "vault",
+      `${reply.failure(capabilities).message}. That is the watermark, with which a job refuses a store that was rolled back. To set it up, run "tufseal generate" and its vault/setup.sh again; or ${byHand}. ${WITHOUT}`,
+    );
   }
 
   /** Refuses before the first write, if the token may read the mount's settings. Otherwise that write's reply tells. */
@@ -102,16 +155,20 @@ export class KvWatermark implements Watermark {
   }
 
   #expiring(fate: string, revision?: number): TufsealError {
-    const entry = this.#path.replace("/data/", "/");
     const problem = `the watermark at ${this.#path} ${fate} by delete_version_after, and a rollback would then go unseen`;
-    const restore = revision ? `, then run "vault kv undelete -versions=${revision} ${entry}"` : "";
+    const restore = revision ? `, then run "vault kv undelete -versions=${revision} ${this.entry}"` : "";
     const fix = `give vault.watermark another mount, or set delete_version_after to 0s on the mount and the entry${restore}`;
     return new TufsealError("vault", `${problem}: ${fix}`);
   }
 
   #notVersioned(): TufsealError {
-    return new TufsealError("vault", `${this.#path} is not in a KV version 2 engine, which vault.watermark needs`);
+    const problem = `${this.#path} is not in a KV version 2 engine, which vault.watermark needs`;
+    return new TufsealError("vault", `${problem}: set it to MOUNT/PATH in such an engine. ${WITHOUT}`);
   }
+}
+
+function isUnmounted(reply: Reply): boolean {
+  return reply.says(/no handler for route/);
 }
 
 /** The engine's own deletion comes a whole number of seconds after the write, to the nanosecond. An operator's does not. */

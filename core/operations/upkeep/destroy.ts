@@ -1,7 +1,11 @@
 import { basename, resolve } from "node:path";
 import { TufsealError } from "../../errors.ts";
+import { defaultWatermark } from "../../keys/vault/watermark-path.ts";
+import { LIMITS } from "../../limits.ts";
+import { parseDocument } from "../../metadata/envelope.ts";
+import { extensionOf } from "../../metadata/extension.ts";
 import { parseRolePath, rolePath, TIMESTAMP_PATH } from "../../metadata/file-names.ts";
-import { finish, openPublisher, replay } from "../../publish/job.ts";
+import { finish, openPublisher, type Publisher, replay } from "../../publish/job.ts";
 import type { DestroyResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
@@ -27,7 +31,9 @@ export async function destroy(session: Session, { confirm, artifacts }: Input<"d
   }
 
   const folders = ["metadata/", "pending/", ...(artifacts ? ["targets/"] : [])];
+  let timestamp: Buffer | undefined;
   const result = await replay(publisher, async () => {
+    timestamp ??= (await store.read(TIMESTAMP_PATH, LIMITS.timestampBytes).catch(() => undefined))?.bytes;
     const paths = (await Promise.all(folders.map((folder) => store.list(folder)))).flat().map(({ path }) => path);
     // A listing leaves out the unversioned copies that lie among an owner's other files.
     const copies = new Set(
@@ -41,7 +47,27 @@ export async function destroy(session: Session, { confirm, artifacts }: Input<"d
     await finish(publisher, "Destroy the repository");
     return { removed: paths.length };
   });
-  if (publisher.mark)
-    host.emit({ type: "warning", message: "delete the watermark in Vault before starting a new repository here" });
+  await releaseWatermarks(publisher, timestamp);
   return result;
+}
+
+/**
+ * Frees the keys for a repository in another store. The mark keeps its version, so a backup is still known for one.
+ * Destroying takes no key, so this is done only where Vault allows it: `init` in this same store does not depend on it.
+ */
+async function releaseWatermarks({ session, keyring, store }: Publisher, timestamp: Buffer | undefined): Promise<void> {
+  const setting = session.settings.vault?.watermark;
+  try {
+    const names = timestamp && extensionOf(parseDocument(timestamp, "timestamp", TIMESTAMP_PATH).signed).watermarks;
+    const locations = setting === "false" ? [] : setting ? [setting] : names?.map(defaultWatermark);
+    for (const location of locations ?? []) {
+      const watermark = await keyring.provider.watermark(location);
+      const mark = await watermark.read();
+      // A clone has the same timestamp, and its original lives on.
+      if (mark && (mark.store ?? store.location) === store.location)
+        await watermark.replace({ ...mark, destroyed: true });
+    }
+  } catch (error) {
+    if (!(error instanceof TufsealError)) throw error;
+  }
 }

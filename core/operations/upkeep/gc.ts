@@ -17,8 +17,6 @@ export async function gc(
   const cutoff = new Date(host.now().getTime() - parseDuration(grace) * 1000);
   const inClone = await isClone(store);
   const garbage = await replay(publisher, async () => {
-    // The watermark is the original's, which a clone may rightly be behind.
-    if (inClone) publisher.mark = undefined;
     const found = await findGarbage(store, await readLive(publisher), cutoff, artifacts && (dryRun || inClone));
     if (dryRun) return found;
     await host.beforeWrite?.({ outcome: "unchanged", targets: [] });

@@ -11,11 +11,17 @@ import { publishDraft } from "../../publish/publish.ts";
 import { strandedBy, surfacedBy } from "../../publish/rules/effects.ts";
 import { faultsOf, isLost, type RoleNode, readGraph, requireIntact } from "../../publish/state/graph.ts";
 import { RoleOverlay } from "../../publish/state/role-overlay.ts";
+import { clearWatermarks } from "../../publish/state/watermark.ts";
 import type { WriteResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import type { Repository } from "../../trust/repository.ts";
 
 const ROTATE = `until you run "tufseal rotate snapshot" and "tufseal rotate timestamp"`;
+const LOWERS = {
+  known: `clients that have seen a later snapshot refuse this one ${ROTATE}`,
+  perhaps: `if the store has lost newer files, as when it comes from a backup, clients that saw them may refuse this one ${ROTATE}`,
+};
 
 /** Signs a new timestamp for a stored snapshot. The timestamp is the one file of which the store keeps no old version. */
 export async function recover(session: Session, input: Input<"recover">): Promise<WriteResult> {
@@ -24,8 +30,12 @@ export async function recover(session: Session, input: Input<"recover">): Promis
   const confirm = confirmation(host, input.yes);
   publisher.trustsClock = input.trust_clock;
   let replaced: { tag: string | undefined } | undefined;
-  let notes: string[] = [];
-  const result = await replay(publisher, async () => {
+  const warned = new Set<string>();
+  const warnOnce = (message: string): void => {
+    if (!warned.has(message)) host.emit({ type: "warning", message });
+    warned.add(message);
+  };
+  return replay(publisher, async () => {
     const recovery = await readRecovery(publisher, input.snapshot);
     replaced ??= { tag: publisher.tag };
     if (replaced.tag !== publisher.tag)
@@ -36,22 +46,24 @@ export async function recover(session: Session, input: Input<"recover">): Promis
     const basis = basisOf(recovery.live);
     const graph = await readGraph(basis.overlay, { bins: true });
     for (const node of graph.values()) if (isLost(node)) await requireNoLaterCopy(recovery, node);
-    const { draft, lowers } = await draftRecovery(publisher, recovery, graph);
-    notes = [
+    const { draft, newest, lowers, marksToClear } = await draftRecovery(publisher, recovery, graph);
+    const notes = [
       ...faultsOf(graph.values()),
-      ...(await undone(recovery)),
-      lowers
-        ? `clients that have seen a later snapshot refuse this one ${ROTATE}`
-        : `if the store has lost newer files, as when it comes from a backup, clients that saw them refuse this one ${ROTATE}`,
+      ...(await undone(recovery.live, newest)),
+      ...(lowers ? [LOWERS[lowers]] : []),
     ];
     const revisions = draft.root
       ? [{ role: "root", owner: "root", before: basis.live.root.signed, after: draft.root }]
       : [];
     const shown = { title: draft.message, digests: [], changes: differences(revisions, keyring), needs: [], notes };
-    return publishDraft(publisher, basis, { ...draft, confirm: () => confirm(shown) });
+    const agree = async (): Promise<void> => {
+      // A question shows the notes itself. Without one they come first, also where the answer is a refusal.
+      if (input.yes || !host.confirm) for (const message of notes) warnOnce(message);
+      await confirm(shown);
+      await clearWatermarks(marksToClear);
+    };
+    return publishDraft(publisher, basis, { ...draft, confirm: agree });
   });
-  if (input.yes) for (const message of notes) host.emit({ type: "warning", message });
-  return result;
 }
 
 /** A later snapshot may still have the role that this one has lost. */
@@ -67,10 +79,9 @@ async function requireNoLaterCopy({ live, later }: Recovery, node: RoleNode): Pr
   requireIntact([node]);
 }
 
-/** What clients lose and get back, if the highest snapshot was the live one. */
-async function undone({ live, later }: Recovery): Promise<string[]> {
-  const newest = later.at(-1);
-  if (!newest) return [];
+/** What clients lose and get back. */
+async function undone(live: Repository, newest: Repository): Promise<string[]> {
+  if (newest === live) return [];
   const { targets } = await effectOfTrust(new RoleOverlay(newest), new RoleOverlay(live));
   const [lost, back] = [strandedBy(targets, {}), surfacedBy(targets)];
   const [then, since] = await Promise.all([readGraph(new RoleOverlay(live)), readGraph(new RoleOverlay(newest))]);

@@ -7,10 +7,11 @@ import { finish, type Publisher, Superseded } from "../job.ts";
 import { checkSize } from "../rules/versions.ts";
 import { copyKinds, isForeign } from "../state/copies.ts";
 import { writeRoot } from "../state/roots.ts";
-import { isBehindWatermark, raiseWatermark, stateOf } from "../state/watermark.ts";
+import { stateOf, watermarksFor } from "../state/watermark.ts";
 import { restorePlainNames, settleAliases, storeAliases } from "./aliases.ts";
 import { copyToConsistentNames, copyUnversioned } from "./copies.ts";
 import { landedUnseen } from "./lost-reply.ts";
+import { isOvertaken, markLive, markPublished } from "./marks.ts";
 import { signSnapshot, signTimestamp } from "./online-roles.ts";
 import { createFiles, stepOver } from "./role-files.ts";
 import type { SignedChange } from "./signed-change.ts";
@@ -32,21 +33,26 @@ export async function commit(
   const { live } = change.before;
   const newRoot = roles.find(({ role }) => role === "root")?.document as Document<Root> | undefined;
   const root = (newRoot ?? live?.root) as Document<Root>;
+  const watermarks = await watermarksFor(publisher, root.signed, live);
+  // A recovery goes back on purpose, and has judged the marks itself.
+  const follows = online.stamp?.recovered ? undefined : live;
+  if (follows) await markLive(publisher, watermarks, follows);
   if (live && !live.root.signed.consistent_snapshot) await copyToConsistentNames(publisher, live);
   const kinds = await copyKinds(publisher, live);
   const aliases = await storeAliases(publisher, change, kinds);
   // An empty list keeps the next job from looking again.
   const copies = kinds.wanted.length + kinds.had.length > 0 || (live && isForeign(live)) ? kinds.wanted : undefined;
-  const signing = { publisher, live, root, online, copies };
+  const signing = { publisher, live, root, online, copies, watermarks: watermarks.names };
   const keep = roles.length === 0 && !online.renewSnapshot && !online.lifetimes?.snapshot;
   const snapshot = (keep && live?.snapshot) || (await signSnapshot(signing, roles));
   checkSize("snapshot", snapshot);
   const timestamp = await signTimestamp(signing, snapshot);
 
-  // The watermark detects a fork only against the version just before, so it must not fall two behind.
-  if (live) await raiseWatermark(publisher, live.timestamp);
   const versioned = [...roles, ...(snapshot === live?.snapshot ? [] : [{ role: "snapshot", document: snapshot }])];
-  const [taken, overtaken] = await Promise.all([createFiles(publisher, versioned), isBehindWatermark(publisher, live)]);
+  const [taken, overtaken] = await Promise.all([
+    createFiles(publisher, versioned),
+    follows && isOvertaken(publisher, watermarks, follows),
+  ]);
   const swap = async (): Promise<boolean> =>
     (await publisher.store.swap(TIMESTAMP_PATH, timestamp.bytes, publisher.tag)) ||
     // Doing a renewal or a new root twice is harmless. Doing a release twice could undo its revocation.
@@ -61,7 +67,7 @@ export async function commit(
   const [settled] = await Promise.allSettled([settleAliases(publisher, change, kinds, aliases)]);
   await afterSwap?.();
   await finish(publisher, message);
-  await raiseWatermark(publisher, timestamp);
+  await markPublished(publisher, watermarks, { root, timestamp, snapshot }, roles);
   if (settled.status === "rejected" && !(settled.reason instanceof Superseded)) {
     // The change stands, so this failure must not be taken for a lost race and replayed.
     publisher.tag = undefined;
@@ -79,12 +85,7 @@ export async function commit(
 
 /** Raises the watermark, since this may be the retry of a job that died between its swap and that. */
 export async function unchanged(publisher: Publisher, live: Repository): Promise<WriteResult> {
-  const { keyring } = publisher;
-  if (
-    keyring.provider.watermark &&
-    (await keyring.holdsAny("timestamp", rootAuthority(live.root.signed, "timestamp")))
-  ) {
-    await raiseWatermark(publisher, live.timestamp);
-  }
+  if (await publisher.keyring.holdsAny("timestamp", rootAuthority(live.root.signed, "timestamp")))
+    await markLive(publisher, await watermarksFor(publisher, live.root.signed, live), live);
   return { outcome: "unchanged", roles: [], pending: [], state: stateOf(live.timestamp) };
 }

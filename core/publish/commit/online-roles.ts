@@ -1,3 +1,4 @@
+import { randomBytes } from "node:crypto";
 import { dictionary } from "../../json.ts";
 import { sha256 } from "../../metadata/canonical.ts";
 import type { Document, MetaEntry, Root, Snapshot, Timestamp } from "../../metadata/documents.ts";
@@ -21,10 +22,11 @@ export interface Signing {
   root: Document<Root>;
   online: OnlineChange;
   copies?: string[];
+  watermarks: string[] | undefined;
 }
 
 export function signSnapshot(signing: Signing, roles: readonly RoleDraft[]): Promise<Document<Snapshot>> {
-  const old: Snapshot = signing.live?.snapshot.signed ?? { _type: "snapshot", ...UNVERSIONED, meta: {} };
+  const old: Snapshot = signing.live?.snapshot.signed ?? blankSnapshot();
   // A role stays listed for good: a client with a cache takes a missing entry for a rollback.
   const meta = dictionary({ ...old.meta, ...signing.online.alsoListed });
   for (const { role, document } of roles) {
@@ -40,12 +42,22 @@ export function signSnapshot(signing: Signing, roles: readonly RoleDraft[]): Pro
   return signOnline(signing, countersigned ? withExtension(body, { countersigned }) : body);
 }
 
+function blankSnapshot(): Snapshot {
+  return withExtension(
+    { _type: "snapshot", ...UNVERSIONED, meta: {} },
+    { repository: randomBytes(16).toString("hex") },
+  );
+}
+
 export function signTimestamp(signing: Signing, snapshot: Document<Snapshot>): Promise<Document<Timestamp>> {
   const old = signing.live?.timestamp.signed;
   const meta = { ...old?.meta, "snapshot.json": { ...old?.meta["snapshot.json"], ...entryFor(snapshot) } };
   const body = nextOnline<Timestamp>(signing, { _type: "timestamp", ...UNVERSIONED, ...old, meta });
-  const { root, copies, online } = signing;
-  return signOnline(signing, withExtension(body, { root: refTo(root), ...(copies && { copies }), ...online.stamp }));
+  const { root, copies, watermarks, online } = signing;
+  return signOnline(
+    signing,
+    withExtension(body, { root: refTo(root), ...(copies && { copies }), watermarks, ...online.stamp }),
+  );
 }
 
 function nextOnline<T extends Snapshot | Timestamp>({ publisher, live, online }: Signing, body: T): T {

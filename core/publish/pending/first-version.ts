@@ -19,6 +19,7 @@ import { refuse } from "../rules/refuse.ts";
 import { canSatisfy, type RoleDraft } from "../state/required-signers.ts";
 import { documentsOf, RoleOverlay } from "../state/role-overlay.ts";
 import { readStagedRoot, rootNamedBy, writeRoot } from "../state/roots.ts";
+import { startWatermarks } from "../state/watermark.ts";
 import { describeProposals } from "./describe.ts";
 import { readOfflineChange, writeOfflineChange } from "./offline-change.ts";
 import { contentDigest, parkedOf, propose } from "./proposal.ts";
@@ -70,18 +71,12 @@ export async function publishFirstVersion(
   draft: Draft,
   file: string,
 ): Promise<{ root: Document<Root>; written: WriteResult }> {
-  const { keyring, host, mark, store } = publisher;
-  if (mark) {
-    const advice = "delete that entry in Vault if the repository is meant to start again";
-    throw new TufsealError(
-      "rollback",
-      `${store.location} is empty, but Vault's watermark is at version ${mark.version}: ${advice}`,
-    );
-  }
+  const { keyring, host } = publisher;
   const empty = new RoleOverlay(undefined);
   const unsigned = await nextRoles(publisher, empty, draft.roles, (await draft.changes?.(false)) ?? []);
   const start = async (candidate: Candidate) => {
     const checked = await check(publisher, empty, { candidates: [candidate], online: draft.online });
+    await startWatermarks(publisher, rootOf(checked.roles).signed);
     const signed = await signChange(publisher, checked);
     return {
       root: rootOf(signed.roles),

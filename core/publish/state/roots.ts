@@ -67,6 +67,11 @@ export async function rootChain(source: Source, newest: Document<Root>): Promise
   return chain;
 }
 
+/** Throws unless the store's newest root is as new as one that is known to have been published. */
+export function requireRoot(source: Source, newest: Document<Root>, published = 0): void {
+  if (published > newest.signed.version) throw brokenChain(source, newest.signed.version + 1, true);
+}
+
 function brokenChain({ location }: Source, version: number, absent: boolean): TufsealError {
   const path = rolePath("root", version);
   const problem = absent ? `${location} lacks ${path}` : `${path} in ${location} is not the root that was published`;
