@@ -16,7 +16,7 @@ const expect = text("Only the change with this digest, which `pending` shows.");
 
 const releaseFile = text("A file that holds the release's name.");
 const restore = flag("Publish again what was revoked, retired, or replaced by a newer release.");
-const keep = count("Keep this many releases under the prefix, and retire older ones.");
+const keep = count("Keep this many of the project's releases, and retire older ones.");
 const semver = text("Only versions in this range, such as `^2` or `*`, in version order.");
 
 const layoutChange = {
@@ -48,8 +48,10 @@ export const inputSchemas = {
     release_file: releaseFile,
     draft: flag("Sign and store the files, but do not list the release until `publish`."),
     keep,
+    keep_per: choice(["major", "minor"], "Count `keep` within each `major` or `minor` version line."),
     custom: map("Fields to record with each target."),
-    replace: flag("Allow new content under a published name."),
+    moving: list("Names that each release gives new content, such as `index.yaml` or an image's tag `latest`."),
+    replace: flag("Allow new content under any published name."),
     restore,
     upload: flag("Copy the files into the store. Default: true."),
     checksums: text("Hashes that the files must match, such as `SHA256SUMS` or `*.sha256`."),
@@ -68,11 +70,13 @@ export const inputSchemas = {
     dry_run: dryRun,
   }),
   promote: z.strictObject({
-    release: text("The release to promote. An older one rolls the channel back."),
+    release: text("The release to promote."),
     release_file: releaseFile,
     paths,
     to: text("The channel's prefix, such as `stable/app`. The release replaces all that is there."),
     role: text("The role that signs. Default: as for `sign`."),
+    roll_back: flag("Allow a release that is older than the one that the channel holds."),
+    semver: text("Refuse a release that is not a version in this range, such as `^2`."),
     replace: flag("Also replace files that `sign` put under the prefix."),
     restore: flag("Promote a release that was revoked from this channel."),
     dry_run: dryRun,
@@ -85,6 +89,7 @@ export const inputSchemas = {
     role: text("Withdraw from this role only."),
     paths,
     reason: text("Why, in one line. Consumers see it."),
+    roll_back: flag("Return each channel that holds the release to the one that it held before."),
     dry_run: dryRun,
   }),
   list: z.strictObject({ paths, role: roles, release: text("Only this release's targets.") }),
