@@ -4,7 +4,7 @@ import type { RemoteRepository } from "../artifacts/images/remote.ts";
 import { isObject, type JsonObject } from "../json.ts";
 import type { Signer } from "../keys/signer.ts";
 import { sha256 as hash } from "../metadata/canonical.ts";
-import { BUNDLE_TYPE, type Claim, readBundle, signBundle, statementOf } from "./bundle.ts";
+import { BUNDLE_TYPE, type Claim, readBundle, signBundle, statementOf } from "../provenance/bundle.ts";
 import type { CosignKeys } from "./keys.ts";
 import { CREATOR, CREATOR_ANNOTATION, type Repair } from "./repair.ts";
 import { editSharedTag, readSharedTag, type SharedTag } from "./shared-tag.ts";

@@ -1,9 +1,10 @@
 // Which name a statement gets, among those of other parts and other releases under the same prefix.
-import type { Subject } from "../cosign/bundle.ts";
+
 import { TufsealError } from "../errors.ts";
 import { isObject, type JsonObject } from "../json.ts";
 import { sameJson, sha256 } from "../metadata/canonical.ts";
 import type { TargetEntry } from "../metadata/documents.ts";
+import type { Subject } from "./bundle.ts";
 import type { SourceCode } from "./checkout.ts";
 import { furtherProvenanceFile, PROVENANCE_FILE } from "./target.ts";
 

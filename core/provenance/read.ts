@@ -1,11 +1,11 @@
 import { looseJson } from "../artifacts/images/manifest.ts";
-import { type Claim, readBundle } from "../cosign/bundle.ts";
 import { isObject, type Json } from "../json.ts";
 import { LIMITS } from "../limits.ts";
 import { releasesAndDrafts } from "../metadata/target-fields.ts";
 import { readTarget } from "../trust/download.ts";
 import { type Found, ownerOf } from "../trust/lookup.ts";
 import type { Repository } from "../trust/repository.ts";
+import { type Claim, readBundle } from "./bundle.ts";
 import { SLSA_PROVENANCE } from "./target.ts";
 
 export interface Provenance extends Claim {

@@ -1,6 +1,9 @@
+import { sign } from "node:crypto";
 import { expect, test } from "vitest";
+import { run as runOperation } from "../../core/index.ts";
 import { workspace } from "../support/cli.ts";
 import { cosign, offline, runVerifier } from "../support/sigstore.ts";
+import { daysFromNow, key, site, team } from "../support/site.ts";
 
 const SOURCE = "https://github.com/example/app";
 const COMMIT = "a".repeat(40);
@@ -89,3 +92,24 @@ test("a release of more than 1,024 files gets statements that cosign can read", 
   await space.ok(signing("many/*"), run());
   expect((await statements(space)).map(({ subject }) => subject.length).sort((a, b) => a - b)).toEqual([6, 1024]);
 }, 120_000);
+
+test("no statement is signed or stored under dry_run, or for a change that the gate refuses", async () => {
+  const space = await site([team("app")]);
+  await space.makeKey(key("cosign"));
+  let signatures = 0;
+  const signer = {
+    publicKey: space.read("keys/cosign.pub"),
+    sign: (message) => ++signatures && sign("sha256", message, space.read("keys/cosign.pem")),
+  };
+  const request = { ...space.file("app/v1/a.tgz"), provenance: true, cosign_key: "counted:key", cache: "none" };
+  const host = { cwd: space.dir, signers: { counted: () => signer } };
+  const stored = () => Object.keys(space.tree("repository")).filter((name) => name.includes("provenance"));
+
+  const { targets } = await runOperation("sign", { ...request, dry_run: true }, host);
+  expect(targets.map(({ name }) => name)).toContain("app/v1/provenance.sigstore.json");
+  const slowClock = { ...host, now: () => daysFromNow(-1) };
+  await expect(runOperation("sign", request, slowClock)).rejects.toThrow("clock");
+  expect([signatures, stored().length]).toEqual([0, 0]);
+  await runOperation("sign", request, host);
+  expect([signatures, stored().length]).toEqual([1, 1]);
+});

@@ -16,7 +16,6 @@ import {
   withTargetFields,
 } from "../../metadata/target-fields.ts";
 import { isNamedRelease } from "../../metadata/withdrawals.ts";
-import type { Attestor } from "../../provenance/attest.ts";
 import { ArtifactUpload } from "../../publish/commit/artifact-upload.ts";
 import type { Change } from "../../publish/draft/changes.ts";
 import { type Basis, type Draft, rolesAt } from "../../publish/draft/draft.ts";
@@ -35,6 +34,7 @@ import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
 import { chainOf, type Found, ownerOf } from "../../trust/lookup.ts";
 import { toTarget } from "../../trust/target.ts";
+import type { Attestor } from "./attest.ts";
 
 /** Publishes files and images as one release. */
 export async function sign(session: Session, input: Input<"sign">): Promise<SignResult> {
@@ -44,10 +44,13 @@ export async function sign(session: Session, input: Input<"sign">): Promise<Sign
   const artifacts = await artifactsOf(session, input, release);
   const publisher = await openPublisher(session);
   const attestor = input.provenance
-    ? await (await import("../../provenance/attest.ts")).Attestor.open(publisher, input, release)
+    ? await (await import("./attest.ts")).Attestor.open(publisher, input, release)
     : undefined;
   const signing = new Signing(publisher, artifacts, { ...input, release }, attestor);
-  const result = await publish(signing.publisher, (basis) => signing.draft(basis), { dryRun: input.dry_run });
+  const plan = (basis: Basis) => signing.draft(basis);
+  const result = await publish(publisher, (basis) => attestor?.checkedFirst(basis, plan) ?? plan(basis), {
+    dryRun: input.dry_run,
+  });
   for (const message of signing.warnings) session.host.emit({ type: "warning", message });
   const { signed, retired } = signing;
   return {

@@ -1,24 +1,33 @@
 import { buffer } from "node:stream/consumers";
-import type { Artifact } from "../artifacts/artifact.ts";
-import { quoteName, targetName } from "../artifacts/names.ts";
-import { type Subject, signBundle, statementOf } from "../cosign/bundle.ts";
-import { isCosignType, openCosignKeys, requireCosignType, whyNoSigner } from "../cosign/keys.ts";
-import { hasCode, TufsealError } from "../errors.ts";
-import { isObject } from "../json.ts";
-import type { Signer } from "../keys/signer.ts";
-import { LIMITS } from "../limits.ts";
-import { sha256 } from "../metadata/canonical.ts";
-import type { TargetEntry } from "../metadata/documents.ts";
-import { targetPath } from "../metadata/file-names.ts";
-import type { ArtifactUpload } from "../publish/commit/artifact-upload.ts";
-import { route } from "../publish/draft/route.ts";
-import type { Publisher } from "../publish/job.ts";
-import type { RoleOverlay } from "../publish/state/role-overlay.ts";
-import type { Input } from "../schema/inputs.ts";
-import { ownerOf, type Step } from "../trust/lookup.ts";
-import { type Build, describeBuild } from "./build.ts";
-import { identityOf, placeFor } from "./place.ts";
-import { isProvenanceName, PROVENANCE_FILE, SLSA_PROVENANCE } from "./target.ts";
+import type { Artifact } from "../../artifacts/artifact.ts";
+import { quoteName, targetName } from "../../artifacts/names.ts";
+import { isCosignType, openCosignKeys, requireCosignType, whyNoSigner } from "../../cosign/keys.ts";
+import { hasCode, TufsealError } from "../../errors.ts";
+import { isObject } from "../../json.ts";
+import type { Signer } from "../../keys/signer.ts";
+import { LIMITS } from "../../limits.ts";
+import { sha256 } from "../../metadata/canonical.ts";
+import type { TargetEntry } from "../../metadata/documents.ts";
+import { targetPath } from "../../metadata/file-names.ts";
+import { type Build, describeBuild } from "../../provenance/build.ts";
+import { type Subject, signBundle, statementOf } from "../../provenance/bundle.ts";
+import { identityOf, placeFor } from "../../provenance/place.ts";
+import { isProvenanceName, PROVENANCE_FILE, SLSA_PROVENANCE } from "../../provenance/target.ts";
+import type { ArtifactUpload } from "../../publish/commit/artifact-upload.ts";
+import {
+  type Basis,
+  candidateOf,
+  type Draft,
+  type Drafter,
+  nextRoles,
+  withIndexedOwners,
+} from "../../publish/draft/draft.ts";
+import { route } from "../../publish/draft/route.ts";
+import type { Publisher } from "../../publish/job.ts";
+import { inspectFor } from "../../publish/rules/check.ts";
+import type { RoleOverlay } from "../../publish/state/role-overlay.ts";
+import type { Input } from "../../schema/inputs.ts";
+import { ownerOf, type Step } from "../../trust/lookup.ts";
 
 /** cosign refuses a statement with more. */
 const MOST_SUBJECTS = 1024;
@@ -32,6 +41,8 @@ interface Member {
 /** Makes a release's provenance targets, each once, however often the job replays. */
 export class Attestor {
   private readonly made = new Map<string, Artifact>();
+  /** The statements of the latest draft that stand in for their signed bundles. */
+  private placeholders = new Map<string, Artifact & { content: { bytes: Buffer } }>();
   private signer: Signer | undefined;
 
   private constructor(
@@ -49,6 +60,25 @@ export class Attestor {
     return new Attestor(publisher, folder, input.replace === true, build);
   }
 
+  /** A draft with a new statement passes the gate with a placeholder, before anything is signed or stored for it. */
+  async checkedFirst(basis: Basis, drafter: Drafter): Promise<Draft> {
+    const { publisher } = this;
+    const { overlay } = basis;
+    const draft = await drafter(basis);
+    const { placeholders, signer } = this;
+    if (placeholders.size === 0 || !signer) return draft;
+    const changes: Draft["changes"] = async (dryRun) => {
+      const unsigned = (await draft.changes?.(true)) ?? [];
+      if (dryRun) return unsigned;
+      const { roles } = await withIndexedOwners(overlay, draft);
+      await inspectFor(publisher, overlay, candidateOf(draft, await nextRoles(publisher, overlay, roles, unsigned)));
+      for (const [key, artifact] of placeholders)
+        this.made.set(key, { ...artifact, content: { bytes: await signBundle(artifact.content.bytes, signer) } });
+      return (await (await drafter(basis)).changes?.(false)) ?? [];
+    };
+    return { ...draft, changes };
+  }
+
   /** The statements about these members, and the role that must list them. A retried job finds its own. */
   async attest(overlay: RoleOverlay, members: readonly Member[], upload: ArtifactUpload) {
     const step = soleRole(members);
@@ -59,6 +89,7 @@ export class Attestor {
     await upload.hash(sorted);
 
     const artifacts: Artifact[] = [];
+    this.placeholders = new Map();
     for (let first = 0; first < sorted.length; first += MOST_SUBJECTS) {
       const subjects = sorted.slice(first, first + MOST_SUBJECTS).map((one) => this.subjectOf(one, upload));
       const identity = identityOf(subjects, this.build.source);
@@ -68,10 +99,14 @@ export class Attestor {
       const name = this.folder + file;
       const key = `${name} ${identity.hashes} ${earlier?.hashes.sha256}`;
       if (!this.made.has(key)) {
-        const bytes = (earlier && (await this.stored(name, earlier))) ?? (await this.sign(subjects, step, sorted));
-        this.made.set(key, { name, content: { bytes }, custom: { provenance: identity }, alwaysStored: true });
+        const stored = earlier && (await this.stored(name, earlier));
+        const bytes =
+          stored ?? statementOf(subjects, { predicateType: SLSA_PROVENANCE, predicate: this.build.predicate });
+        const artifact = { name, content: { bytes }, custom: { provenance: identity }, alwaysStored: true } as const;
+        if (!stored) this.signer ??= await this.chooseSigner(step, sorted);
+        (stored ? this.made : this.placeholders).set(key, artifact);
       }
-      artifacts.push(this.made.get(key) as Artifact);
+      artifacts.push((this.made.get(key) ?? this.placeholders.get(key)) as Artifact);
     }
     return { artifacts, role };
   }
@@ -97,12 +132,6 @@ export class Attestor {
     if (length > LIMITS.manifestBytes) return undefined;
     const bytes = await this.publisher.store.download(targetPath(name, hashes.sha256 ?? ""), buffer);
     return bytes && sha256(bytes) === hashes.sha256 ? bytes : undefined;
-  }
-
-  private async sign(subjects: Subject[], step: Step, members: Artifact[]): Promise<Buffer> {
-    this.signer ??= await this.chooseSigner(step, members);
-    const claim = { predicateType: SLSA_PROVENANCE, predicate: this.build.predicate };
-    return signBundle(statementOf(subjects, claim), this.signer);
   }
 
   private async chooseSigner(step: Step, members: Artifact[]): Promise<Signer> {
