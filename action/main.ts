@@ -16,7 +16,7 @@ import { identityToken, isOwnRepository } from "./identity.ts";
 import type { Command } from "./inputs.ts";
 import { emit, fail, log, warn } from "./log.ts";
 import { outputsOf, targetsOf } from "./outputs.ts";
-import { requestPagesBuild } from "./pages.ts";
+import { needsPagesBuild, requestPagesBuild } from "./pages.ts";
 import { COMMENT_LIMIT, commentPlan } from "./plan-comment.ts";
 import { readStep, type Step, withListHint } from "./read-inputs.ts";
 import { requireReviews } from "./reviews.ts";
@@ -39,9 +39,7 @@ async function main(signal: AbortSignal): Promise<void> {
   await writeSummary(section(step.command, text) + targetTable(targetsOf(result)));
   const problems = "problems" in result ? (result.problems ?? []) : "blockers" in result ? result.blockers : [];
   for (const problem of problems) fail(problem);
-  // A refresh also has a problem when the site is behind, which a new build may mend.
-  const published = "outcome" in result && result.outcome === "published";
-  if (step.pages && (published || (step.command === "refresh" && problems.length > 0)))
+  if (step.pages && needsPagesBuild(step.command, result, problems.length > 0))
     await unlessAborted(requestPagesBuild(step.token), signal);
 }
 

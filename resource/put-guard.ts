@@ -28,9 +28,9 @@ export async function guardPut(operation: Operation, request: Request): Promise<
   await requireReadable(request);
   if (source.watch === "state") return () => {};
   if (source.watch === "pending") return guardPending(operation, source);
-  const isDraft = operation.name === "sign" && operation.input.draft;
+  const isNaming = operation.name === "sign" || operation.name === "publish";
   const guards = [
-    ...(makesRelease(operation) || isDraft ? [await guardNames(source)] : []),
+    ...(isNaming ? [await guardNames(source)] : []),
     ...(makesRelease(operation) ? [] : [await guardLatest(operation, request)]),
   ];
   return (intent) => {
@@ -46,7 +46,8 @@ export async function guardPut(operation: Operation, request: Request): Promise<
 
 /** Such a put returns its own release. Every other returns the latest. */
 export function makesRelease(operation: Operation): boolean {
-  return operation.name === "publish" || (operation.name === "sign" && !operation.input.draft);
+  if (operation.name !== "sign" && operation.name !== "publish") return false;
+  return !operation.input.dry_run && !("draft" in operation.input && operation.input.draft);
 }
 
 /** `check` and `get` have neither the put's params nor its inputs. */

@@ -44,7 +44,8 @@ export async function put(request: Request, folder: string): Promise<Step> {
     log(`warning: ${parkedConfigWarning(result)}`);
   if ("problems" in result && result.problems?.length) throw new TufsealError("refused", result.problems.join("\n"));
   const version = await versionAfter(operation, result, request).catch((error) => {
-    throw new TufsealError("refused", `the put is done, but has no version to return: ${messageOf(error)}`);
+    const done = "dryRun" in result && result.dryRun ? "the dry run passed" : "the put is done";
+    throw new TufsealError("refused", `${done}, but has no version to return: ${messageOf(error)}`);
   });
   return { version, facts: factsOf(result) };
 }
@@ -73,9 +74,12 @@ async function versionAfter(operation: Operation, result: Outcome, request: Requ
   if (source.watch === "pending") {
     // A retried job finds its change published already.
     const roles = "targets" in result ? result.targets.map((target) => target.role) : role;
-    const digest =
-      digestsOf(result).at(-1) ??
-      (await run("pending", { ...settings, role: roles && [...new Set(roles)] }, host)).published.at(-1);
+    const known = async () => {
+      const { published, pending } = await run("pending", { ...settings, role: roles && [...new Set(roles)] }, host);
+      // A dry run adds nothing, so it returns what the history ends in.
+      return ("dryRun" in result && result.dryRun && pending.at(-1)?.digest) || published.at(-1);
+    };
+    const digest = digestsOf(result).at(-1) ?? (await known());
     if (digest) return { digest };
     throw new Error("no change waits, and source.watch is `pending`");
   }

@@ -174,6 +174,11 @@ test("a Pages build is asked for after publishing, and cannot fail the step", as
   expect((await step(build("v1"))).warnings).toEqual([]);
   github.permissions = { contents: "write" };
   expect((await step(build("v2"))).warnings).toEqual([expect.stringContaining("pages: write")]);
+  // The job runs again, with the permission.
+  [github.permissions, github.hasPages] = [undefined, true];
+  const asked = builds();
+  expect((await step(build("v2"))).warnings).toEqual([]);
+  expect(builds()).toBe(asked + 1);
 });
 
 test("an approval needs another person for each environment", async () => {

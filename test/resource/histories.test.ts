@@ -89,3 +89,14 @@ test("watch: tags waits for a new tag, then reports it until it is built or dele
   rmSync(project.space.dir, { recursive: true });
   expect(await hasty.fails("check", { version: done })).toContain("cannot list the git repository's tags");
 });
+
+test("a dry run passes, and returns the version that the history has already", async () => {
+  const { all, build } = await teams();
+  await expect(all.put({ ...build("v1"), dry_run: true })).rejects.toThrow("source.watch: state");
+  const { version } = await all.put(build("v1"));
+  expect((await all.put({ ...build("v2"), dry_run: true })).version).toEqual(version);
+  const pending = all.with({ watch: "pending" });
+  const parking = (name) => ({ ...build(name), config: undefined, keys: keyFiles("app") });
+  const parked = await pending.put(parking("v2"));
+  expect((await pending.put({ ...parking("v3"), dry_run: true })).version).toEqual(parked.version);
+});
