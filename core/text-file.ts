@@ -1,22 +1,15 @@
 import { createReadStream } from "node:fs";
+import { legacyHookDecode } from "@exodus/bytes/encoding-lite.js";
 import { messageOf, systemCode, TufsealError } from "./errors.ts";
 import { LIMITS } from "./limits.ts";
 
-/** Decodes text as people save it: UTF-8 or UTF-16, with or without a byte-order mark, with any line ends. */
+/** Decodes text as people save it: UTF-8, or UTF-16 with its byte-order mark, with any line ends. */
 export function decodeText(bytes: Uint8Array, what: string): string {
-  try {
-    return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes).replace(/\r\n?/g, "\n");
-  } catch {
-    const [readable = ""] = new TextDecoder(encodingOf(bytes)).decode(bytes).split("\ufffd", 1);
-    const line = readable.split("\n").length;
-    throw new TufsealError("malformed", `${what} is neither UTF-8 nor UTF-16 text at line ${line}: save it as UTF-8`);
-  }
-}
-
-function encodingOf([first, second]: Uint8Array): string {
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return "utf-16le";
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return "utf-16be";
-  return "utf-8";
+  const text = legacyHookDecode(bytes, "utf-8").replace(/\r\n?/g, "\n");
+  const fault = text.search(/[\0\ufffd]/);
+  if (fault < 0) return text;
+  const line = text.slice(0, fault).split("\n").length;
+  throw new TufsealError("malformed", `${what} is neither UTF-8 nor UTF-16 text at line ${line}: save it as UTF-8`);
 }
 
 /** The one way to read a file that a user wrote. `what` names it in errors, as in "the checksum list". */

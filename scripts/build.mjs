@@ -24,7 +24,7 @@ const ENTRY_POINTS = {
 /** These run on the Node that built them, so they can start from its compiled code. */
 const EXECUTABLES = ["cli", "check", "in", "out"];
 /** Needed on nearly every run, so they start from compiled code. zod also shrinks to a fraction when bundled. */
-const BUNDLED = /^(zod|brace-expansion$|balanced-match$|commander$|yaml$|@noble\/)/;
+const BUNDLED = /^(zod|brace-expansion$|balanced-match$|commander$|yaml$|@exodus\/|@noble\/)/;
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const { values: options, positionals } = parseArgs({
