@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join, parse } from "node:path";
 import { TufsealError } from "../errors.ts";
+import { KeyFileNames } from "../keys/local/file-names.ts";
 import { keyRefsOf } from "../publish/draft/wanted-keys.ts";
 import type { Session } from "../session.ts";
 
@@ -15,10 +16,19 @@ function ifReadable<T>(read: () => T): T | undefined {
   }
 }
 
-/** By size: the key files that the request and the config name, and their earlier versions beside them. */
-function keyFiles({ layout, settings }: Session): Map<number, string[]> {
+/** The files in which the request and the config keep private keys, whether or not they exist yet. */
+export function privateKeyFiles(session: Session): string[] {
+  return namedFiles(session).filter((path) => !new KeyFileNames(path).publicOnly);
+}
+
+function namedFiles({ layout, settings }: Session): string[] {
   const refs = [...(layout ? keyRefsOf(layout) : []), ...(settings.keys ?? []), ...(settings.cosign_key ?? [])];
-  const named = refs.filter((ref) => ref.startsWith("file:")).map((ref) => parse(ref.slice("file:".length)));
+  return refs.filter((ref) => ref.startsWith("file:")).map((ref) => ref.slice("file:".length));
+}
+
+/** By size: the key files that the request and the config name, and their earlier versions beside them. */
+function keyFiles(session: Session): Map<number, string[]> {
+  const named = namedFiles(session).map(parse);
   const stemOf = (name: string) => name.split(".")[0];
   const stems = new Set(named.map(({ base }) => stemOf(base)));
   const bySize = new Map<number, string[]>();

@@ -10,6 +10,7 @@ import { createFile, isKeptOutOfGit, keepOutOfGit, PRIVATE_MODE, PUBLIC_MODE } f
 import { KeyFileNames } from "./file-names.ts";
 import { finishRotation, replaceKey } from "./file-rotation.ts";
 import { openVersion, readVersions } from "./file-versions.ts";
+import { requireOutsideStores } from "./outside-store.ts";
 import type { Passphrases } from "./passphrases.ts";
 import { certificateOf, publicPem } from "./pem.ts";
 import { unlock } from "./pem-key.ts";
@@ -20,8 +21,11 @@ import { readKeyFile } from "./read-file.ts";
 export class FileKeys implements KeyHolder {
   readonly #host: Host;
   readonly #passphrases: Passphrases;
+  readonly #repository: string | undefined;
 
-  constructor(host: Host, passphrases: Passphrases) {
+  /** `repository` is the request's store. */
+  constructor(host: Host, passphrases: Passphrases, repository?: string) {
+    this.#repository = repository;
     this.#host = host;
     this.#passphrases = passphrases;
   }
@@ -64,6 +68,7 @@ export class FileKeys implements KeyHolder {
       );
     }
     const names = new KeyFileNames(path);
+    requireOutsideStores(path, this.#repository, this.#host.cwd);
     // The new key gets the old one's passphrase, which unlocking proves to be typed right.
     const { passphrase } = await unlock(old, names.locked, this.#passphrases);
     const next = await privatePem(await generate(keyTypeOf(current.key)), passphrase);
@@ -108,6 +113,7 @@ export class FileKeys implements KeyHolder {
   async #store(names: KeyFileNames, material: KeyMaterial, options?: KeyOptions): Promise<boolean> {
     const { path } = names;
     const { key, privateKey } = material;
+    if (privateKey && !names.publicOnly) requireOutsideStores(path, this.#repository, this.#host.cwd);
     const secret =
       privateKey &&
       !names.publicOnly &&

@@ -10,7 +10,8 @@ export const file: KeyKind = {
     return resolve(folder, path);
   },
   shortName: (path) => parse(path).name,
-  open: async ({ host, passphrases }) => new (await import("./files.ts")).FileKeys(host, passphrases),
+  open: async ({ host, passphrases, settings }) =>
+    new (await import("./files.ts")).FileKeys(host, passphrases, settings.store),
 };
 
 export const env: KeyKind = {

@@ -1,10 +1,12 @@
 import { existsSync } from "node:fs";
-import { dirname } from "node:path";
+import { dirname, join } from "node:path";
 import { starterConfig } from "../../config/starter.ts";
 import { TufsealError } from "../../errors.ts";
+import { refuseKeysInside } from "../../keys/local/outside-store.ts";
 import { requireLayout } from "../../publish/apply-config.ts";
 import { keyRefsOf } from "../../publish/draft/wanted-keys.ts";
 import { createFile, startRepository } from "../../publish/start.ts";
+import { privateKeyFiles } from "../../request/own-keys.ts";
 import type { InitResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Settings } from "../../schema/settings.ts";
@@ -12,6 +14,10 @@ import type { Session } from "../../session.ts";
 
 export async function init(session: Session, input: Input<"init">): Promise<InitResult> {
   const { configFile, asked } = session;
+  // Before the config is written, which would otherwise go on naming a store that cannot be used.
+  const isStarter = !existsSync(configFile) && !input.use_vault;
+  const keyFiles = isStarter ? [join(dirname(configFile), "keys", "root.pem")] : privateKeyFiles(session);
+  refuseKeysInside(session.settings.store, keyFiles, session.host.cwd);
   if (existsSync(configFile)) {
     if (input.use_vault && !keyRefsOf(requireLayout(session)).some((ref) => ref.startsWith("vault:"))) {
       const advice = `write vault:NAME for its keys and run "tufseal apply", or start in an empty folder`;

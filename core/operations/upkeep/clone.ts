@@ -1,11 +1,14 @@
+import { existsSync } from "node:fs";
 import { backOff } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
+import { refuseKeysInside } from "../../keys/local/outside-store.ts";
 import { digestOf } from "../../metadata/envelope.ts";
 import { rolePath, TIMESTAMP_PATH } from "../../metadata/file-names.ts";
 import { commitCopy } from "../../publish/commit/copy.ts";
 import { readExistingCopy } from "../../publish/copy/existing.ts";
 import { readOriginal } from "../../publish/copy/original.ts";
 import { Transfer } from "../../publish/copy/transfer.ts";
+import { privateKeyFiles } from "../../request/own-keys.ts";
 import type { CloneResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
@@ -19,6 +22,7 @@ const MOST_ATTEMPTS = 10;
 /** Copies the live state and every root to another store. It signs nothing, so it needs no key. */
 export async function clone(session: Session, input: Input<"clone">): Promise<CloneResult> {
   const { host, settings } = session;
+  refuseKeysInside(input.dest, privateKeyFiles(session).filter(existsSync), host.cwd, "dest");
   const dest = await openDestination(session, input);
   try {
     const original = await readOriginal(session);
