@@ -66,6 +66,8 @@ export interface Store extends Source {
    * verifies the bytes. False if `from` is absent or the server will not copy: then download and upload instead.
    */
   copy?(from: StorePath, to: StorePath): Promise<boolean>;
+  /** Whether the path holds this content, if the store can tell without a download. Otherwise undefined. */
+  holds?(path: StorePath, content: Content): Promise<boolean | undefined>;
   /** Where a path lies in the store, if that can differ: some repositories keep their metadata at the top. */
   placeOf?(path: StorePath): Promise<StorePath>;
   stat(path: StorePath): Promise<Entry | undefined>;

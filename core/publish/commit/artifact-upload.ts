@@ -6,6 +6,7 @@ import { targetPath } from "../../metadata/file-names.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Repository } from "../../trust/repository.ts";
 import type { Publisher } from "../job.ts";
+import { holdsBytes } from "../state/copies.ts";
 import { awaitAnnounced } from "../state/lease.ts";
 
 /** Hashes and stores one job's artifacts, once, however often the job replays. */
@@ -29,7 +30,7 @@ export class ArtifactUpload {
     this.record(missing, await hashContents(contents, this.progress("hash", missing)));
   }
 
-  /** `known` artifacts are signed already, so they are sent only if the store has lost them. */
+  /** `known` artifacts are signed already, so they are sent only if the store has lost or damaged them. */
   async store(live: Repository, artifacts: readonly Artifact[], known: ReadonlySet<Artifact>): Promise<void> {
     const { serial = 0 } = extensionOf(live.timestamp.signed).sweep ?? {};
     await this.send(
@@ -39,16 +40,26 @@ export class ArtifactUpload {
     const paths = artifacts.map((artifact) => this.pathOf(artifact));
     const announced = new Set(await awaitAnnounced(this.publisher, live, paths));
     const doubtful = artifacts.filter((artifact) => this.storedAt.get(artifact) !== serial);
-    const { store, session } = this.publisher;
+    const { session } = this.publisher;
     const lost = new Set<Artifact>();
     await mapLimited(doubtful, session.settings.parallel ?? DEFAULT_PARALLEL, async (artifact) => {
-      if ((await store.stat(this.pathOf(artifact)))?.size !== this.digestOf(artifact).length) lost.add(artifact);
-      else this.storedAt.set(artifact, serial);
+      if (await this.isIntact(artifact)) this.storedAt.set(artifact, serial);
+      else lost.add(artifact);
     });
     await this.send(
       artifacts.filter((artifact, at) => lost.has(artifact) || announced.has(paths[at] as string)),
       serial,
     );
+  }
+
+  private async isIntact(artifact: Artifact): Promise<boolean> {
+    const { store } = this.publisher;
+    const { sha256, length } = this.digestOf(artifact);
+    const path = this.pathOf(artifact);
+    // What this job sent, only gc can have taken since.
+    if (this.storedAt.has(artifact)) return (await store.stat(path))?.size === length;
+    const target = { name: artifact.name, entry: { length, hashes: { sha256 } } };
+    return (await store.holds?.(path, artifact.content)) ?? holdsBytes(store, path, target);
   }
 
   private async send(artifacts: readonly Artifact[], serial: number): Promise<void> {

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import type { Digest } from "../../artifacts/artifact.ts";
+import type { Content, Digest } from "../../artifacts/artifact.ts";
 import { sizeOf } from "../../artifacts/artifact.ts";
 import { checkDigest } from "../../artifacts/hash.ts";
 import { readContent } from "../../artifacts/input-file.ts";
@@ -18,6 +18,12 @@ export interface Blob {
 
 export function blobOf(bytes: Uint8Array): Blob {
   return { id: blobHash(bytes.length).update(bytes).digest("hex"), bytes: Buffer.from(bytes) };
+}
+
+export async function blobIdOf(content: Content): Promise<string> {
+  const hash = blobHash(sizeOf(content));
+  for await (const chunk of readContent(content)) hash.update(chunk);
+  return hash.digest("hex");
 }
 
 function blobHash(size: number) {

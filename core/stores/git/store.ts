@@ -1,4 +1,4 @@
-import type { Digest } from "../../artifacts/artifact.ts";
+import type { Content, Digest } from "../../artifacts/artifact.ts";
 import { sizeOf } from "../../artifacts/artifact.ts";
 import { quoteName } from "../../artifacts/names.ts";
 import { messageOf, TufsealError } from "../../errors.ts";
@@ -7,7 +7,7 @@ import type { Settings } from "../../schema/settings.ts";
 import { makeScratch, type Scratch } from "../scratch.ts";
 import type { Store, StorePath, Upload } from "../store.ts";
 import { gitFor } from "./environment.ts";
-import { type Blob, blobOf, importCommit, importUploads } from "./import.ts";
+import { type Blob, blobIdOf, blobOf, importCommit, importUploads } from "./import.ts";
 import { isTreePath, parseRemote } from "./remote.ts";
 import { ATTRIBUTE_FILES } from "./site.ts";
 import { type Clone, GitSource } from "./source.ts";
@@ -98,6 +98,10 @@ class GitStore extends GitSource implements Store {
     if (!blob.bytes) await this.blobs.size(blob.id);
     this.keepUploaded(to, blob);
     return true;
+  }
+
+  async holds(path: StorePath, content: Content): Promise<boolean> {
+    return this.findIn(await this.current(), path)?.id === (await blobIdOf(content));
   }
 
   async remove(paths: readonly StorePath[]): Promise<void> {

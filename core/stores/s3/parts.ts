@@ -46,6 +46,15 @@ export async function hashInParts(content: Content, signal?: AbortSignal): Promi
   return { digest: { sha256: whole?.digest("hex") ?? (parts[0] as Part).sha256, length: size }, parts };
 }
 
+/** The ETag that S3 gives this content as tufseal sends it: its MD5, or the MD5 of its parts' with their number. */
+export async function entityTagOf(content: Content): Promise<string | undefined> {
+  const whole = startMd5();
+  if (!whole) return undefined;
+  const sums = (await hashInParts(content)).parts.map(({ md5 = "" }) => Buffer.from(md5, "base64"));
+  const joined = Buffer.concat(sums);
+  return sums.length === 1 ? joined.toString("hex") : `${whole.update(joined).digest("hex")}-${sums.length}`;
+}
+
 /** Holds back the last chunk until the hash is right, so that no server gets a whole body of other bytes. */
 export async function* checkedChunks(content: Content, { start, length, sha256 }: Part): AsyncGenerator<Uint8Array> {
   if (length === 0) return;

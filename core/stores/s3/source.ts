@@ -66,7 +66,7 @@ export class S3Source implements Source {
     this.bucket.close();
   }
 
-  private head(path: StorePath) {
+  protected head(path: StorePath) {
     return this.bucket.request("read", path, (client, object) => client.send(new HeadObjectCommand(object)));
   }
 
@@ -85,7 +85,7 @@ export class S3Source implements Source {
     return this.unlessAbsent(path, reading);
   }
 
-  private async unlessAbsent<T>(path: StorePath, reading: Promise<T>): Promise<T | undefined> {
+  protected async unlessAbsent<T>(path: StorePath, reading: Promise<T>): Promise<T | undefined> {
     try {
       const result = await reading;
       this.readable = this.someReadSucceeded;

@@ -1,5 +1,5 @@
 import { DeleteObjectCommand } from "@aws-sdk/client-s3";
-import type { Digest } from "../../artifacts/artifact.ts";
+import { type Content, type Digest, sizeOf } from "../../artifacts/artifact.ts";
 import { backOff, mapLimited } from "../../concurrency.ts";
 import { hasCode, TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
@@ -11,6 +11,7 @@ import { parseAddress } from "./address.ts";
 import { Bucket } from "./bucket.ts";
 import { copyObject } from "./copy.ts";
 import { isPassing, S3Error } from "./failure.ts";
+import { entityTagOf } from "./parts.ts";
 import { PROBE_PREFIX, Probe } from "./probe.ts";
 import { readProfile } from "./profile.ts";
 import { type Condition, putCommand } from "./put.ts";
@@ -95,6 +96,14 @@ class S3Store extends S3Source implements Store {
   async copy(from: StorePath, to: StorePath): Promise<boolean> {
     const entry = await this.stat(from);
     return entry !== undefined && copyObject(this.bucket, entry, to, this.parallel);
+  }
+
+  async holds(path: StorePath, content: Content): Promise<boolean | undefined> {
+    const head = await this.unlessAbsent(path, this.head(path));
+    if (head?.ContentLength !== sizeOf(content)) return false;
+    // Another tag proves no damage: encryption, another tool's parts and some servers all give one.
+    const tag = await entityTagOf(content);
+    return (tag !== undefined && head.ETag?.replaceAll('"', "") === tag) || undefined;
   }
 
   override async list(folder: StorePath): Promise<Entry[]> {
