@@ -62,7 +62,8 @@ function vaultSection(vault: VaultSettings | undefined, useVault: boolean): stri
   const names = ["address", "namespace", "mount", "ca_cert", "tls_server_name", "timeout", "watermark"] as const;
   const lines = names.flatMap((name) => {
     const value = vault?.[name];
-    if (!useVault || !value || value.includes("PRIVATE KEY")) return [];
+    if (useVault && value === false) return [`  ${name}: false`];
+    if (!useVault || typeof value !== "string" || value.includes("PRIVATE KEY")) return [];
     return [`  ${name}: ${scalar(withoutCredentials(value))}`];
   });
   const example = ["# vault: { address: https://vault.example.com:8200 }"];

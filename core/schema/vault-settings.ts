@@ -4,7 +4,7 @@ import { choice, duration, field, flag, map, nested, secret, text } from "./fiel
 /** A flag, and an input of the Action, give `false` as text. */
 const pathOrSwitch = z.pipe(
   z.union([z.boolean(), z.string().check(z.minLength(1))]),
-  z.transform((value) => String(value)),
+  z.transform((value) => (value === "true" || value === "false" ? value === "true" : value)),
 );
 
 export const vault = nested(

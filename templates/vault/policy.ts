@@ -29,7 +29,7 @@ export function policyOf(site: Site, identity: Identity): string {
 
 function watermarkRules({ settings: { vault }, layout, pipelines }: Site): string[] {
   const keeping = (path: string) => rule(path, "read", "create", "update");
-  if (vault.watermark === "false") return [];
+  if (vault.watermark === false) return [];
   if (typeof vault.watermark === "string") return [keeping(dataPath(trimmed(vault.watermark)))];
   const pathOf = (key: string) => defaultWatermark(transitName(key, vault));
   const keys = new Set([...vaultKeys(layout.roles.timestamp), ...(pipelines.outgoing_keys ?? [])]);

@@ -53,6 +53,14 @@ mount() {
   printf '%s\\n' "$mounted" | grep -qF "\\"$3/\\":" || cli "$1" enable -path="$3" "$2"
 }
 
+# watermark_engine PATH. An engine of another kind is not changed, since it holds other people's secrets.
+watermark_engine() {
+  mount secrets kv-v2 "$1"
+  cli read -field=options "sys/mounts/$1/tune" 2>/dev/null | grep -qF version:2 && return
+  echo "error: $1/ is no KV version 2 engine, which the watermark needs: set vault.watermark to OTHER-MOUNT/PATH" >&2
+  exit 1
+}
+
 # issuer MOUNT URL. A mount that trusts another issuer is not changed, since other jobs may log in there.
 issuer() {
   mount auth jwt "$1"

@@ -1,5 +1,5 @@
 import { relative, sep } from "node:path";
-import { shellWord } from "../../core/index.ts";
+import { shellWord, WATERMARK_MOUNT } from "../../core/index.ts";
 import { githubIssuer } from "../github/host.ts";
 import { lacksId } from "../github/ids.ts";
 import { type Binding, vaultKeys } from "../model/identity.ts";
@@ -18,7 +18,6 @@ export function setupScript(site: Site, bindings: Binding[], folder: string): st
   const policies = new Set(bindings.map(({ identity }) => identity));
   // A platform that was taken out of the config must lose its roles too.
   const mounts = new Set([authMount(site, "concourse"), authMount(site, "github")]);
-  const [kvMount = ""] = watermark?.replace(/^\//, "").split(watermark.includes("/data/") ? "/data/" : "/") ?? [];
   const unknown = new Map(bindings.flatMap((one) => (lacksId(one.claims) ? [[one.claims.repository ?? "", one]] : [])));
   const variables = new Map([...unknown.keys()].map((slug, index) => [slug, `id${index + 1}`]));
   const idVariable = (slug = "") => variables.get(slug);
@@ -40,7 +39,7 @@ export function setupScript(site: Site, bindings: Binding[], folder: string): st
       return `${idVariable(slug)}=$(repository_id ${words.map(shellWord).join(" ")})`;
     }),
     'mount secrets transit "$transit"',
-    ...(kvMount ? [`mount secrets kv-v2 ${shellWord(kvMount)}`] : []),
+    ...(watermark === false ? [] : [`watermark_engine ${shellWord(watermarkMount(watermark))}`]),
     ...site.platforms.map((platform) => `issuer ${authMount(site, platform)} ${issuerOf(site, platform)}`),
     "",
     ...vaultKeys(...Object.values(roles), ...delegations).map((key) => `key ${keyName(key)}`),
@@ -51,6 +50,11 @@ export function setupScript(site: Site, bindings: Binding[], folder: string): st
     `prune ${[...mounts].join(" ")}`,
     "report\n",
   ].join("\n");
+}
+
+function watermarkMount(watermark: string | true | undefined): string {
+  if (typeof watermark !== "string") return WATERMARK_MOUNT;
+  return watermark.replace(/^\//, "").split(watermark.includes("/data/") ? "/data/" : "/")[0] as string;
 }
 
 function issuerOf(site: Site, platform: Platform): string {

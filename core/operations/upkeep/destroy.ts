@@ -59,7 +59,7 @@ async function releaseWatermarks({ session, keyring, store }: Publisher, timesta
   const setting = session.settings.vault?.watermark;
   try {
     const names = timestamp && extensionOf(parseDocument(timestamp, "timestamp", TIMESTAMP_PATH).signed).watermarks;
-    const locations = setting === "false" ? [] : setting ? [setting] : names?.map(defaultWatermark);
+    const locations = typeof setting === "string" ? [setting] : setting === false ? [] : names?.map(defaultWatermark);
     for (const location of locations ?? []) {
       const watermark = await keyring.provider.watermark(location);
       const mark = await watermark.read();

@@ -32,7 +32,7 @@ export async function watermarksFor(
 ): Promise<Watermarks> {
   const { provider } = publisher.keyring;
   const setting = publisher.session.settings.vault?.watermark;
-  if (setting === "false") return { own: [], inherited: [], names: undefined };
+  if (setting === false) return { own: [], inherited: [], names: undefined };
   if (typeof setting === "string") return { own: [await provider.watermark(setting)], inherited: [], names: undefined };
   if (!(await publisher.keyring.holdsAny("timestamp", rootAuthority(root, "timestamp"))))
     return { own: [], inherited: [], names: undefined };
