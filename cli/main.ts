@@ -1,5 +1,5 @@
 import { CommanderError } from "commander";
-import { type Host, interruptible, TufsealError } from "../core/index.ts";
+import { alreadyPublished, type Host, interruptible, type Publication, TufsealError } from "../core/index.ts";
 import { EXIT, ReportedProblems } from "./exit.ts";
 import { Output } from "./output.ts";
 import { createProgram } from "./program.ts";
@@ -8,6 +8,8 @@ import { questions } from "./questions.ts";
 const args = process.argv.slice(2);
 const output = new Output(process, process.env);
 output.json = args.slice(0, args.includes("--") ? args.indexOf("--") : undefined).includes("--json");
+
+const published: Publication[] = [];
 
 function report(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.done : EXIT.usage;
@@ -20,7 +22,7 @@ function report(error: unknown): number {
 function reportInterruption(): number {
   output.clearProgress();
   if (process.stderr.isTTY) process.stderr.write("\n");
-  output.note("Interrupted. It is safe to run the command again.");
+  output.note(published.length > 0 ? "Interrupted." : "Interrupted. It is safe to run the command again.");
   if (process.stdin.isTTY) process.stdin.setRawMode(false);
   return EXIT.failed;
 }
@@ -32,6 +34,7 @@ async function main(signal: AbortSignal): Promise<void> {
     now: () => new Date(),
     signal,
     emit: (event) => output.event(event),
+    published: (publication) => published.push(publication),
     output: (chunks) => output.bytes(chunks),
     ...questions(output),
   };
@@ -42,6 +45,7 @@ async function main(signal: AbortSignal): Promise<void> {
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {
   if (error.code === "EPIPE") return;
   output.note(`error: cannot write the result to standard output: ${error.message}`);
+  if (published.length > 0) output.note(alreadyPublished(published));
   process.exit(EXIT.failed);
 });
 process.stderr.on("error", () => {});

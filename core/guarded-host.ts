@@ -1,6 +1,7 @@
 import { CLEAN_UP_MS, delayed, onAbort, sharedController, unlessAborted } from "./cancellation.ts";
 import { TufsealError } from "./errors.ts";
-import type { Host, HostSigner } from "./host.ts";
+import type { Host, HostSigner, Publication } from "./host.ts";
+import { alreadyPublished } from "./report/published.ts";
 
 /** Work that has not ended this long after it was stopped is left to fail by itself, on closed connections. */
 const LONGEST_UNWINDING_MS = CLEAN_UP_MS + 1000;
@@ -13,6 +14,7 @@ export class HostGuard {
   readonly host: Host;
   readonly #stopping = sharedController();
   readonly #stopListening: () => void;
+  readonly #published: Publication[] = [];
   #cause: { error: unknown; isFault: boolean } | undefined;
   #ended = false;
 
@@ -35,8 +37,17 @@ export class HostGuard {
       if (!hasWritten || this.#cause?.isFault) signal.throwIfAborted();
       return result;
     } catch (error) {
-      throw this.#cause ? this.#cause.error : error;
+      throw this.#withPublished(this.#cause ? this.#cause.error : error);
     }
+  }
+
+  /** Nobody must repeat a change because its job failed later. An error of the caller's own is passed on as it is. */
+  #withPublished(error: unknown): unknown {
+    if (this.#published.length === 0) return error;
+    const message = alreadyPublished(this.#published);
+    if (error instanceof TufsealError) return new TufsealError(error.code, `${error.message}\n${message}`);
+    this.host.emit({ type: "warning", message });
+    return error;
   }
 
   /** Stops whatever a failure left running. The host hears nothing more. */
@@ -84,6 +95,14 @@ export class HostGuard {
         if (event.type === "progress") signal.throwIfAborted();
       },
       beforeRead: given.beforeRead && ((file) => void watchPromise(given.beforeRead?.(file))),
+      published: (publication) => {
+        this.#published.push(publication);
+        try {
+          if (!this.#ended) watchPromise(given.published?.(publication));
+        } catch (error) {
+          fail(error);
+        }
+      },
       beforeWrite: awaited(given.beforeWrite, given),
       confirm: awaited(given.confirm, given),
       ask: awaited(given.ask, given),

@@ -1,4 +1,4 @@
-import type { Review } from "./results.ts";
+import type { Review, State } from "./results.ts";
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -16,6 +16,13 @@ export interface Intent {
   targets: { name: string; roles: string[] }[];
   /** The release that the targets join. */
   release?: string;
+}
+
+/** A change that has gone live. */
+export interface Publication {
+  /** In words, as in `Rotate role app`. */
+  change: string;
+  state: State;
 }
 
 /** A key that the program around the library holds. */
@@ -55,4 +62,6 @@ export interface Host {
   beforeRead?(file: string): void;
   /** Called before anything is written. Throwing refuses the write. */
   beforeWrite?(intent: Intent): void | Promise<void>;
+  /** Called as soon as a change is live, since the run can still fail or be stopped after that. */
+  published?(publication: Publication): void;
 }

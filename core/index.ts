@@ -12,6 +12,7 @@ export { defaultWatermark, transitName, WATERMARK_MOUNT } from "./keys/vault/wat
 export { LIMITS } from "./limits.ts";
 export { readRange } from "./releases/versions.ts";
 export * from "./report/index.ts";
+export { alreadyPublished } from "./report/published.ts";
 export type * from "./results.ts";
 export * from "./schema/fields.ts";
 export * from "./schema/inputs.ts";

@@ -14,11 +14,13 @@ export interface Vault {
 export function openVault(settings: VaultSettings, host: Host): Vault {
   const client = new VaultClient(settings, host);
   const watermarks = new Map<string, KvWatermark>();
+  const { watermark: given } = settings;
+  if (typeof given === "string") watermarks.set(given, new KvWatermark(client, given, false));
   return {
     client,
     transit: new TransitKeys(client, apiPath(settings.mount ?? "transit", "vault.mount")),
     async watermark(location) {
-      const watermark = watermarks.get(location) ?? new KvWatermark(client, location, location !== settings.watermark);
+      const watermark = watermarks.get(location) ?? new KvWatermark(client, location, true);
       watermarks.set(location, watermark);
       return watermark;
     },

@@ -2,6 +2,7 @@ import type { Document, Root } from "../../metadata/documents.ts";
 import { TIMESTAMP_PATH } from "../../metadata/file-names.ts";
 import { rootAuthority } from "../../metadata/signatures.ts";
 import type { WriteResult } from "../../results.ts";
+import { parseLocation } from "../../stores/location.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { finish, type Publisher, Superseded } from "../job.ts";
 import { checkSize } from "../rules/versions.ts";
@@ -29,6 +30,7 @@ export async function commit(
   change: SignedChange,
   { message, afterSwap }: CommitOptions,
 ): Promise<WriteResult> {
+  const { host, session } = publisher;
   const { roles, online } = change;
   const { live } = change.before;
   const newRoot = roles.find(({ role }) => role === "root")?.document as Document<Root> | undefined;
@@ -62,16 +64,25 @@ export async function commit(
     await restorePlainNames(publisher, aliases);
     throw new Superseded();
   }
+  const state = stateOf(timestamp);
+  const report = (): void => host.published?.({ change: message, state });
+  // A git store's writes take effect together, with its commit.
+  const isLive = parseLocation(session.settings.store as string, host.cwd, "store").kind !== "git";
+  if (isLive) report();
   if (newRoot) await writeRoot(publisher, newRoot);
   if (copies?.includes("unversioned")) await copyUnversioned(publisher, live, versioned);
   const [settled] = await Promise.allSettled([settleAliases(publisher, change, kinds, aliases)]);
   await afterSwap?.();
   await finish(publisher, message);
-  await markPublished(publisher, watermarks, { root, timestamp, snapshot }, roles);
-  if (settled.status === "rejected" && !(settled.reason instanceof Superseded)) {
+  if (!isLive) report();
+  const [marked] = await Promise.allSettled([
+    markPublished(publisher, watermarks, { root, timestamp, snapshot }, roles),
+  ]);
+  for (const step of [settled, marked]) {
+    if (step.status === "fulfilled" || step.reason instanceof Superseded) continue;
     // The change stands, so this failure must not be taken for a lost race and replayed.
     publisher.tag = undefined;
-    throw settled.reason;
+    throw step.reason;
   }
 
   const published = [...versioned, { role: "timestamp", document: timestamp }];
@@ -79,7 +90,7 @@ export async function commit(
     outcome: "published",
     roles: published.map(({ role, document }) => ({ role, version: document.signed.version })),
     pending: [],
-    state: stateOf(timestamp),
+    state,
   };
 }
 

@@ -1,4 +1,5 @@
 // What a commit owes to the watermarks and to this machine's memory, before its swap and after it.
+import { hasCode, TufsealError } from "../../errors.ts";
 import type { RepositoryState } from "../../trust/history.ts";
 import { remember } from "../../trust/memory.ts";
 import type { Publisher } from "../job.ts";
@@ -38,5 +39,9 @@ export async function markPublished(
   const memory = memoryOf(publisher, state);
   for (const { role, document } of roles) if (role !== "root") memory?.save(role, document.bytes);
   if (memory) remember(memory, state);
-  await raiseWatermarks(publisher, watermarks, state);
+  await raiseWatermarks(publisher, watermarks, state).catch((error: unknown) => {
+    if (!hasCode(error, "vault")) throw error;
+    const advice = 'Once that is mended, "tufseal refresh" raises it, in place of a second run of this job';
+    throw new TufsealError("vault", `the watermark was not raised: ${error.message}. ${advice}`);
+  });
 }
