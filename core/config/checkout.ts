@@ -1,5 +1,5 @@
-import { realpathSync } from "node:fs";
-import { basename, dirname } from "node:path";
+import { existsSync, realpathSync } from "node:fs";
+import { basename, dirname, join, relative, resolve, sep } from "node:path";
 import { TufsealError } from "../errors.ts";
 import type { Host } from "../host.ts";
 import type { Git } from "../stores/git/command.ts";
@@ -10,6 +10,8 @@ export interface Checkout {
   commit: string;
   /** Throws unless the commit is this one, or descends from it. */
   requireDescent(recorded: string): Promise<void>;
+  /** Those of the files, and of the files in the folders, that the commit has. Throws if one differs from it. */
+  committedAmong(paths: readonly string[], wanted: (file: string) => boolean): Promise<string[]>;
 }
 
 export async function openCheckout(configFile: string, host: Host): Promise<Checkout> {
@@ -22,9 +24,25 @@ export async function openCheckout(configFile: string, host: Host): Promise<Chec
   const head = await git.attempt(["rev-parse", "--verify", "HEAD^{commit}"]);
   if (!head.ok) throw unknown(head.complaint);
   const commit = head.output.trim();
-  if (!(await isAsCommitted(git, name, commit))) {
-    throw new TufsealError("refused", `${name} differs from the commit ${commit}: commit it first`);
-  }
+  const uncommitted = (file: string) =>
+    new TufsealError("refused", `${file} differs from the commit ${commit}: commit it first`);
+  if (!(await isAsCommitted(git, name, commit))) throw uncommitted(name);
+
+  const committedAmong: Checkout["committedAmong"] = async (paths, wanted) => {
+    const names = paths
+      .map((path) => relative(dirname(configFile), path))
+      .filter((path) => resolve(folder, path).startsWith(top + sep));
+    if (names.length === 0) return [];
+    const listing = await git.run(["--literal-pathspecs", "ls-tree", "-r", "-z", commit, "--", ...names]);
+    const files = [...listing.matchAll(/blob (\w+)\t([^\0]+)/g)]
+      .map(([, id, file = ""]) => ({ id, file, path: join(dirname(configFile), file) }))
+      .filter(({ path }) => wanted(path));
+    for (const { file, path } of files) if (!existsSync(path)) throw uncommitted(file);
+    const ids = (await git.run(["hash-object", "--", ...files.map(({ file }) => file)])).split("\n");
+    for (const [at, { id, file }] of files.entries())
+      if (id !== ids[at] && !(await isAsCommitted(git, file, commit))) throw uncommitted(file);
+    return files.map(({ path }) => path);
+  };
 
   async function requireDescent(recorded: string): Promise<void> {
     if ((await git.attempt(["merge-base", "--is-ancestor", recorded, commit])).ok) return;
@@ -38,7 +56,7 @@ export async function openCheckout(configFile: string, host: Host): Promise<Chec
         `An old config could bring back a removed key. ${fix}`,
     );
   }
-  return { commit, requireDescent };
+  return { commit, requireDescent, committedAmong };
 }
 
 /** By content: `git status` passes over a file that is marked as unchanged, and over what a link leads to. */

@@ -6,6 +6,7 @@ import type { Session } from "../session.ts";
 import { ownerOf } from "../trust/lookup.ts";
 import { openRepository } from "../trust/open.ts";
 import { changeTrust } from "./change-trust.ts";
+import { ConfigCommit } from "./config-commit.ts";
 import { effectOfTrust, sampleOf } from "./differences/effect.ts";
 import { previewOf } from "./differences/preview.ts";
 import { readGraphPastLost } from "./draft/configured-children.ts";
@@ -45,16 +46,17 @@ export async function planConfig(session: Session, choices: Choices): Promise<Pl
 export async function applyConfig(session: Session, input: Input<"apply">): Promise<ApplyResult> {
   const layout = requireLayout(session);
   const publisher = await openPublisher(session);
-  const { from_commit, rewritten_from } = input;
-  const requireDescent =
-    (from_commit || rewritten_from) &&
-    (await (await import("./config-commit.ts")).recordCommit(publisher, rewritten_from));
-  return changeTrust(publisher, input.yes, async (overlay) => {
-    if (requireDescent) await requireDescent(overlay.live);
+  const fromCommit = input.from_commit || input.rewritten_from;
+  const commit = new ConfigCommit(publisher, layout, input.rewritten_from);
+  if (fromCommit) await commit.record();
+  const result = await changeTrust(publisher, input.yes, async (overlay) => {
+    const configCommit = await commit.check(overlay.live);
     const change = await configChange(layout, overlay, publisher.keyring, input);
     if (change.blockers.length > 0) refuse(change.blockers.join("\n"));
-    return change;
+    return { ...change, configCommit };
   });
+  if (!fromCommit && commit.isChecked && result.outcome === "unchanged") await commit.record();
+  return result;
 }
 
 /** What it takes to make the roles what the config says, with all that the gate would refuse it for. */

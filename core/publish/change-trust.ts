@@ -11,13 +11,16 @@ import type { RoleOverlay } from "./state/role-overlay.ts";
 export async function changeTrust(
   publisher: Publisher,
   yes: boolean | undefined,
-  changeFor: (overlay: RoleOverlay) => Promise<TrustChange>,
+  changeFor: (overlay: RoleOverlay) => Promise<TrustChange & { configCommit?: string }>,
 ): Promise<ApplyResult> {
   const confirm = confirmation(publisher.host, yes);
   let last: { changes: Difference[]; notes: string[] } = { changes: [], notes: [] };
   const result = await publish(publisher, async ({ overlay }) => {
-    const change = await withLastingRecords(overlay, await changeFor(overlay));
+    const { configCommit, ...wanted } = await changeFor(overlay);
+    const change = await withLastingRecords(overlay, wanted);
     const draft = await draftTrustChange(overlay, change);
+    if (configCommit && (draft.roles.length > 0 || draft.online))
+      draft.online = { ...draft.online, stamp: { config_commit: configCommit } };
     const shown = { ...(await previewOf(overlay, change, draft, publisher.keyring)), notes: change.notes ?? [] };
     last = shown;
     return { ...draft, confirm: () => confirm({ title: draft.message, digests: [], ...shown }) };

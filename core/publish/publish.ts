@@ -18,6 +18,7 @@ import {
 import { finish, type Publisher, replay } from "./job.ts";
 import { anyWaiting } from "./pending/queue.ts";
 import { type CheckedChange, check, inspectFor } from "./rules/check.ts";
+import { refuseExpired } from "./rules/expired.ts";
 import { requireConsistentSnapshots } from "./rules/form.ts";
 import { readLive } from "./state/live.ts";
 import { binding, canSatisfy, onlineSigners } from "./state/required-signers.ts";
@@ -34,6 +35,10 @@ export function publish(publisher: Publisher, command: Drafter, { dryRun = false
   return replay(publisher, async () => {
     const basis = basisOf(await readLive(publisher, { toPublish: true }));
     const draft = await drafter(basis);
+    if (draft.targets && !draft.withdraws) {
+      const [names, renewed] = [draft.targets.map(({ name }) => name), draft.roles.map(({ role }) => role)];
+      await refuseExpired(basis.overlay, names, publisher.host.now(), new Set(renewed));
+    }
     const outcome = await outcomeOf(publisher, basis, draft);
     if (outcome !== "unchanged") requireConsistentSnapshots(draft.root ?? basis.live.root.signed);
     if (dryRun) return rehearse(publisher, basis, draft, outcome);

@@ -1,3 +1,4 @@
+import { utimesSync } from "node:fs";
 import { expect, test } from "vitest";
 import { entryFor } from "../../core/publish/commit/online-roles.ts";
 import { daysFromNow, ONLINE, site, team } from "../support/site.ts";
@@ -113,4 +114,34 @@ test("gc keeps what was in use within the grace period, and never a root less", 
     ...left,
     "metadata/timestamp.json",
   ]);
+});
+
+test("gc's default grace covers the timestamp's lifetime, also for a while after that is shortened", async () => {
+  const s = await site([team("app")], ({ roles }) => Object.assign(roles.timestamp, { expires: "20d" }));
+  await s.job("sign", s.file("app/a"));
+  expect((await s.job("gc", { dry_run: true }, at(19))).removed).toEqual([]);
+  await s.configure(({ roles }) => Object.assign(roles.timestamp, { expires: "1d" }));
+  await s.job("apply", { yes: true });
+  await s.job("refresh", {}, at(10));
+  expect((await s.job("gc", {}, at(19))).removed).toEqual([]);
+  expect((await s.job("gc", {}, at(21))).removed).toContain("metadata/1.app.json");
+});
+
+test("gc removes no artifact while a file in pending/ cannot be read", async () => {
+  const s = await site([team("app")]);
+  await s.job("sign", { ...s.file("app/a"), keys: ["app"] });
+  const whole = s.read("repository/pending/app.json");
+  s.write("repository/pending/app.json", whole.slice(0, 200));
+  const message = expect.stringMatching(/pending\/app.json cannot be read.*tufseal reject/);
+  await expect(s.job("gc", { artifacts: true }, at(8))).rejects.toMatchObject({ code: "refused", message });
+  s.write("repository/pending/app.json", whole);
+  expect((await s.job("refresh", {}, at(8))).countersigned).toHaveLength(1);
+});
+
+test("gc reads no earlier version of a role while every old artifact is still listed", async () => {
+  const s = await site([team("app")]);
+  for (const name of ["a", "b"]) await s.job("sign", s.file(`app/${name}`));
+  for (const file of Object.keys(s.tree("repository/targets"))) utimesSync(s.path(`repository/targets/${file}`), 0, 0);
+  s.write("repository/metadata/2.app.json", "would fail the job if it were read");
+  expect((await s.job("gc", { artifacts: true })).removed).toEqual([]);
 });

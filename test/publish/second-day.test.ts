@@ -2,10 +2,10 @@ import { execFileSync } from "node:child_process";
 import { cpSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
 import { serveFolder } from "../support/file-server.ts";
-import { daysFromNow, site, team } from "../support/site.ts";
+import { daysFromNow, key, ONLINE, site, team } from "../support/site.ts";
 
-test("a config is applied only if its commit descends from the last one, even one that changed nothing", async () => {
-  const s = await site([team("app")]);
+async function inCheckout(delegations) {
+  const s = await site(delegations);
   s.env.PATH = process.env.PATH;
   const who = ["-c", "user.name=test", "-c", "user.email=test@example.com"];
   const git = (...args) =>
@@ -13,12 +13,48 @@ test("a config is applied only if its commit descends from the last one, even on
       .toString()
       .trim();
   const commit = () => {
-    git("add", "tufseal.yml");
+    git("add", "tufseal.yml", "keys/*.pub");
     git("commit", "--allow-empty", "-m", "Change the config");
     return git("rev-parse", "HEAD");
   };
-  const apply = (input = {}) => s.job("apply", { yes: true, from_commit: true, ...input });
   git("init");
+  return { s, git, commit };
+}
+
+test.each([
+  ["published", undefined],
+  ["parked", ["targets"]],
+])("once a commit is recorded, a plain apply that is %s keeps older configs out too", async (outcome, keys) => {
+  const { s, git, commit } = await inCheckout([team("app", { keys: [key("app"), key("leaver")] })]);
+  await s.job("sign", { ...s.file("app/a"), keys: ["app", ...ONLINE] });
+  const first = commit();
+  await s.job("apply", { yes: true, from_commit: true });
+  await s.configure(({ delegations }) => delegations[0].keys.pop());
+  await expect(s.job("apply", { yes: true })).rejects.toThrow(/only a committed config.*commit it first/);
+  const second = commit();
+  await expect(s.job("apply", {}, { confirm: async () => false })).rejects.toMatchObject({ code: "refused" });
+  expect(s.live("timestamp").signed["x-tufseal"].config_commit).toBe(first);
+  expect(await s.job("apply", { yes: true, keys })).toMatchObject({ outcome });
+  await s.job("refresh", {});
+  git("checkout", first);
+  await expect(s.job("apply", { yes: true })).rejects.toThrow(`does not descend from ${second}`);
+});
+
+test("apply trusts no other key than the one that the commit has", async () => {
+  const { s, git, commit } = await inCheckout([team("app")]);
+  commit();
+  await s.job("apply", { yes: true, from_commit: true });
+  await s.makeKey(key("other"));
+  const apply = () => s.job("apply", { yes: true, witness: "app" });
+  for (const kind of ["pem", "pub"]) cpSync(s.path(`keys/other.${kind}`), s.path(`keys/app.${kind}`));
+  await expect(apply()).rejects.toThrow(/app\.pub differs from the commit/);
+  git("checkout", "keys/app.pub");
+  await expect(apply()).rejects.toThrow(/app\.pem is not the key/);
+});
+
+test("a config is applied only if its commit descends from the last one, even one that changed nothing", async () => {
+  const { s, git, commit } = await inCheckout([team("app")]);
+  const apply = (input = {}) => s.job("apply", { yes: true, from_commit: true, ...input });
   const first = commit();
   await apply();
   await s.configure((config) => (config.delegations[0].expires = "20d"));

@@ -1,4 +1,5 @@
 import { parseDuration } from "../../duration.ts";
+import { longestUse } from "../../metadata/lifetime.ts";
 import { findGarbage } from "../../publish/gc/garbage.ts";
 import { removeArtifacts, removeFromClone } from "../../publish/gc/remove-artifacts.ts";
 import { finish, openPublisher, replay } from "../../publish/job.ts";
@@ -8,16 +9,22 @@ import type { GcResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
 
+const USUAL_GRACE = parseDuration("7d");
+
 export async function gc(
   session: Session,
-  { artifacts = false, grace = "7d", dry_run: dryRun = false }: Input<"gc">,
+  { artifacts = false, grace, dry_run: dryRun = false }: Input<"gc">,
 ): Promise<GcResult> {
   const publisher = await openPublisher(session);
   const { store, host } = publisher;
-  const cutoff = new Date(host.now().getTime() - parseDuration(grace) * 1000);
+  const now = host.now();
   const inClone = await isClone(store);
-  const garbage = await replay(publisher, async () => {
-    const found = await findGarbage(store, await readLive(publisher), cutoff, artifacts && (dryRun || inClone));
+  const { cutoff, ...garbage } = await replay(publisher, async () => {
+    const live = await readLive(publisher);
+    // A client may hold a timestamp that was replaced, and needs its files for as long as that is valid.
+    const seconds = grace ? parseDuration(grace) : Math.max(USUAL_GRACE, longestUse(live.timestamp.signed, now));
+    const cutoff = new Date(now.getTime() - seconds * 1000);
+    const found = { cutoff, ...(await findGarbage(store, live, cutoff, artifacts && (dryRun || inClone))) };
     if (dryRun) return found;
     await host.beforeWrite?.({ outcome: "unchanged", targets: [] });
     await store.remove(found.metadata.map(({ path }) => path));

@@ -4,6 +4,8 @@ import { sha256 } from "../../metadata/canonical.ts";
 import type { Document, MetaEntry, Root, Snapshot, Timestamp } from "../../metadata/documents.ts";
 import { unsignedDocument } from "../../metadata/envelope.ts";
 import { type Countersigned, extensionOf, withExtension } from "../../metadata/extension.ts";
+import { withEarlierLifetime } from "../../metadata/lifetime.ts";
+import { withRejections } from "../../metadata/rejections.ts";
 import { rootAuthority } from "../../metadata/signatures.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { nextVersion, refTo, UNVERSIONED, withConfiguredLifetime } from "../draft/next-version.ts";
@@ -36,7 +38,10 @@ export function signSnapshot(signing: Signing, roles: readonly RoleDraft[]): Pro
     // Older releases of tough cap every delegated role at the length given for targets.json.
     if (role === "targets" && document.bytes.length < UNLISTED_ROLE_BYTES) delete meta[file].length;
   }
-  const body = nextOnline(signing, { ...old, meta });
+  const body = nextOnline(
+    signing,
+    withRejections({ ...old, meta }, signing.online.rejected ?? [], signing.publisher.host.now()),
+  );
   const added = signing.online.countersigned?.map((one) => ({ ...one, at: body.version }) as Countersigned);
   const countersigned = added && [...(extensionOf(old).countersigned ?? []), ...added].slice(-COUNTERSIGNED_KEPT);
   return signOnline(signing, countersigned ? withExtension(body, { countersigned }) : body);
@@ -52,7 +57,8 @@ function blankSnapshot(): Snapshot {
 export function signTimestamp(signing: Signing, snapshot: Document<Snapshot>): Promise<Document<Timestamp>> {
   const old = signing.live?.timestamp.signed;
   const meta = { ...old?.meta, "snapshot.json": { ...old?.meta["snapshot.json"], ...entryFor(snapshot) } };
-  const body = nextOnline<Timestamp>(signing, { _type: "timestamp", ...UNVERSIONED, ...old, meta });
+  const next = nextOnline<Timestamp>(signing, { _type: "timestamp", ...UNVERSIONED, ...old, meta });
+  const body = withEarlierLifetime(next, old, signing.publisher.host.now());
   const { root, copies, watermarks, online } = signing;
   return signOnline(
     signing,

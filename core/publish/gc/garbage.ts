@@ -1,10 +1,10 @@
 import { mapLimited } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
-import type { Body, Document, Snapshot, Targets } from "../../metadata/documents.ts";
+import type { Body, Snapshot } from "../../metadata/documents.ts";
 import { digestOf, parseDocument } from "../../metadata/envelope.ts";
-import { extensionOf } from "../../metadata/extension.ts";
-import { parseRolePath, parseTargetPath, rolePath, stagedRootPath, targetPath } from "../../metadata/file-names.ts";
+import { extensionOf, type VersionRef } from "../../metadata/extension.ts";
+import { parseRolePath, rolePath, stagedRootPath, targetPath } from "../../metadata/file-names.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Entry, Store } from "../../stores/store.ts";
 import type { Repository } from "../../trust/repository.ts";
@@ -31,43 +31,58 @@ export async function findGarbage(
   if (Date.parse(extensionOf(live.timestamp.signed).recovered ?? "") > cutoff.getTime())
     return { metadata: [], artifacts: [] };
   requireIntact((await readGraph(new RoleOverlay(live), { bins: true })).values());
-  const waiting = (await readRelatedQueues(live)).flatMap(({ entries }) =>
-    entries.flatMap((one) => ("documents" in one ? [...one.documents] : [])),
-  );
+  const entries = (await readRelatedQueues(live)).flatMap((queue) => queue.entries);
+  const waiting = entries.flatMap((one) => ("documents" in one ? [...one.documents] : []));
   const files = await store.list("metadata/");
-  const roles = new Map<string, number[]>();
-  const needed = new Set<string>();
-  for (const { signed } of await snapshotsInUse(store, live, files, cutoff)) {
-    needed.add(rolePath("snapshot", signed.version));
-    for (const [file, { version }] of Object.entries(signed.meta)) {
-      const role = file.replace(/\.json$/, "");
-      if (role === "root" || needed.has(rolePath(role, version))) continue;
-      needed.add(rolePath(role, version));
-      roles.set(role, [...(roles.get(role) ?? []), version]);
+  const versions = new Map<string, Set<number>>();
+  for await (const { version, meta } of snapshotsInUse(store, live, files, cutoff)) {
+    for (const [file, entry] of [...Object.entries(meta), ["snapshot.json", { version }] as const]) {
+      versions.set(file, (versions.get(file) ?? new Set<number>()).add(entry.version));
     }
   }
+  const inUse = [...versions].flatMap(([file, all]) =>
+    [...all].map((version) => ({ role: file.replace(/\.json$/, ""), version })),
+  );
+  const needed = new Set(inUse.map(({ role, version }) => rolePath(role, version)));
   // Whether a stale change has been made again is told from the version that it built on.
   for (const [role, { signed }] of waiting) needed.add(rolePath(role, extensionOf(signed).previous?.version));
   const isOld = ({ modified }: Entry): boolean => modified <= cutoff;
   const metadata = files.filter((file) => isOld(file) && !needed.has(file.path) && isSuperseded(live, file));
   if (!withArtifacts) return { metadata, artifacts: [] };
 
-  const named = await artifactsNamed(
-    store,
-    live,
-    roles,
-    waiting.map(([, { signed }]) => signed),
-  );
   const stored = await store.list("targets/");
-  const names = new Set([...named].map((path) => parseTargetPath(path)?.name));
   const plain = recordedCopies(live).includes("plain") ? aliasesAmong(stored, ["plain"]) : [];
-  const unusedPlain = new Set(plain.filter(({ name }) => !names.has(name)).map(({ path }) => path));
-  const artifacts = stored.filter((file) => {
-    // Only what is named by a hash is TUF's, with its plain name; anything else in the folder is someone's own.
-    const isTufs = /(^|\/)[0-9a-f]{64}\./.test(file.path) || unusedPlain.has(file.path);
-    return isOld(file) && !named.has(file.path) && isTufs;
+  const plainPaths = new Set(plain.map(({ path }) => path));
+  // Only what is named by a hash is TUF's, with its plain name; anything else in the folder is someone's own.
+  const isTufs = ({ path }: Entry): boolean => /(^|\/)[0-9a-f]{64}\./.test(path) || plainPaths.has(path);
+  const unused = new Map(stored.filter((file) => isOld(file) && isTufs(file)).map((file) => [file.path, file]));
+  const plainOf = new Map(plain.map(({ name, path }) => [name, path]));
+  const spare = (body: Body | undefined): void => {
+    for (const [name, { hashes }] of Object.entries(body?._type === "targets" ? body.targets : {})) {
+      const hashed = Object.values(hashes).flatMap((hash) => [targetPath(name, hash), `targets/${hash}.${name}`]);
+      for (const path of [...hashed, plainOf.get(name) ?? ""]) unused.delete(path);
+    }
+  };
+  // Being listed only ever spares a file, so old versions and proposals need no verifying here.
+  for (const [, { signed }] of waiting) spare(signed);
+  const graph = await readGraph(new RoleOverlay(live), { bins: true, unsigned: true });
+  for (const node of graph.values()) spare(claimedBy(node)?.signed);
+  const earlier = inUse.filter(({ role, version }) => {
+    return role !== "root" && role !== "snapshot" && claimedBy(graph.get(role))?.signed.version !== version;
   });
-  return { metadata, artifacts };
+  await mapLimited(earlier, DEFAULT_PARALLEL, async ({ role, version }) => {
+    const file = unused.size > 0 ? await store.read(rolePath(role, version), LIMITS.metadataBytes) : undefined;
+    spare(file && parseDocument(file.bytes, "targets", rolePath(role, version)).signed);
+  });
+  const unreadable = entries.find((one) => "problem" in one);
+  if (unreadable && unused.size > 0) {
+    const advice = `Restore that file, or drop it with "tufseal reject --expect ${unreadable.digest.slice(0, 16)}"`;
+    throw new TufsealError(
+      "refused",
+      `no artifact is removed, since a waiting change may need it: ${unreadable.problem}. ${advice}`,
+    );
+  }
+  return { metadata, artifacts: [...unused.values()] };
 }
 
 /** A version above the live one may be a running job's, or carry signatures that a proposal will reuse. */
@@ -92,8 +107,8 @@ function isSuperseded(live: Repository, { path, modified }: Entry): boolean {
   );
 }
 
-/** The live snapshot, and each one before it that was replaced after the cutoff. */
-async function snapshotsInUse(store: Store, live: Repository, files: readonly Entry[], cutoff: Date) {
+/** The live snapshot, and each one before it that was replaced after the cutoff. One at a time, since there are many. */
+async function* snapshotsInUse(store: Store, live: Repository, files: readonly Entry[], cutoff: Date) {
   const stored = new Map(
     files.flatMap((file) => {
       const { role, version = 0 } = parseRolePath(file.path) ?? {};
@@ -101,56 +116,30 @@ async function snapshotsInUse(store: Store, live: Repository, files: readonly En
     }),
   );
   const newestFirst = [...stored.keys()].sort((a, b) => b - a);
-  const snapshots: Document<Snapshot>[] = [live.snapshot];
-  for (const { signed } of snapshots) {
-    if ((stored.get(signed.version)?.modified ?? cutoff) <= cutoff) break;
-    const named = extensionOf(signed).previous;
+  const seen = new Set<number>();
+  for (let snapshot: Snapshot | undefined = live.snapshot.signed; snapshot; ) {
+    const { version: current }: Snapshot = snapshot;
+    const named: VersionRef | undefined = extensionOf(snapshot).previous;
+    seen.add(current);
+    yield snapshot;
+    if ((stored.get(current)?.modified ?? cutoff) <= cutoff) break;
     // A clone lacks the versions that were published between two of its runs.
-    const version =
-      named && stored.has(named.version) ? named.version : newestFirst.find((one) => one < signed.version);
-    const previous = version && version < signed.version && (await readSnapshot(store, version, named));
-    if (!previous) break;
-    snapshots.push(previous);
+    const version: number | undefined =
+      named && stored.has(named.version) ? named.version : newestFirst.find((one) => one < current);
+    snapshot = version && version < current ? await readSnapshot(store, version, named) : undefined;
   }
-  for (const version of await replacedSnapshots(store, files, cutoff)) {
-    const replaced =
-      !snapshots.some(({ signed }) => signed.version === version) && (await readSnapshot(store, version));
-    if (replaced) snapshots.push(replaced);
+  for (const version of new Set(await replacedSnapshots(store, files, cutoff))) {
+    const replaced = seen.has(version) ? undefined : await readSnapshot(store, version);
+    if (replaced) yield replaced;
   }
-  return snapshots;
 }
 
-async function readSnapshot(store: Store, version: number, named?: { version: number; sha256: string }) {
+async function readSnapshot(store: Store, version: number, named?: VersionRef): Promise<Snapshot | undefined> {
   const path = rolePath("snapshot", version);
   const file = await store.read(path, LIMITS.metadataBytes);
   if (!file) return undefined;
   const snapshot = parseDocument(file.bytes, "snapshot", path);
   if (snapshot.signed.version !== version || (named?.version === version && named.sha256 !== digestOf(snapshot)))
     throw new TufsealError("mismatch", `${path} was altered, so nothing was removed: restore or delete it`);
-  return snapshot;
-}
-
-/** Being listed only ever spares a file, so old versions and proposals need no verifying here. */
-async function artifactsNamed(
-  store: Store,
-  live: Repository,
-  roles: ReadonlyMap<string, number[]>,
-  waiting: readonly Body[],
-): Promise<Set<string>> {
-  const named = new Set<string>();
-  const spare = ({ targets }: Targets): void => {
-    for (const [name, { hashes }] of Object.entries(targets)) {
-      for (const hash of Object.values(hashes)) named.add(targetPath(name, hash)).add(`targets/${hash}.${name}`);
-    }
-  };
-  for (const body of waiting) if (body._type === "targets") spare(body);
-  const graph = await readGraph(new RoleOverlay(live), { bins: true, unsigned: true });
-  const versions = [...roles].flatMap(([role, all]) => all.map((version) => ({ role, version })));
-  await mapLimited(versions, DEFAULT_PARALLEL, async ({ role, version }) => {
-    const current = live.entryOf(role)?.version === version ? claimedBy(graph.get(role)) : undefined;
-    const file = current ? undefined : await store.read(rolePath(role, version), LIMITS.metadataBytes);
-    const document = current ?? (file && parseDocument(file.bytes, "targets", rolePath(role, version)));
-    if (document) spare(document.signed);
-  });
-  return named;
+  return snapshot.signed;
 }

@@ -17,6 +17,7 @@ import { binding } from "../state/required-signers.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
 import { documentsOf } from "../state/role-overlay.ts";
 import { releasesOf } from "./describe.ts";
+import { parkedCommit } from "./parked-commit.ts";
 import { PendingQueues } from "./pending-queues.ts";
 import { contentDigest, parkedOf, propose, queuesFor } from "./proposal.ts";
 import { isSigned, type ValidProposal } from "./review.ts";
@@ -118,6 +119,7 @@ async function proposedRoles(publisher: Publisher, overlay: RoleOverlay, draft: 
       threshold,
       restore: draft.allow?.restore || undefined,
       snapshot: afterRejection,
+      config: role === top ? parkedCommit(overlay.live, draft.online) : undefined,
     };
     return { intent, online: role === top ? draft.online?.lifetimes : undefined };
   });

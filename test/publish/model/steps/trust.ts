@@ -1,4 +1,5 @@
 import { execFileSync } from "node:child_process";
+import { existsSync } from "node:fs";
 import fc from "fast-check";
 import { type Fact, FORGED, fact, type Intent, nameOf } from "../facts.ts";
 import { DELEGATIONS, keyRef, namesOf, REKEYED, TEAMS, TOP_ROLES } from "../layout.ts";
@@ -33,7 +34,16 @@ interface Flags {
   witness?: string[];
 }
 
+function git({ world }: Play, ...args: string[]): void {
+  execFileSync("git", args, { cwd: world.folder, env: GIT_ENV });
+}
+
 export function applyJob(play: Play, flags: Flags): Job {
+  // Once a commit may have been recorded, only a committed config is applied.
+  if (existsSync(play.world.path(".git"))) {
+    git(play, "add", "tufseal.yml");
+    git(play, "commit", "--quiet", "--allow-empty", "--message", "config");
+  }
   const { strand, empty = [], witness = [] } = flags;
   const intent = (): Intent => {
     const removed = TEAMS.filter((team) => !play.world.config.delegations.some(({ name }) => name === team));
@@ -131,10 +141,7 @@ export const applyFromCommit = stepKind({
   weight: 1,
   choices: {},
   play(play, _, conditions) {
-    const git = (...args: string[]) => execFileSync("git", args, { cwd: play.world.folder, env: GIT_ENV });
-    git("init", "--quiet");
-    git("add", "tufseal.yml");
-    git("commit", "--quiet", "--allow-empty", "--message", "config");
+    git(play, "init", "--quiet");
     const job = applyJob(play, {});
     return play.run({ ...job, request: { ...job.request, from_commit: true } }, conditions);
   },
