@@ -69,6 +69,8 @@ export async function commit(
   // A git store's writes take effect together, with its commit.
   const isLive = parseLocation(session.settings.store as string, host.cwd, "store").kind !== "git";
   if (isLive) report();
+  for (const { before, after } of change.effect.targets)
+    publisher.session.registryWork.changed.push(...[before, after].flatMap((side) => side ?? []));
   if (newRoot) await writeRoot(publisher, newRoot);
   if (copies?.includes("unversioned")) await copyUnversioned(publisher, live, versioned);
   const [settled] = await Promise.allSettled([settleAliases(publisher, change, kinds, aliases)]);
