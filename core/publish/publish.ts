@@ -63,7 +63,9 @@ export async function publishDraft(publisher: Publisher, { live, overlay }: Basi
   let [signed, waits] = await Promise.all([signChange(publisher, checked), anyWaiting(store, queuesNear(draft))]);
   const renumbered = waits && (await (await waiting()).publishReadyFirst(publisher, live, draft));
   if (renumbered) signed = await signChange(publisher, await checkDraft());
-  return commit(publisher, signed, draft);
+  const result = await commit(publisher, signed, draft);
+  leaveForRegistries(publisher, draft, "published");
+  return result;
 }
 
 async function outcomeOf(
@@ -94,7 +96,17 @@ async function leaveUnchanged(
   await draft.changes?.(false);
   await mendAliases(publisher, basis.live, draft.targets?.map(({ name }) => name) ?? []);
   await finish(publisher, "Restore missing artifacts");
+  leaveForRegistries(publisher, draft, "unchanged");
   return unchanged(publisher, basis.live);
+}
+
+/** Beside its effect, the registries follow what a job was given: an earlier run may have died before it reached them. */
+function leaveForRegistries({ session }: Publisher, { targets = [], allow }: Draft, outcome: WriteResult["outcome"]) {
+  const work = session.registryWork;
+  const names = targets.map(({ name }) => name);
+  work.given = work.given.concat(names);
+  if (outcome === "unchanged") work.sweep = work.sweep.concat(names);
+  if (allow?.strand || allow?.empty?.size) work.sweepFor = "all";
 }
 
 async function rehearse(
