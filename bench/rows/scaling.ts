@@ -27,6 +27,16 @@ const delegations = (size: number) =>
   Array.from({ length: size }, (_, at) => ({ name: `team-${at}`, paths: [`team-${at}/**`] }));
 const signing = (seed: Workspace, ...args: string[]) => running(seed, "sign", "--role=targets", ...args);
 
+/** A team with 300 targets, and then this many releases of one file, which wait in `pending/` if `parked`. */
+async function withReleases(size: number, parked: boolean): Promise<Workspace> {
+  const seed = await repository([{ name: "app", paths: ["app/**"], ...(!parked && { bins: 256 }) }]);
+  await engine(seed, "sign", { files: [randomFiles(300, 64)], prefix: "app/first" });
+  const [files, keys] = [[randomFiles(1, 64)], parked ? ["file:keys/releases.pem"] : undefined];
+  for (let at = 1; at <= size; at++)
+    await engine(seed, "sign", { files, keys, release: `v${at}`, prefix: "app/{release}" });
+  return seed;
+}
+
 const CASES: [string, number, (size: number) => Promise<Prepare>][] = [
   ["`sign`, MiB in one file", 50, async (size) => signing(await repository(), randomFiles(1, size * MIB))],
   [
@@ -77,6 +87,13 @@ const CASES: [string, number, (size: number) => Promise<Prepare>][] = [
       for (let done = 0; done < size; done++) await engine(seed, "rotate", { role: "root", yes: true });
       return running(seed, "list", "--root", first);
     },
+  ],
+  ["`pending`, waiting changes", 10, async (size) => running(await withReleases(size, true), "pending")],
+  ["`status`, waiting changes", 10, async (size) => running(await withReleases(size, true), "status")],
+  [
+    "`gc --artifacts`, publishes within the grace period",
+    30,
+    async (size) => running(await withReleases(size, false), "gc", "--artifacts"),
   ],
   ["`generate`, projects", 200, async (size) => (await generator(size)).prepare],
 ];

@@ -5,6 +5,7 @@ import { sha256 } from "../metadata/canonical.ts";
 import { fingerprint } from "../metadata/public-key.ts";
 import type { KeyType } from "../schema/key-types.ts";
 import type { KeyContext, KeyKind } from "./kind.ts";
+import { BUILT_IN_KINDS } from "./kinds.ts";
 import { replacePublicFile } from "./local/disk.ts";
 import { KeyFileNames } from "./local/file-names.ts";
 import { readVersions } from "./local/file-versions.ts";
@@ -77,9 +78,7 @@ export class PublicCopies implements KeyHolder {
   }
 
   #files(name: string): KeyFileNames {
-    const readable = (this.kind.shortName?.(name) ?? name).replace(/[^\w-]+/g, "-").slice(0, 60);
-    const file = `${this.scheme}-${readable}-${sha256(name).slice(0, 8)}.pub`;
-    return new KeyFileNames(join(this.context.config.folder, "keys", file));
+    return new KeyFileNames(copyPath(this.scheme, this.kind, name, this.context.config.folder));
   }
 
   async #copies(name: string): Promise<KeyVersion[]> {
@@ -120,6 +119,18 @@ export class PublicCopies implements KeyHolder {
     }
     this.context.host.emit({ type: "info", message: `Wrote ${files.path}: commit it, for jobs that lack the key` });
   }
+}
+
+function copyPath(scheme: string, kind: KeyKind, name: string, folder: string): string {
+  const readable = (kind.shortName?.(name) ?? name).replace(/[^\w-]+/g, "-").slice(0, 60);
+  return join(folder, "keys", `${scheme}-${readable}-${sha256(name).slice(0, 8)}.pub`);
+}
+
+/** A `file:` reference to where the key's public copy would be, beside the config in `folder`. */
+export function publicCopyOf(ref: string, folder: string): string | undefined {
+  const [, scheme = "", name = ""] = /^([^:]+):(.*)/s.exec(ref) ?? [];
+  const kind = BUILT_IN_KINDS.get(scheme);
+  return kind && `file:${copyPath(scheme, kind, name, folder)}`;
 }
 
 function withCertificates(held: KeyVersion[], copies: KeyVersion[]): KeyVersion[] {

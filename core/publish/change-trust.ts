@@ -4,6 +4,7 @@ import { previewOf } from "./differences/preview.ts";
 import { withLastingRecords } from "./draft/lasting-records.ts";
 import { draftTrustChange, type TrustChange } from "./draft/trust-change.ts";
 import type { Publisher } from "./job.ts";
+import { nameKeys, refsOf } from "./key-names.ts";
 import { publish } from "./publish.ts";
 import type { RoleOverlay } from "./state/role-overlay.ts";
 
@@ -21,6 +22,10 @@ export async function changeTrust(
     const draft = await draftTrustChange(overlay, change);
     if (configCommit && (draft.roles.length > 0 || draft.online))
       draft.online = { ...draft.online, stamp: { config_commit: configCommit } };
+    const { session, keyring } = publisher;
+    const owners = [...new Set([...draft.roles.map(({ owner }) => owner), "snapshot", "timestamp"])];
+    await keyring.open(...owners);
+    await nameKeys(session, keyring, refsOf(session, owners));
     const shown = { ...(await previewOf(overlay, change, draft, publisher.keyring)), notes: change.notes ?? [] };
     last = shown;
     return { ...draft, confirm: () => confirm({ title: draft.message, digests: [], ...shown }) };

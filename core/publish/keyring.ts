@@ -54,6 +54,16 @@ export class Keyring {
     return this.readOnce(refs);
   }
 
+  hasRead(matches: (ref: string) => boolean): boolean {
+    return [...this.opened.keys()].some(matches);
+  }
+
+  /** A key as people are shown it. */
+  nameOf(id: string, key: PublicKey | undefined): string {
+    const ref = this.refOf(key);
+    return ref ? `${shortId(id)} (${ref})` : shortId(id);
+  }
+
   signerFor(key: PublicKey | undefined): Signer | undefined {
     return this.signers.get((key && fingerprint(key)) ?? "");
   }
@@ -90,7 +100,9 @@ export class Keyring {
   noKey(role: string, authority: Authority): TufsealError {
     const { keys, threshold } = authority;
     const reasons = [...this.retired(role, authority).map(({ reason }) => reason), ...this.absences(role)];
-    const wanted = `${threshold} of the keys ${[...keys.keys()].map(shortId).join(", ")}`;
+    const configured = [...keys.values()].every((key) => this.refOf(key)) ? undefined : roleLayout(this.layout, role);
+    const named = configured ? `; the config gives it ${configured.keys.join(", ")}` : "";
+    const wanted = `${threshold} of the keys ${[...keys].map(([id, key]) => this.nameOf(id, key)).join(", ")}${named}`;
     const advice = reasons.slice(0, 3).join("; ") || "give one of them with the keys setting (--key)";
     return new TufsealError("key", `no key for role ${role} is at hand (it needs ${wanted}): ${advice}`);
   }

@@ -75,6 +75,11 @@ export interface Store extends Source {
   list(folder: StorePath): Promise<Entry[]>;
   /** Absent files are passed over. */
   remove(paths: readonly StorePath[]): Promise<void>;
+  /**
+   * Like `remove`, for artifacts, but sends and awaits nothing past `deadline` on the clock of `performance.now()`. False
+   * if a delete was left out or went unanswered. A store whose removals are part of a commit needs no deadline.
+   */
+  removeBefore?(paths: readonly StorePath[], deadline: number): Promise<boolean>;
 }
 
 export function isStore(source: Source): source is Store {

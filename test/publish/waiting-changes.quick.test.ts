@@ -92,3 +92,28 @@ test.each([
     expect(problems).toHaveLength(state === "stale" ? 1 : 0);
   },
 );
+
+test("each command calls a key by its name in the config, although the job was given other keys", async () => {
+  const s = await site([team("app", { keys: ["ci", "one", "two"].map(key), threshold: 3 })]);
+  const named = expect.stringContaining("keys/two.pem");
+  const waits = { pending: [{ reason: named }] };
+  expect(await s.job("sign", { ...s.file("app/a"), keys: ["ci"] })).toMatchObject(waits);
+  expect(await s.job("pending", {})).toMatchObject(waits);
+  expect(await s.job("approve", { export: "change.json", keys: ["one"] })).toMatchObject(waits);
+  expect(await s.job("approve", { file: "change.json", yes: true, keys: ["one"] })).toMatchObject(waits);
+  expect(await s.job("accept", { file: "change.json", yes: true, keys: ONLINE })).toMatchObject(waits);
+  expect(await s.job("approve", { yes: true, keys: ["one"] })).toMatchObject(waits);
+  const events = [];
+  await s.job("refresh", { keys: ONLINE }, { events });
+  expect(events).toContainEqual({ type: "info", message: named });
+  await expect(s.job("approve", { yes: true, keys: ONLINE })).rejects.toThrow("keys/two.pem");
+});
+
+test("the advice for replacing a plain name works when it is followed", async () => {
+  const s = await site([team("app")], (config) => Object.assign(config, { copies: ["plain", "unversioned"] }));
+  await s.job("sign", s.file("app/index", "one"));
+  const replace = () => s.job("sign", { ...s.file("app/index", "two"), replace: true });
+  await expect(replace()).rejects.toThrow('"copies: [unversioned]"');
+  await s.configure((config) => Object.assign(config, { copies: ["unversioned"] }));
+  expect(await replace()).toMatchObject({ outcome: "published" });
+});

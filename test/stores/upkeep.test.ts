@@ -2,7 +2,7 @@ import { readdirSync, renameSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
 import { git as runGit } from "../support/git.ts";
-import { when } from "../support/store-proxy.ts";
+import { hang, loseReply, when } from "../support/store-proxy.ts";
 import { gitFilePlace, gitHttpPlace, s3Place } from "../support/stores.ts";
 import { initialised } from "../support/workspace.ts";
 import { isWrite } from "./disturb.ts";
@@ -160,4 +160,29 @@ it("gc names files where they lie in a repository whose metadata is at the top",
   expect(removed).toContain("1.snapshot.json");
   expect(removed.filter((path) => !ws.exists(`repository/${path}`))).toEqual([]);
   expect((await ws.json(["gc", "--grace", "0s"])).removed).toEqual(removed);
+});
+
+describe.skipIf(!s3.available)("a delete on S3 that gets no answer", () => {
+  const deletesArtifact = ({ method, url }) => method === "DELETE" && url.includes("/targets/");
+
+  it("is neither waited for nor sent again after its deadline", async () => {
+    const place = await s3Place();
+    const store = await place.open();
+    place.proxy.rule = when(deletesArtifact, hang, Infinity);
+    expect(await store.removeBefore?.(["targets/a"], performance.now() + 2000)).toBe(false);
+    expect(await store.removeBefore?.(["targets/b"], performance.now())).toBe(false);
+    expect(place.proxy.seen.filter(deletesArtifact)).toHaveLength(1);
+  });
+
+  it("keeps gc's lease running, since the server may yet carry it out", async () => {
+    const place = await s3Place();
+    const { ws, sign } = await project(place);
+    await sign("app/old");
+    await ws.ok(["revoke", "app/old"]);
+    await age();
+    place.proxy.rule = when(deletesArtifact, loseReply);
+    expect((await ws.json(COLLECT)).removed).toContain(pathOf("app/old"));
+    const timestamp = await (await place.open()).read("metadata/timestamp.json", 65_536);
+    expect(JSON.parse(`${timestamp?.bytes}`).signed["x-tufseal"].sweep).toHaveProperty("until");
+  });
 });

@@ -5,6 +5,7 @@ import { unchanged } from "../../publish/commit/commit.ts";
 import { canAddSignature } from "../../publish/commit/signing.ts";
 import { confirmation } from "../../publish/confirm.ts";
 import { openPublisher, type Publisher, replay } from "../../publish/job.ts";
+import { nameKeys, refsOf, rolesShownIn } from "../../publish/key-names.ts";
 import type { Keyring } from "../../publish/keyring.ts";
 import {
   DIGEST_DIGITS,
@@ -51,12 +52,17 @@ export async function approve(session: Session, input: Input<"approve">): Promis
       if (proposal.state === "stale" || proposal.state === "invalid")
         host.emit({ type: "warning", message: voidProposalError(proposal).message });
     }
-    if (input.export) return exportChange(live, valid, resolve(host.cwd, input.export));
+    const name = () => nameKeys(session, keyring, refsOf(session, rolesShownIn(valid)));
+    if (input.export) {
+      await name();
+      return exportChange(live, keyring, valid, resolve(host.cwd, input.export));
+    }
 
     const chosen = await signable(publisher, live, valid, yes === true && !expect);
     if (chosen.length === 0) return nothingToDo(publisher, live, [], role);
     if (expect && !input.with_earlier) refuseUnreviewed(keyring, chosen);
     const chain = withAncestors(queues.valid, chosen);
+    await name();
     await confirm(reviewOf("Approve", chain, keyring));
     await queues.sign(chain);
     return { ...(await queues.settle(chain, "Approve")), digests: chosen.map(({ digest }) => digest) };
@@ -125,6 +131,7 @@ async function doubtsOf(
 
 async function exportChange(
   live: Repository,
+  keyring: Keyring,
   proposals: readonly ValidProposal[],
   file: string,
 ): Promise<ApproveResult> {
@@ -136,5 +143,5 @@ async function exportChange(
     throw new TufsealError("refused", `several changes wait: choose one with --expect: ${listed}`);
   }
   await writeOfflineChange(file, await offlineChangeOf(live, head));
-  return { outcome: "exported", roles: [], pending: describeProposals([head]), digests: [head.digest], file };
+  return { outcome: "exported", roles: [], pending: describeProposals([head], keyring), digests: [head.digest], file };
 }

@@ -1,9 +1,10 @@
 import { quoteName } from "../../artifacts/names.ts";
 import { isTopRole } from "../../metadata/documents.ts";
 import { extensionOf } from "../../metadata/extension.ts";
+import { knownKeys, rolesShownIn } from "../../publish/key-names.ts";
 import { describeProposals } from "../../publish/pending/describe.ts";
 import { openForReview, readRelatedQueues } from "../../publish/pending/read.ts";
-import { review } from "../../publish/pending/review.ts";
+import { isValid, review } from "../../publish/pending/review.ts";
 import { RoleOverlay } from "../../publish/state/role-overlay.ts";
 import type { PendingResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
@@ -25,8 +26,10 @@ export async function pending(session: Session, { role }: Input<"pending">): Pro
   }
   const { countersigned = [] } = extensionOf(repository.snapshot.signed);
   const published = countersigned.filter((one) => !roles || roles.includes(one.role));
+  const shown = reviewed.filter(({ queues }) => !roles || queues.some((one) => roles.includes(one)));
+  const valid = shown.filter(isValid);
   return {
-    pending: describeProposals(reviewed.filter(({ queues }) => !roles || queues.some((one) => roles.includes(one)))),
+    pending: describeProposals(shown, valid.length > 0 ? await knownKeys(session, rolesShownIn(valid)) : undefined),
     published: [...new Set(published.map(({ proposal }) => proposal))],
   };
 }

@@ -36,7 +36,7 @@ export async function gc(
   for (let more = artifacts && !dryRun && !inClone; more; ) {
     const round = await removeArtifacts(publisher, cutoff);
     removed = removed.concat(round.removed);
-    more = round.more && round.removed.length > 0;
+    more = round.more;
   }
   return {
     dryRun,

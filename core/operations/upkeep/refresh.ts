@@ -1,6 +1,7 @@
 import { parseDuration } from "../../duration.ts";
 import { shortId } from "../../metadata/signatures.ts";
 import { openPublisher, type Publisher, replay } from "../../publish/job.ts";
+import { nameKeys, refsOf } from "../../publish/key-names.ts";
 import { describeProposals, lostChanges } from "../../publish/pending/describe.ts";
 import { PendingQueues } from "../../publish/pending/pending-queues.ts";
 import type { ValidProposal } from "../../publish/pending/review.ts";
@@ -60,7 +61,7 @@ export async function refresh(session: Session, input: Input<"refresh">): Promis
 }
 
 async function countersignReady(publisher: Publisher) {
-  const { host } = publisher;
+  const { host, keyring, session } = publisher;
   const results: WriteResult[] = [];
   const countersigned: string[] = [];
   let waiting: Proposal[] = [];
@@ -76,7 +77,12 @@ async function countersignReady(publisher: Publisher) {
       const ready = await queues.publishable();
       lost = lostChanges(queues.reviewed);
       stillWaiting = queues.valid.filter((one) => !ready.includes(one));
-      waiting = describeProposals(queues.reviewed.filter((one) => !ready.some(({ digest }) => digest === one.digest)));
+      const owners = stillWaiting.flatMap(({ roles }) => roles.map(({ owner }) => owner));
+      await nameKeys(session, keyring, refsOf(session, owners));
+      waiting = describeProposals(
+        queues.reviewed.filter((one) => !ready.some(({ digest }) => digest === one.digest)),
+        keyring,
+      );
       if (ready.length === 0) return false;
       await host.beforeWrite?.({ outcome: "published", targets: [] });
       results.push(await queues.countersign(ready));

@@ -5,6 +5,7 @@ import type { WriteResult } from "../../results.ts";
 import { parseLocation } from "../../stores/location.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { finish, type Publisher, Superseded } from "../job.ts";
+import { expiredOnTheWay, expiryProblem } from "../rules/expired.ts";
 import { checkSize } from "../rules/versions.ts";
 import { copyKinds, isForeign } from "../state/copies.ts";
 import { writeRoot } from "../state/roots.ts";
@@ -35,6 +36,8 @@ export async function commit(
   const { live } = change.before;
   const newRoot = roles.find(({ role }) => role === "root")?.document as Document<Root> | undefined;
   const root = (newRoot ?? live?.root) as Document<Root>;
+  const takenIn = change.signedElsewhere.flatMap(({ added }) => added.map(({ name }) => name));
+  const problems = await expiredOnTheWay(change.after, takenIn, publisher.host.now());
   const watermarks = await watermarksFor(publisher, root.signed, live);
   // A recovery goes back on purpose, and has judged the marks itself.
   const follows = online.stamp?.recovered ? undefined : live;
@@ -93,6 +96,7 @@ export async function commit(
     roles: published.map(({ role, document }) => ({ role, version: document.signed.version })),
     pending: [],
     state,
+    ...(problems.length > 0 && { problems }),
   };
 }
 
@@ -100,5 +104,9 @@ export async function commit(
 export async function unchanged(publisher: Publisher, live: Repository): Promise<WriteResult> {
   if (await publisher.keyring.holdsAny("timestamp", rootAuthority(live.root.signed, "timestamp")))
     await markLive(publisher, await watermarksFor(publisher, live.root.signed, live), live);
-  return { outcome: "unchanged", roles: [], pending: [], state: stateOf(live.timestamp) };
+  const problems = [live.root, live.timestamp, live.snapshot].flatMap(({ signed }) => {
+    return expiryProblem(signed._type, signed, publisher.host.now());
+  });
+  const state = stateOf(live.timestamp);
+  return { outcome: "unchanged", roles: [], pending: [], state, ...(problems.length > 0 && { problems }) };
 }

@@ -1,4 +1,5 @@
 import { mapLimited } from "../../concurrency.ts";
+import { TufsealError } from "../../errors.ts";
 import { sha256 } from "../../metadata/canonical.ts";
 import { extensionOf, type Sweep } from "../../metadata/extension.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
@@ -14,6 +15,8 @@ import { RoleOverlay } from "../state/role-overlay.ts";
 import { findGarbage } from "./garbage.ts";
 
 const BATCH = 200;
+/** No batch starts this close to the deadline. */
+const BATCH_MS = LEASE_MS / 6;
 
 /** One lease: announce, delete for at most half of it, and withdraw the announcement. */
 export async function removeArtifacts(
@@ -24,13 +27,23 @@ export async function removeArtifacts(
   if (!announced) return { removed: [], more: false };
   const { files, serial, list, stopAt } = announced;
   const outcome = await replay(publisher, () => remove(publisher, files, cutoff, stopAt));
-  await replay(publisher, async () => {
+  const { removed, more, settled } = outcome;
+  // A delete that got no answer may yet be carried out, so the lease is left to run out.
+  if (settled) await endLease(publisher, serial, list);
+  if (more && removed.length === 0) {
+    const problem = `${publisher.store.location} removed no artifact within the ${LEASE_MS / 2000} seconds in which that is safe`;
+    throw new TufsealError("store", `${problem}: check that it answers deletes promptly`);
+  }
+  return { removed, more };
+}
+
+function endLease(publisher: Publisher, serial: number, list: string): Promise<void> {
+  return replay(publisher, async () => {
     const live = await readLive(publisher);
     if (extensionOf(live.timestamp.signed).sweep?.serial !== serial) return;
     const afterSwap = (): Promise<void> => publisher.store.remove([leaseListPath(list)]);
     await stamp(publisher, live, { message: "End the removal of artifacts", afterSwap }, { serial: serial + 1 });
   });
-  return outcome;
 }
 
 /** A timestamp signed into a clone would part it from its original. No job publishes there, so it needs no lease. */
@@ -65,19 +78,24 @@ async function stamp(publisher: Publisher, live: Repository, about: CommitOption
 async function remove(publisher: Publisher, files: readonly Entry[], cutoff: Date, stopAt: number) {
   const { store, session } = publisher;
   const removed: Entry[] = [];
-  let next = 0;
-  for (; next < files.length; next += BATCH) {
-    // A job may have sent a file again since it was listed.
-    const current = await mapLimited(
-      files.slice(next, next + BATCH),
-      session.settings.parallel ?? DEFAULT_PARALLEL,
-      ({ path }) => store.stat(path),
+  // A job may have sent a file again since it was listed.
+  const stillOld = async (batch: readonly Entry[]): Promise<Entry[]> => {
+    const current = await mapLimited(batch, session.settings.parallel ?? DEFAULT_PARALLEL, ({ path }) =>
+      store.stat(path),
     );
-    if (performance.now() >= stopAt) break;
-    const old = current.filter((file): file is Entry => file !== undefined && file.modified <= cutoff);
-    await store.remove(old.map(({ path }) => path));
-    removed.push(...old);
+    return current.filter((file): file is Entry => file !== undefined && file.modified <= cutoff);
+  };
+  let [more, settled] = [false, true];
+  for (let next = 0; next < files.length && !more; next += BATCH) {
+    const old = await stillOld(files.slice(next, next + BATCH));
+    more = performance.now() >= stopAt - BATCH_MS;
+    if (more) break;
+    const paths = old.map(({ path }) => path);
+    const answered = await (store.removeBefore?.(paths, stopAt) ?? store.remove(paths).then(() => true));
+    const left = new Set(answered ? [] : (await stillOld(old)).map(({ path }) => path));
+    removed.push(...old.filter(({ path }) => !left.has(path)));
+    [more, settled] = [left.size > 0, settled && answered];
   }
   await finish(publisher, "Remove old artifacts");
-  return { removed, more: next < files.length };
+  return { removed, more, settled };
 }

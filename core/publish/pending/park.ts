@@ -8,6 +8,7 @@ import { canAddSignature, signRoles } from "../commit/signing.ts";
 import { entryChanges } from "../differences/effect.ts";
 import { announce, type Basis, candidateOf, type Draft, type Drafter, nextRoles, queuesOf } from "../draft/draft.ts";
 import { findFreeVersion, type Publisher } from "../job.ts";
+import { nameKeys, refsOf } from "../key-names.ts";
 import { inspectFor } from "../rules/check.ts";
 import { refuse } from "../rules/refuse.ts";
 import { rejectedProposals } from "../rules/rejected.ts";
@@ -24,11 +25,12 @@ import { isSigned, type ValidProposal } from "./review.ts";
 
 /** Leaves a change that this job cannot publish in `pending/`, as one proposal. `onLive` is its draft for the live roles. */
 export async function park(publisher: Publisher, basis: Basis, drafter: Drafter, onLive: Draft): Promise<WriteResult> {
-  const { host, keyring } = publisher;
+  const { host, keyring, session } = publisher;
   const queues = await PendingQueues.open(publisher, basis.live, queuesOf(onLive));
   for (const reason of new Set([...keyring.absences("snapshot"), ...keyring.absences("timestamp")])) {
     host.emit({ type: "info", message: `This job cannot publish: ${reason}` });
   }
+  await nameKeys(session, keyring, refsOf(session, onLive.changesTrust ? undefined : queuesOf(onLive)));
   if (onLive.changesTrust) return parkTrustChange(publisher, basis, queues, onLive);
 
   const { overlay, heads, warnings } = await pendingHeads(publisher, basis, queues);

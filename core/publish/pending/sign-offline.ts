@@ -13,6 +13,7 @@ import { signRoles } from "../commit/signing.ts";
 import { confirmation } from "../confirm.ts";
 import { differences } from "../differences/index.ts";
 import { keyRefsOf } from "../draft/wanted-keys.ts";
+import { nameKeys, refsOf } from "../key-names.ts";
 import { Keyring } from "../keyring.ts";
 import { RoleOverlay } from "../state/role-overlay.ts";
 import { holdsKey, noKeyFor, refuseUnreviewed, validChain } from "./choose.ts";
@@ -39,6 +40,11 @@ export async function approveFile(
   }
   const keyring = await localKeyring(session);
   await keyring.open("root");
+  await nameKeys(
+    session,
+    keyring,
+    refsOf(session).filter((ref) => !ref.startsWith("vault:")),
+  );
   if (!holdsKey(keyring, head)) throw noKeyFor(keyring, head);
   if (expect && !withEarlier) refuseUnreviewed(keyring, [head]);
 

@@ -15,6 +15,9 @@ export async function checkPlainNames(publisher: Publisher, live: Repository, re
     .find(({ before, after }) => before && after && isStored(after) && !sameJson(before.hashes, after.hashes));
   if (!replaced) return;
   const why = "this repository keeps targets under their plain names, where new bytes would break downloads";
-  const fix = `use another name, revoke it first, or leave "plain" out of the copies setting`;
+  // The repository remembers its copies, so leaving the setting out would change nothing.
+  const others = wanted.filter((kind) => kind !== "plain");
+  const setting = `"copies: ${others.length > 0 ? `[${others.join(", ")}]` : "none"}"`;
+  const fix = `use another name, revoke it first, or stop keeping plain names with the setting ${setting}`;
   throw new TufsealError("unsupported", `${quoteName(replaced.name)} cannot be replaced: ${why}: ${fix}`);
 }

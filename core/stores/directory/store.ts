@@ -109,14 +109,26 @@ export class DirectoryStore extends DirectorySource implements Store {
   }
 
   /** Emptied folders stay: another writer may be about to put a file in one. */
-  async remove(paths: readonly StorePath[]): Promise<void> {
+  async remove(paths: Iterable<StorePath>): Promise<void> {
     try {
-      const files = paths.map((path) => this.fileOf(path));
-      const removed = files.filter((file) => attempt(() => unlinkSync(file), "ENOENT", "ENOTDIR"));
+      const removed: string[] = [];
+      for (const path of paths) {
+        const file = this.fileOf(path);
+        if (attempt(() => unlinkSync(file), "ENOENT", "ENOTDIR")) removed.push(file);
+      }
       await flushFolders(new Set(removed.map((file) => dirname(file))));
     } catch (error) {
       throw diskError(`remove files from ${this.location}`, error);
     }
+  }
+
+  async removeBefore(paths: readonly StorePath[], deadline: number): Promise<boolean> {
+    // `remove` takes one path at a time, and deletes it at once.
+    function* inTime(): Generator<StorePath> {
+      for (const path of paths) if (performance.now() < deadline) yield path;
+    }
+    await this.remove(inTime());
+    return performance.now() < deadline;
   }
 
   override async close(): Promise<void> {

@@ -1,4 +1,4 @@
-import { DeleteObjectCommand } from "@aws-sdk/client-s3";
+import { DeleteObjectCommand, type DeleteObjectCommandOutput } from "@aws-sdk/client-s3";
 import { type Content, type Digest, sizeOf } from "../../artifacts/artifact.ts";
 import { backOff, mapLimited } from "../../concurrency.ts";
 import { hasCode, TufsealError } from "../../errors.ts";
@@ -8,7 +8,7 @@ import { readBody } from "../../net/reply.ts";
 import { DEFAULT_PARALLEL, type Settings } from "../../schema/settings.ts";
 import type { Entry, Store, StorePath, Upload } from "../store.ts";
 import { parseAddress } from "./address.ts";
-import { Bucket } from "./bucket.ts";
+import { Bucket, type Send } from "./bucket.ts";
 import { copyObject } from "./copy.ts";
 import { isPassing, S3Error } from "./failure.ts";
 import { entityTagOf } from "./parts.ts";
@@ -113,14 +113,34 @@ class S3Store extends S3Source implements Store {
     return entries.filter(({ path }) => !path.startsWith(PROBE_PREFIX));
   }
 
-  /** One request for each: deleting many at once needs a checksum on which servers disagree. */
   async remove(paths: readonly StorePath[]): Promise<void> {
+    await this.removeEach(paths, (client, object) => client.send(new DeleteObjectCommand(object)));
+  }
+
+  async removeBefore(paths: readonly StorePath[], deadline: number): Promise<boolean> {
+    let answered = true;
+    await this.removeEach(paths, async (client, object) => {
+      const left = Math.floor(deadline - performance.now());
+      const abortSignal = Number.isFinite(left) ? AbortSignal.timeout(Math.max(left, 0)) : undefined;
+      try {
+        if (left > 0) return await client.send(new DeleteObjectCommand(object), { abortSignal });
+      } catch (error) {
+        const status = (error as Partial<DeleteObjectCommandOutput>).$metadata?.httpStatusCode;
+        // A gateway's error says nothing of what the server behind it does.
+        answered &&= status !== undefined && status !== 502 && status !== 504;
+        if (!abortSignal?.aborted) throw error;
+      }
+      answered = false;
+    });
+    return answered;
+  }
+
+  /** One request for each: deleting many at once needs a checksum on which servers disagree. */
+  private async removeEach(paths: readonly StorePath[], send: Send<DeleteObjectCommandOutput | undefined>) {
     const replies = await mapLimited(paths, this.parallel, (path) =>
-      this.bucket
-        .request("delete", path, (client, object) => client.send(new DeleteObjectCommand(object)))
-        .catch((error) => {
-          if (!(error instanceof S3Error && error.missing)) throw error;
-        }),
+      this.bucket.request("delete", path, send).catch((error) => {
+        if (!(error instanceof S3Error && error.missing)) throw error;
+      }),
     );
     if (paths.some((path, index) => !path.startsWith("pending/") && replies[index]?.DeleteMarker))
       this.sayOnce("The bucket keeps versions, so removed files take up space until a lifecycle rule expires them");
