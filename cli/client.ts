@@ -35,6 +35,11 @@ async function perform(verb: string, root: string | undefined, options: Options,
     return value;
   };
   const { metadataDir } = options;
+  const unused = Object.keys(options).find((name) => verb !== "download" && name.startsWith("target"));
+  if (unused) {
+    const flag = unused.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+    throw new TufsealError("usage", `--${flag} has no effect on client ${verb}. Leave it out`);
+  }
   const { initClient, updateClient } = await loadClient();
   if (verb === "init") return initClient(metadataDir, needed(root, "a root file"), host);
   if (root !== undefined) throw new TufsealError("usage", `client ${verb} takes no argument: use --target-name`);

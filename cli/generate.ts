@@ -17,19 +17,25 @@ export function addGenerateCommand(program: Command, host: Host, output: Output)
     .description("Write pipelines, workflows and Vault policies from the config")
     .option("--out <dir>", "The folder to write to. Default: `pipelines` beside the config.")
     .option("--check", "Write nothing, and fail if the files differ from what would be written.")
-    .addOption(new Option("--schema", "Print the config's JSON Schema, for editors.").conflicts(["out", "check"]))
+    .addOption(
+      new Option("--schema", "Print the config's JSON Schema, for editors.").conflicts(["out", "check", "config"]),
+    )
     .addOption(new Option("--config <file>", "The config. Default: `tufseal.yml`.").helpGroup("Settings:"))
     .addOption(new Option("--json", "Print the result as JSON.").helpGroup("Settings:"));
   addExamples(command, ["", "--check", "--schema > tufseal.schema.json"]);
 
-  // Taken, so that a script can pass the same settings to every command.
+  // Known, so that the error can say where a setting belongs.
   const unused = settingFlags.flatMap(optionsOf);
   for (const option of unused) command.addOption(option.helpGroup("Settings:").hideHelp());
 
   command.action(async ({ config, out, check, schema }: GenerateOptions & { schema?: true }) => {
     if (out === "-") throw new TufsealError("usage", "generate writes several files, so --out must be a folder, not -");
     const given = unused.find((option) => command.getOptionValue(option.attributeName()) !== undefined);
-    if (given) host.emit({ type: "warning", message: `${given.long} is ignored: generate reads only the config` });
+    if (given)
+      throw new TufsealError(
+        "usage",
+        `${given.long} has no effect, since generate reads only the config: set it there`,
+      );
     const { configJsonSchema, generate } = await import("../templates/index.ts");
     if (schema) {
       const value = await configJsonSchema();

@@ -87,14 +87,27 @@ function pairsOf(flag: string, pairs: string[]): Record<string, string> {
   return Object.fromEntries(map);
 }
 
+/** commander gives a flag the next word, whatever it is. So `--reason -h` would revoke, in place of showing the help. */
+export function refuseFlagsAsValues(command: Command, args: readonly string[]): void {
+  const takeValues = new Set(command.options.flatMap(({ required, long }) => (required && long) || []));
+  for (let at = 0; at < args.length && args[at] !== "--"; at++) {
+    const flag = args[at] as string;
+    const value = takeValues.has(flag) ? (args[++at] ?? "") : "";
+    const [, word] = /^(--?[a-z][\w-]*|--$)(=|$)/i.exec(value) ?? [];
+    if (word)
+      throw new TufsealError(
+        "usage",
+        `${flag} needs a value, but is followed by ${word}. If that is the value, write ${flag}=VALUE`,
+      );
+  }
+}
+
 function parseValues(kind: Flag["kind"], flag: string, values: string[]): unknown {
-  const swallowed = values.find((value) => /^--[a-z]/.test(value));
-  if (swallowed) throw new TufsealError("usage", `${flag} needs a value, but is followed by ${swallowed}`);
   if (kind === "list") return values;
   if (kind === "map") return pairsOf(flag, values);
   if (values.length > 1)
     throw new TufsealError("usage", `${flag} is given ${values.length} times, but takes one value`);
-  return kind === "count" ? Number(values[0]) : values[0];
+  return values[0];
 }
 
 function assign(request: Request, [name, ...below]: string[], value: unknown): void {

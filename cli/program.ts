@@ -7,6 +7,7 @@ import { addCompletionCommand } from "./completion.ts";
 import { addGenerateCommand } from "./generate.ts";
 import { addExamples, addHelpCommand, OVERVIEW, usageError } from "./help.ts";
 import { defineOperation } from "./operation.ts";
+import { refuseFlagsAsValues } from "./options.ts";
 import type { Output } from "./output.ts";
 
 /** The command that a usage's words name, below its family's command if it has two. */
@@ -33,6 +34,7 @@ export function createProgram(args: readonly string[], host: Host, output: Outpu
     .version(manifest.version, "-V, --version", "Show the version.")
     .helpOption("-h, --help", "Show this help.")
     .enablePositionalOptions()
+    .hook("preAction", (_, command) => refuseFlagsAsValues(command, args))
     .configureOutput({ outputError: () => {} })
     .configureHelp({ subcommandTerm: (command) => command.name(), minWidthToWrap: 30 })
     .addHelpText("after", OVERVIEW);

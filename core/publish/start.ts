@@ -3,9 +3,13 @@ import { mkdir, rm, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { isInline } from "../config/locations.ts";
 import { messageOf, systemCode, TufsealError } from "../errors.ts";
+import { keyTypeOf } from "../keys/key-type.ts";
 import { sha256 } from "../metadata/canonical.ts";
+import type { Root } from "../metadata/documents.ts";
+import { fingerprint } from "../metadata/public-key.ts";
 import type { InitResult, WriteResult } from "../results.ts";
 import type { Input } from "../schema/inputs.ts";
+import type { KeyType } from "../schema/key-types.ts";
 import type { Session } from "../session.ts";
 import { configChange, requireLayout } from "./apply-config.ts";
 import { unchanged } from "./commit/commit.ts";
@@ -38,6 +42,7 @@ export async function startRepository(
 
   const result = await replay(publisher, async () => {
     const existing = await existingRoot(publisher, layout, pinned);
+    if (existing && input.key_type) requireKeyType(existing.signed, input.key_type, store.location);
     if (existing) return { root: existing, written: undefined };
     if (pinned) {
       const advice = "correct the store setting, or move that root file away to start a new repository";
@@ -54,10 +59,6 @@ export async function startRepository(
 
   const rootSha256 = sha256(result.root.bytes);
   const found = result.written ? keyRefsOf(layout).filter((ref) => !created.includes(ref)) : [];
-  if (input.key_type && !result.written) {
-    const message = `the key type is ignored: ${store.location} holds a repository already, which keeps its keys`;
-    session.host.emit({ type: "warning", message });
-  }
   if (result.written && layout.roles.root.keys.some((ref) => ref.startsWith("vault:"))) {
     const message =
       "The root key is in Vault, and can replace every other key. Let no CI job sign with it; an offline key is safer.";
@@ -77,6 +78,13 @@ async function setUpWatermarks(publisher: Publisher): Promise<WriteResult> {
   const live = await readLive(publisher);
   for (const watermark of (await watermarksFor(publisher, live.root.signed)).own) await watermark.setUp();
   return unchanged(publisher, live);
+}
+
+/** The command that made the repository may be run again. */
+function requireKeyType({ keys }: Root, type: KeyType, store: string): void {
+  if (Object.values(keys).some((key) => fingerprint(key) && keyTypeOf(key) === type)) return;
+  const why = `${store} holds a repository already, which keeps its keys`;
+  throw new TufsealError("usage", `key_type (--key-type) has no effect, since ${why}. Leave it out`);
 }
 
 export async function createFile(file: string, content: string | Buffer): Promise<boolean> {

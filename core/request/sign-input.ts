@@ -35,8 +35,12 @@ export async function artifactsOf(
 ): Promise<Artifact[]> {
   const { host, settings } = session;
   const { files = [], images = [] } = input;
-  if (files.length + images.length === 0)
-    throw new TufsealError("usage", "there is nothing to sign: give files, or images (--image)");
+  if (files.length + images.length === 0) {
+    const advice = input.checksums
+      ? "give the folder that holds the listed files, and sign only what is listed (--only-listed)"
+      : "give files, or images (--image)";
+    throw new TufsealError("usage", `there is nothing to sign: ${advice}`);
+  }
   if (input.prefix?.includes("{release}") && release === undefined) {
     throw new TufsealError("usage", "the prefix holds {release}: give release or release_file (--release NAME)");
   }

@@ -72,7 +72,9 @@ test("init says which keys it found, and --key-type is never dropped without a w
   const { stdout, stderr } = await ws.ok(["init", "--key-type", "ed25519"]);
   expect(stdout).toMatch(/^Created:\n {2}file:keys\/targets\.pem\n.*\nFound, .*:\n {2}file:keys\/root\.pem\nPub/s);
   expect(stderr).toMatch(/^warning: the key type ed25519 .*root\.pem is ecdsa-p256\n$/);
-  expect((await ws.ok(["init", "--key-type", "rsa-2048"])).stderr).toContain("the key type is ignored");
+  await ws.ok(["init", "--key-type", "ed25519"]);
+  const again = await ws.run(["init", "--key-type", "rsa-2048"]);
+  expect(again).toMatchObject({ code: 2, stderr: expect.stringContaining("(--key-type) has no effect") });
 
   ws.write("second.yml", `${TEAMS.replace("./repository", "./second")}trust: { root: second.json }\n`);
   const second = await ws.run(["init", "--config", "second.yml", "--key-type", "rsa-2048"]);

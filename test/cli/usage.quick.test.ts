@@ -13,6 +13,14 @@ test.each([
   ["--store x list", /Flags go after the command/],
   ["rotate", /name the role to rotate/],
   ["sign app.tgz --release --replace", /--release needs a value/],
+  ["revoke --release v1 --reason -h", /--reason needs a value, but is followed by -h/],
+  ["apply --config -y", /--config needs a value/],
+  ["sign --release -- app.tgz", /--release needs a value/],
+  ["generate --out --check", /--out needs a value/],
+  ["sign --release=-h", /there is nothing to sign/],
+  ["sign --checksums SHA256SUMS", /there is nothing to sign: give the folder .*--only-listed/],
+  ["generate --store elsewhere", /--store has no effect/],
+  ["list --parallel 0x10", /--parallel must be a whole number/],
   ["revoke --release v1 --release v2", /--release is given 2 times/],
   ["sign app.tgz --custom os", /--custom takes KEY=VALUE/],
   ["sign app.tgz --custom a=1 --custom a=2", /sets "a" twice/],
@@ -37,7 +45,9 @@ test("with --json a mistake is also a JSON error with its code", async () => {
 
 test("no flag takes a secret, and one given anyway is not repeated", async () => {
   const flags = commands.flatMap(({ command }) => flagsOf(command));
-  expect(flags.filter((flag) => /(token|password|passphrase|jwt|private-key)$|secret/.test(flag))).toEqual([]);
+  expect(flags.filter((flag) => /(token|password|passphrase|jwt|private-key)$|(?<!allow-)secret/.test(flag))).toEqual(
+    [],
+  );
   const { code, stderr } = await ws.run(["list", "--vault-token=hunter2"]);
   expect({ code, stderr }).toMatchObject({ code: 2, stderr: expect.stringContaining("set VAULT_TOKEN") });
   expect(stderr).not.toContain("hunter2");

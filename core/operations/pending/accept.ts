@@ -30,6 +30,11 @@ export async function accept(session: Session, input: Input<"accept">): Promise<
   if (!input.file) throw new TufsealError("usage", "name the file to accept");
   const file = resolve(session.host.cwd, input.file);
   const content = await readOfflineChange(file);
+  if (typeof content !== "string" && input.role)
+    throw new TufsealError(
+      "usage",
+      "role (--role) has no effect on an exported change, which names its roles. Leave it out",
+    );
   if (typeof content !== "string" && Object.keys(content.files).length === 0) {
     const { outcome, roles, pending, state } = await startRepository(session, {}, file);
     return { outcome, roles, pending, state, digests: content.proposals.map(({ digest }) => digest) };
