@@ -4,7 +4,8 @@ import {
   type Field,
   fieldsOf,
   hasCode,
-  LIMITS,
+  inputSchemas,
+  loadYaml,
   nearest,
   type Settings,
   TufsealError,
@@ -30,6 +31,7 @@ export async function readStep(): Promise<Step> {
     );
   }
   const input = await readInputs(commandSchemas[command]);
+  refuseIgnored(command, input, pages);
   return {
     command,
     input,
@@ -55,63 +57,53 @@ async function readInputs<T extends z.ZodMiniObject>(schema: T): Promise<z.outpu
   for (const field of fieldsOf(schema)) {
     const given = getInput(field.name);
     if (isUnset(field.name, given)) continue;
-    values[field.name] =
-      field.kind === "nested" || field.kind === "map" ? await readMap(field, given) : read(field, given);
+    const isYaml = field.kind === "nested" || field.kind === "map";
+    values[field.name] = settled(field, isYaml ? await readMap(field, given) : given, field.name);
   }
   return validate(schema, values, "with");
 }
 
-/** A value that is not of the field's kind is left as it is, for the schema to refuse. */
-function read(field: Field, value: unknown, typed?: unknown): unknown {
-  if (typeof value === "string") return fromText(field, value);
-  if (!isMap(value) || !isMap(typed) || field.kind === "map") return value;
-  // Root metadata written in place has numbers of its own.
-  if (!field.fields) return typed;
+/** Masks the secrets in a value, and splits its lists. What is not of its field's kind is left for the schema to refuse. */
+function settled(field: Field, value: unknown, path: string): unknown {
+  // This is what `toJSON` makes of a secret that is not set.
+  if (value === null) throw new TufsealError("usage", `with.${path} is null: is its secret set?`);
+  if (typeof value === "string") {
+    if (value !== "" && field.secret) setSecret(value);
+    return field.kind === "list" ? value.split("\n").flatMap((line) => line.trim() || []) : value;
+  }
+  if (!isMap(value) || !field.fields) return value;
   const members = Object.entries(value).map(([name, member]) => {
     const inner = field.fields?.find((one) => one.name === name);
-    // This is what `toJSON` makes of a secret that is not set.
-    if (member === "null" && typed[name] === null)
-      throw new TufsealError("usage", `${field.name}.${name} is null: is its secret set?`);
-    return [name, inner ? read(inner, member, typed[name]) : member];
+    return [name, inner ? settled(inner, member, `${path}.${name}`) : member];
   });
   return Object.fromEntries(members);
 }
 
-function fromText({ kind, secret }: Field, text: string): unknown {
-  if (text !== "" && secret) setSecret(text);
-  if (kind === "list") return text.split("\n").flatMap((line) => line.trim() || []);
-  if (kind === "flag" && /^(true|false)$/i.test(text)) return text.toLowerCase() === "true";
-  if (kind === "count" && /^\d+$/.test(text)) return Number(text);
-  return text;
-}
-
-async function readMap(field: Field, text: string): Promise<unknown> {
-  const value = await readYaml(field, text);
+/** By the config's rules, so that `1.10` stays `1.10`. */
+async function readMap({ name, schema, fields }: Field, text: string): Promise<unknown> {
+  const { YamlFile } = await loadYaml();
+  const wording = (line: number, column: number, problem: string) =>
+    `with.${name} is not valid YAML at line ${line}, column ${column}: ${problem}`;
+  const value = new YamlFile(text, wording).read(schema, { emptyIsText: true });
   if (isMap(value)) return value;
-  const line = `${field.fields?.[0]?.name ?? "name"}: …`;
-  throw new TufsealError(
-    "usage",
-    `with.${field.name} must be a map: write \`${field.name}: |\`, and \`${line}\` below it`,
-  );
-}
-
-/** Scalars are read as text and then by the field's kind, so that `1.10` stays `1.10`. */
-async function readYaml(field: Field, text: string): Promise<unknown> {
-  const { parse, YAMLError } = await import("yaml");
-  const options = { logLevel: "error", maxAliasCount: LIMITS.yamlAliases, merge: true } as const;
-  try {
-    return read(field, parse(text, { ...options, schema: "failsafe" }), parse(text, options));
-  } catch (error) {
-    if (error instanceof TufsealError) throw error;
-    // The parser's own message quotes the text, which may hold a secret.
-    const place = error instanceof YAMLError && error.linePos?.[0];
-    const where = place ? ` at line ${place.line}, column ${place.col}` : "";
-    throw new TufsealError("usage", `with.${field.name} is not valid YAML${where}: write one \`name: value\` a line`);
-  }
+  const line = `${fields?.[0]?.name ?? "name"}: …`;
+  throw new TufsealError("usage", `with.${name} must be a map: write \`${name}: |\`, and \`${line}\` below it`);
 }
 
 const isMap = (value: unknown): value is Record<string, unknown> =>
   typeof value === "object" && value !== null && !Array.isArray(value);
+
+const READING: Command[] = ["get", "verify", "resolve", "list", "status", "plan"];
+
+/** The engine does the same for the inputs that are its own. */
+function refuseIgnored(command: Command, input: Record<string, unknown>, pages: boolean | undefined): void {
+  const refuse = (name: string, why: string): never => {
+    throw new TufsealError("usage", `with.${name} has no effect ${why}. Leave it out`);
+  };
+  if (pages && READING.includes(command)) refuse("pages", `on ${command}, which publishes nothing`);
+  const forRepository = input.base_config && Object.keys(inputSchemas.plan.shape).find((name) => input[name]);
+  if (typeof forRepository === "string") refuse(forRepository, "with base_config, which compares two configs");
+}
 
 /** The runner only warns of an unknown input, and a dropped `expect` or `checksums` would sign what nobody checked. */
 function refuseStrayInputs(command: Command): void {

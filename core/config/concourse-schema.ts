@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
 import { field, flag, nested, oneOrMany, text } from "../schema/fields.ts";
+import { anyYaml11 } from "../schema/shape.ts";
 import { additions, identifier, mount } from "./pipeline-fields.ts";
-import { anyYaml11 } from "./yaml/shape.ts";
 
 export const concourseProject = nested(
   {

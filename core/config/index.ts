@@ -26,3 +26,6 @@ export async function configJsonSchema(): Promise<JsonObject> {
 export async function portableTrust(trust: TrustSettings): Promise<TrustSettings> {
   return (await import("./portable-trust.ts")).portableTrust(trust);
 }
+
+/** For the Action, whose inputs hold YAML. */
+export const loadYaml = () => import("./yaml/file.ts");

@@ -3,6 +3,7 @@ import * as z from "zod/mini";
 import type { TufsealError } from "../errors.ts";
 import type { KeyKinds } from "../keys/kinds.ts";
 import { type Settings, settingsSchema } from "../schema/settings.ts";
+import { anyYaml11 } from "../schema/shape.ts";
 import { type Problem, problemsOf } from "../schema/validate.ts";
 import { readTextFile } from "../text-file.ts";
 import type { Layout } from "./layout.ts";
@@ -10,8 +11,7 @@ import { resolveSettings } from "./locations.ts";
 import { attempt } from "./problems.ts";
 import { layoutOf } from "./roles.ts";
 import { configSchema, type WrittenConfig } from "./schema.ts";
-import { parseYaml } from "./yaml/file.ts";
-import { anyYaml11 } from "./yaml/shape.ts";
+import { YamlFile } from "./yaml/file.ts";
 
 export interface Config {
   file: string;
@@ -31,7 +31,7 @@ export async function loadConfig(file: string, kinds?: KeyKinds): Promise<Config
 
 /** `file` is an absolute path: it names the config in errors, and relative paths start from its folder. */
 export async function parseConfig(file: string, text: string, kinds?: KeyKinds): Promise<Config> {
-  const yaml = await parseYaml(file, text);
+  const yaml = parseYaml(file, text);
   const parsed = z.safeParse(configSchema, yaml.read(configSchema) ?? {}, { reportInput: true });
   if (!parsed.success) throw yaml.error(problemsOf(configSchema, parsed.error.issues));
   const written = parsed.data;
@@ -43,7 +43,7 @@ export async function parseConfig(file: string, text: string, kinds?: KeyKinds):
 }
 
 export async function loadTemplate(file: string, platform: "concourse" | "github"): Promise<unknown> {
-  return (await parseYaml(file, await readTextFile(file, "the template"))).read(
+  return parseYaml(file, await readTextFile(file, "the template")).read(
     platform === "concourse" ? anyYaml11 : undefined,
   );
 }
@@ -59,4 +59,8 @@ function settingsOf(written: WrittenConfig, folder: string, problems: Problem[],
     );
   }
   return settings;
+}
+
+function parseYaml(file: string, text: string): YamlFile {
+  return new YamlFile(text, (line, column, problem) => `${file}:${line}:${column}: ${problem}`);
 }

@@ -1,5 +1,6 @@
 import * as z from "zod/mini";
 import { TufsealError } from "../errors.ts";
+import { shapeOf, withTextRead } from "./shape.ts";
 
 export interface Problem {
   path: PropertyKey[];
@@ -9,7 +10,7 @@ export interface Problem {
 
 /** The value as the schema reads it, or a `usage` error. `where` names the value's place, such as `source`. */
 export function validate<T extends z.ZodMiniType>(schema: T, value: unknown, where = ""): z.output<T> {
-  const result = z.safeParse(schema, value, { reportInput: true });
+  const result = z.safeParse(schema, withTextRead(value, shapeOf(schema)), { reportInput: true });
   if (result.success) return result.data;
   const lines = problemsOf(schema, result.error.issues).map(({ path, message }) => {
     return `${[where, ...path.map(String)].filter(Boolean).join(".") || "the request"} ${message}`;

@@ -124,6 +124,8 @@ describe("inputs", () => {
     [{ command: "list" }, "give one (`store`), name a config, or run `tufseal init`"],
     [{ git: "token: null" }, "git.token is null: is its secret set?"],
     [{ command: "reject", role: "app", expect: "" }, "with.expect is empty"],
+    [{ command: "list", pages: "true" }, "with.pages has no effect on list"],
+    [{ command: "plan", base_config: "a.yml", strand: "true" }, "with.strand has no effect with base_config"],
     [{ assets: "*" }, "name one in with.assets_tag"],
   ])("%j is explained", async (inputs, message) => {
     const step = await runAction(workspace(), inputs, { env: { INPUT_OF_THE_JOB: "is no concern" } });

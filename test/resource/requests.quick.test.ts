@@ -1,4 +1,6 @@
 import { expect, test } from "vitest";
+import { readParams } from "../../resource/operation.ts";
+import { readSource } from "../../resource/source.ts";
 import { PROJECT, workspace } from "../support/cli.ts";
 import { resource } from "../support/resource.ts";
 
@@ -26,9 +28,29 @@ test.concurrent.each([
   ["out", {}, { params: { approve: { expect_file: "empty" } } }, "must hold exactly one line"],
   ["out", {}, { params: { approve: true, role: "app" } }, "write `approve: {role: …}`"],
   ["out", {}, { params: { refresh: true, gc: true } }, "two operations"],
+  ["out", {}, { params: { refresh: "true", gc: "false", approve: "true" } }, "approve and params.refresh are two"],
+  ["out", {}, { params: { apply: "true" } }, "params.apply needs the config's path"],
+  ["out", {}, { params: { files: "a", keep: "three" } }, "params.keep must be a whole number"],
   ["out", {}, { params: { apply: true } }, "params.apply needs the config's path"],
 ] as const)("%s explains %j %j", async (script, source, request, message) => {
   expect(await base.with(source).fails(script, request)).toContain(message);
+});
+
+test("a flag or a count that a variable gives as text is read as one, and text stays text", () => {
+  const params = {
+    draft: "true",
+    upload: "False",
+    keep: "3",
+    release: "3",
+    custom: { a: "true" },
+    s3: { path_style: "false" },
+  };
+  expect(readParams(params)).toEqual({ ...params, draft: true, upload: false, keep: 3, s3: { path_style: false } });
+  expect(readParams({ gc: { artifacts: "true" } })).toEqual({ gc: { artifacts: true } });
+  expect(readSource({ store: "a", parallel: "4", trust: { tofu: "true" } }).settings).toMatchObject({
+    parallel: 4,
+    trust: { tofu: true },
+  });
 });
 
 test("a request that is not JSON is not quoted back", async () => {

@@ -1,20 +1,10 @@
-import {
-  Composer,
-  type CST,
-  type Document,
-  isAlias,
-  isMap,
-  isPair,
-  isScalar,
-  isSeq,
-  Lexer,
-  type Node,
-  Parser,
-} from "yaml";
+import { Composer, type CST, type Document, Lexer, Parser } from "yaml";
 import { LIMITS } from "../../limits.ts";
-import { QUOTE_HINT, type YamlNode, type YamlText } from "./tree.ts";
+import { QUOTE_HINT, type YamlText } from "./text.ts";
 
-export function parseTree(source: YamlText): YamlNode {
+/** The `yaml` package's document, within limits, and with errors that quote no secret. */
+export function parseDocument(source: YamlText): Document.Parsed {
+  refusePasteMarks(source);
   limitTokens(source);
   const composer = new Composer({ uniqueKeys: false, resolveKnownTags: false });
   const [first, second] = composer.compose(shallowTokens(source), true, source.text.length);
@@ -24,7 +14,7 @@ export function parseTree(source: YamlText): YamlNode {
   if (error?.code === "TAB_AS_INDENT") source.fail(error.pos[0], "indent with spaces, not with tabs");
   // The parser quotes what it could not read, which may be a secret.
   if (error) source.fail(error.pos[0], `not valid YAML (${error.message.replace(/(: |").*/s, "")}); ${QUOTE_HINT}`);
-  return treeOf(source, document.contents, 0, 0);
+  return document;
 }
 
 /** The parser needs far more memory than the text does, so a large text is measured first. */
@@ -49,16 +39,10 @@ function* shallowTokens(source: YamlText): Generator<CST.Token> {
   yield* parser.end();
 }
 
-function treeOf(source: YamlText, node: unknown, outer: number, depth: number): YamlNode {
-  const start = (node as Node | null)?.range?.[0] ?? outer;
-  if (depth > LIMITS.jsonDepth) source.tooDeep(start);
-  if (isAlias(node)) return { kind: "alias", start, name: node.source };
-  if (isScalar(node)) {
-    const plain = node.type === "PLAIN" && !node.tag?.endsWith(":str");
-    return { kind: "scalar", start, anchor: node.anchor, text: node.source ?? "", plain };
-  }
-  if (!isMap(node) && !isSeq(node)) return { kind: "scalar", start, text: "", plain: true };
-  const children = node.items.flatMap((item) => (isPair(item) ? [item.key, item.value] : [item]));
-  const items = children.map((child) => treeOf(source, child, start, depth + 1));
-  return { kind: isMap(node) ? "map" : "list", start, anchor: node.anchor, items };
+/** What comes along with a copy from a web page or a chat, and looks right. The parser would blame something else. */
+function refusePasteMarks(source: YamlText): void {
+  const { text } = source;
+  if (text.startsWith("```")) source.fail(0, "this is a Markdown fence, not YAML: remove it, and the one at the end");
+  const found = text.includes("\u00a0") && /^[ -]*(?:\w[\w.-]*:)?(?=\u00a0)/m.exec(text);
+  if (found) source.fail(found.index + found[0].length, "this is a no-break space (U+00A0): type a plain space");
 }

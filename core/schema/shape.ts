@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
-import type { Scalar } from "./tree.ts";
+import { isObject } from "../json.ts";
 
-/** What a schema expects at one place, which decides how a YAML scalar there is read. */
+/** What a schema expects at one place, which decides how text there is read. */
 export interface Shape {
   text: boolean;
   flag: boolean;
@@ -45,14 +45,21 @@ function describe(schema: z.core.$ZodType, shape: Shape): void {
   else if (def.type === "record") shape.value = def.valueType;
 }
 
-export function scalarValue({ text, plain }: Scalar, shape: Shape): unknown {
-  if (plain && /^(~|null|Null|NULL|)$/.test(text)) return null;
-  if (shape.text) return text;
-  if (shape.number) return /^\d+$/.test(text) ? Number(text) : text;
-  if (shape.flag && /^(true|yes|on|false|no|off)$/i.test(text)) return /^(true|yes|on)$/i.test(text);
-  if (!plain) return text;
-  if (shape.yaml11 && /^(y|yes|on|n|no|off)$/i.test(text)) return /^(y|yes|on)$/i.test(text);
-  if (/^(true|false)$/i.test(text)) return /^t/i.test(text);
-  // Where any value will do, a number that would be written back differently was meant as text.
-  return /^-?[\d.]+$/.test(text) && String(Number(text)) === text ? Number(text) : text;
+export function memberShape({ members, value }: Shape, name: string): Shape {
+  return shapeOf(members && Object.hasOwn(members, name) ? members[name] : value);
+}
+
+/** Text as the flag or the count that is expected. Other text is left for the schema to refuse. */
+export function fromText(text: string, shape: Shape): unknown {
+  if (shape.flag && /^(true|false)$/i.test(text)) return /^t/i.test(text);
+  return shape.number && !shape.text && /^\d+$/.test(text) ? Number(text) : text;
+}
+
+/** Command lines, an Action's inputs and Concourse's variables give flags and counts as text. */
+export function withTextRead(value: unknown, shape: Shape): unknown {
+  if (typeof value === "string") return fromText(value, shape);
+  if (!isObject(value) || !shape.members) return value;
+  return Object.fromEntries(
+    Object.entries(value).map(([name, one]) => [name, withTextRead(one, memberShape(shape, name))]),
+  );
 }
