@@ -10,6 +10,8 @@ import type { Input } from "../schema/inputs.ts";
 export interface LocalFile {
   path: string;
   name: string;
+  /** That name without the prefix. */
+  relative: string;
 }
 
 /** An image, or files. */
@@ -22,7 +24,7 @@ export async function subjectOf(
   if (image && given.length === 0 && !as) return { image };
   if (image || given.length === 0)
     throw new TufsealError("usage", "give either a file or an image (--image) to verify");
-  const found: LocalFile[] = [];
+  const found: { path: string; relative: string }[] = [];
   for (const one of given) found.push(...(await filesAt(one, host)));
   if (as && found.length > 1) {
     throw new TufsealError(
@@ -31,18 +33,18 @@ export async function subjectOf(
     );
   }
   return {
-    files: found.map(({ path, name }) => ({ path, name: as && !prefix ? as : targetName(prefix, as ?? name) })),
+    files: found.map((file) => ({ ...file, name: as && !prefix ? as : targetName(prefix, as ?? file.relative) })),
   };
 }
 
-async function filesAt(given: string, host: Host): Promise<LocalFile[]> {
+async function filesAt(given: string, host: Host): Promise<Omit<LocalFile, "name">[]> {
   const path = resolve(host.cwd, given);
   const stats = statOf(path);
   // Unlike `sign`, this takes a pipe too.
-  if (stats ? !stats.isDirectory() : !/[*?[{\\]/.test(given)) return [{ path, name: basename(path) }];
+  if (stats ? !stats.isDirectory() : !/[*?[{\\]/.test(given)) return [{ path, relative: basename(path) }];
   const { listFiles } = await import("../artifacts/find.ts");
   const files = await listFiles([given], { cwd: host.cwd, emit: (event) => host.emit(event) });
-  return files.map(({ file, relative }) => ({ path: file, name: relative }));
+  return files.map(({ file, relative }) => ({ path: file, relative }));
 }
 
 /** Goes on after a file that fails, so that one error names them all. */

@@ -1,44 +1,19 @@
 import { createHash } from "node:crypto";
 import { createReadStream } from "node:fs";
 import { messageOf, systemCode, TufsealError } from "../errors.ts";
-import { matchesFile } from "./download.ts";
-import { listTargets, type Scope } from "./listing.ts";
-import type { Found } from "./lookup.ts";
-import type { RoleGraph } from "./repository.ts";
+import { matchesFile, type Signed } from "./download.ts";
 
-/** Finds targets by their bytes. The repository is listed once, when the first file is asked about. */
-export class ContentIndex {
-  #byLength: Promise<Map<number, Found[]>> | undefined;
-
-  constructor(
-    private readonly graph: RoleGraph,
-    private readonly scope: Scope & { prefix: string },
-  ) {}
-
-  /** The file's SHA-256, and the targets that it is. */
-  async identify(file: string): Promise<{ sha256: string; targets: Found[] }> {
-    const { sha256, length } = await digestOf(file);
-    this.#byLength ??= this.#list();
-    const targets: Found[] = [];
-    for (const found of (await this.#byLength).get(length) ?? []) {
-      const { sha256: signed, ...others } = found.entry.hashes;
-      if (signed !== undefined && signed !== sha256) continue;
-      const isSettled = signed !== undefined && Object.keys(others).length === 0;
-      if (isSettled || (await matchesFile(file, found.entry))) targets.push(found);
-    }
-    return { sha256, targets };
+/** Those of the targets that have the file's bytes. */
+export async function identify<Target extends Signed>(file: string, targets: readonly Target[]): Promise<Target[]> {
+  const { sha256, length } = await digestOf(file);
+  const matching: Target[] = [];
+  for (const target of targets.filter(({ entry }) => entry.length === length)) {
+    const { sha256: signed, ...others } = target.entry.hashes;
+    if (signed !== undefined && signed !== sha256) continue;
+    const isSettled = signed !== undefined && Object.keys(others).length === 0;
+    if (isSettled || (await matchesFile(file, target.entry))) matching.push(target);
   }
-
-  async #list(): Promise<Map<number, Found[]>> {
-    const byLength = new Map<number, Found[]>();
-    for (const found of await listTargets(this.graph, this.scope)) {
-      if (!found.name.startsWith(this.scope.prefix)) continue;
-      const alike = byLength.get(found.entry.length);
-      if (alike) alike.push(found);
-      else byLength.set(found.entry.length, [found]);
-    }
-    return byLength;
-  }
+  return matching;
 }
 
 async function digestOf(file: string): Promise<{ sha256: string; length: number }> {
