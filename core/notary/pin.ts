@@ -6,6 +6,7 @@ import { sha256, toJsonText } from "../metadata/canonical.ts";
 import type { TrustSettings } from "../schema/settings.ts";
 import { readTextFile } from "../text-file.ts";
 import { certificateCheck, chainObjection, parseCertificates, readAuthority } from "../trust/certificates.ts";
+import { requireThreshold } from "../trust/pin.ts";
 import { type NotaryDocument, parseNotary } from "./documents.ts";
 import { configuredTrust } from "./pin-config.ts";
 import { type KeyObjection, rootObjection } from "./root-keys.ts";
@@ -27,6 +28,7 @@ export async function openNotaryPin(trust: TrustSettings | undefined, gun: strin
   if ([config, ...Object.values(ways)].filter(Boolean).length > 1) {
     throw new TufsealError("usage", "trust takes only one of root, root_sha256, keys, ca, notary_config and tofu");
   }
+  requireThreshold(trust);
   const { root, root_sha256: digest, keys, ca, tofu } = config ? await configuredTrust(config, gun) : ways;
   const byKey = (identity: string, objection: KeyObjection): NotaryPin => {
     const pinned = { objection, threshold };

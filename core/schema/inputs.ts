@@ -123,9 +123,9 @@ export const inputSchemas = {
   verify: z.strictObject({
     files: list("Files, folders or glob patterns to check."),
     file: text("One more file to check."),
-    as: text("The name that the file must be signed under. Default: its own, or else any that has its bytes."),
+    as: text("For a renamed file: the name that it must be signed under. Default: its own, in any folder."),
     image: text("An image whose tag must still point to the signed manifest, or `NAME@sha256:…` for any tag."),
-    prefix: text("Put before the target's name."),
+    prefix: text("Look only below this folder. `{release}` stands for any release's name."),
     role: roles,
     built_from: builtFrom,
   }),
@@ -212,6 +212,7 @@ export const inputSchemas = {
   importNotary: z.strictObject({
     from: text("The collection: `notary+https://SERVER/GUN` or `notary+file:///TRUST_DIR#GUN`."),
     from_key: list("Trust the root certificate with this ID."),
+    from_threshold: count("With several `from_key`: how many of them must have signed."),
     from_ca: text("Trust a root certificate from this CA."),
     from_root: text("Trust this root file."),
     from_config: text("Trust what Notary's `config.json` trusts."),

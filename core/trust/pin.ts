@@ -37,6 +37,7 @@ export async function openPin(trust: TrustSettings | undefined, now: Date): Prom
   }
   if (threshold && !ca && !keys?.length)
     throw new TufsealError("usage", "trust.threshold needs trust.keys or trust.ca");
+  requireThreshold(trust);
   if (root) return filePin(root);
   if (digest) return digestPin(digest.toLowerCase().replace(/^sha256:/, ""));
   if (keys?.length) return keyIdPin(new Set(keys.map((id) => id.toLowerCase())), threshold);
@@ -47,6 +48,15 @@ export async function openPin(trust: TrustSettings | undefined, now: Date): Prom
   }
   if (tofu) return firstUsePin();
   throw new TufsealError("untrusted", `no root is pinned, so nothing can be verified. ${HOW_TO_PIN}`);
+}
+
+/** The root is not trusted yet, so its own threshold proves nothing: one key's holder can write a root that asks for one. */
+export function requireThreshold({ keys, threshold }: TrustSettings = {}): void {
+  const count = new Set(keys?.map((id) => id.toLowerCase())).size;
+  if (count > 1 && !threshold) {
+    const fix = "set trust.threshold (--root-threshold) to the number of them that must sign a root";
+    throw new TufsealError("usage", `${count} pinned root keys need a threshold: ${fix}`);
+  }
 }
 
 async function filePin(root: string | Record<string, unknown>): Promise<Pin> {

@@ -51,6 +51,8 @@ export async function jobSettings(config: Config, refuse: Refuse, warn: (text: s
   };
   const trust = await portableTrust(config.settings.trust ?? {});
   if (trust.tofu) refuse(["trust", "tofu"], "cannot serve a job, for which every use is the first: pin a root");
+  if (new Set(trust.keys).size > 1 && !trust.threshold)
+    refuse(["trust", "keys"], "needs trust.threshold: how many must sign");
   if (trust.ca?.includes("PRIVATE KEY")) refuse(["trust", "ca"], "holds a private key: give only the certificate");
   const { endpoint, region, path_style, role_arn, single_writer } = s3;
   return {

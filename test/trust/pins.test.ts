@@ -85,11 +85,21 @@ test("a pinned key that the root lists under another ID still counts", async () 
 test("pinned keys must sign, and must meet the threshold on their own", async () => {
   const [a, b, intruder] = [newKey(), newKey(), newKey()];
   const { list, repo } = await simulate({ rootKeys: [a, b, intruder], rootThreshold: 2 });
-  const request = { trust: { keys: [a.id, b.id] }, cache: "none" };
+  const request = { trust: { keys: [a.id, b.id], threshold: 1 }, cache: "none" };
   repo.write("root", [a, intruder]);
   await expect(list(request)).rejects.toMatchObject(untrusted);
   repo.write("root", [a, b]);
   expect(await list(request)).toEqual({});
+});
+
+test("several pinned keys are refused without a threshold, also for a Notary collection", async () => {
+  const [a, b] = [newKey(), newKey()];
+  const { list, repo } = await simulate({ rootKeys: [a, b], rootThreshold: 2 });
+  takeOver(repo, [a]);
+  const trust = { keys: [a.id, b.id] };
+  await expect(list({ trust })).rejects.toMatchObject(refusal("usage", /--root-threshold/));
+  const store = "notary+http://127.0.0.1:1/a.test/app";
+  await expect(list({ trust, store })).rejects.toMatchObject(refusal("usage", /--root-threshold/));
 });
 
 test("with a threshold in the pin, one stolen key cannot write a root that asks for less", async () => {
