@@ -226,3 +226,5 @@ outputs:
     description: "After `plan`: `true` if the config differs from the repository, or else `false`."
   result:
     description: The whole result as JSON, as the CLI's `--json` gives it.
+  result_file:
+    description: The path of a file that holds `result`, which for hundreds of files is too large for `env`.

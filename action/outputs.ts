@@ -1,4 +1,7 @@
-import { imageReference, type Result, type Target } from "../core/index.ts";
+import { randomUUID } from "node:crypto";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { imageReference, type Result, type Target, writeNamedFile } from "../core/index.ts";
 import type { Command } from "./inputs.ts";
 
 export const OUTPUTS = {
@@ -11,12 +14,20 @@ export const OUTPUTS = {
   reference: "The images concerned, as `name@sha256:…`, one a line.",
   changed: "After `plan`: `true` if the config differs from the repository, or else `false`.",
   result: "The whole result as JSON, as the CLI's `--json` gives it.",
+  result_file: "The path of a file that holds `result`, which for hundreds of files is too large for `env`.",
 };
 
 export function targetsOf(result: Result<Command>): Target[] {
   if ("targets" in result) return result.targets;
   if ("files" in result && result.files) return result.files.map(({ target }) => target);
   return "target" in result ? [result.target] : [];
+}
+
+/** The runner empties its temporary folder when the job ends. */
+function resultFile(result: Result<Command>): string {
+  const file = join(process.env.RUNNER_TEMP || tmpdir(), `tufseal-result-${randomUUID()}.json`);
+  writeNamedFile(file, `${JSON.stringify(result)}\n`);
+  return file;
 }
 
 export function outputsOf(result: Result<Command>): Partial<Record<keyof typeof OUTPUTS, string>> {
@@ -33,5 +44,6 @@ export function outputsOf(result: Result<Command>): Partial<Record<keyof typeof 
     targets: JSON.stringify("revoked" in result ? result.revoked : targets.map(({ name }) => name)),
     reference: ("reference" in result && result.reference) || [...new Set(references)].join("\n"),
     result: JSON.stringify(result),
+    result_file: resultFile(result),
   };
 }

@@ -4,7 +4,9 @@ import { EXIT, ReportedProblems } from "./exit.ts";
 import { Output } from "./output.ts";
 import { createProgram } from "./program.ts";
 import { questions } from "./questions.ts";
+import { finishShortWrites } from "./short-writes.ts";
 
+finishShortWrites(process.stdout);
 const args = process.argv.slice(2);
 const output = new Output(process, process.env);
 output.json = args.slice(0, args.includes("--") ? args.indexOf("--") : undefined).includes("--json");

@@ -1,7 +1,14 @@
-import { writeFile } from "node:fs/promises";
 import { resolve } from "node:path";
 import type { Command } from "commander";
-import { describeResult, type Host, run, type StatusResult, statusPage, TufsealError } from "../core/index.ts";
+import {
+  describeResult,
+  type Host,
+  run,
+  type StatusResult,
+  statusPage,
+  TufsealError,
+  writeNamedFile,
+} from "../core/index.ts";
 import type { CommandDefinition } from "./commands.ts";
 import { ReportedProblems } from "./exit.ts";
 import { inputFlags, settingFlags } from "./flags.ts";
@@ -38,7 +45,7 @@ export function defineOperation(command: Command, definition: CommandDefinition,
       host.cwd,
     );
     const page = html === undefined ? "" : statusPage(shown as StatusResult);
-    if (typeof html === "string") await writePage(resolve(host.cwd, html), page);
+    if (typeof html === "string") writeNamedFile(resolve(host.cwd, html), `${page}\n`);
     output.result(result, () => (html === true ? page : describeResult(operation, shown)));
     if ("problems" in result && result.problems?.length) throw new ReportedProblems(result.problems);
   });
@@ -57,10 +64,4 @@ function argumentsOf(command: Command): Request {
     if (value?.length) request[argument.name()] = value;
   }
   return request;
-}
-
-async function writePage(path: string, page: string): Promise<void> {
-  await writeFile(path, `${page}\n`).catch((error: Error) => {
-    throw new TufsealError("store", `cannot write the page: ${error.message}`);
-  });
 }

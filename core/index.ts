@@ -19,6 +19,7 @@ export * from "./schema/inputs.ts";
 export * from "./schema/settings.ts";
 export { nearest, validate } from "./schema/validate.ts";
 export { decodeText, readTextFile } from "./text-file.ts";
+export { writeNamedFile, writeWhole } from "./whole-file.ts";
 
 // Loaded on first use, since most commands read no artifacts.
 export const loadChecksums = () => import("./artifacts/checksums.ts");

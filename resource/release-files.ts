@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import { createReadStream } from "node:fs";
-import { mkdir, writeFile } from "node:fs/promises";
+import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
-import { type GetResult, imageReference, TufsealError } from "../core/index.ts";
+import { type GetResult, imageReference, TufsealError, writeWhole } from "../core/index.ts";
 
 /** Where the resource's own files always are, whatever the artifacts are called. */
 export const OWN_FOLDER = ".tufseal";
@@ -33,8 +33,8 @@ export async function writeBeside(folder: string, files: Record<string, string>,
   }
   await mkdir(join(folder, OWN_FOLDER), { recursive: true });
   for (const [name, content] of Object.entries(files)) {
-    await writeFile(join(folder, OWN_FOLDER, name), content);
-    if (!taken.has(name)) await writeFile(join(folder, name), content);
+    writeWhole(join(folder, OWN_FOLDER, name), content);
+    if (!taken.has(name)) writeWhole(join(folder, name), content);
   }
 }
 

@@ -1,5 +1,4 @@
-import { randomUUID } from "node:crypto";
-import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { messageOf, systemCode, TufsealError } from "../errors.ts";
 import {
@@ -11,6 +10,7 @@ import {
   type TopRole,
 } from "../metadata/documents.ts";
 import { parseDocument } from "../metadata/envelope.ts";
+import { writeWhole } from "../whole-file.ts";
 
 /** Trusted metadata, one unversioned file for each role, byte for byte as served. Verified again on every use. */
 export class MetadataCache {
@@ -42,15 +42,9 @@ export class MetadataCache {
   /** Atomic, so that another process reads the old file or the new one. */
   save(role: string, bytes: Buffer): void {
     if (this.floor.has(role)) this.floor.set(role, bytes);
-    const temporary = join(this.folder, `.${randomUUID()}.tmp`);
     try {
       mkdirSync(this.folder, { recursive: true, mode: 0o700 });
-      try {
-        writeFileSync(temporary, bytes, { flush: role === "root" });
-        renameSync(temporary, this.pathOf(role));
-      } finally {
-        rmSync(temporary, { force: true });
-      }
+      writeWhole(this.pathOf(role), bytes, { flush: role === "root" });
     } catch (error) {
       this.fail(error);
     }

@@ -1,19 +1,7 @@
 // Synchronous on purpose: for thousands of small files it is several times faster than the thread pool.
-import { randomUUID } from "node:crypto";
-import {
-  type Dirent,
-  existsSync,
-  lstatSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  renameSync,
-  rmdirSync,
-  rmSync,
-  writeFileSync,
-} from "node:fs";
+import { type Dirent, existsSync, lstatSync, mkdirSync, readdirSync, readFileSync, rmdirSync, rmSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { messageOf, systemCode, TufsealError } from "../../core/index.ts";
+import { messageOf, systemCode, TufsealError, writeWhole } from "../../core/index.ts";
 
 /** Generated files by absolute path. */
 export type Files = Map<string, Buffer>;
@@ -55,17 +43,8 @@ export function findDrift(files: Files, folders: string[]): Drift {
 
 export function mendDrift(files: Files, { missing, changed, stale }: Drift): void {
   for (const folder of new Set(missing.map(dirname))) onDisk(folder, () => mkdirSync(folder, { recursive: true }));
-  const create = (path: string, at: string) => {
-    writeFileSync(at, files.get(path) as Buffer, { flag: "wx", mode: path.endsWith(".sh") ? 0o777 : 0o666 });
-  };
-  for (const path of missing) onDisk(path, () => create(path, path));
-  for (const path of changed) {
-    const staged = `${path}.${randomUUID()}`;
-    onDisk(path, () => {
-      create(path, staged);
-      renameSync(staged, path);
-    });
-  }
+  for (const path of [...missing, ...changed])
+    onDisk(path, () => writeWhole(path, files.get(path) as Buffer, { mode: path.endsWith(".sh") ? 0o777 : 0o666 }));
   for (const path of stale) onDisk(path, () => rmSync(path));
   for (const folder of [...new Set(stale.map(dirname))].sort().reverse()) {
     if (listing(folder).length === 0) onDisk(folder, () => rmdirSync(folder));

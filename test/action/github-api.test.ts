@@ -37,7 +37,7 @@ describe("release assets", () => {
     expect(space.read(`repository/targets/app/v1.10/${sha256("a")}.a.tgz`)).toBe("a");
     const downloads = github.requests.filter(({ host }) => host === "assets");
     expect(downloads.map(({ authorization }) => authorization)).toEqual(Array(4).fill(undefined));
-    expect(readdirSync(join(space.home, "runner-temp"))).toEqual([]);
+    expect(readdirSync(join(space.home, "runner-temp"))).toEqual([expect.stringMatching(/^tufseal-result-/)]);
   });
 
   test("of a pushed tag's draft are checked against the list among them, and left where they are", async () => {

@@ -24,10 +24,10 @@ test("init, sign, rotate, gc, get and verify work here, with names that this fil
   const get = ["get", "--release", "v1", "--out", "all"];
   if (ws.exists("PROBE")) {
     expect((await refused(ws, get)).message).toContain('takes "readme" for "README"');
+    expect(ws.tree("all")).toEqual({});
   } else {
     await ws.ok(get);
-    expect(ws.read("all/readme")).toBe("lower");
+    expect([ws.read("all/readme"), ws.read("all/README")]).toEqual(["lower", "upper"]);
   }
-  expect(ws.read("all/README")).toBe("upper");
   expect((await ws.run(["get", "aux/app.tgz"])).code).toBe(process.platform === "win32" ? 1 : 0);
 });

@@ -39,19 +39,21 @@ test("a folder's name without its slash gets a suggestion, and a pattern that fi
   expect((await ws.ok(partial)).stderr).toMatch(/matches "sever\/"\n.*"\*\.zip" matches none/);
 });
 
-test("verify takes many files, names each one that fails, and finds a name by its bytes", async () => {
+test("verify takes many files, and names each one that fails", async () => {
   expect((await ws.json(["verify", "cli", "--prefix", "cli/v1"])).files).toHaveLength(2);
-  const { stdout, stderr } = await ws.ok(["verify", "cli/*.tgz", ws.write("renamed", "bytes of server/c.tgz")]);
+  const { stdout, stderr } = await ws.ok(["verify", "cli/*.tgz", "server/c.tgz"]);
   expect(stdout.match(/(?<=^Verified )[^,]+/gm)).toEqual(["cli/v1/a.tgz", "cli/v1/b.tgz", "server/v1/c.tgz"]);
-  expect(stderr).toContain('no target is named "renamed", but its bytes are signed as "server/v1/c.tgz"');
-  const step = await actionOk(ws, { command: "verify", files: "cli/a.tgz\nrenamed" });
+  expect(stderr).toBe("");
+  const step = await actionOk(ws, { command: "verify", files: "cli/a.tgz\nserver/c.tgz" });
   expect(step.outputs.targets).toBe('["cli/v1/a.tgz","server/v1/c.tgz"]');
+  expect(JSON.parse(ws.read(step.outputs.result_file))).toEqual(JSON.parse(step.outputs.result));
 
+  ws.write("renamed", "bytes of server/c.tgz");
   ws.write("swapped/a.tgz", "bytes of cli/b.tgz");
   const failure = await refused(ws, ["verify", "swapped/a.tgz", "cli/b.tgz", "renamed", "--prefix", "cli/v1"]);
   expect(failure).toMatchObject({
     code: "mismatch",
-    message: expect.stringMatching(/^2 of 3.*a\.tgz does not match.*renamed" is not signed/s),
+    message: expect.stringMatching(/^2 of 3.*a\.tgz does not match.*no target "cli\/v1\/renamed" is signed/s),
   });
   expect((await ws.run(["verify", "cli", "--as", "cli/v1/a.tgz"])).code).toBe(2);
 });

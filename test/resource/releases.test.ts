@@ -203,13 +203,14 @@ describe("out", () => {
     expect((await all.put(params)).version).toEqual(version);
   });
 
-  test("signs without uploading, after checking the build's own list, and the implicit get works", async () => {
+  test("signs without uploading, after checking the build's own list, and a get must then skip the download", async () => {
     const { all, build, space } = await teams();
     const params = { ...build("v1", { "app.tgz": "bytes" }), upload: false, checksums: "sums/SHA256SUMS" };
     space.write("sums/SHA256SUMS", `${sha256("other bytes")}  app.tgz\n`);
     expect(await all.fails("out", { params })).toMatch(/app\.tgz/);
     space.write("sums/SHA256SUMS", `${sha256("bytes")}  app.tgz\n`);
-    const { fetched } = await all.put(params);
+    const { fetched, version } = await all.put(params, { skip_download: true });
+    expect(await all.fails("in", { version })).toMatch(/no file can be fetched.*skip_download: true/);
     expect(fetched.read("SHA256SUMS")).toBe(space.read("sums/SHA256SUMS"));
     expect(Object.keys(space.tree("repository")).filter((path) => path.startsWith("targets/"))).toEqual([]);
   });

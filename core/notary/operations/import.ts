@@ -1,4 +1,4 @@
-import { mkdir, readFile, realpath, rename, stat, writeFile } from "node:fs/promises";
+import { mkdir, readFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { Layout } from "../../config/layout.ts";
 import { resolveSettings } from "../../config/locations.ts";
@@ -14,6 +14,7 @@ import { DEFAULT_KEY_TYPE } from "../../schema/key-types.ts";
 import type { Session } from "../../session.ts";
 import { decodeText } from "../../text-file.ts";
 import { targetOf } from "../../trust/target.ts";
+import { writeNamedFile, writeWhole } from "../../whole-file.ts";
 import { withDelegations } from "../import-config.ts";
 import { type Additions, additionsFor } from "../import-entries.ts";
 import { importedRoles, type Naming } from "../import-roles.ts";
@@ -62,8 +63,8 @@ export async function importNotary(session: Session, input: Request): Promise<Im
   const asked = { ...session.asked, ...(keys && additions.adopted.length > 0 && { keys: [...keys, signWith] }) };
   const restore = await writeAdditions(configFile, original, text, additions);
   const next = await session.reloaded(asked);
-  const applied = await applyConfig(next, { yes: true }).catch(async (error) => {
-    await restore();
+  const applied = await applyConfig(next, { yes: true }).catch((error) => {
+    restore();
     throw error;
   });
   if (applied.outcome === "parked") return { outcome: "parked", ...report, targets: [] };
@@ -88,7 +89,12 @@ async function readSource(session: Session, input: Request, note: (text: string)
     const pins = "--from-key, --from-ca, --from-root, --from-config or --from-tofu";
     throw new TufsealError("usage", `name the collection, and pin it with one of ${pins}`);
   }
-  const { trust } = resolveSettings({ trust: { keys, ca, root, notary_config: config, tofu } }, session.host.cwd);
+  if (new Set(keys).size > 1 && !input.from_threshold)
+    throw new TufsealError("usage", "several pinned keys need a threshold: say how many must sign (--from-threshold)");
+  const { trust } = resolveSettings(
+    { trust: { keys, threshold: input.from_threshold, ca, root, notary_config: config, tofu } },
+    session.host.cwd,
+  );
   const source = { ...session, settings: { ...session.settings, store, trust } };
   return withCollection(source, {}, async (collection) => {
     return { gun: collection.gun, roles: await searchOrder(collection, input.role, note) };
@@ -137,18 +143,15 @@ function differencesOf({ entries }: Additions, arrivals: Arrival[]): Difference[
 
 /** Gives the way to put the config back. */
 async function writeAdditions(configFile: string, original: Buffer, text: string, { entries, publicKeys }: Additions) {
-  const replace = async (content: Buffer | string) => {
-    if (entries.length === 0) return;
-    const file = await realpath(configFile);
-    await writeFile(`${file}.import`, content, { mode: (await stat(file)).mode });
-    await rename(`${file}.import`, file);
+  const replace = (content: Buffer | string) => {
+    if (entries.length > 0) writeNamedFile(configFile, content);
   };
   try {
     for (const [file, pem] of publicKeys) {
       await mkdir(dirname(file), { recursive: true });
-      await writeFile(file, pem);
+      writeWhole(file, pem);
     }
-    await replace(original.includes("\r") ? text.replaceAll("\n", "\r\n") : text);
+    replace(original.includes("\r") ? text.replaceAll("\n", "\r\n") : text);
   } catch (error) {
     throw systemCode(error)
       ? new TufsealError("store", `cannot write the config or its keys: ${messageOf(error)}`)

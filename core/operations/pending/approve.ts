@@ -142,6 +142,6 @@ async function exportChange(
     const listed = heads.map(({ digest, queue }) => `${digest} (${queue})`).join(", ");
     throw new TufsealError("refused", `several changes wait: choose one with --expect: ${listed}`);
   }
-  await writeOfflineChange(file, await offlineChangeOf(live, head));
+  writeOfflineChange(file, await offlineChangeOf(live, head));
   return { outcome: "exported", roles: [], pending: describeProposals([head], keyring), digests: [head.digest], file };
 }

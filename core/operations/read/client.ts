@@ -1,4 +1,4 @@
-import { resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
 import { LIMITS } from "../../limits.ts";
@@ -6,9 +6,9 @@ import { parseDocument } from "../../metadata/envelope.ts";
 import { openSource } from "../../stores/open.ts";
 import { readTextFile } from "../../text-file.ts";
 import { MetadataCache } from "../../trust/cache.ts";
+import { DownloadFolder } from "../../trust/download-folder.ts";
 import { requireTarget } from "../../trust/lookup.ts";
 import { readRepository } from "../../trust/repository.ts";
-import { DownloadFolder } from "../../trust/save.ts";
 import { requireSelfSigned } from "../../trust/trusted-set.ts";
 
 // A plain TUF client, whose only state is a folder of trusted metadata. It reads as `get` does.
@@ -44,8 +44,15 @@ export async function updateClient({ metadataDir, metadataUrl, download }: Clien
     const repository = await readRepository(source, root, { now: host.now(), cache, warn });
     await repository.load(repository.top);
     if (!download) return;
-    const folder = new DownloadFolder(repository, resolve(host.cwd, download.folder));
-    for (const name of download.names) await folder.save(await requireTarget(repository, name), name);
+    const own = ["root", "timestamp", "snapshot"].map((role) => {
+      return { path: join(cache.folder, `${role}.json`), what: "the trusted metadata" };
+    });
+    for (const name of download.names) {
+      const target = await requireTarget(repository, name);
+      await DownloadFolder.fill(repository, resolve(host.cwd, download.folder), own, (folder) =>
+        folder.add(target, name),
+      );
+    }
   } finally {
     await source.close();
   }

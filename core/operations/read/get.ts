@@ -1,19 +1,22 @@
 import { resolve } from "node:path";
+import { imageReference } from "../../artifacts/images/target.ts";
 import { quoteNames } from "../../artifacts/names.ts";
-import { foldedName } from "../../artifacts/portability.ts";
 import { backOff, mapLimited } from "../../concurrency.ts";
 import { parseDuration } from "../../duration.ts";
 import { hasCode, TufsealError } from "../../errors.ts";
 import { isStored } from "../../metadata/target-fields.ts";
+import { isProvenanceName } from "../../provenance/target.ts";
 import { select } from "../../request/get-selection.ts";
+import { ownPaths } from "../../request/own-paths.ts";
 import type { GetResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Session } from "../../session.ts";
 import { isStore } from "../../stores/store.ts";
+import { DownloadFolder } from "../../trust/download-folder.ts";
 import type { Found } from "../../trust/lookup.ts";
-import { openRepository } from "../../trust/open.ts";
-import { checkLocalName, DownloadFolder, streamTarget } from "../../trust/save.ts";
+import { cacheFolder, openRepository } from "../../trust/open.ts";
+import { checkLocalName, streamTarget } from "../../trust/save.ts";
 import { toTarget } from "../../trust/target.ts";
 
 const STDOUT = "-";
@@ -70,6 +73,7 @@ async function getOnce(session: Session, input: Input<"get">): Promise<GetResult
   );
   const passesOver = ({ entry }: Found) => input.skip_unstored && !isStored(entry) && !settings.targets_url;
   const wanted = input.skip_download ? [] : all.filter((one) => !passesOver(one.found));
+  if (!input.skip_download) requireSomeFile(all, wanted);
 
   const total = wanted.reduce((sum, one) => sum + one.found.entry.length, 0);
   let done = 0;
@@ -82,31 +86,30 @@ async function getOnce(session: Session, input: Input<"get">): Promise<GetResult
     for (const one of wanted) one.path = STDOUT;
   } else {
     for (const { name } of wanted) checkLocalName(name);
-    const folder = new DownloadFolder(repository, resolve(host.cwd, input.out ?? "."));
-    const save = async (one: Download) => {
-      one.path = await folder.save(one.found, one.name, onBytes);
-    };
-    const { distinct, alike } = byLikeness(wanted);
-    await mapLimited(distinct, settings.parallel ?? DEFAULT_PARALLEL, save);
-    for (const one of alike) await save(one);
+    const [out, own] = [resolve(host.cwd, input.out ?? "."), await ownPaths(session, cacheFolder(session))];
+    await DownloadFolder.fill(repository, out, own, (folder) =>
+      mapLimited(wanted, settings.parallel ?? DEFAULT_PARALLEL, async (one) => {
+        one.path = await folder.add(one.found, one.name, onBytes);
+      }),
+    );
   }
   return { release, files: all.map(({ found, ...file }) => ({ target: toTarget(found), ...file })) };
+}
+
+/** An image is in its registry, and a statement of provenance is not what anyone asked for. */
+function requireSomeFile(all: Download[], wanted: Download[]): void {
+  const isFile = ({ found }: Download) => !isProvenanceName(found.name) && !imageReference(toTarget(found));
+  const files = all.filter(isFile).map(({ found }) => found.name);
+  if (files.length === 0 || wanted.some(isFile)) return;
+  throw new TufsealError(
+    "refused",
+    `no file can be fetched, since all were signed without an upload: ${quoteNames(files, 3)}. ` +
+      "Set targets_url to where they are hosted, or ask only for the metadata (--skip-download)",
+  );
 }
 
 function onlyOne(downloads: Download[]): Found {
   if (downloads[0] && downloads.length === 1) return downloads[0].found;
   const names = downloads.length > 0 ? `: ${quoteNames(downloads.map(({ found }) => found.name))}. Name one` : "";
   throw new TufsealError("usage", `standard output takes one target, and this is ${downloads.length}${names}`);
-}
-
-/** Names that this file system may take for another's are written last and in turn, so that a clash shows. */
-function byLikeness(downloads: Download[]): Record<"distinct" | "alike", Download[]> {
-  const distinct = new Map<string, Download>();
-  const alike: Download[] = [];
-  for (const one of downloads) {
-    // Windows also knows a long name by a short one, such as LONGNA~1.TXT.
-    if (distinct.has(foldedName(one.name)) || /~\d+(\.[^./]{0,3})?(\/|$)/.test(one.name)) alike.push(one);
-    else distinct.set(foldedName(one.name), one);
-  }
-  return { distinct: [...distinct.values()], alike };
 }

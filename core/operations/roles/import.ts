@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { mkdir, writeFile } from "node:fs/promises";
+import { mkdir } from "node:fs/promises";
 import { dirname, join, relative, resolve } from "node:path";
 import { stringify } from "yaml";
 import { TufsealError } from "../../errors.ts";
@@ -14,6 +14,7 @@ import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
 import { parseLocation } from "../../stores/location.ts";
 import type { Repository } from "../../trust/repository.ts";
+import { writeNamedFile } from "../../whole-file.ts";
 import { describeRepository } from "./as-config.ts";
 
 const HEADER = "# Describes the repository as it is. To change who signs, edit this and run `tufseal plan`.\n";
@@ -66,7 +67,7 @@ export async function importTuf(session: Session, { dry_run }: Input<"importTuf"
   for (const [name, content] of dry_run || problems.length > 0 ? [] : files) {
     const path = join(folder, name);
     await mkdir(dirname(path), { recursive: true });
-    await writeFile(path, content);
+    writeNamedFile(path, content);
     created.push(relative(host.cwd, path));
   }
   const copies = await copiesOf(store, live);

@@ -90,7 +90,7 @@ export async function publishFirstVersion(
   if (!proposal || !isValid(proposal))
     refuse(`${file} can no longer be published: delete it, and run "tufseal init" again`);
   // Also when complete: if this job is killed, the next must write the very same bytes.
-  await writeOfflineChange(file, { role: "root", proposals: [proposal], files: {} });
+  writeOfflineChange(file, { role: "root", proposals: [proposal], files: {} });
   if (isSigned(proposal)) return start({ origin: "proposal", documents: proposal.documents });
   const next = `Its other key holders sign ${file} with "tufseal approve --file"; then run "tufseal init" again`;
   const pending = describeProposals([proposal], keyring).map((one) => ({

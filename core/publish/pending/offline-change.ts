@@ -1,5 +1,3 @@
-import { randomUUID } from "node:crypto";
-import { rename, rm, writeFile } from "node:fs/promises";
 import { hasCode, messageOf, TufsealError } from "../../errors.ts";
 import { isObject } from "../../json.ts";
 import { LIMITS } from "../../limits.ts";
@@ -10,6 +8,7 @@ import type { Source } from "../../stores/store.ts";
 import { readTextFile } from "../../text-file.ts";
 import { visitRoles } from "../../trust/lookup.ts";
 import type { Repository } from "../../trust/repository.ts";
+import { writeNamedFile } from "../../whole-file.ts";
 import { entryChanges } from "../differences/effect.ts";
 import { claimedBy, readGraph } from "../state/graph.ts";
 import { RoleOverlay } from "../state/role-overlay.ts";
@@ -97,14 +96,7 @@ export async function readOfflineChange(file: string): Promise<OfflineChange | s
 }
 
 /** Atomic, so that a failure never costs the signatures that the file holds. */
-export async function writeOfflineChange(file: string, { role, proposals, files }: OfflineChange): Promise<void> {
+export function writeOfflineChange(file: string, { role, proposals, files }: OfflineChange): void {
   const stored = { kind: KIND, format: FORMAT, role, proposals: proposals.map(encodeProposal), files };
-  const temporary = `${file}.${randomUUID()}.tmp`;
-  try {
-    await writeFile(temporary, `${JSON.stringify(stored, undefined, 2)}\n`, { flush: true });
-    await rename(temporary, file);
-  } catch (error) {
-    await rm(temporary, { force: true });
-    throw new TufsealError("store", `cannot write ${file}: ${messageOf(error)}`);
-  }
+  writeNamedFile(file, `${JSON.stringify(stored, undefined, 2)}\n`);
 }

@@ -67,7 +67,7 @@ export async function approveFile(
     ...offline,
     proposals: await Promise.all(chain.map(async ({ roles }) => parkedOf(await signRoles(keyring, roles)))),
   };
-  await writeOfflineChange(file, signed);
+  writeOfflineChange(file, signed);
   const pending = describeProposals((await validChain(overlay, signed, host.now())).slice(-1), keyring);
   return { outcome: "signed", roles: [], pending, digests: [head.digest], file };
 }
