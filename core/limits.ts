@@ -42,6 +42,9 @@ export const LIMITS = {
   yamlAliases: 10_000,
   /** An image's manifest or index, as in the registry specification. */
   manifestBytes: 4 * MIB,
+  sbomBytes: 32 * MIB,
+  /** A signature, an attestation or a record in a registry. An SBOM grows by a third in its attestation. */
+  registryBlobBytes: 64 * MIB,
   /** All the JSON files of one image archive together. */
   archiveJsonBytes: 64 * MIB,
   /** Values in the config, counted once its aliases are expanded. */
