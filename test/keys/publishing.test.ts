@@ -221,6 +221,9 @@ describe.skipIf(!openssl)("publishing with a Vault that fails half-way", () => {
   test("the next job succeeds, with one signature for each role", async () => {
     await ws.ok(["sign", "a", "b", "c"]);
     const signed = vault.calls.filter(({ method }) => method === "POST").map(({ path }) => path);
-    expect(signed).toEqual(ONLINE.map((key) => `transit/sign/${key}`));
+    expect(signed).toEqual([
+      ...ONLINE.map((key) => `transit/sign/${key}`),
+      "secret/data/tufseal/transit/tuf-timestamp",
+    ]);
   });
 });
