@@ -20,6 +20,7 @@ export function rejectionsOf(snapshot: Snapshot): Rejection[] {
 
 /** Adds these, and leaves out each change that has expired, which no job publishes anyway. */
 export function withRejections(snapshot: Snapshot, added: readonly Rejection[], now: Date): Snapshot {
-  const rejected = [...rejectionsOf(snapshot), ...added].filter(({ expires }) => Date.parse(expires) > now.getTime());
+  const all = new Map([...rejectionsOf(snapshot), ...added].map((one) => [one.proposal, one]));
+  const rejected = [...all.values()].filter(({ expires }) => Date.parse(expires) > now.getTime());
   return withExtension(snapshot, { rejected: rejected.length > 0 ? rejected : undefined });
 }

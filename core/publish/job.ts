@@ -40,6 +40,7 @@ export async function openPublisher(session: Session): Promise<Publisher> {
 
 /** Runs an attempt until no other writer gets in its way, as a git rebase does. */
 export async function replay<T>(publisher: Publisher, attempt: () => Promise<T>): Promise<T> {
+  const tags = new Set<string | undefined>();
   for (let count = 0; count < MOST_ATTEMPTS; count++) {
     const started = performance.now();
     try {
@@ -51,8 +52,13 @@ export async function replay<T>(publisher: Publisher, attempt: () => Promise<T>)
       const overtaken = hasCode(error, "store") && publisher.tag && (await hasMoved(publisher).catch(() => false));
       if (!(error instanceof Superseded || overtaken)) throw error;
     }
+    tags.add(publisher.tag);
     const took = Math.min(performance.now() - started, 1500);
     await backOff(count, Math.max(took, 20), Math.max(took * 8, 2000), publisher.host.signal);
+  }
+  if (tags.size === 1) {
+    const problem = `${publisher.store.location} turned a write down ${MOST_ATTEMPTS} times, although no job published meanwhile`;
+    throw new TufsealError("conflict", `${problem}: find out what else writes to it, or stands where a file should be`);
   }
   const problem = `other jobs kept publishing to ${publisher.store.location} first, ${MOST_ATTEMPTS} times`;
   throw new TufsealError("conflict", `${problem}: run this job again`);

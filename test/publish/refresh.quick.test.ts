@@ -49,6 +49,7 @@ test.each(["root", "targets"])("no release is signed while %s has expired, and r
   const release = { ...s.file("app/a"), release: "v1" };
   await s.job("sign", release);
   await s.job("sign", { ...s.file("app/b"), release: "v2", draft: true });
+  await s.job("refresh", { keys: ONLINE }, at(41));
   const before = s.tree("repository");
   for (const [command, input] of [
     ["sign", s.file("app/c")],

@@ -117,3 +117,25 @@ test("the advice for replacing a plain name works when it is followed", async ()
   await s.configure((config) => Object.assign(config, { copies: ["unversioned"] }));
   expect(await replace()).toMatchObject({ outcome: "published" });
 });
+
+test("a stale change says to run its job again only where that can work", async () => {
+  const s = await site([team("app"), team("lib")]);
+  await park(s, "app/a");
+  await park(s, "lib/a", ["lib"]);
+  await s.configure((config) => Object.assign(config, { delegations: [team("app", { expires: "100d" })] }));
+  await s.job("apply", { yes: true });
+  const [app, lib] = (await s.job("pending", {})).pending;
+  expect([app.state, lib.state]).toEqual(["stale", "stale"]);
+  expect(app.reason).toContain("Run the job that made it again");
+  expect(lib.reason).not.toContain("again");
+});
+
+test("a rejection outlasts a recovery of the snapshot before it", async () => {
+  const s = await site([team("app")]);
+  await park(s, "app/bad");
+  const waiting = s.read("repository/pending/app.json");
+  await s.job("reject", { role: "app" });
+  s.write("repository/pending/app.json", waiting);
+  await s.job("recover", { snapshot: 1, yes: true });
+  expect((await s.job("refresh", {})).countersigned).toEqual([]);
+});

@@ -7,6 +7,7 @@ import { commit, unchanged } from "../../publish/commit/commit.ts";
 import { signChange } from "../../publish/commit/signed-change.ts";
 import { confirmation } from "../../publish/confirm.ts";
 import { openPublisher, type Publisher, replay } from "../../publish/job.ts";
+import { nameKeys, refsOf, rolesShownIn } from "../../publish/key-names.ts";
 import { validChain } from "../../publish/pending/choose.ts";
 import { reviewOf } from "../../publish/pending/describe.ts";
 import { type OfflineChange, readOfflineChange } from "../../publish/pending/offline-change.ts";
@@ -59,6 +60,7 @@ async function acceptChange(
   if (digests.every((digest) => publishedProposals(live).has(digest))) return acceptedBefore(publisher, live, digests);
   const queues = await PendingQueues.open(publisher, live);
   const chain = await validChain(new RoleOverlay(live), offline, publisher.host.now());
+  await nameKeys(publisher.session, publisher.keyring, refsOf(publisher.session, rolesShownIn(chain)));
   await confirm(reviewOf("Accept", chain, publisher.keyring));
   for (const proposal of chain) {
     queues.put(
@@ -109,6 +111,7 @@ async function acceptRole(
   const checked = await check(publisher, overlay, { candidates: [{ origin: "file", documents }] });
   const shown = checked.signedElsewhere.map((one) => ({ ...one, digest: digestOf(document), endorsed: true }));
   const signed = await signChange(publisher, checked);
+  await nameKeys(publisher.session, publisher.keyring, refsOf(publisher.session, rolesShownIn(shown)));
   await confirm(reviewOf(`Accept ${file}`, shown, publisher.keyring));
   return { ...(await commit(publisher, signed, { message: `Accept role ${role}` })), digests };
 }

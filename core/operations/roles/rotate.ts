@@ -14,5 +14,6 @@ export async function rotate(session: Session, { role, due, within, yes }: Input
       "usage",
       "name the role to rotate, or ask for those whose keys are past max_key_age (--due)",
     );
-  return { ...(await rotateRoles(session, await openPublisher(session), [role], { yes })), problems: [] };
+  const result = await rotateRoles(session, await openPublisher(session), [role], { yes });
+  return { ...result, problems: result.problems ?? [] };
 }

@@ -2,6 +2,7 @@ import { dictionary } from "../../json.ts";
 import type { Mark, Watermark } from "../../keys/signer.ts";
 import { formatTime, type MetaEntry, type Root, type Snapshot, type TopRole } from "../../metadata/documents.ts";
 import { extensionOf } from "../../metadata/extension.ts";
+import { rejectionsOf } from "../../metadata/rejections.ts";
 import { type Authority, rootAuthority } from "../../metadata/signatures.ts";
 import { departureFrom } from "../../trust/history.ts";
 import type { Repository } from "../../trust/repository.ts";
@@ -84,6 +85,8 @@ export async function draftRecovery(
     online: {
       renewSnapshot: goesHigher || !isSignedNow,
       alsoListed: goesHigher ? Object.fromEntries(behind.filter((entry) => !nodeOf(entry))) : undefined,
+      // A backup brings pending/ back with it.
+      rejected: snapshots.flatMap(rejectionsOf),
       stamp: { recovered: recoveryTime(recovery, seconds) },
     },
     changes: async () => (root ? [{ kind: "define", role: "root", body: root }] : []),

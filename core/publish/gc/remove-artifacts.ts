@@ -1,5 +1,6 @@
 import { mapLimited } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
+import { LIMITS } from "../../limits.ts";
 import { sha256 } from "../../metadata/canonical.ts";
 import { extensionOf, type Sweep } from "../../metadata/extension.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
@@ -62,7 +63,10 @@ async function takeLease(publisher: Publisher, cutoff: Date) {
   if (files.length === 0) return undefined;
   const bytes = Buffer.from(files.map(({ path }) => path).join("\n"));
   const [list, serial] = [sha256(bytes), (running?.serial ?? 0) + 1];
-  if (!(await store.create(leaseListPath(list), bytes))) throw new Superseded();
+  const path = leaseListPath(list);
+  // Other bytes under this hash are a damaged copy from an earlier run.
+  const replace = async () => store.swap(path, bytes, (await store.read(path, LIMITS.metadataBytes))?.tag);
+  if (!(await store.create(path, bytes)) && !(await replace())) throw new Superseded();
   const stopAt = performance.now() + LEASE_MS / 2;
   const until = new Date(host.now().getTime() + LEASE_MS).toISOString();
   await stamp(publisher, live, { message: "Announce the removal of artifacts" }, { serial, list, until });

@@ -25,8 +25,9 @@ export function describeProposals(reviewed: readonly Reviewed[], keyring?: Keyri
     const { state, problem } = proposal;
     if (state === "published" || state === "rejected") return [];
     const drop = `"tufseal reject --expect ${digest.slice(0, 16)}"`;
-    const advice =
-      state === "stale" ? `Run the job that made it again, and drop this one with ${drop}` : `Drop it with ${drop}`;
+    const advice = proposal.outdated
+      ? `Run the job that made it again, and drop this one with ${drop}`
+      : `Drop it with ${drop}`;
     return [
       { digest, role, state, reason: `${problem}. ${advice}`, buildsOn: [], releases: [], changes: [], needs: [] },
     ];

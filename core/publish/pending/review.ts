@@ -51,6 +51,8 @@ export interface VoidProposal {
   problem: string;
   /** It had all its signatures and has not been made again, so someone believes that it will be published. */
   lost?: boolean;
+  /** It is only out of date, and breaks no rule, so its job can make it again. */
+  outdated?: boolean;
   /** For a stale one. */
   documents?: Documents;
 }
@@ -144,11 +146,12 @@ export async function review(
       if (hasCode(error, "store") && !isRoleFault(error)) throw error;
       // tufseal parks nothing that breaks a rule, so what it signed an intent for was valid once.
       const wasValid = [...entry.documents.values()].every(({ signed }) => extensionOf(signed).intent);
-      const stale = wasValid || hasCode(error, "conflict", "expired");
+      const outdated = hasCode(error, "conflict", "expired");
+      const stale = wasValid || outdated;
       const lost =
         stale && (await isLostChange(live, copies.entries as Parked[], (sha256) => versions.get(sha256)?.[0]));
       const how = stale
-        ? ({ state: "stale", lost, documents: entry.documents } as const)
+        ? ({ state: "stale", lost, outdated, documents: entry.documents } as const)
         : ({ state: "invalid" } as const);
       reviewed.set(digest, { ...place, ...how, problem: messageOf(error) });
     }
