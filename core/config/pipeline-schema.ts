@@ -41,6 +41,9 @@ export const projectSettings = {
     "How the release's files are built.",
   ),
   files: list("What to sign: files, folders or patterns, relative to the checkout."),
+  exclude: list("Leave out what matches, by its name or its path below a folder in `files`."),
+  allow_secret: list("Sign what matches in the same way, although it looks secret."),
+  follow_links: flag("Sign what links lead to, even a folder, or a file outside the folder that holds the link."),
   image: nested(
     {
       repository: text("Where it is pushed, such as `registry.example.com/app`. Its tag is the release's name."),

@@ -64,6 +64,7 @@ function signStep(site: Site, project: Project): Fields {
     no_get: true,
     params: {
       files: files.length > 0 ? files : undefined,
+      ...project.selection,
       images: image && ["image"],
       ...{ prefix, role, release_file: RELEASE_FILE, custom: unlessEmpty(custom), replace, keep },
       ...(provenance && { provenance, provenance_from: "source" }),

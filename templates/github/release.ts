@@ -51,6 +51,7 @@ function signJob(site: Site, project: Project, slug: string): Fields {
   const inputs = {
     command: "sign",
     files: parts.flatMap((part) => part.files.map((file) => `${folderOf(part)}/${file}`)),
+    ...project.selection,
     images: image && `${image.repository}:${RELEASE}@${expression("needs.image.outputs.digest")}`,
     ...{ prefix, role, release: RELEASE, custom: unlessEmpty(custom), replace, keep, provenance },
   };

@@ -27,6 +27,8 @@ export interface Project
   checkout: { submodules: boolean; lfs: boolean; history: boolean };
   /** Those of all its parts. */
   files: string[];
+  /** Which of the files that are found get signed, as `sign` takes it. Empty without files. */
+  selection: Pick<Written, "exclude" | "allow_secret" | "follow_links">;
   parts: (Part & { files: string[] })[];
   channels: Channel[];
   image?: { repository: string; context: string; dockerfile: string };
@@ -83,7 +85,7 @@ function projectOf(site: Site, name: string, written: Written, findRole: RoleFin
   const platforms = platformsOf(site, settings.platforms, source, refuse);
   checkText({ ...settings, build, github: { runner: github.runner } }, [], platforms, refuse);
 
-  const { tags = "v*", custom, replace, keep, provenance } = settings;
+  const { tags = "v*", custom, replace, keep, provenance, exclude, allow_secret, follow_links } = settings;
   if (!/^[\w*@][\w.*/@-]*$/.test(tags)) refuse(["tags"], "may hold only letters, digits, * and . _ - / @");
   const parts = partsOf(build?.matrix, refuse).map((part) => {
     checkVariables(part.variables, ["build", "matrix"], refuse);
@@ -114,6 +116,7 @@ function projectOf(site: Site, name: string, written: Written, findRole: RoleFin
     ...{ name, platforms, source, tags, build, files, parts, image, prefix, custom, replace, keep, provenance },
     ...{ channels, concourse, github, refuse },
     pipeline: `${site.prefix}-release-${name}`,
+    selection: files.length > 0 ? { exclude, allow_secret, follow_links } : {},
     private: settings.private,
     checkout: { submodules: true, lfs: true, history: true, ...settings.checkout },
     paths: [...folders, "**"].join("/"),

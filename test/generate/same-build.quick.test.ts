@@ -83,3 +83,20 @@ test("the refresh job watches a url behind any log-in", async () => {
   const step = readGenerated(space, "github/example/trust/tufseal-refresh.yml").jobs.refresh.steps[0];
   expect(step.with.http).toMatch(/username: me\npassword: .*HTTP_PASSWORD.*\nheaders: .*HTTP_HEADERS/);
 });
+
+test("both platforms pass on which of a project's files to leave out, and which to allow", async () => {
+  const selection = { exclude: ["*.map"], allow_secret: ["test.key"], follow_links: true };
+  const project = { name: "app", build: { image: "node:24", run: "make" }, files: "dist", ...selection };
+  const output = await generated(edited(set("projects.0", project)));
+  const put = output
+    .pipeline("app")
+    .jobs.flatMap(({ plan }) => plan)
+    .find(({ params }) => params?.files);
+  expect(put.params).toMatchObject(selection);
+  const step = output.workflow("app").jobs.sign.steps.find(({ id }) => id === "sign");
+  expect([step.with.exclude, step.with.allow_secret, step.with.follow_links].map((one) => String(one).trim())).toEqual([
+    "*.map",
+    "test.key",
+    "true",
+  ]);
+});
