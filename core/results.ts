@@ -120,6 +120,14 @@ export interface SignResult extends WriteResult {
   draft?: true;
   /** The releases that `keep` cleared away. */
   retired?: string[];
+  /** The published names that got other content. */
+  replaced?: Replacement[];
+}
+
+export interface Replacement {
+  name: string;
+  /** The releases that had the name, and lose its content. */
+  releases: string[];
 }
 
 export interface PromoteResult extends WriteResult {
@@ -142,7 +150,14 @@ export interface OpenDraft {
 }
 
 export interface RevokeResult extends WriteResult {
+  /** The names that clients no longer get. */
   revoked: string[];
+  /** The release's files that stay, because these other releases or drafts have them too. */
+  stillServed?: { name: string; releases: string[] }[];
+  /** The channels that are left with nothing. */
+  emptied?: string[];
+  /** With `roll_back`: the release that each channel returns to. */
+  rolledBack?: { channel: string; release: string }[];
   /** What clients still get, from another role than the one named. It makes the command fail. */
   problems: string[];
 }

@@ -1,9 +1,10 @@
 import { imageReference, repositoryNamedBy } from "../artifacts/images/target.ts";
 import { hasCode } from "../errors.ts";
 import type { Targets } from "../metadata/documents.ts";
-import { extensionOf } from "../metadata/extension.ts";
 import { isOnlyInDrafts } from "../metadata/target-fields.ts";
 import { isProvenanceName } from "../provenance/target.ts";
+import { isRevocation } from "../releases/removals.ts";
+import { removalsOf } from "../releases/stored.ts";
 import { rolesInScope } from "../trust/listing.ts";
 import { chainOf, type Found, findTarget } from "../trust/lookup.ts";
 import type { Repository, RoleGraph } from "../trust/repository.ts";
@@ -32,12 +33,16 @@ export function releasedAs(repository: Repository, scope: SigningScope, names: r
   return resolve(tolerant(repository), scope, names);
 }
 
-/** Reads every role. `revoked` are the roles' recent revocations. */
+/** Reads every role. `revoked` are the roles' revocations. */
 export async function allReleased(repository: Repository, scope: SigningScope) {
   const graph = tolerant(repository);
   const roles = [...(await rolesInScope(graph, {})).values()];
   const names = roles.flatMap(({ targets }) => Object.keys(targets).filter(bearsOnRegistry));
-  return { ...(await resolve(graph, scope, names)), revoked: roles.flatMap((body) => extensionOf(body).revoked ?? []) };
+  const revoked = roles.flatMap(removalsOf).filter(isRevocation);
+  return {
+    ...(await resolve(graph, scope, names)),
+    revoked: revoked.map(({ key, release }) => ({ target: key, release })),
+  };
 }
 
 async function resolve(graph: ReturnType<typeof tolerant>, scope: SigningScope, names: readonly string[]) {

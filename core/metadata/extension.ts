@@ -16,13 +16,6 @@ export interface VersionRef extends JsonObject {
   sha256: string;
 }
 
-/** A recent revocation, so that a watcher of that release finds its place. `withdrawals.ts` has the lasting record. */
-export interface Revocation extends JsonObject {
-  target?: string;
-  release?: string;
-  order: number;
-}
-
 /** A recently published proposal, and the snapshot version at which its releases took their place. */
 export interface Countersigned extends JsonObject {
   proposal: string;
@@ -64,10 +57,6 @@ export interface Extension extends JsonObject {
   /** Delegators only: `key-ages.ts` reads these. */
   max_key_age?: JsonObject;
   keys_since?: JsonObject;
-  /** Targets roles only. */
-  revoked?: Revocation[];
-  /** Targets roles only: the places of releases whose targets were given other bytes. */
-  replaced?: Membership[];
   /** Snapshot only. */
   countersigned?: Countersigned[];
   /** Snapshot only: chosen by `init`, to tell this repository from another with the same keys or store. */
@@ -103,10 +92,6 @@ export function extensionOf(body: Body): Extension {
     proposal: asText(own.proposal),
     intent: asIntent(asObject(own.intent), body.version),
     online: own.online ? { snapshot: asLifetime(online.snapshot), timestamp: asLifetime(online.timestamp) } : undefined,
-    revoked: asList(own.revoked, ({ target, release, order }) => {
-      return { target: asText(target), release: asText(release), order: asCount(order) ?? 0 };
-    }),
-    replaced: own.replaced ? asMemberships(own.replaced) : undefined,
     countersigned: asList(own.countersigned, ({ proposal, role, at, releases }) => {
       const place = { role: asText(role) ?? "", at: asCount(at) ?? 0, releases: asMemberships(releases) };
       return { proposal: asText(proposal) ?? "", ...place };

@@ -8,12 +8,13 @@ import { asObject, asText } from "./lenient.ts";
 
 /** What one role's bins hold of a release and its draft. */
 export interface IndexRecord {
-  /** Its last place. Undefined while it is only a draft. */
+  /** Its position, or the last `order` that it has where that cannot be told. Undefined while it is only a draft. */
   order: number | undefined;
-  /** When that was signed, in seconds. */
+  /** When it was last added to, in seconds. */
   signed: number | undefined;
   /** The first digits of the digest of all its published targets. */
   digest: string;
+  /** Those that list its targets, or record that it has lost one. */
   bins: number[];
   hasCopies: boolean;
   /** The folder that its targets share. */

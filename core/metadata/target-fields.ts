@@ -2,7 +2,7 @@ import type { JsonObject } from "../json.ts";
 import type { TargetEntry } from "./documents.ts";
 import type { Membership } from "./extension.ts";
 import type { Value } from "./lenient.ts";
-import { asCount, asList, asObject, asText } from "./lenient.ts";
+import { asCount, asList, asObject, asText, asTexts } from "./lenient.ts";
 
 /** tufseal's key in a target's `custom` field. */
 export const TARGET_FIELD = "tufseal";
@@ -11,12 +11,27 @@ export const TARGET_FIELD = "tufseal";
 export interface SignedMembership extends Membership {
   /** When it was signed. */
   signed?: string;
+  /** The prefix that it was signed under, with `{release}` where that has the release's name. */
+  project?: string;
 }
 
 /** A target's place in a release that is not published yet, and what its job asked `publish` to retire. */
 export interface DraftMembership extends SignedMembership {
   keep?: number;
+  keep_per?: "major" | "minor";
+  /** Stands in for `project` in drafts that have none. */
   prefix?: string;
+  /** Its `order` is one that the release had before, and stays when it is published. */
+  restored?: true;
+}
+
+/** The release that a channel holds or held. */
+export interface Held extends JsonObject {
+  /** The folder that the channel's prefix stands for. */
+  project: string;
+  name: string;
+  /** The patterns that chose its files. */
+  paths?: string[];
 }
 
 /** Where a promoted copy comes from. A copy of a copy names the first. */
@@ -25,6 +40,9 @@ export interface Promotion extends JsonObject {
   role: string;
   /** The channel's prefix. */
   to: string;
+  paths?: string[];
+  /** What the channel held before. */
+  previous?: Held;
 }
 
 interface TargetFields {
@@ -40,9 +58,12 @@ function fieldsOf({ custom }: TargetEntry): JsonObject {
 }
 
 function readMemberships(value: Value): DraftMembership[] {
-  const all = asList(value, ({ name, order, signed, keep, prefix }) => {
+  const all = asList(value, ({ name, order, signed, project, keep, keep_per, prefix, restored }) => {
     const membership: DraftMembership = { name: asText(name) ?? "", order: asCount(order) ?? 0 };
     if (typeof signed === "string") membership.signed = signed;
+    if (typeof project === "string") membership.project = project;
+    if (keep_per === "major" || keep_per === "minor") membership.keep_per = keep_per;
+    if (restored === true) membership.restored = true;
     if (asCount(keep)) membership.keep = asCount(keep);
     if (typeof prefix === "string") membership.prefix = prefix;
     return membership;
@@ -68,8 +89,12 @@ export function isOnlyInDrafts(entry: TargetEntry): boolean {
 }
 
 export function promotionOf(entry: TargetEntry): Promotion | undefined {
-  const { from, role, to } = asObject(fieldsOf(entry).promoted);
-  return typeof from === "string" ? { from, role: asText(role) ?? "", to: asText(to) ?? "" } : undefined;
+  const { from, role, to, paths, previous } = asObject(fieldsOf(entry).promoted);
+  if (typeof from !== "string") return undefined;
+  const asPaths = (value: Value): string[] | undefined => (value ? asTexts(value) : undefined);
+  const { project, name, paths: earlier } = asObject(previous);
+  const held = typeof name === "string" ? { project: asText(project) ?? "", name, paths: asPaths(earlier) } : undefined;
+  return { from, role: asText(role) ?? "", to: asText(to) ?? "", paths: asPaths(paths), previous: held };
 }
 
 /** False for a target that was signed without being uploaded. */
@@ -90,11 +115,4 @@ export function withTargetFields(entry: TargetEntry, fields: TargetFields): Targ
     else if (name in kept) delete kept[name];
   }
   return { ...entry, custom: { ...asObject(entry.custom), [TARGET_FIELD]: kept } };
-}
-
-/** The entry without its place in a release or draft. Undefined if that was its last. */
-export function withoutRelease(entry: TargetEntry, release: string): TargetEntry | undefined {
-  const isOther = ({ name }: Membership): boolean => name !== release;
-  const [releases, drafts] = [membershipsOf(entry).filter(isOther), draftsOf(entry).filter(isOther)];
-  return releases.length + drafts.length > 0 ? withTargetFields(entry, { releases, drafts }) : undefined;
 }

@@ -8,7 +8,7 @@ import type { JsonObject } from "../json.ts";
 import type { TargetEntry } from "../metadata/documents.ts";
 import { isStored, withTargetFields } from "../metadata/target-fields.ts";
 import { ArtifactUpload } from "../publish/commit/artifact-upload.ts";
-import type { Change } from "../publish/draft/changes.ts";
+import type { Edit } from "../publish/draft/changes.ts";
 import { rolesAt } from "../publish/draft/draft.ts";
 import { route } from "../publish/draft/route.ts";
 import { openPublisher } from "../publish/job.ts";
@@ -81,14 +81,14 @@ export async function signArrivals(session: Session, arrivals: Arrival[], replac
     return {
       message: "Import from Notary",
       roles: rolesAt(fresh.map(({ step }) => step)),
-      allow: { restore: replace },
+      allow: { replace, restore: replace },
       async changes() {
         await stage.store(
           live,
           fresh.flatMap(({ artifact }) => artifact ?? []),
           new Set(),
         );
-        return fresh.map(({ step, name, entry }): Change => ({ kind: "put", role: step.role, name, entry }));
+        return fresh.map(({ step, name, entry }): Edit => ({ kind: "put", role: step.role, name, entry }));
       },
     };
   });

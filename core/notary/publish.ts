@@ -5,9 +5,9 @@ import { LIMITS } from "../limits.ts";
 import { canonical } from "../metadata/canonical.ts";
 import { formatTime } from "../metadata/documents.ts";
 import { describeCheck } from "../metadata/signatures.ts";
-import { changedTargets, type TargetChange } from "../publish/draft/changes.ts";
 import { openKeyring } from "../publish/job.ts";
 import type { Keyring } from "../publish/keyring.ts";
+import { editedTargets, type TargetEdit } from "../releases/edits.ts";
 import type { WriteResult } from "../results.ts";
 import type { Session } from "../session.ts";
 import { covers, type Role } from "./collection.ts";
@@ -23,7 +23,7 @@ const MOST_ATTEMPTS = 60;
 const LIFETIME_MS = 3 * 365 * 86_400_000;
 const NO_DELEGATIONS = { keys: {}, roles: [] };
 
-export type NotaryChange = TargetChange<JsonObject>;
+export type NotaryChange = TargetEdit<JsonObject>;
 
 export interface Ground {
   gun: string;
@@ -130,7 +130,7 @@ function writableRoles(roles: Role[], name: string, keyring: Keyring, only: stri
 function nextBody({ name, document }: Role, changes: NotaryChange[], version: number, now: Date): JsonObject {
   const before: JsonObject = document?.signed ?? {};
   const listed = (isObject(before.targets) ? before.targets : {}) as Record<string, JsonObject>;
-  const targets = changedTargets(
+  const targets = editedTargets(
     listed,
     changes.filter(({ role }) => role === name),
   );

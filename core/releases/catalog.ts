@@ -2,17 +2,18 @@ import { expandChoices } from "../artifacts/patterns.ts";
 import { mapLimited } from "../concurrency.ts";
 import type { Edge } from "../metadata/delegations.ts";
 import { formatTime, type TargetEntry, type Targets } from "../metadata/documents.ts";
-import { extensionOf } from "../metadata/extension.ts";
 import { binsIn, type IndexRecord, releaseIndexOf } from "../metadata/release-index.ts";
 import { draftsOf } from "../metadata/target-fields.ts";
 import type { ReleaseInfo, ReleaseVersion } from "../results.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
-import { listTargets, rolesInScope, type Scope, startsOf, unmatchedPaths } from "../trust/listing.ts";
+import { listTargets, overlap, type Scope, startsOf, unmatchedPaths } from "../trust/listing.ts";
 import type { Repository } from "../trust/repository.ts";
-import { type Gone, goneIn, whyGone } from "./gone.ts";
-import { binsWith, overlap } from "./indexed-bins.ts";
-import { copiesWithin, membersOf } from "./members.ts";
-import { groupReleases, type NameOrder, placeKey, placesOf, type Release, releasesSince } from "./releases.ts";
+import { binsWith } from "./indexed-bins.ts";
+import { contextOf, copiesWithin, membersOf, releaseRoles } from "./members.ts";
+import { positionsIn, waitedUntil } from "./order.ts";
+import { publishedIn, releasesIn } from "./release.ts";
+import { type Gone, removalsOfRelease, whyGone } from "./removals.ts";
+import { type NameOrder, releasesSince, type SignedVersion, versionsOf } from "./signed-versions.ts";
 import { compareNames, readRange } from "./versions.ts";
 
 /** A release that some role in the scope may have, before its bins are read. */
@@ -34,7 +35,8 @@ export async function openCatalog(repository: Repository, scope: Scope, semver?:
 export class Catalog {
   /** The releases whose bins are still to be read. */
   private readonly unread = new Map<string, Candidate>();
-  private readonly placed = new Map<string, number>();
+  /** For each release that waited, the latest position that it took. */
+  private readonly waited = new Map<string, number>();
 
   private constructor(
     private readonly repository: Repository,
@@ -44,7 +46,7 @@ export class Catalog {
   ) {}
 
   static async open(repository: Repository, scope: Scope, order?: NameOrder): Promise<Catalog> {
-    const roles = await rolesInScope(
+    const roles = await releaseRoles(
       repository,
       scope,
       binsWith(repository, () => false),
@@ -55,17 +57,17 @@ export class Catalog {
   }
 
   /** Oldest first. A release that a later `sign` added to has one version for each. */
-  async all(): Promise<Release[]> {
+  async all(): Promise<SignedVersion[]> {
     await this.read([...this.unread.keys()].filter((name) => this.order?.includes(name) ?? true));
     return this.versions();
   }
 
-  async named(release: string): Promise<Release[]> {
+  async named(release: string): Promise<SignedVersion[]> {
     await this.read([release]);
     return this.versions((name) => name === release);
   }
 
-  async last(count: number): Promise<Release[]> {
+  async last(count: number): Promise<SignedVersion[]> {
     for (let batch = count; ; batch *= 4) {
       const last = (await this.versions()).slice(-count);
       const rivals = this.unreadFrom(last.length === count ? last[0] : undefined);
@@ -79,13 +81,13 @@ export class Catalog {
     const unchanged = this.unchanged(given);
     if (unchanged) return [unchanged];
     const name = given.release ?? this.recordedAs(given.digest);
-    const isExact = (one: Release): boolean => (given.digest ?? one.digest) === one.digest;
+    const isExact = (one: SignedVersion): boolean => (given.digest ?? one.digest) === one.digest;
     const versions = name === undefined ? [] : await this.named(name);
     const from = versions.find(isExact) ?? (given.release === undefined ? undefined : versions[0]);
     if (from) await this.read(this.unreadFrom(from));
     // The notes on releases that are gone may be in any bin.
     else await this.readAll();
-    return releasesSince({ releases: await this.versions(), ...goneIn(this.roles.values()) }, given, this.order);
+    return releasesSince(await this.versions(), given, this.formerPosition(given.release ?? ""), this.order);
   }
 
   /** Why a release is not there, or not whole, if the roles say so. */
@@ -128,15 +130,14 @@ export class Catalog {
       if (candidate) candidate.upTo = Math.max(candidate.upTo, place);
       return candidate;
     };
-    // A parked release takes its place when it is published, or a watcher that has moved on would never see it.
-    for (const { role, at, releases } of extensionOf(this.repository.snapshot.signed).countersigned ?? []) {
-      for (const membership of releases) {
-        this.placed.set(placeKey(role, membership), at);
-        raise(membership.name, at);
+    for (const [role, body] of this.unread.size > 0 ? this.roles : []) {
+      for (const [name, at] of waitedUntil(this.repository.snapshot.signed, role, body)) {
+        this.waited.set(name, Math.max(at, this.waited.get(name) ?? 0));
+        raise(name, at);
       }
     }
     for (const { targets } of this.unread.size > 0 ? this.roles.values() : []) {
-      for (const { name, order } of Object.values(targets).flatMap(placesOf)) {
+      for (const { name, order } of Object.values(targets).flatMap(publishedIn)) {
         const candidate = raise(name, order);
         if (candidate) candidate.isSeen = true;
       }
@@ -160,8 +161,8 @@ export class Catalog {
     const own = { release, at: record.order ?? 0 };
     const hasRival = [...this.roles.values()].some(({ targets }) =>
       Object.values(targets)
-        .flatMap(placesOf)
-        .some(({ name, order }) => !this.precedes(name, Math.max(order, this.lastPlaced(name)), own)),
+        .flatMap(publishedIn)
+        .some(({ name, order }) => !this.precedes(name, Math.max(order, this.waited.get(name) ?? 0), own)),
     );
     if (hasRival || this.unreadFrom(own).length > 1) return undefined;
     return {
@@ -182,18 +183,22 @@ export class Catalog {
     );
   }
 
-  private lastPlaced(release: string): number {
-    const { countersigned = [] } = extensionOf(this.repository.snapshot.signed);
-    return countersigned.findLast(({ releases }) => releases.some(({ name }) => name === release))?.at ?? 0;
+  /** Where a release stood that is gone. One that was pruned stood before all that are left. */
+  private formerPosition(name: string): number | undefined {
+    const records = [...this.roles.values()].flatMap((body) => removalsOfRelease(body, name));
+    const order = records.reduce((least, one) => Math.min(least, one.order ?? Infinity), Infinity);
+    if (order === Infinity) return records.some(({ cause }) => cause === "pruned") ? 0 : undefined;
+    const positions = positionsIn(this.repository.snapshot.signed, this.roles);
+    return Math.max(...[...this.roles.keys()].map((role) => positions(role, { name, order })));
   }
 
   /** Whether a release with no later place than this comes before the other, or does not count. */
-  private precedes(name: string, upTo: number, other: Pick<Release, "release" | "at">): boolean {
+  private precedes(name: string, upTo: number, other: Pick<SignedVersion, "release" | "at">): boolean {
     return this.order ? !this.order.includes(name) || this.order.compare(name, other.release) < 0 : upTo < other.at;
   }
 
   /** The unread releases that may stand at or after this one, in their likely order. */
-  private unreadFrom(first: Pick<Release, "release" | "at"> | undefined): string[] {
+  private unreadFrom(first: Pick<SignedVersion, "release" | "at"> | undefined): string[] {
     return [...this.unread]
       .filter(([name, { upTo }]) => (first ? !this.precedes(name, upTo, first) : (this.order?.includes(name) ?? true)))
       .sort(([a, one], [b, other]) => this.order?.compare(a, b) || one.upTo - other.upTo)
@@ -215,21 +220,25 @@ export class Catalog {
   }
 
   private async readAll(): Promise<Map<string, Targets>> {
-    for (const [role, body] of await rolesInScope(this.repository, this.scope)) this.roles.set(role, body);
+    for (const [role, body] of await releaseRoles(this.repository, this.scope)) this.roles.set(role, body);
     this.unread.clear();
     return this.roles;
   }
 
   /** The versions of the releases that have been read whole. */
-  private async versions(isAsked = (name: string): boolean => this.order?.includes(name) ?? true): Promise<Release[]> {
+  private async versions(
+    isAsked = (name: string): boolean => this.order?.includes(name) ?? true,
+  ): Promise<SignedVersion[]> {
     const counts = (name: string): boolean => !this.unread.has(name) && isAsked(name);
     const isCopy = copiesWithin(this.scope, this.roles);
     const isWanted = (entry: TargetEntry): boolean =>
-      !isCopy(entry) && placesOf(entry).some(({ name }) => counts(name));
+      !isCopy(entry) && publishedIn(entry).some(({ name }) => counts(name));
     const listing = (await listTargets(this.repository, this.scope, this.roles, isWanted)).filter(({ entry }) =>
       isWanted(entry),
     );
-    const versions = groupReleases(listing, this.placed).filter(({ release }) => counts(release));
+    const versions = versionsOf(
+      releasesIn(listing, contextOf(this.repository.snapshot.signed, this.roles, this.scope), counts),
+    );
     const { order } = this;
     return order && versions.every(({ release }) => order.includes(release))
       ? versions.sort((a, b) => order.compare(a.release, b.release))

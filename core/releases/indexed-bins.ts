@@ -1,10 +1,6 @@
-import type { Edge } from "../metadata/delegations.ts";
-import type { Targets } from "../metadata/documents.ts";
 import { binsIn, type IndexRecord, releaseIndexOf } from "../metadata/release-index.ts";
+import type { BinChoice } from "../trust/listing.ts";
 import type { RoleGraph } from "../trust/repository.ts";
-
-/** Says which of a role's bins a listing has to read. */
-export type BinChoice = (owner: Targets) => readonly Edge[];
 
 export const NO_BINS: BinChoice = () => [];
 
@@ -19,9 +15,4 @@ export function binsWith(graph: RoleGraph, isWanted: (record: IndexRecord, relea
       ({ role }, at) => wanted.has(at) || !versions[at] || versions[at] !== graph.versionOf(role),
     );
   };
-}
-
-/** Whether a name can start with both. */
-export function overlap(a: string, b: string): boolean {
-  return a.startsWith(b) || b.startsWith(a);
 }

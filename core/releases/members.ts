@@ -1,67 +1,71 @@
+// Fetches the roles that releases are derived from.
 import { pathMatcher } from "../artifacts/patterns.ts";
-import type { TargetEntry, Targets } from "../metadata/documents.ts";
-import { membershipsOf, promotionOf, releasesAndDrafts } from "../metadata/target-fields.ts";
-import { undoes, type Withdrawal, withdrawalsAbout } from "../metadata/withdrawals.ts";
-import { listTargets, rolesInScope, type Scope } from "../trust/listing.ts";
-import { type Found, visitRoles } from "../trust/lookup.ts";
+import type { Snapshot, TargetEntry, Targets } from "../metadata/documents.ts";
+import { checkFormat } from "../metadata/extension.ts";
+import { promotionOf, releasesAndDrafts } from "../metadata/target-fields.ts";
+import { type BinChoice, listTargets, rolesInScope, type Scope } from "../trust/listing.ts";
+import type { Found } from "../trust/lookup.ts";
 import type { RoleGraph } from "../trust/repository.ts";
 import { binsWith } from "./indexed-bins.ts";
+import { positionsIn } from "./order.ts";
+import { type Context, type Release, releasesIn } from "./release.ts";
+
+/** As `rolesInScope`. A role of a later format may list its releases in another way, so it is refused. */
+export async function releaseRoles(graph: RoleGraph, scope: Scope, bins?: BinChoice, descend = true) {
+  const roles = await rolesInScope(graph, scope, bins, descend);
+  for (const [role, body] of roles) checkFormat(body, `role ${role}`);
+  return roles;
+}
 
 /** The roles in the scope that may list a target of one of these releases or drafts. */
-export function rolesHolding(
-  graph: RoleGraph,
-  scope: Scope,
-  releases: readonly string[],
-): Promise<Map<string, Targets>> {
-  return rolesInScope(
+export function rolesHolding(graph: RoleGraph, scope: Scope, releases: readonly string[]) {
+  return releaseRoles(
     graph,
     scope,
     binsWith(graph, (_, name) => releases.includes(name)),
   );
 }
 
+export function contextOf(snapshot: Snapshot | undefined, roles: ReadonlyMap<string, Targets>, scope: Scope): Context {
+  return { roles, positions: positionsIn(snapshot, roles), matches: matcherOf(scope) };
+}
+
+export function matcherOf({ paths }: Scope): (name: string) => boolean {
+  return paths?.length ? pathMatcher([...paths]) : () => true;
+}
+
 /** What clients get of a release and of its draft. */
-export async function membersOf(graph: RoleGraph, scope: Scope, release: string): Promise<Found[]> {
+export async function membersOf(
+  graph: RoleGraph,
+  scope: Scope,
+  release: string,
+  roles?: Map<string, Targets>,
+): Promise<Found[]> {
   const isMember = (entry: TargetEntry): boolean => releasesAndDrafts(entry).some(({ name }) => name === release);
-  const listing = await listTargets(graph, scope, await rolesHolding(graph, scope, [release]), isMember);
+  const listing = await listTargets(graph, scope, roles ?? (await rolesHolding(graph, scope, [release])), isMember);
   return listing.filter(({ entry }) => isMember(entry));
+}
+
+/** The releases of this name in the scope, one for each project, and the roles that were read for them. */
+export async function readReleases(graph: RoleGraph, snapshot: Snapshot | undefined, scope: Scope, name: string) {
+  const derive = async (roles: Map<string, Targets>): Promise<{ releases: Release[]; roles: typeof roles }> => {
+    const isCopy = copiesWithin(scope, roles);
+    const members = (await membersOf(graph, scope, name, roles)).filter(({ entry }) => !isCopy(entry));
+    return { releases: releasesIn(members, contextOf(snapshot, roles, scope), (one) => one === name), roles };
+  };
+  const indexed = await derive(await rolesHolding(graph, scope, [name]));
+  // An index leads to what a release has lost only if the loss was recorded with a project.
+  return indexed.releases.every(({ isRecorded }) => isRecorded) ? indexed : derive(await releaseRoles(graph, scope));
 }
 
 /**
  * Tells the promoted copies whose originals the scope takes in. There they are no part of the release, so that a
  * promotion gives the release's own watchers no new version.
  */
-export function copiesWithin({ paths, roles }: Scope, inScope: ReadonlyMap<string, Targets>) {
-  const matches = paths?.length ? pathMatcher([...paths]) : () => true;
+export function copiesWithin(scope: Scope, inScope: ReadonlyMap<string, Targets>) {
+  const matches = matcherOf(scope);
   return (entry: TargetEntry): boolean => {
     const original = promotionOf(entry);
-    return !!original && matches(original.from) && (!roles?.length || inScope.has(original.role));
+    return !!original && matches(original.from) && (!scope.roles?.length || inScope.has(original.role));
   };
-}
-
-/** Whether a record says that the original of a promoted copy was revoked. */
-export async function isOriginalRevoked(graph: RoleGraph, copy: TargetEntry): Promise<boolean> {
-  const { from } = promotionOf(copy) ?? {};
-  if (!from) return false;
-  const release = membershipsOf(copy)[0]?.name;
-  const records: Withdrawal[] = [];
-  let current: TargetEntry | undefined;
-  await visitRoles(graph, from, (_, body) => {
-    records.push(...withdrawalsAbout(body, from).map(([, withdrawal]) => withdrawal));
-    current = body.targets[from];
-    return !!current;
-  });
-  if (current && membershipsOf(current).some(({ name }) => name === release)) return false;
-  const comeback = { sha256: copy.hashes.sha256 ?? "", release, current };
-  return records.some((one) => one.cause !== "replaced" && undoes(comeback, one));
-}
-
-export function firstFolder(name: string): string {
-  return name.slice(0, name.indexOf("/") + 1);
-}
-
-export function commonFolder(names: readonly string[]): string {
-  let folder = (names[0] ?? "").replace(/[^/]*$/, "");
-  for (const name of names) while (!name.startsWith(folder)) folder = folder.replace(/[^/]*\/$/, "");
-  return folder;
 }

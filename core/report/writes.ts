@@ -64,6 +64,7 @@ export function describeSign(result: results.SignResult): string {
   return paragraph([
     `${verb} ${counted(result.targets.length, "target")}${release}:`,
     ...targetLines(result),
+    ...replacedLines(result),
     ...retiredLines(result),
     ...writeLines(result),
     ...(result.draft && !result.dryRun ? ['Watchers will see the release after "tufseal publish".'] : []),
@@ -98,15 +99,38 @@ function targetLines({ targets, dryRun }: Pick<results.SignResult, "targets" | "
   return indent(dryRun ? columns(rows) : firstOf(columns(rows)));
 }
 
+function replacedLines({ replaced = [], dryRun, outcome }: results.SignResult): string[] {
+  const title = dryRun ? "Would replace:" : outcome === "parked" ? "To be replaced with it:" : "Replaced:";
+  const rows = replaced.map(({ name, releases }) => [
+    name,
+    releases.length > 0 ? `of release ${releases.join(", ")}` : "",
+  ]);
+  return section(title, columns(rows));
+}
+
 function retiredLines({ retired = [], dryRun, outcome }: results.SignResult): string[] {
   const title = dryRun ? "Would retire:" : outcome === "parked" ? "To be retired with it:" : "Retired:";
   return section(title, dryRun ? retired : firstOf(retired));
 }
 
 export function describeRevoke(result: results.RevokeResult): string {
-  if (result.dryRun) return paragraph([...section("Would revoke:", result.revoked), ...writeLines(result)]);
-  const title = result.outcome === "parked" ? "To be revoked once published:" : "Revoked:";
-  return paragraph([...section(title, firstOf(result.revoked)), ...writeLines(result)]);
+  const { revoked, stillServed = [], emptied = [], rolledBack = [], dryRun, outcome } = result;
+  const title = dryRun ? "Would revoke:" : outcome === "parked" ? "To be revoked once published:" : "Revoked:";
+  const isAhead = dryRun || outcome === "parked";
+  const served = columns(stillServed.map(({ name, releases }) => [name, `in release ${releases.join(", ")}`]));
+  const isOnlyRecorded = outcome !== "unchanged" && revoked.length + served.length + rolledBack.length === 0;
+  return paragraph([
+    ...section(title, dryRun ? revoked : firstOf(revoked)),
+    ...section("Still served, unless you revoke them by name:", dryRun ? served : firstOf(served)),
+    ...(isOnlyRecorded ? ["None of the release's files is listed, so the revocation is only recorded."] : []),
+    ...rolledBack.map(
+      ({ channel, release }) => `Channel ${channel} ${isAhead ? "would return" : "returns"} to release ${release}.`,
+    ),
+    ...emptied.map(
+      (channel) => `Channel ${channel} ${isAhead ? "would be" : "is"} empty until you promote a release to it.`,
+    ),
+    ...writeLines(result),
+  ]);
 }
 
 export function describeApply(result: results.ApplyResult): string {

@@ -8,7 +8,6 @@ import { type Edge, edgesOf } from "../metadata/delegations.ts";
 import type { TargetEntry, Targets } from "../metadata/documents.ts";
 import { WILDCARD } from "../metadata/glob.ts";
 import { binsIn } from "../metadata/release-index.ts";
-import { type BinChoice, overlap } from "../releases/indexed-bins.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
 import { type Found, findTarget, requireRole } from "./lookup.ts";
 import type { RoleGraph } from "./repository.ts";
@@ -18,6 +17,9 @@ export interface Scope {
   paths?: readonly string[];
   roles?: readonly string[];
 }
+
+/** Says which of a role's bins a listing has to read. */
+export type BinChoice = (owner: Targets) => readonly Edge[];
 
 /**
  * The roles that could answer for a name in the scope, level by level. Others are not read, so one team's expired
@@ -96,6 +98,11 @@ export async function folderHint(graph: RoleGraph, typed: string, roles: Scope["
 /** What every name that matches one of the patterns starts with. */
 export function startsOf(paths: Scope["paths"]): string[] {
   return paths?.length ? paths.flatMap(expandChoices).map(literalStart) : [""];
+}
+
+/** Whether a name can start with both. */
+export function overlap(a: string, b: string): boolean {
+  return a.startsWith(b) || b.startsWith(a);
 }
 
 function literalStart(pattern: string): string {

@@ -4,7 +4,7 @@ import { LIMITS } from "../limits.ts";
 import { type Edge, edgesFor, edgesOf } from "../metadata/delegations.ts";
 import type { TargetEntry, Targets } from "../metadata/documents.ts";
 import { sameAuthority } from "../metadata/signatures.ts";
-import { whyTargetGone } from "../releases/gone.ts";
+import { whyTargetGone, wordsFor } from "../releases/removals.ts";
 import type { RoleGraph } from "./repository.ts";
 import { type Stop, walk } from "./walk.ts";
 
@@ -70,7 +70,7 @@ export async function requireTarget(graph: RoleGraph, name: string, roles?: read
     );
   }
   const gone = whyTargetGone(visited, name);
-  if (gone) throw new TufsealError("not-found", `${target} ${gone}`);
+  if (gone) throw new TufsealError("not-found", `${target} ${wordsFor(gone)}`);
   // tufseal signs names in NFC, while macOS spells a file's accents apart.
   if (name !== name.normalize("NFC")) return requireTarget(graph, name.normalize("NFC"), roles);
   for (const role of roles ?? []) await requireRole(graph, role);

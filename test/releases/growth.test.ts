@@ -14,7 +14,7 @@ for (const peer of [pythonTuf, goTuf, tufJs]) {
     const names = ["stable/app/tool.tgz", "stable/app/old.txt"];
     const seen = [];
     for (const release of ["v1", "v2", "v1"]) {
-      await ws.ok(["promote", "--release", release, "--path", "app/**", "--to", "stable/app"]);
+      await ws.ok(["promote", "--release", release, "--path", "app/**", "--to", "stable/app", "--roll-back"]);
       const { targets } = await peer.fetch({ url: server.url, root: ws.path("root.json"), cache: ws.home, names });
       seen.push(names.map((name) => targets.get(name)).map(({ bytes, error }) => error ?? bytes?.toString()));
     }
@@ -29,7 +29,9 @@ test("a roll-back says so, and a step forward does not", async () => {
   for (const release of ["v1", "v2"]) await ws.ok(signing(ws, release));
   const said = [];
   for (const release of ["v1", "v2", "v1", "v1"])
-    said.push((await ws.ok(["promote", "--release", release, "--path", "app/**", "--to", "stable/app"])).stderr);
+    said.push(
+      (await ws.ok(["promote", "--release", release, "--path", "app/**", "--to", "stable/app", "--roll-back"])).stderr,
+    );
   expect(said.map((text) => text.includes("rolls stable/app/ back"))).toEqual([false, false, true, false]);
 });
 

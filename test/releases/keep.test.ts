@@ -7,7 +7,7 @@ describe.each([0, 4])("with %i bins", (bins) => {
     const ws = await shipping(bins);
     await ws.ok(signing(ws, "v1", ["a"], "app/other"));
     for (const name of ["v1", "v2"]) await ws.ok(signing(ws, name, ["a"], "app/cli"));
-    await ws.ok(["promote", "--release", "v1", "--path", "app/cli/**", "--to", "stable/cli"]);
+    await ws.ok(["promote", "--release", "v2", "--path", "app/cli/**", "--to", "stable/cli"]);
     await ws.ok([...signing(ws, "v9", ["a"], "app/cli"), "--draft"]);
     const last = [...signing(ws, "v3", ["a"], "app/cli"), "--keep", "2"];
     expect(await ws.json(last)).toMatchObject({ retired: ["v1"] });
@@ -34,11 +34,11 @@ describe.each([0, 4])("with %i bins", (bins) => {
     expect(await listed(ws)).toEqual(["app/v2/tool.tgz"]);
   });
 
-  test("revoke says that a release was retired", async () => {
+  test("a retired release is revoked, and stays so", async () => {
     const ws = await shipping(bins);
     for (const name of ["v1", "v2"]) await ws.ok([...signing(ws, name), "--keep", "1"]);
-    const error = await refused(ws, ["revoke", "--release", "v1"]);
-    expect(error).toMatchObject({ code: "not-found", message: expect.stringContaining('release "v1" was retired') });
+    await ws.ok(["revoke", "--release", "v1", "--reason", "malware"]);
+    expect((await refused(ws, signing(ws, "v1"))).message).toContain("malware");
     expect((await refused(ws, ["revoke", "--release", "v0"])).message).toContain("is not published");
   });
 });

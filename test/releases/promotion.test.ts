@@ -27,7 +27,7 @@ describe.each([0, 4])("with %i bins", (bins) => {
     const watcher = resource(ws, watcherSource(ws, { paths: ["stable/app/**"] }));
     const seen = [];
     for (const release of ["v1", "v2", "v1"]) {
-      await ws.ok([...promote(release), ...holding("stable")]);
+      await ws.ok([...promote(release), "--roll-back", ...holding("stable")]);
       const version = (await watcher.check(seen.at(-1))).at(-1);
       expect(seen).not.toContainEqual(version);
       seen.push(version);
@@ -62,15 +62,15 @@ describe.each([0, 4])("with %i bins", (bins) => {
     expect((await refused(ws, ["revoke", "--release", "v1", ...holding("stable")])).message).toContain("role app");
   });
 
-  test("a copy whose original was retired is withdrawn with its release, or named", async () => {
-    const ws = await twoReleases(bins);
+  test("a copy whose original was replaced is withdrawn with its release", async () => {
+    const ws = await shipping(bins);
+    const sign = (release: string) =>
+      ws.ok(["sign", ws.write("tool.tgz", release), "--prefix", "app", "--release", release, "--replace"]);
+    await sign("v1");
     await ws.ok(promote("v1"));
-    await ws.ok([...signing(ws, "v3"), "--keep", "1"]);
-    await ws.ok(["revoke", "stable/app/old.txt"]);
-    const unsure = await ws.run(["revoke", "--release", "v1"]);
-    expect(unsure).toMatchObject({ code: 1, stderr: expect.stringContaining('--path "app/**"') });
-    await ws.ok(["revoke", "--release", "v1", "--path", "app/**"]);
-    expect(await listed(ws, "--path", "stable/**")).toEqual([]);
+    await sign("v2");
+    await ws.ok(["revoke", "--release", "v1"]);
+    expect(await listed(ws)).toEqual(["app/tool.tgz"]);
   });
 });
 

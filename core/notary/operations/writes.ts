@@ -4,7 +4,7 @@ import { fetchImages } from "../../artifacts/images/index.ts";
 import { parseTagged, type Reference } from "../../artifacts/images/reference.ts";
 import { quoteName } from "../../artifacts/names.ts";
 import { TufsealError } from "../../errors.ts";
-import { UNNAMED_RELEASE } from "../../releases/releases.ts";
+import { UNNAMED_RELEASE } from "../../releases/release.ts";
 import { artifactsOf, releaseName } from "../../request/sign-input.ts";
 import type { RevokeResult, SignResult, Target } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";

@@ -1,4 +1,3 @@
-import { quoteName } from "../../artifacts/names.ts";
 import { mapLimited } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
@@ -11,7 +10,7 @@ import { rolePath } from "../../metadata/file-names.ts";
 import { failingMargin, isFromTheFuture, lifetimeOf } from "../../metadata/lifetime.ts";
 import { CERTIFICATE_FIELD } from "../../metadata/public-key.ts";
 import { type Authority, checkSignatures, rootAuthority } from "../../metadata/signatures.ts";
-import { isStored, promotionOf } from "../../metadata/target-fields.ts";
+import { isStored } from "../../metadata/target-fields.ts";
 import { openDrafts } from "../../publish/draft/open-draft.ts";
 import type { Keyring } from "../../publish/keyring.ts";
 import { describeProposals, lostChanges } from "../../publish/pending/describe.ts";
@@ -23,7 +22,7 @@ import { describeDue, dueKeys } from "../../publish/state/due-keys.ts";
 import { binsOf, claimedBy, type DelegationGraph, faultsOf, readGraph } from "../../publish/state/graph.ts";
 import { RoleOverlay } from "../../publish/state/role-overlay.ts";
 import { rootChain } from "../../publish/state/roots.ts";
-import { isOriginalRevoked } from "../../releases/members.ts";
+import { wronglyServed } from "../../releases/wrongly-served.ts";
 import { knownKeys } from "../../request/known-keys.ts";
 import type { RoleStatus, SignatureCheck, StatusResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
@@ -88,12 +87,7 @@ export async function status(session: Session, { deep, fail_within: within }: In
     Object.entries(verified?.signed.targets ?? {}).map(([name, entry]) => ({ name, entry, role: ownerOf(steps[0]) })),
   );
   const drafts = openDrafts(listed);
-  for (const { name, entry, role } of listed) {
-    if (promotionOf(entry) && (await isOriginalRevoked(overlay.passingOver(), entry)))
-      problems.push(
-        `role ${role} still serves ${quoteName(name)}, a promoted copy of what was revoked: revoke it there too`,
-      );
-  }
+  problems.push(...(await wronglyServed(overlay.passingOver(), listed)));
   for (const message of await growthWarnings(repository.source, graph, deep))
     session.host.emit({ type: "warning", message });
   const store = repository.source.location;

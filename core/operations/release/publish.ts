@@ -6,17 +6,11 @@ import { sameJson } from "../../metadata/canonical.ts";
 import { formatTime } from "../../metadata/documents.ts";
 import { targetPath } from "../../metadata/file-names.ts";
 import { shortId } from "../../metadata/signatures.ts";
-import { isStored, releasesAndDrafts } from "../../metadata/target-fields.ts";
-import type { Change } from "../../publish/draft/changes.ts";
+import { type DraftMembership, isStored, promotionOf, releasesAndDrafts } from "../../metadata/target-fields.ts";
+import { isProvenanceName } from "../../provenance/target.ts";
 import { type Basis, type Drafter, rolesAt } from "../../publish/draft/draft.ts";
-import { draftIn, joined, selectDraft } from "../../publish/draft/open-draft.ts";
-import {
-  type Keeping,
-  NO_RETIREMENT,
-  type Retirement,
-  retirementOf,
-  withRetirement,
-} from "../../publish/draft/retirement.ts";
+import { draftIn, selectDraft } from "../../publish/draft/open-draft.ts";
+import { planPruning } from "../../publish/draft/pruning.ts";
 import { withKeyAtHand } from "../../publish/draft/selection.ts";
 import { openPublisher, type Publisher } from "../../publish/job.ts";
 import { anyWaiting } from "../../publish/pending/queue.ts";
@@ -24,8 +18,14 @@ import type { ValidProposal } from "../../publish/pending/review.ts";
 import { publish } from "../../publish/publish.ts";
 import { refuse } from "../../publish/rules/refuse.ts";
 import type { RoleOverlay } from "../../publish/state/role-overlay.ts";
-import { whyGone } from "../../releases/gone.ts";
+import { Edits } from "../../releases/edits.ts";
 import { NO_BINS } from "../../releases/indexed-bins.ts";
+import { joined } from "../../releases/joining.ts";
+import { type Keeping, NO_PRUNING, withPruning } from "../../releases/keep.ts";
+import { contextOf, membersOf, rolesHolding } from "../../releases/members.ts";
+import { type Release, releasesIn, whyIncomplete } from "../../releases/release.ts";
+import { grouped, whyGone } from "../../releases/removals.ts";
+import { recordedProject } from "../../releases/stored.ts";
 import { releaseName } from "../../request/sign-input.ts";
 import type { SignResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
@@ -52,12 +52,25 @@ export async function publishRelease(session: Session, input: Input<"publish">):
     const waiting = await waitingParts(publisher, basis, release, scope);
     if (parts.length + published.length + waiting.steps.length === 0) throw await noDraft(overlay, release, scope);
 
-    const membership = { name: release, order, signed: formatTime(session.host.now()) };
-    const released = parts.map((found) => ({ ...found, entry: joined(found.entry, membership) }));
-    const retirement = await retirementFor(overlay, release, parts);
+    const drafts = await wholeDrafts(basis, release, scope, parts);
+    const signed = formatTime(session.host.now());
+    const released = drafts.flatMap(({ draftFiles, project }) =>
+      draftFiles.map(({ name, entry, step }) => {
+        const draft = draftIn(entry, release) as DraftMembership;
+        const own = {
+          order: draft.restored ? draft.order : order,
+          project: recordedProject(entry, draft, name) ?? project,
+        };
+        return { name, step, entry: joined(entry, { name: release, signed, ...own }) };
+      }),
+    );
     [targets, warnings] = [[...published, ...released], selected.warnings];
-    if (parts.length > 0) retired = retirement.releases;
-    const steps = [...parts.map(({ step }) => step), ...waiting.steps, ...retirement.steps];
+    const keeping = keepingOf(release, drafts);
+    const pruning = keeping ? await planPruning(basis, keeping, (message) => warnings.push(message)) : NO_PRUNING;
+    if (parts.length > 0) retired = pruning.releases;
+    const puts = new Edits();
+    for (const { name, entry, step } of released) puts.put(step, name, entry);
+    const steps = [...puts.steps, ...waiting.steps, ...pruning.edits.steps];
     return {
       message: `Release ${release}`,
       release,
@@ -67,8 +80,7 @@ export async function publishRelease(session: Session, input: Input<"publish">):
       changes: async (dryRun) => {
         if (!dryRun) await waiting.requireReady();
         await requireStored(publisher, parts);
-        const puts = released.map(({ name, entry, step }): Change => ({ kind: "put", role: step.role, name, entry }));
-        return withRetirement(puts, retirement);
+        return withPruning(puts.list, pruning);
       },
     };
   };
@@ -77,17 +89,36 @@ export async function publishRelease(session: Session, input: Input<"publish">):
   return { ...result, release, targets: targets.map(toTarget), ...(retired.length > 0 && { retired }) };
 }
 
-/** What the draft's jobs asked for with `keep`. */
-async function retirementFor(overlay: RoleOverlay, release: string, parts: readonly Found[]): Promise<Retirement> {
-  const signings = new Map<string, Keeping & { targets: Found[] }>();
-  for (const found of parts) {
-    const { keep, prefix, order } = draftIn(found.entry, release) ?? {};
-    if (!keep) continue;
-    const signing = signings.get(`${order} ${prefix}`) ?? { release, keep, prefix, targets: [] };
-    signing.targets.push(found);
-    signings.set(`${order} ${prefix}`, signing);
-  }
-  return signings.size > 0 ? retirementOf(overlay, [...signings.values()]) : NO_RETIREMENT;
+/** The parts by project. A draft that has lost a file is not published as if it were whole. */
+async function wholeDrafts({ live, overlay }: Basis, release: string, scope: Scope, parts: readonly Found[]) {
+  const context = contextOf(live.snapshot.signed, await rolesHolding(overlay, scope, [release]), scope);
+  const own = new Set(parts.map(({ name }) => name));
+  const members = await membersOf(overlay, scope, release);
+  const listing = members.filter(
+    ({ name, entry }) => own.has(name) || !(draftIn(entry, release) || promotionOf(entry)),
+  );
+  const drafts = releasesIn(listing, context, (name) => name === release).filter((one) => one.draftFiles.length > 0);
+  const fault = drafts.map(whyIncomplete).find(Boolean);
+  if (fault) refuse(`draft ${quoteName(release)} ${fault}. Sign that again, or revoke the draft`);
+  return drafts;
+}
+
+/** What the draft's jobs asked for with `keep`. Where they differ, the most is kept. */
+function keepingOf(release: string, drafts: readonly Release[]): Keeping | undefined {
+  const asked = drafts.flatMap(({ draftFiles, project }) =>
+    draftFiles.flatMap((found) => {
+      const draft = draftIn(found.entry, release);
+      if (!draft?.keep || draft.restored || isProvenanceName(found.name)) return [];
+      return { ...found, draft, project: recordedProject(found.entry, draft, found.name) ?? project };
+    }),
+  );
+  if (asked.length === 0) return undefined;
+  return {
+    release,
+    keep: asked.reduce((most, { draft }) => Math.max(most, draft.keep ?? 0), 0),
+    per: (["minor", "major"] as const).find((per) => asked.some(({ draft }) => draft.keep_per === per)),
+    parts: [...grouped(asked, ({ project }) => project)].map(([project, targets]) => ({ project, targets })),
+  };
 }
 
 /** The parts of the draft that wait in `pending/`, and are not among the roles to build on. */

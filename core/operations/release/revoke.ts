@@ -1,23 +1,25 @@
 import { parseTagged } from "../../artifacts/images/reference.ts";
 import { imageTargetName } from "../../artifacts/images/target.ts";
 import { quoteName } from "../../artifacts/names.ts";
-import { TufsealError } from "../../errors.ts";
+import { messageOf, TufsealError } from "../../errors.ts";
 import { formatTime } from "../../metadata/documents.ts";
+import { releasesAndDrafts } from "../../metadata/target-fields.ts";
+import { ArtifactCopy } from "../../publish/commit/artifact-copy.ts";
 import { selectCopies } from "../../publish/draft/copies.ts";
-import { type Drafter, rolesAt } from "../../publish/draft/draft.ts";
-import { revocationOf } from "../../publish/draft/revocation.ts";
+import { type Basis, type Drafter, rolesAt } from "../../publish/draft/draft.ts";
+import { type Promoting, planPromotion } from "../../publish/draft/promoting.ts";
 import { notPublished, type Selection, selectRelease, selectTargets } from "../../publish/draft/selection.ts";
-import { openPublisher } from "../../publish/job.ts";
+import { openPublisher, type Publisher } from "../../publish/job.ts";
 import { publish } from "../../publish/publish.ts";
-import type { RoleOverlay } from "../../publish/state/role-overlay.ts";
-import { whyGone } from "../../releases/gone.ts";
-import { NO_BINS } from "../../releases/indexed-bins.ts";
+import type { Channel } from "../../releases/channels.ts";
+import { revocationOf } from "../../releases/revocation.ts";
 import { revocationReason } from "../../request/revoke-input.ts";
 import type { RevokeResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
-import { rolesInScope, type Scope } from "../../trust/listing.ts";
-import { chainOf, ownerOf, requireRole } from "../../trust/lookup.ts";
+import { chainOf, type Found, ownerOf, requireRole } from "../../trust/lookup.ts";
+
+type Outcome = Pick<RevokeResult, "revoked" | "stillServed" | "emptied" | "rolledBack">;
 
 export async function revoke(session: Session, input: Input<"revoke">): Promise<RevokeResult> {
   const { images = [], prefix, role } = input;
@@ -28,48 +30,111 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
   const reason = revocationReason(input);
   const publisher = await openPublisher(session);
   const { keyring, host } = publisher;
+  const artifacts = new ArtifactCopy(publisher);
   let last: Selection | undefined;
-  let revoked: string[] = [];
+  let outcome: Outcome | undefined;
 
-  const drafter: Drafter = async ({ overlay }) => {
+  const drafter: Drafter = async (basis) => {
+    const { live, overlay } = basis;
     if (role) await requireRole(overlay, role);
     const selection = release
       ? await selectRelease(overlay, keyring, release, input)
       : await selectTargets(overlay, keyring, targets, role);
     const scope = { paths: input.paths, roles: role ? [role] : undefined };
-    const copies = await selectCopies(overlay, keyring, selection, { release, names: targets, scope });
-    const { revokedIn } = selection;
+    const { copies, channels } = await selectCopies(overlay, keyring, selection, { release, names: targets, scope });
+    const { remembered, revokedIn, problems } = selection;
     const found = [...selection.found, ...copies];
-    if (release && found.length + revokedIn.length + selection.problems.size === 0)
-      throw await noRelease(overlay, release, scope);
-    const { changes, steps } = revocationOf(found, {
-      cause: release ? "release" : "target",
+    if (release && found.length + remembered.length + revokedIn.length + problems.size === 0)
+      throw notPublished(`release ${quoteName(release)}`, role);
+    const why = {
+      cause: release ? ("release" as const) : ("target" as const),
       release,
       at: formatTime(host.now()),
       reason,
-    });
+    };
+    const edits = revocationOf(found, remembered, why);
+    const names = new Set(found.map(({ name }) => name));
+    const touched = channels.filter((channel) => channel.copies.some(({ name }) => names.has(name)));
+    const returns = input.roll_back
+      ? await planReturns(artifacts, publisher, basis, touched, selection, release ? undefined : names)
+      : [];
     last = selection;
     // A retry of a parked revocation finds nothing left to do, and still reports the names.
-    if (found.length > 0) revoked = [...new Set(found.map(({ name }) => name))];
+    if (edits.list.length > 0) outcome = outcomeOf(found, release, touched, returns);
+    const steps = [...edits.steps, ...returns.flatMap((plan) => plan.edits.steps)];
+    const written = [...found, ...returns.flatMap((plan) => [...plan.copies, ...plan.dropped])];
     return {
       message: `Revoke ${release ? `release ${release}` : targets.slice(0, 3).join(", ")}`,
       roles: rolesAt(steps),
       queues: [...steps, ...revokedIn].map(ownerOf),
-      withdraws: true,
-      targets: found.map(({ name, step }) => ({ name, roles: chainOf(step) })),
+      targets: written.map(({ name, step }) => ({ name, roles: chainOf(step) })),
       allow: { uncover: role !== undefined },
-      changes: async () => changes,
+      withdraws: true,
+      changes: async (dryRun) => {
+        for (const { promoted } of dryRun ? [] : returns) await artifacts.store(live, promoted);
+        return [...edits.list, ...returns.flatMap((plan) => plan.edits.list)];
+      },
     };
   };
   const result = await publish(publisher, drafter, { dryRun: input.dry_run });
-  if (reason && revoked.length === 0) last?.warnings.add("this was revoked before, and keeps the reason given then");
+  if (reason && !outcome) last?.warnings.add("this was revoked before, and keeps the reason given then");
   for (const message of last?.warnings ?? []) host.emit({ type: "warning", message });
-  return { ...result, revoked, problems: [...(last?.problems ?? []), ...(result.problems ?? [])] };
+  return { ...result, revoked: [], ...outcome, problems: [...(last?.problems ?? []), ...(result.problems ?? [])] };
 }
 
-async function noRelease(overlay: RoleOverlay, release: string, scope: Scope): Promise<TufsealError> {
-  const what = `release ${quoteName(release)}`;
-  const gone = whyGone((await rolesInScope(overlay, scope, NO_BINS)).values(), release);
-  if (gone?.cause !== "retired") return notPublished(what, scope.roles?.[0]);
-  return new TufsealError("not-found", `${what} ${gone.words} (keep), so there is nothing left to revoke`);
+/** Takes each channel back to the release that it held before. One that cannot go back must not stop the revocation. */
+async function planReturns(
+  artifacts: ArtifactCopy,
+  publisher: Publisher,
+  basis: Basis,
+  channels: readonly Channel[],
+  { problems }: Selection,
+  revokedByName: ReadonlySet<string> | undefined,
+) {
+  const plans: Promoting[] = [];
+  for (const { folder, previous, copies } of channels) {
+    try {
+      if (!previous) throw new TufsealError("not-found", "it has no record of an earlier release");
+      const options = { role: ownerOf((copies[0] as Found).step), forgetsHeld: true };
+      const plan = await planPromotion(publisher, basis, previous, folder, options);
+      const shared = plan.promoted.find(({ source }) => revokedByName?.has(source.name));
+      if (shared)
+        throw new TufsealError(
+          "refused",
+          `release ${quoteName(previous.name)} has ${quoteName(shared.source.name)} too`,
+        );
+      await artifacts.verify(basis.live, plan.promoted);
+      plans.push(plan);
+    } catch (error) {
+      if (!(error instanceof TufsealError)) throw error;
+      problems.add(`channel ${quoteName(folder)} was not rolled back: ${messageOf(error)}`);
+    }
+  }
+  return plans;
+}
+
+function outcomeOf(
+  found: readonly Found[],
+  release: string | undefined,
+  channels: Channel[],
+  returns: Promoting[],
+): Outcome {
+  const others = ({ entry }: Found): string[] =>
+    releasesAndDrafts(entry).flatMap(({ name }) => (release && name !== release ? name : []));
+  const stillServed = found.flatMap((one) => (others(one).length > 0 ? { name: one.name, releases: others(one) } : []));
+  const served = new Set([...stillServed, ...returns.flatMap(({ copies }) => copies)].map(({ name }) => name));
+  const names = new Set(found.map(({ name }) => name));
+  const rolledBack = returns.map(({ channel, next }) => ({ channel: channel?.folder ?? "", release: next.name }));
+  const emptied = channels
+    .filter(
+      ({ folder, copies }) =>
+        copies.every(({ name }) => names.has(name)) && !rolledBack.some((one) => one.channel === folder),
+    )
+    .map(({ folder }) => folder);
+  return {
+    revoked: [...names].filter((name) => !served.has(name)),
+    ...(stillServed.length > 0 && { stillServed }),
+    ...(emptied.length > 0 && { emptied }),
+    ...(rolledBack.length > 0 && { rolledBack }),
+  };
 }

@@ -7,7 +7,7 @@ import { sameJson } from "../../metadata/canonical.ts";
 import { targetPath } from "../../metadata/file-names.ts";
 import { sameAuthority } from "../../metadata/signatures.ts";
 import { draftsOf, isStored } from "../../metadata/target-fields.ts";
-import { withdrawalsOf } from "../../metadata/withdrawals.ts";
+import { isRevocation, removalsOfName } from "../../releases/removals.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Found } from "../../trust/lookup.ts";
 import type { Repository } from "../../trust/repository.ts";
@@ -109,7 +109,7 @@ async function isWithdrawn(after: RoleOverlay, { name, entry, step }: Found): Pr
 
 async function isRevoked(overlay: RoleOverlay, name: string): Promise<boolean> {
   const { visited } = await overlay.lookUp(name);
-  return visited.some(({ body }) => withdrawalsOf(body)[name]?.some(({ cause }) => cause !== "replaced"));
+  return visited.some(({ body }) => removalsOfName(body, name).some(isRevocation));
 }
 
 async function unlisted(

@@ -7,6 +7,7 @@ import { type Countersigned, extensionOf, withExtension } from "../../metadata/e
 import { withEarlierLifetime } from "../../metadata/lifetime.ts";
 import { withRejections } from "../../metadata/rejections.ts";
 import { rootAuthority } from "../../metadata/signatures.ts";
+import { countersignedKept } from "../../releases/order.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { nextVersion, refTo, UNVERSIONED, withConfiguredLifetime } from "../draft/next-version.ts";
 import type { Publisher } from "../job.ts";
@@ -16,7 +17,6 @@ import { signDocument } from "./signing.ts";
 
 /** Clients read at most this much of a role whose length is not given. */
 const UNLISTED_ROLE_BYTES = 5_000_000;
-const COUNTERSIGNED_KEPT = 256;
 
 export interface Signing {
   publisher: Publisher;
@@ -43,8 +43,12 @@ export function signSnapshot(signing: Signing, roles: readonly RoleDraft[]): Pro
     withRejections({ ...old, meta }, signing.online.rejected ?? [], signing.publisher.host.now()),
   );
   const added = signing.online.countersigned?.map((one) => ({ ...one, at: body.version }) as Countersigned);
-  const countersigned = added && [...(extensionOf(old).countersigned ?? []), ...added].slice(-COUNTERSIGNED_KEPT);
-  return signOnline(signing, countersigned ? withExtension(body, { countersigned }) : body);
+  const all = [...(extensionOf(old).countersigned ?? []), ...(added ?? [])];
+  const published = new Map(roles.map(({ role, document }) => [role, document.signed]));
+  return signOnline(
+    signing,
+    all.length > 0 ? withExtension(body, { countersigned: countersignedKept(all, published) }) : body,
+  );
 }
 
 function blankSnapshot(): Snapshot {

@@ -3,7 +3,7 @@ import { dictionary } from "../../json.ts";
 import { canonical, sameJson, sha256, sortByCodePoint } from "../../metadata/canonical.ts";
 import { edgesOf } from "../../metadata/delegations.ts";
 import type { Root, TargetEntry, Targets } from "../../metadata/documents.ts";
-import { withdrawalsOf } from "../../metadata/withdrawals.ts";
+import { removalsForDigest } from "../../releases/stored.ts";
 import { type Found, findTarget, ownerOf } from "../../trust/lookup.ts";
 import { isLost, type RoleNode, readGraph } from "../state/graph.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
@@ -142,7 +142,7 @@ function routesOf(node: RoleNode | undefined): string {
 export function effectDigest({ targets, unsigned, adopted, abandoned }: Effect, dropped: readonly Revision[]): string {
   const lines = [
     ...targets.map(({ name, before, after }) => canonical([name, before?.entry ?? null, after?.entry ?? null])),
-    ...dropped.map(({ role, before }) => canonical([role, withdrawalsOf(before as Targets)])),
+    ...dropped.map(({ role, before }) => canonical([role, removalsForDigest(before as Targets)])),
   ];
   return sha256([canonical([unsigned, adopted, abandoned]), ...lines.sort()].join("\n"));
 }

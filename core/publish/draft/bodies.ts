@@ -4,7 +4,8 @@ import { binIndex, binName } from "../../metadata/delegations.ts";
 import type { DelegatedRole, Delegations, RoleKeys, Root, Targets, TopRole } from "../../metadata/documents.ts";
 import type { PublicKey } from "../../metadata/public-key.ts";
 import type { Authority } from "../../metadata/signatures.ts";
-import { mergedRecords, type Withdrawal, withdrawalsOf } from "../../metadata/withdrawals.ts";
+import { grouped, isAboutFolder } from "../../releases/removals.ts";
+import { removalsOf } from "../../releases/stored.ts";
 import { claimedBy, type RoleNode } from "../state/graph.ts";
 import { UNVERSIONED } from "./next-version.ts";
 
@@ -134,18 +135,12 @@ export function spread(targets: Targets["targets"], count: number): Targets["tar
   return bins;
 }
 
-/** A role's records of withdrawals by where they belong among `count` bins. Undefined if the bins stay as they are. */
+/** A role's records of removals by where they belong among `count` bins. Undefined if the bins stay as they are. */
 export function spreadRecords(role: string, parts: readonly RoleNode[], count: number | undefined) {
   const bins = parts.slice(1).map(({ steps }) => steps[0].role);
   if (bins.length === (count ?? 0) && bins.every((bin, at) => bin === binName(role, at, bins.length))) return undefined;
-  const byRole = new Map<string, Record<string, Withdrawal[]>>();
-  for (const body of parts.flatMap((part) => claimedBy(part)?.signed ?? [])) {
-    for (const [key, records] of Object.entries(withdrawalsOf(body))) {
-      const holder = count && !key.endsWith("/") ? binName(role, binIndex(key, count), count) : role;
-      const held = byRole.get(holder) ?? dictionary();
-      held[key] = mergedRecords(held[key], records);
-      byRole.set(holder, held);
-    }
-  }
-  return byRole;
+  const removals = parts.flatMap((part) => claimedBy(part)?.signed ?? []).flatMap(removalsOf);
+  return grouped(removals, (one) =>
+    count && !isAboutFolder(one) ? binName(role, binIndex(one.key, count), count) : role,
+  );
 }

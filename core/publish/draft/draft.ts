@@ -5,6 +5,7 @@ import type { Root, Targets } from "../../metadata/documents.ts";
 import { unsignedDocument } from "../../metadata/envelope.ts";
 import { withKeysSince } from "../../metadata/key-ages.ts";
 import { hasIndex } from "../../metadata/release-index.ts";
+import { withPositions } from "../../releases/order.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Step } from "../../trust/lookup.ts";
 import type { Repository } from "../../trust/repository.ts";
@@ -13,7 +14,7 @@ import type { Allowance, Candidate, OnlineChange } from "../rules/change.ts";
 import type { RequiredSigners, RoleDraft } from "../state/required-signers.ts";
 import { signersOf } from "../state/required-signers.ts";
 import { documentsOf, RoleOverlay } from "../state/role-overlay.ts";
-import { type Change, changedBody } from "./changes.ts";
+import { changedBody, type Edit } from "./changes.ts";
 import { reindexed } from "./next-index.ts";
 import { nextVersion, withConfiguredLifetime } from "./next-version.ts";
 
@@ -39,7 +40,7 @@ export interface Draft {
   /** The last chance to refuse, for a person who is asked. */
   confirm?(): Promise<void>;
   /** Hashes the artifacts, stores them unless this is a dry run, and gives the changes. */
-  changes?(dryRun: boolean): Promise<Change[]>;
+  changes?(dryRun: boolean): Promise<Edit[]>;
 }
 
 export interface Basis {
@@ -77,10 +78,10 @@ export async function nextRoles(
   { host, free, session }: Publisher,
   overlay: RoleOverlay,
   roles: readonly RequiredSigners[],
-  changes: readonly Change[],
+  changes: readonly Edit[],
 ): Promise<RoleDraft[]> {
   const now = host.now();
-  const byRole = new Map(roles.map(({ role }): [string, Change[]] => [role, []]));
+  const byRole = new Map(roles.map(({ role }): [string, Edit[]] => [role, []]));
   for (const change of changes) byRole.get(change.role)?.push(change);
   const bodies = await mapLimited(roles, DEFAULT_PARALLEL, async ({ role, owner }) => {
     const previous = await overlay.latest(role);
@@ -94,7 +95,9 @@ export async function nextRoles(
     const body = next.get(signers.role) as Root | Targets;
     const indexed =
       body._type === "targets" && hasIndex(body) ? await reindexed(overlay, signers.role, body, next) : body;
-    return { ...signers, document: unsignedDocument(indexed) };
+    const placed =
+      indexed._type === "targets" ? withPositions(indexed, signers.role, overlay.live?.snapshot.signed) : indexed;
+    return { ...signers, document: unsignedDocument(placed) };
   });
 }
 

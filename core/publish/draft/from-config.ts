@@ -10,7 +10,8 @@ import { withMaxKeyAges } from "../../metadata/key-ages.ts";
 import { fingerprint } from "../../metadata/public-key.ts";
 import { EMPTY_INDEX, hasIndex, withIndex } from "../../metadata/release-index.ts";
 import { type Authority, checkSignatures, fingerprintsOf, rootAuthority } from "../../metadata/signatures.ts";
-import { withWithdrawals } from "../../metadata/withdrawals.ts";
+import { changedRemovals } from "../../releases/removals.ts";
+import { removalsOf } from "../../releases/stored.ts";
 import type { Allowance } from "../rules/change.ts";
 import { binsOf, claimedBy, covers, type DelegationGraph, faultsOf, isLost, type RoleNode } from "../state/graph.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
@@ -140,7 +141,7 @@ class RolesFromConfig {
       const old = claimedBy(parts.find(({ steps }) => steps[0].role === role))?.signed ?? emptyTargets();
       const body = role === name ? old : withChildren(old, []);
       const next = withExtension({ ...body, targets: content }, { lifetime });
-      return records ? withWithdrawals(next, records.get(role) ?? {}) : next;
+      return records ? changedRemovals(next, records.get(role) ?? [], removalsOf(next)) : next;
     };
     if (!bins) {
       const children = (this.children.get(name) ?? []).map((child): [DelegationLayout, Authority] => [

@@ -1,13 +1,12 @@
 // A role's file is also the record of what it revoked. One that is lost, forged or removed must not take that along.
 
-import { dictionary } from "../../json.ts";
 import { LIMITS } from "../../limits.ts";
 import type { Targets } from "../../metadata/documents.ts";
 import { parseDocument } from "../../metadata/envelope.ts";
 import { rolePath } from "../../metadata/file-names.ts";
-import { retiredIn, withRetired } from "../../metadata/retired.ts";
 import { checkSignatures } from "../../metadata/signatures.ts";
-import { mergedRecords, type Withdrawals, withdrawalsOf, withWithdrawals } from "../../metadata/withdrawals.ts";
+import { changedRemovals, isRevocation } from "../../releases/removals.ts";
+import { type Removal, removalsOf } from "../../releases/stored.ts";
 import { chainOf, ownerOf } from "../../trust/lookup.ts";
 import { isLost, type RoleNode, readGraph } from "../state/graph.ts";
 import { isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
@@ -26,7 +25,7 @@ export async function withLastingRecords(overlay: RoleOverlay, change: TrustChan
     const node = graph.get(role);
     if (!node?.failure || body._type !== "targets") continue;
     const earlier = await lastVerified(overlay, node);
-    if (earlier) bodies.set(role, withRecordsOf(earlier, body));
+    if (earlier) bodies.set(role, changedRemovals(body, removalsOf(earlier)));
     if (!isLost(node)) continue;
     const problem = `a file of role ${ownerOf(node.steps[0])} is lost, and perhaps the record of some revocations with it`;
     notes.add(`${problem}: do not run the jobs of revoked or replaced releases again`);
@@ -37,7 +36,7 @@ export async function withLastingRecords(overlay: RoleOverlay, change: TrustChan
     if (after.has(ownerOf(step))) continue;
     const heir = chainOf(step).findLast((role) => after.has(role)) ?? "";
     const [body, removed] = [bodies.get(heir), node.verified?.signed ?? (await lastVerified(overlay, node))];
-    if (removed && body?._type === "targets") bodies.set(heir, withRecords(body, revocationsOf(removed)));
+    if (removed && body?._type === "targets") bodies.set(heir, changedRemovals(body, revocationsOf(removed)));
   }
   return { ...change, bodies, notes: [...notes] };
 }
@@ -60,20 +59,6 @@ export async function lastVerified(
 }
 
 /** Without those about every name, which would stop other teams' releases. */
-function revocationsOf(body: Targets): Withdrawals {
-  const named = Object.entries(withdrawalsOf(body)).filter(([key]) => key !== "/");
-  return Object.fromEntries(named.map(([key, records]) => [key, records.filter(({ cause }) => cause !== "replaced")]));
-}
-
-function withRecords(body: Targets, added: Withdrawals): Targets {
-  const withdrawals = dictionary(withdrawalsOf(body));
-  for (const [key, records] of Object.entries(added)) withdrawals[key] = mergedRecords(withdrawals[key], records);
-  return withWithdrawals(body, withdrawals);
-}
-
-function withRecordsOf(earlier: Targets, body: Targets): Targets {
-  const retired = retiredIn(body);
-  for (const [place, names] of retiredIn(earlier))
-    retired.set(place, [...new Set([...names, ...(retired.get(place) ?? [])])]);
-  return withRetired(withRecords(body, withdrawalsOf(earlier)), retired);
+function revocationsOf(body: Targets): Removal[] {
+  return removalsOf(body).filter((one) => one.key !== "/" && isRevocation(one));
 }

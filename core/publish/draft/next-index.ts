@@ -18,8 +18,11 @@ import {
   type SignedMembership,
   withTargetFields,
 } from "../../metadata/target-fields.ts";
-import { commonFolder } from "../../releases/members.ts";
-import { placesOf, releaseDigest, releaseNamesOf } from "../../releases/releases.ts";
+import { commonFolder } from "../../releases/project.ts";
+import { publishedIn, releaseNamesOf } from "../../releases/release.ts";
+import { grouped, isAboutFolder, removalsOfRelease } from "../../releases/removals.ts";
+import { releaseDigest } from "../../releases/signed-versions.ts";
+import { type Removal, removalsOf } from "../../releases/stored.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import { isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
 
@@ -47,13 +50,13 @@ export async function reindexed(
           if (isRoleFault(error)) return undefined;
           throw error;
         });
-  const contents = new Map<number, Targets["targets"]>();
+  const contents = new Map<number, Targets>();
   const read = async (at: number): Promise<void> => {
     const bin = bins[at];
     if (!bin || contents.has(at)) return;
     const content = next.get(bin.role) ?? (await published(bin));
     // No record describes a bin that does not verify, or that delegates further, so readers go on opening it.
-    if (content?._type === "targets" && !content.delegations) contents.set(at, content.targets);
+    if (content?._type === "targets" && !content.delegations) contents.set(at, content);
     else versions[at] = 0;
   };
 
@@ -63,9 +66,10 @@ export async function reindexed(
   await mapLimited(changed, DEFAULT_PARALLEL, async (at) => {
     const bin = bins[at] as Edge;
     await read(at);
-    const before = old.versions[at] === overlay.versionOf(bin.role) ? (await published(bin))?.targets : undefined;
-    if (!before) unknown.add(at);
-    const after = contents.get(at) ?? {};
+    const known = old.versions[at] === overlay.versionOf(bin.role) ? await published(bin) : undefined;
+    if (!known) unknown.add(at);
+    for (const release of recordsChanged(known, contents.get(at))) affected.add(release);
+    const [before, after] = [known?.targets, contents.get(at)?.targets ?? {}];
     for (const [side, other] of [
       [after, before ?? {}],
       [before ?? {}, after],
@@ -84,7 +88,7 @@ export async function reindexed(
   );
 
   const records = new Map([...old.records].filter(([name]) => !affected.has(name)));
-  for (const [name, members] of membersIn(contents, affected)) records.set(name, recordOf(name, members));
+  for (const [name, members] of membersIn(contents, affected)) records.set(name, recordOf(name, members, contents));
   return withIndex(body, { versions, records });
 }
 
@@ -99,15 +103,29 @@ function releasesChanged(entry: TargetEntry, other: TargetEntry | undefined): st
   );
 }
 
+/** The records that the index leads to. One without a project is older than that rule, and indexes in use leave it out. */
+function isIndexed(removal: Removal): boolean {
+  return removal.project !== undefined && !isAboutFolder(removal);
+}
+
+/** The releases that have a record in only one of a bin's two versions. */
+function recordsChanged(...versions: (Targets | undefined)[]): string[] {
+  const counts = grouped(
+    versions.flatMap((body) => (body ? removalsOf(body).filter(isIndexed) : [])),
+    ({ key, cause, release, sha256 }) => [key, cause, release, sha256].join("\n"),
+  );
+  return [...counts.values()].flatMap((same) => (same.length % 2 ? (same[0]?.release ?? []) : []));
+}
+
 interface Member {
   name: string;
   entry: TargetEntry;
   bin: number;
 }
 
-function membersIn(contents: ReadonlyMap<number, Targets["targets"]>, releases: ReadonlySet<string>) {
+function membersIn(contents: ReadonlyMap<number, Targets>, releases: ReadonlySet<string>) {
   const members = new Map<string, Member[]>();
-  for (const [bin, targets] of releases.size > 0 ? contents : []) {
+  for (const [bin, { targets }] of releases.size > 0 ? contents : []) {
     for (const [name, entry] of Object.entries(targets)) {
       for (const release of releaseNamesOf(entry).filter((one) => releases.has(one))) {
         const list = members.get(release) ?? [];
@@ -119,20 +137,25 @@ function membersIn(contents: ReadonlyMap<number, Targets["targets"]>, releases: 
   return members;
 }
 
-function recordOf(release: string, members: readonly Member[]): IndexRecord {
-  let last: SignedMembership | undefined;
-  const published = members.filter(({ entry }) => {
-    const places = placesOf(entry).filter(({ name }) => name === release);
-    for (const place of places) if (!last || place.order > last.order) last = place;
-    return places.length > 0;
-  });
+function recordOf(release: string, members: readonly Member[], contents: ReadonlyMap<number, Targets>): IndexRecord {
+  const placesOf = ({ entry }: Member) => publishedIn(entry).filter(({ name }) => name === release);
+  const places = members.flatMap(placesOf);
+  const last = places.reduce<SignedMembership | undefined>((a, b) => (!a || b.order > a.order ? b : a), undefined);
+  const removals = [...contents].flatMap(([bin, body]) =>
+    removalsOfRelease(body, release).flatMap((removal) => (isIndexed(removal) ? { bin, removal } : [])),
+  );
+  const moved = removals.flatMap(({ removal: { key, entry } }) => (entry ? { name: key, entry } : []));
+  const hasCopies = members.some(({ entry }) => promotionOf(entry));
+  const isOneProject = !hasCopies && places.every(({ project }) => project !== undefined && project === last?.project);
+  const orders = [...places, ...removals.flatMap(({ removal }) => (removal.project === last?.project ? removal : []))];
+  const first = orders.reduce((least, { order = least }) => Math.min(least, order), Infinity);
   const signed = Math.floor(Date.parse(last?.signed ?? "") / 1000);
   return {
-    order: last && Math.ceil(last.order),
+    order: last && Math.ceil(isOneProject ? first : last.order),
     signed: signed > 0 ? signed : undefined,
-    digest: releaseDigest(published).slice(0, DIGEST_DIGITS),
-    bins: [...new Set(members.map(({ bin }) => bin))].sort((a, b) => a - b),
-    hasCopies: members.some(({ entry }) => promotionOf(entry)),
-    folder: commonFolder(members.map(({ name }) => name)),
+    digest: releaseDigest([...members.filter((one) => placesOf(one).length > 0), ...moved]).slice(0, DIGEST_DIGITS),
+    bins: [...new Set([...members, ...removals].map(({ bin }) => bin))].sort((a, b) => a - b),
+    hasCopies,
+    folder: commonFolder([...members, ...moved].map(({ name }) => name)),
   };
 }

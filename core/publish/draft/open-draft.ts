@@ -2,16 +2,10 @@ import { quoteName, quoteNames } from "../../artifacts/names.ts";
 import { pathMatcher } from "../../artifacts/patterns.ts";
 import { TufsealError } from "../../errors.ts";
 import type { TargetEntry } from "../../metadata/documents.ts";
-import {
-  type DraftMembership,
-  draftsOf,
-  membershipsOf,
-  promotionOf,
-  type SignedMembership,
-  withTargetFields,
-} from "../../metadata/target-fields.ts";
-import { ambiguityOf } from "../../releases/ambiguity.ts";
-import { commonFolder, firstFolder, membersOf } from "../../releases/members.ts";
+import { type DraftMembership, draftsOf, promotionOf } from "../../metadata/target-fields.ts";
+import { membersOf } from "../../releases/members.ts";
+import { commonFolder, firstFolder } from "../../releases/project.ts";
+import { ambiguityOf } from "../../releases/release.ts";
 import type { OpenDraft } from "../../results.ts";
 import type { Scope } from "../../trust/listing.ts";
 import { type Found, ownerOf } from "../../trust/lookup.ts";
@@ -30,14 +24,6 @@ export interface DraftParts {
 
 export function draftIn(entry: TargetEntry, release: string): DraftMembership | undefined {
   return draftsOf(entry).find(({ name }) => name === release);
-}
-
-/** The entry as a member of the release, and no longer of its draft. */
-export function joined(entry: TargetEntry, membership: SignedMembership): TargetEntry {
-  const releases = membershipsOf(entry);
-  if (releases.some(({ name }) => name === membership.name)) return entry;
-  const drafts = draftsOf(entry).filter(({ name }) => name !== membership.name);
-  return withTargetFields(entry, { releases: [...releases, membership], drafts });
 }
 
 export async function selectDraft(

@@ -1,20 +1,33 @@
 import { quoteName } from "../../artifacts/names.ts";
-import { pathMatcher } from "../../artifacts/patterns.ts";
 import { TufsealError } from "../../errors.ts";
 import { sortByCodePoint } from "../../metadata/canonical.ts";
-import type { TargetEntry } from "../../metadata/documents.ts";
-import { extensionOf } from "../../metadata/extension.ts";
-import { releasesAndDrafts } from "../../metadata/target-fields.ts";
-import { shortHash, type Withdrawal, withdrawalsOf } from "../../metadata/withdrawals.ts";
-import { ambiguityOf } from "../../releases/ambiguity.ts";
-import { copiesWithin, rolesHolding } from "../../releases/members.ts";
-import { chainOf, type Found, ownerOf, requireRole, type Step, visitRoles } from "../../trust/lookup.ts";
+import type { TargetEntry, Targets } from "../../metadata/documents.ts";
+import { promotionOf, releasesAndDrafts } from "../../metadata/target-fields.ts";
+import { copiesWithin, matcherOf, releaseRoles, rolesHolding } from "../../releases/members.ts";
+import { folderOf } from "../../releases/project.ts";
+import { ambiguityOf, separateProjects } from "../../releases/release.ts";
+import {
+  grouped,
+  isAboutFolder,
+  isRevocation,
+  removalsOfName,
+  removalsOfRelease,
+  shortHash,
+  subjectOf,
+} from "../../releases/removals.ts";
+import { projectOfRecord, type Remembered } from "../../releases/revocation.ts";
+import type { Removal } from "../../releases/stored.ts";
+import { overlap, type Scope, startsOf } from "../../trust/listing.ts";
+import { chainOf, type Found, ownerOf, reach, type Step, visitRoles } from "../../trust/lookup.ts";
+import type { RoleGraph } from "../../trust/repository.ts";
 import type { Keyring } from "../keyring.ts";
-import { isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
+import type { RoleOverlay } from "../state/role-overlay.ts";
 
 /** The entries that a revocation takes away. */
 export interface Selection {
   found: Found[];
+  /** What the roles remember of the release beside those, as when it was pruned. */
+  remembered: Remembered[];
   /** The roles that have revoked it before, which makes this a retry. */
   revokedIn: Step[];
   warnings: Set<string>;
@@ -25,7 +38,7 @@ export interface Selection {
 /** Every role on the name's path, since a later one answers once the first does not. One that is broken is passed over. */
 async function pathOf(overlay: RoleOverlay, name: string) {
   const holders: Found[] = [];
-  const records: { step: Step; withdrawal: Withdrawal }[] = [];
+  const records: { step: Step; removal: Removal }[] = [];
   let failure: TufsealError | undefined;
   const roles = overlay.passingOver((error) => {
     if (holders.length === 0) failure ??= error;
@@ -33,8 +46,7 @@ async function pathOf(overlay: RoleOverlay, name: string) {
   await visitRoles(roles, name, (step, body) => {
     const entry = body.targets[name];
     if (entry) holders.push({ name, entry, step });
-    for (const withdrawal of withdrawalsOf(body)[name] ?? [])
-      if (withdrawal.cause === "target") records.push({ step, withdrawal });
+    for (const removal of removalsOfName(body, name)) if (removal.cause === "target") records.push({ step, removal });
     return false;
   });
   if (failure) throw failure;
@@ -47,16 +59,13 @@ export async function selectTargets(
   names: readonly string[],
   role: string | undefined,
 ): Promise<Selection> {
-  const selection: Selection = { found: [], revokedIn: [], warnings: new Set(), problems: new Set() };
+  const selection: Selection = { found: [], remembered: [], revokedIn: [], warnings: new Set(), problems: new Set() };
   for (const typed of new Set(names)) {
     const paths = await Promise.all([...new Set([typed, typed.normalize("NFC")])].map((name) => pathOf(overlay, name)));
     const [holders, records] = [paths.flatMap((path) => path.holders), paths.flatMap((path) => path.records)];
     const wanted = holders.filter(({ step }) => isUnder(step, role));
     if (wanted.length === 0 && records.length === 0) throw notPublished(quoteName(typed), role);
-    const hashes = [
-      ...wanted.map(({ entry }) => shortHash(entry)),
-      ...records.map(({ withdrawal }) => withdrawal.sha256),
-    ];
+    const hashes = [...wanted.map(({ entry }) => shortHash(entry)), ...records.map(({ removal }) => removal.sha256)];
     selection.revokedIn.push(...records.map(({ step }) => step));
     await take(selection, keyring, holders, wanted, (entry) => hashes.includes(shortHash(entry)));
   }
@@ -69,38 +78,48 @@ export async function selectRelease(
   release: string,
   { role, paths }: { role?: string; paths?: string[] },
 ): Promise<Selection> {
-  const selection: Selection = { found: [], revokedIn: [], warnings: new Set(), problems: new Set() };
+  const selection: Selection = { found: [], remembered: [], revokedIn: [], warnings: new Set(), problems: new Set() };
   const scope = { paths, roles: role ? [role] : undefined };
-  const roles = await rolesHolding(overlay, scope, [release]).catch((error: unknown) => {
-    if (role || paths || !isRoleFault(error)) throw error;
-    throw new TufsealError(error.code, `${error.message}. To revoke from another role meanwhile, name it (--role)`);
-  });
+  const faults: TufsealError[] = [];
+  // A role that cannot be read, such as a channel's, must not keep the revocation from being recorded.
+  const graph = overlay.passingOver((error) => faults.push(error));
+  let roles = await rolesHolding(graph, scope, [release]);
+  const isListed = (entry: TargetEntry): boolean =>
+    !promotionOf(entry) && releasesAndDrafts(entry).some(({ name }) => name === release);
+  // No index leads to the records of a release that has nothing left.
+  if (![...roles.values()].some(({ targets }) => Object.values(targets).some(isListed)))
+    roles = await releaseRoles(graph, scope);
   const isCopy = copiesWithin(scope, roles);
   const orderOf = ({ entry }: Pick<Found, "entry">): number | undefined =>
     isCopy(entry) ? undefined : releasesAndDrafts(entry).find(({ name }) => name === release)?.order;
-  const matches = paths?.length ? pathMatcher(paths) : () => true;
+  const matches = matcherOf(scope);
   const holders = new Map<string, Found[]>();
-  const revokedWhole: { step: Step }[] = [];
-  for (const [owner, body] of roles) {
-    for (const [name, entry] of Object.entries(body.targets)) {
+  for (const { targets } of roles.values()) {
+    for (const [name, entry] of Object.entries(targets)) {
       if (orderOf({ entry }) !== undefined && matches(name) && !holders.has(name))
         holders.set(name, (await pathOf(overlay, name)).holders);
     }
-    const records = Object.values(withdrawalsOf(body))
-      .flat()
-      .filter(({ cause }) => cause !== "replaced");
-    if ([...records, ...(extensionOf(body).revoked ?? [])].some((one) => one.release === release)) {
-      const step = await requireRole(overlay, owner);
-      selection.revokedIn.push(step);
-      if (records.some((one) => one.cause === "release" && one.release === release)) revokedWhole.push({ step });
-    }
   }
+  const records = await recordsOf(graph, roles, release, scope);
+  selection.revokedIn.push(...records.flatMap(({ step, removal }) => (isRevocation(removal) ? step : [])));
+  const revokedWhole = records.filter(({ removal }) => removal.cause === "release");
   const isMember = (found: Found): boolean => orderOf(found) !== undefined && isUnder(found.step, role);
   const members = sortByCodePoint([...holders.keys()]).flatMap((name) => holders.get(name)?.find(isMember) ?? []);
   const mine = await withKeyAtHand(keyring, members);
   const [first] = members;
+  const [fault] = faults;
+  if (fault && members.length + records.length === 0) throw fault;
+  if (fault) selection.problems.add(`a role that cannot be read may still list the release: ${fault.message}`);
+  selection.remembered = await rememberedOf(keyring, records, mine, release, !!paths?.length);
+  // Each of its files may have been revoked by name, which does not stop a job that builds them again.
+  if (members.length + selection.remembered.length + revokedWhole.length === 0)
+    selection.remembered = await withKeyAtHand(
+      keyring,
+      records.filter(({ removal }) => removal.cause === "target"),
+    );
   // A retry finds only what other teams have under that name.
-  if (first && mine.length === 0 && (await withKeyAtHand(keyring, revokedWhole)).length > 0) {
+  const hasOwn = selection.remembered.length + (await withKeyAtHand(keyring, revokedWhole)).length > 0;
+  if (first && mine.length === 0 && hasOwn) {
     selection.warnings.add(staysWith(first, release));
     return selection;
   }
@@ -125,6 +144,51 @@ export async function selectRelease(
     await take(selection, keyring, all, all.filter(isMember), (entry) => orderOf({ entry }) !== undefined);
   }
   return selection;
+}
+
+/** The roles' records about the release, as far as the scope takes them in. */
+async function recordsOf(graph: RoleGraph, roles: Map<string, Targets>, release: string, scope: Scope) {
+  const [matches, starts] = [matcherOf(scope), startsOf(scope.paths)];
+  const records: Remembered[] = [];
+  for (const [role, body] of roles) {
+    const own = removalsOfRelease(body, release).filter((one) => {
+      return isAboutFolder(one) ? starts.some((start) => overlap(start, subjectOf(one))) : matches(one.key);
+    });
+    const step = own.length > 0 && (await reach(graph, role));
+    if (step) for (const removal of own) records.push({ step, removal });
+  }
+  return records;
+}
+
+/** The records that the revocation has to add to: those of its listed targets' project, or else of the only one that has any. */
+async function rememberedOf(
+  keyring: Keyring,
+  records: Remembered[],
+  listed: Found[],
+  release: string,
+  isScoped: boolean,
+) {
+  const folderFor = ({ removal }: Remembered): string => folderOf({ project: projectOfRecord(removal), name: release });
+  const isRevoked = (one: Remembered): boolean =>
+    records.some(({ step, removal }) => {
+      const isSame = ownerOf(step) === ownerOf(one.step) && removal.cause === "release";
+      return (
+        isSame &&
+        (isAboutFolder(removal) ? overlap(subjectOf(removal), subjectOf(one.removal)) : removal.key === one.removal.key)
+      );
+    });
+  const open = records.filter(
+    (one) => one.removal.cause === "moved" || (!isRevocation(one.removal) && !isRevoked(one)),
+  );
+  const mine = await withKeyAtHand(keyring, open);
+  if (listed.length > 0) {
+    const isListed = (one: Remembered): boolean => listed.some(({ name }) => name.startsWith(folderFor(one)));
+    return mine.filter((one) => isScoped || isListed(one));
+  }
+  const folders = [...grouped(mine, folderFor).keys()];
+  if (!isScoped && !folders.some((folder) => folders.every((other) => overlap(folder, other))) && folders.length > 0)
+    throw new TufsealError("refused", separateProjects(release, folders.map(quoteName)));
+  return mine;
 }
 
 /** Adds the wanted entries of one name, all or none, and says what the first of the other roles goes on serving. */

@@ -1,44 +1,32 @@
-import type { Artifact } from "../../artifacts/artifact.ts";
 import { nameWarning, quoteName, quoteNames } from "../../artifacts/names.ts";
 import { everyClientMatches } from "../../artifacts/patterns.ts";
 import { portabilityWarnings } from "../../artifacts/portability.ts";
-import { isObject } from "../../json.ts";
-import { sameJson } from "../../metadata/canonical.ts";
-import type { TargetEntry } from "../../metadata/documents.ts";
-import { draftsOf, isExecutable } from "../../metadata/target-fields.ts";
-import type { Found, Step } from "../../trust/lookup.ts";
+import { draftsOf } from "../../metadata/target-fields.ts";
+import type { Step } from "../../trust/lookup.ts";
 import type { Basis } from "./draft.ts";
 import { draftIn } from "./open-draft.ts";
-
-/** An artifact with its role, and that role's entry for these very bytes, if it has one. */
-interface Placed {
-  artifact: Artifact;
-  step: Step;
-  known?: TargetEntry;
-  /** What clients get under its name now. */
-  published?: Found;
-}
+import type { Routed } from "./signing.ts";
 
 const MOST_NAME_WARNINGS = 10;
 
 /** What will keep some clients from getting a release as it was given. */
 export async function signingWarnings(
   basis: Basis,
-  placed: readonly Placed[],
-  { replace, release, draft }: { replace?: boolean; release?: string; draft?: boolean },
+  placed: readonly Routed[],
+  { release, draft }: { release?: string; draft?: boolean },
 ): Promise<string[]> {
   const names = [...new Set([...(await unportableNames(basis, placed)), ...placed.flatMap(unreachableName)])];
   const more = names.length - MOST_NAME_WARNINGS;
   return [
     ...names.slice(0, MOST_NAME_WARNINGS),
     ...(more > 0 ? [`and ${more} more of these warnings about names`] : []),
-    ...(replace ? takenFromDrafts(placed, release) : keptFields(placed)),
+    ...takenFromDrafts(placed, release),
     ...(release && !draft ? await draftLeftOpen(basis, placed, release) : []),
   ];
 }
 
 /** Looks only in the roles and bins that the release is written to. */
-async function draftLeftOpen({ overlay }: Basis, placed: readonly Placed[], release: string): Promise<string[]> {
+async function draftLeftOpen({ overlay }: Basis, placed: readonly Routed[], release: string): Promise<string[]> {
   const signed = new Set(placed.map(({ artifact }) => artifact.name));
   for (const role of new Set(placed.map(({ step }) => step.role))) {
     const body = (await overlay.latest(role))?.signed;
@@ -51,8 +39,8 @@ async function draftLeftOpen({ overlay }: Basis, placed: readonly Placed[], rele
   return [];
 }
 
-function takenFromDrafts(placed: readonly Placed[], release: string | undefined): string[] {
-  const taken = placed.flatMap(({ published, known }) => (published && !known ? [published] : []));
+function takenFromDrafts(placed: readonly Routed[], release: string | undefined): string[] {
+  const taken = placed.flatMap(({ published, shared }) => (published && !shared ? [published] : []));
   const drafts = new Set(taken.flatMap(({ entry }) => draftsOf(entry).map(({ name }) => name)));
   return [...drafts].flatMap((draft) => {
     const names = taken.flatMap(({ name, entry }) => (draftIn(entry, draft) ? [name] : []));
@@ -60,7 +48,7 @@ function takenFromDrafts(placed: readonly Placed[], release: string | undefined)
   });
 }
 
-function unreachableName({ artifact: { name }, step }: Placed): string[] {
+function unreachableName({ artifact: { name }, step }: Routed): string[] {
   const warnings = [nameWarning(name) ?? []].flat();
   if (!/(^|\/)\./.test(name)) return warnings;
   for (let at: Step | undefined = step; at; at = at.parent) {
@@ -71,7 +59,7 @@ function unreachableName({ artifact: { name }, step }: Placed): string[] {
 }
 
 /** Compares with the roles that the release is written to, since it reads no others. */
-async function unportableNames({ overlay }: Basis, placed: readonly Placed[]): Promise<string[]> {
+async function unportableNames({ overlay }: Basis, placed: readonly Routed[]): Promise<string[]> {
   const files = placed.filter(({ artifact }) => "file" in artifact.content);
   const edges = new Map(files.map(({ step }) => [step.role, step.edge]));
   const bodies = await Promise.all([...edges.values()].map((edge) => overlay.load(edge)));
@@ -79,18 +67,4 @@ async function unportableNames({ overlay }: Basis, placed: readonly Placed[]): P
     files.map(({ artifact }) => artifact.name),
     bodies.flatMap(({ targets }) => Object.keys(targets)),
   );
-}
-
-function keptFields(placed: readonly Placed[]): string[] {
-  const kept = (what: string, differs: (artifact: Artifact, known: TargetEntry) => boolean): string[] => {
-    const names = placed.flatMap(({ artifact, known }) => (known && differs(artifact, known) ? [artifact.name] : []));
-    const advice = "To sign what is given now, replace it (--replace)";
-    return names.length > 0 ? [`${quoteNames(names)} stays signed with ${what}. ${advice}`] : [];
-  };
-  return [
-    ...kept("another executable bit", ({ executable }, known) => executable === !isExecutable(known)),
-    ...kept("other custom fields", ({ custom = {} }, known) =>
-      Object.entries(custom).some(([key, value]) => !isObject(known.custom) || !sameJson(known.custom[key], value)),
-    ),
-  ];
 }

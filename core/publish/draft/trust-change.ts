@@ -5,7 +5,7 @@ import type { Allowance } from "../rules/change.ts";
 import { readGraph } from "../state/graph.ts";
 import { signersIn } from "../state/required-signers.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
-import type { Change } from "./changes.ts";
+import type { Edit } from "./changes.ts";
 import type { Draft } from "./draft.ts";
 
 /** New content for some roles: what `apply`, `rotate` and `witness` each work out. */
@@ -30,7 +30,7 @@ export async function draftTrustChange(overlay: RoleOverlay, change: TrustChange
   const graph = await readGraph(after, { unsigned: true });
   const root = after.root?.signed as Root;
   const roles = [...bodies.keys()].flatMap((role) => signersIn(graph, role, root, overlay.root?.signed) ?? []);
-  const changes = [...bodies].map(([role, body]): Change => ({ kind: "define", role, body }));
+  const changes = [...bodies].map(([role, body]): Edit => ({ kind: "define", role, body }));
   return {
     message,
     roles,

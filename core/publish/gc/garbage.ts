@@ -5,6 +5,7 @@ import type { Body, Snapshot } from "../../metadata/documents.ts";
 import { digestOf, parseDocument } from "../../metadata/envelope.ts";
 import { extensionOf, type VersionRef } from "../../metadata/extension.ts";
 import { parseRolePath, rolePath, stagedRootPath, targetPath } from "../../metadata/file-names.ts";
+import { removalsOf } from "../../releases/stored.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Entry, Store } from "../../stores/store.ts";
 import type { Repository } from "../../trust/repository.ts";
@@ -58,7 +59,10 @@ export async function findGarbage(
   const unused = new Map(stored.filter((file) => isOld(file) && isTufs(file)).map((file) => [file.path, file]));
   const plainOf = new Map(plain.map(({ name, path }) => [name, path]));
   const spare = (body: Body | undefined): void => {
-    for (const [name, { hashes }] of Object.entries(body?._type === "targets" ? body.targets : {})) {
+    if (body?._type !== "targets") return;
+    // A release is promoted with its own content of a name that has moved on.
+    const moved = removalsOf(body).flatMap(({ key, entry }) => (entry ? [[key, entry] as const] : []));
+    for (const [name, { hashes }] of [...Object.entries(body.targets), ...moved]) {
       const hashed = Object.values(hashes).flatMap((hash) => [targetPath(name, hash), `targets/${hash}.${name}`]);
       for (const path of [...hashed, plainOf.get(name) ?? ""]) unused.delete(path);
     }

@@ -7,7 +7,8 @@ import { extensionOf, type VersionRef } from "../../metadata/extension.ts";
 import { rolePath } from "../../metadata/file-names.ts";
 import { lifetimeOf } from "../../metadata/lifetime.ts";
 import { membershipsOf, releasesAndDrafts } from "../../metadata/target-fields.ts";
-import { isNamedRelease, shortHash, withdrawalsAbout } from "../../metadata/withdrawals.ts";
+import { removalsOfName, shortHash } from "../../releases/removals.ts";
+import { isNamedRelease } from "../../releases/stored.ts";
 import type { EntryChange, Revision } from "../differences/effect.ts";
 import { entryChanges } from "../differences/effect.ts";
 import { differences } from "../differences/index.ts";
@@ -75,9 +76,7 @@ async function isRedone(live: RoleOverlay, { documents }: Parked, waiting: Waiti
 /** Whether clients get none of the bytes that the name has had. The role that removes it has a record of each. */
 function isGone({ found, failure }: Lookup, { name, before }: EntryChange, body: Targets): boolean {
   if (failure || !found) return !failure;
-  const wasWithdrawn = withdrawalsAbout(body, name).some(
-    ([, { sha256 }]) => sha256 && sha256 === shortHash(found.entry),
-  );
+  const wasWithdrawn = removalsOfName(body, name).some(({ sha256 }) => sha256 && sha256 === shortHash(found.entry));
   return !wasWithdrawn && !sameJson(found.entry.hashes, before?.hashes);
 }
 
@@ -98,8 +97,13 @@ function holds(lookup: Lookup, name: string, before: TargetEntry | undefined, af
   if (hasJoined && sameJson(current?.hashes, after.hashes)) return true;
   // What became of the target's earlier releases says nothing of the one that this change adds.
   const joined = lists.flatMap(joinedIn);
-  const objections = objectionsTo(lookup, name, after);
-  return objections.some(({ withdrawal }) => joined.length === 0 || joined.includes(withdrawal.release ?? ""));
+  const removals = [
+    ...objectionsTo(lookup, name, after).map(({ removal }) => removal),
+    ...lookup.visited.flatMap(({ body }) => removalsOfName(body, name).filter(({ cause }) => cause === "moved")),
+  ];
+  return removals.some(
+    ({ release = "", cause }) => (joined.length === 0 && cause !== "moved") || joined.includes(release),
+  );
 }
 
 async function storedVersion({ live }: RoleOverlay, role: string, { version, sha256 }: VersionRef) {

@@ -2,6 +2,7 @@ import { hasCode, messageOf } from "../../errors.ts";
 import type { Root } from "../../metadata/documents.ts";
 import type { Rejection } from "../../metadata/rejections.ts";
 import { shortId } from "../../metadata/signatures.ts";
+import { takesOrderBack } from "../../releases/order.ts";
 import type { WriteResult } from "../../results.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { commit } from "../commit/commit.ts";
@@ -168,7 +169,11 @@ export class PendingQueues {
     const countersigned = proposals.flatMap(({ digest, queues, changesTrust, revisions }) => {
       return queues.map((role) => {
         const own = revisions.filter(({ owner }) => owner === role && !changesTrust);
-        return { proposal: digest, role, releases: releasesOf({ revisions: own }).slice(-PLACED_RELEASES) };
+        const bodies = (side: "before" | "after") =>
+          own.flatMap((one) => (one[side]?._type === "targets" ? [one[side]] : []));
+        const [before, after] = [bodies("before"), bodies("after")];
+        const releases = releasesOf({ revisions: own }).slice(-PLACED_RELEASES);
+        return { proposal: digest, role, releases: releases.filter((one) => !takesOrderBack(before, after, one)) };
       });
     });
     const candidates = proposals.map(({ documents }): Candidate => ({ origin: "proposal", documents }));

@@ -25,6 +25,10 @@ export interface Candidate {
 export interface Allowance {
   /** Bring back what was revoked or replaced. */
   restore?: boolean;
+  /** Give published names other content, and mix signed and promoted files under one prefix. */
+  replace?: boolean;
+  /** The names that are meant to get other content with each release. */
+  moving?: ReadonlySet<string>;
   /** Let clients fall back to another role's entry for a name that is removed. */
   uncover?: boolean;
   /** Make published targets unreachable, and leave roles without enough signatures. */

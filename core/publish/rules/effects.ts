@@ -3,7 +3,7 @@ import { sameJson } from "../../metadata/canonical.ts";
 import type { TargetEntry } from "../../metadata/documents.ts";
 import { extensionOf, type Membership, signedAt } from "../../metadata/extension.ts";
 import { releasesAndDrafts } from "../../metadata/target-fields.ts";
-import { isNamedRelease } from "../../metadata/withdrawals.ts";
+import { isNamedRelease } from "../../releases/stored.ts";
 import { type Found, ownerOf } from "../../trust/lookup.ts";
 import { type Effect, type EntryChange, sampleOf, type TargetEffect } from "../differences/effect.ts";
 import type { Documents, RoleOverlay } from "../state/role-overlay.ts";

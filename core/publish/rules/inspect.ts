@@ -21,6 +21,7 @@ import type { Candidate } from "./change.ts";
 import { checkDelegations } from "./delegations.ts";
 import { checkEntryEffect, checkSignedEffect, checkUnsignedEffect, unintendedEffects } from "./effects.ts";
 import { checkContent, checkForm } from "./form.ts";
+import { checkOverwrites } from "./overwrites.ts";
 import { refuse } from "./refuse.ts";
 import { checkNotRejected } from "./rejected.ts";
 import { checkIndexes } from "./release-index.ts";
@@ -111,6 +112,8 @@ async function checkEffect(before: RoleOverlay, candidate: Candidate, inspection
   // A change of trust shows its signers every target that it brings to light.
   const shown = changesTrust && (signed || origin === "command");
   if (origin !== "command") await checkIndexes(before, documents);
+  if (!changesTrust && origin !== "file")
+    checkOverwrites(effect, changes, origin === "command" ? allow : { replace: true });
   if (!shown) await checkOriginalsStand(before, effect);
   if (!shown && !allow.restore && !intents.some(({ restore }) => restore)) await checkNotWithdrawn(before, effect);
 }

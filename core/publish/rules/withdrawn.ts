@@ -1,121 +1,88 @@
 import { quoteName } from "../../artifacts/names.ts";
 import { sameJson } from "../../metadata/canonical.ts";
 import type { TargetEntry } from "../../metadata/documents.ts";
-import { placeOf, wasRetired } from "../../metadata/retired.ts";
-import { membershipsOf, promotionOf, releasesAndDrafts } from "../../metadata/target-fields.ts";
-import { hasRecords, isNamedRelease, undoes, type Withdrawal, withdrawalsAbout } from "../../metadata/withdrawals.ts";
-import { revokedWords } from "../../releases/gone.ts";
-import { isOriginalRevoked } from "../../releases/members.ts";
-import type { Step } from "../../trust/lookup.ts";
-import { type Found, ownerOf } from "../../trust/lookup.ts";
+import { draftsOf, membershipsOf, promotionOf, releasesAndDrafts } from "../../metadata/target-fields.ts";
+import { whyUnsupported } from "../../releases/channels.ts";
+import { isRevocation, removalsAbout, revocationsDefied, wordsFor, wouldRestore } from "../../releases/removals.ts";
+import { isNamedRelease, type Removal, removalsOf } from "../../releases/stored.ts";
+import { type Found, ownerOf, type Step } from "../../trust/lookup.ts";
 import type { Effect } from "../differences/effect.ts";
-import type { Change } from "../draft/changes.ts";
 import type { Lookup, RoleOverlay } from "../state/role-overlay.ts";
 import { refuse } from "./refuse.ts";
 
-/** A record that stands against signing a target, and where it is kept. */
+/** A record that stands against signing a target, and the role that keeps it. */
 export interface Objection {
   name: string;
   step: Step;
-  key: string;
-  withdrawal: Withdrawal;
-  current: TargetEntry | undefined;
+  removal: Removal;
 }
 
-/** Whether any role on the name's path has a record that could stand against it. */
-export function hasWithdrawals({ visited }: Lookup, name: string, release: string | undefined): boolean {
-  return visited.some(({ body }) => {
-    if (!hasRecords(body)) return false;
-    if (release && wasRetired(body, name, release)) return true;
-    return withdrawalsAbout(body, name).some(([key, withdrawal]) => key === name || withdrawal.release === release);
-  });
-}
-
-/** The revocations and replacements that signing this entry would undo. */
+/** The removals that signing this entry would undo. */
 export function objectionsTo({ visited, found }: Lookup, name: string, entry: TargetEntry): Objection[] {
-  if (!visited.some(({ body }) => hasRecords(body))) return [];
-  const records = visited.flatMap(({ step, body }) => {
-    return withdrawalsAbout(body, name).map(([key, withdrawal]) => ({
-      name,
-      step,
-      key,
-      withdrawal,
-      current: found?.entry,
-    }));
-  });
-  const sha256 = entry.hashes.sha256 ?? "";
-  const held = new Set(
-    found?.entry.hashes.sha256 === sha256 ? releasesAndDrafts(found.entry).map((one) => one.name) : [],
-  );
-  const joined = releasesAndDrafts(entry).flatMap((one) =>
-    held.has(one.name) || !isNamedRelease(one.name) ? [] : [one.name],
-  );
-  const retirements = visited.flatMap(({ step, body }) => {
-    return joined
-      .filter((release) => wasRetired(body, name, release))
-      .map((release): Objection => {
-        return {
-          name,
-          step,
-          key: placeOf(name, release),
-          withdrawal: { cause: "retired", release },
-          current: found?.entry,
-        };
-      });
-  });
-  const undone = records.filter(({ withdrawal, current }) => {
-    return (joined.length > 0 ? joined : [undefined]).some((release) =>
-      undoes({ sha256, release, current }, withdrawal),
+  if (!visited.some(({ body }) => removalsOf(body).length > 0)) return [];
+  const [sha256, current] = [entry.hashes.sha256 ?? "", found?.entry];
+  const newIn = (list: typeof membershipsOf, had: typeof membershipsOf) => {
+    const held = new Set(current?.hashes.sha256 === sha256 ? had(current).map((one) => one.name) : []);
+    return list(entry).filter((one) => !held.has(one.name) && isNamedRelease(one.name));
+  };
+  const joined = [...newIn(membershipsOf, membershipsOf), ...newIn(draftsOf, releasesAndDrafts)];
+  const undoes = (removal: Removal): boolean =>
+    (joined.length > 0 ? joined : [undefined]).some((release) =>
+      wouldRestore({ name, sha256, release, current }, removal),
     );
-  });
-  return [...undone, ...retirements];
+  const releases = joined.map((one) => one.name);
+  return visited.flatMap(({ step, body }) =>
+    removalsAbout(body, name, releases).flatMap((removal) => (undoes(removal) ? { name, step, removal } : [])),
+  );
 }
 
 /** The records that `restore` drops. Without it, refuses here as the gate would, before anything is uploaded. */
-export async function restoredBy(
-  overlay: RoleOverlay,
-  targets: readonly Found[],
-  restore = false,
-): Promise<Objection[]> {
+export async function restoredBy(overlay: RoleOverlay, targets: readonly Found[], restore = false) {
   const dropped: Objection[] = [];
-  for (const { name, entry, step } of targets) {
-    for (const objection of objectionsTo(await overlay.lookUp(name), name, entry)) {
-      if (!restore) refuseObjection(objection);
-      if (ownerOf(objection.step) === ownerOf(step)) dropped.push(objection);
-    }
+  for (const { name, entry, step: signer } of targets) {
+    const lookup = await overlay.lookUp(name);
+    const defied = lookup.visited.flatMap(({ step, body }) => {
+      const isListed = entry.hashes.sha256 === lookup.found?.entry.hashes.sha256;
+      return isListed ? revocationsDefied([body], name, entry).map((removal) => ({ name, step, removal })) : [];
+    });
+    const objections = [...objectionsTo(lookup, name, entry), ...defied];
+    if (!restore) refuseObjections(objections, lookup);
+    for (const objection of objections) if (ownerOf(objection.step) === ownerOf(signer)) dropped.push(objection);
   }
   return dropped;
 }
 
-export function forgetting({ step, key, withdrawal }: Objection): Change {
-  return { kind: "forget", role: step.role, key, withdrawal };
-}
-
-function refuseObjection({ name, withdrawal: { cause, release = "", at, reason }, current }: Objection): never {
+/** Names a revocation before anything else, since that is what a person must weigh. */
+function refuseObjections(objections: readonly Objection[], { found }: Lookup): void {
+  const objection = objections.find(({ removal }) => isRevocation(removal)) ?? objections[0];
+  if (!objection) return;
+  const { name, removal } = objection;
+  const { cause, release = "" } = removal;
   const advice = "This may be an old job that ran again. To publish it all the same, sign it with restore (--restore)";
-  if (cause === "retired")
-    refuse(`release ${quoteName(release)} was retired to make room for newer ones (keep). ${advice}`);
+  if (cause === "pruned") refuse(`release ${quoteName(release)} ${wordsFor(removal)} (keep). ${advice}`);
   const what = cause === "release" ? `release ${quoteName(release)}, with ${quoteName(name)},` : quoteName(name);
-  if (cause !== "replaced") refuse(`${what} ${revokedWords({ at, reason })}. ${advice}`);
-  const newer = current && membershipsOf(current).at(-1)?.name;
-  const old = release ? `of release ${quoteName(release)}` : "with these bytes";
-  return refuse(`${what} ${old} was replaced${newer ? ` by release ${quoteName(newer)}` : ""}. ${advice}`);
+  if (cause !== "replaced") refuse(`${what} ${wordsFor(removal)}. ${advice}`);
+  const newer = found && membershipsOf(found.entry).at(-1)?.name;
+  const old = release && isNamedRelease(release) ? `of release ${quoteName(release)}` : "with these bytes";
+  refuse(`${what} ${old} was replaced${newer ? ` by release ${quoteName(newer)}` : ""}. ${advice}`);
 }
 
-/** A promotion may have waited for approval while its release was revoked. The channel's keys cannot overrule that. */
+/** A promotion may have waited for approval while its release was withdrawn. The channel's keys cannot overrule that. */
 export async function checkOriginalsStand(before: RoleOverlay, { targets }: Effect): Promise<void> {
   for (const { name, before: old, after } of targets) {
-    if (!after || sameJson(old?.entry, after.entry) || !(await isOriginalRevoked(before, after.entry))) continue;
-    refuse(
-      `${quoteName(name)} is promoted from ${quoteName(promotionOf(after.entry)?.from ?? "")}, which was revoked: promote another release`,
-    );
+    const from = after && promotionOf(after.entry)?.from;
+    const why = from && !sameJson(old?.entry, after.entry) && (await whyUnsupported(before, after.entry));
+    if (!why) continue;
+    const words = why === "dropped" ? "is no longer published" : wordsFor(why);
+    refuse(`${quoteName(name)} is promoted from ${quoteName(from)}, which ${words}: promote another release`);
   }
 }
 
-/** What was revoked, replaced or retired does not come back. */
+/** What was revoked, replaced or pruned does not come back. */
 export async function checkNotWithdrawn(before: RoleOverlay, { targets }: Effect): Promise<void> {
   for (const { name, after } of targets) {
-    const [objection] = after ? objectionsTo(await before.lookUp(name), name, after.entry) : [];
-    if (objection) refuseObjection(objection);
+    if (!after) continue;
+    const lookup = await before.lookUp(name);
+    refuseObjections(objectionsTo(lookup, name, after.entry), lookup);
   }
 }

@@ -1,0 +1,169 @@
+// What was revoked, replaced or pruned. The records are there so that an old job that runs again cannot put it back.
+import { quoteName } from "../artifacts/names.ts";
+import { canonical } from "../metadata/canonical.ts";
+import type { TargetEntry, Targets } from "../metadata/documents.ts";
+import { releasesAndDrafts, type SignedMembership } from "../metadata/target-fields.ts";
+import type { Found } from "../trust/lookup.ts";
+import { folderOf, namesRelease, projectFor } from "./project.ts";
+import { type Removal, recordedProject, removalsOf, withRemovals } from "./stored.ts";
+
+/** Why a release or a target is not there. */
+export interface Gone {
+  cause: "revoked" | "retired";
+  /** Follows the name of what is gone. */
+  words: string;
+  removal: Removal;
+}
+
+/** A target that is about to be signed. */
+export interface ProposedTarget {
+  name: string;
+  sha256: string;
+  /** The release that it joins, if that has a name of its own. */
+  release: SignedMembership | undefined;
+  /** What clients get under its name now. */
+  current: TargetEntry | undefined;
+}
+
+type Grouped = Map<string | undefined, Removal[]>;
+const indexes = new WeakMap<Targets, { byKey: Grouped; byRelease: Grouped }>();
+
+function indexOf(body: Targets) {
+  let index = indexes.get(body);
+  if (!index) {
+    const all = removalsOf(body);
+    const named = all.filter(({ cause }) => cause !== "pruned");
+    index = { byKey: grouped(named, ({ key }) => key), byRelease: grouped(all, ({ release }) => release) };
+    indexes.set(body, index);
+  }
+  return index;
+}
+
+export function grouped<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K, T[]> {
+  const groups = new Map<K, T[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    const group = groups.get(key);
+    if (group) group.push(item);
+    else groups.set(key, [item]);
+  }
+  return groups;
+}
+
+export function isRevocation({ cause }: Removal): boolean {
+  return cause === "target" || cause === "release";
+}
+
+export function isAboutFolder({ key, cause }: Removal): boolean {
+  return cause === "pruned" || key.endsWith("/");
+}
+
+/** The target's name that a record is about, or the folder, which is empty for every name. */
+export function subjectOf({ key, cause, release = "" }: Removal): string {
+  return cause === "pruned" ? folderOf({ project: key, name: release }) : key === "/" ? "" : key;
+}
+
+export function removalsOfName(body: Targets, name: string): readonly Removal[] {
+  return indexOf(body).byKey.get(name) ?? [];
+}
+
+export function removalsOfRelease(body: Targets, release: string): readonly Removal[] {
+  return indexOf(body).byRelease.get(release) ?? [];
+}
+
+/** The records about the name itself, and those about these releases in a folder above it. */
+export function removalsAbout(body: Targets, name: string, releases: readonly string[]): Removal[] {
+  const above = releases
+    .flatMap((release) => removalsOfRelease(body, release))
+    .filter((one) => isAboutFolder(one) && name.startsWith(subjectOf(one)));
+  return [...above, ...removalsOfName(body, name)];
+}
+
+/** The body with records added and dropped. Adding one that it has changes nothing. */
+export function changedRemovals(body: Targets, added: readonly Removal[], dropped: readonly Removal[] = []): Targets {
+  const all = new Map(removalsOf(body).map((one) => [canonical(one), one]));
+  for (const one of dropped) all.delete(canonical(one));
+  for (const one of added) all.set(canonical(one), one);
+  return withRemovals(body, [...all.values()]);
+}
+
+export function shortHash({ hashes }: TargetEntry): string | undefined {
+  return hashes.sha256?.slice(0, 16);
+}
+
+/** The records for a target that goes: one for each release that it leaves, or one if it is in none. */
+export function removalsFor({ name, entry }: Found, why: Pick<Removal, "cause" | "release" | "at" | "reason">) {
+  const base: Removal = { ...why, key: name, sha256: shortHash(entry) };
+  const left = releasesAndDrafts(entry).filter((one) => one.name === (why.release ?? one.name));
+  const records = left.map((one): Removal => {
+    const project = recordedProject(entry, one, name) ?? projectFor(one.name, [name]);
+    return { ...base, release: one.name, project, order: one.order };
+  });
+  return records.length > 0 ? records : [base];
+}
+
+/** Whether signing the target would undo the removal. Every such signing takes `restore`. */
+export function wouldRestore({ name, sha256, release, current }: ProposedTarget, removal: Removal): boolean {
+  const isCurrent = current?.hashes.sha256 === sha256;
+  const sameBytes = !!removal.sha256 && sha256.startsWith(removal.sha256) && !isCurrent;
+  const sameRelease = !!release && release.name === removal.release;
+  // A new release may well ship a file that an earlier one had.
+  const sameJob = sameBytes && (!release || sameRelease);
+  switch (removal.cause) {
+    case "target":
+      return removal.sha256 ? sameBytes : !release && !current;
+    case "release":
+      return sameJob || sameRelease;
+    case "replaced": {
+      // The release that holds a name may go on correcting it.
+      const holdsName = !!current && releasesAndDrafts(current).some((one) => one.name === release?.name);
+      return sameJob || (sameRelease && !holdsName && (!!removal.sha256 || (!!current && !isCurrent)));
+    }
+    case "pruned": {
+      if (!sameRelease) return false;
+      // Another project may lie in a folder below one that does not name the release.
+      const projects = [release.project ?? "/", projectFor(release.name, [name])];
+      const folders = projects.map((project) => folderOf({ project, name: release.name }));
+      return namesRelease(removal.key) || folders.includes(removal.key);
+    }
+    case "moved":
+      return false;
+  }
+}
+
+/**
+ * The revocations that a listed target defies, as when a job that did not know of them signed the release again. A
+ * record about a folder spares what was listed when it was made, since `revoke` chose to leave that.
+ */
+export function revocationsDefied(bodies: Iterable<Targets>, name: string, entry: TargetEntry): Removal[] {
+  const memberships = releasesAndDrafts(entry);
+  const isDefied = (removal: Removal): boolean => {
+    if (removal.cause === "target") return !!removal.sha256 && removal.sha256 === shortHash(entry);
+    const membership = memberships.find((one) => one.name === removal.release);
+    if (removal.cause !== "release" || !membership) return false;
+    if (!isAboutFolder(removal)) return true;
+    const wasListed = membership.signed && removal.at ? membership.signed <= removal.at : false;
+    return !wasListed && membership.order > (removal.order ?? 0);
+  };
+  const releases = memberships.map((one) => one.name);
+  return [...bodies].flatMap((body) => removalsAbout(body, name, releases).filter(isDefied));
+}
+
+export function whyGone(bodies: Iterable<Targets>, release: string): Gone | undefined {
+  const records = [...bodies].flatMap((body) => removalsOfRelease(body, release));
+  const removal = records.findLast(isRevocation) ?? records.find(({ cause }) => cause === "pruned");
+  return removal && { cause: isRevocation(removal) ? "revoked" : "retired", words: wordsFor(removal), removal };
+}
+
+/** The revocation of a name that these roles cover and do not list. */
+export function whyTargetGone(bodies: readonly Targets[], name: string): Removal | undefined {
+  return bodies.flatMap((body) => removalsOfName(body, name)).findLast(isRevocation);
+}
+
+/** What happened, to follow the name of a target or a release. */
+export function wordsFor({ cause, at, reason }: Removal): string {
+  if (cause === "pruned") return "was retired to make room for newer releases";
+  if (cause === "replaced") return "was replaced";
+  if (cause === "moved") return "moved to a release that is gone";
+  return `was revoked${at ? ` at ${at}` : ""}${reason ? ` (${quoteName(reason)})` : ""}`;
+}

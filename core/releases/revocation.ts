@@ -1,0 +1,52 @@
+import { releasesAndDrafts } from "../metadata/target-fields.ts";
+import { type Found, recordKeeperOf, type Step } from "../trust/lookup.ts";
+import { Edits, withoutReleases } from "./edits.ts";
+import { firstFolder, folderOf, projectFor, upToRelease } from "./project.ts";
+import { releasesAmong } from "./release.ts";
+import { removalsFor, subjectOf } from "./removals.ts";
+import { isNamedRelease, type Removal } from "./stored.ts";
+
+export type Why = Pick<Removal, "cause" | "release" | "at" | "reason">;
+
+/** A record that a release was pruned, or that one of its names was replaced or has moved. */
+export interface Remembered {
+  step: Step;
+  removal: Removal;
+}
+
+/** The edits that withdraw these entries, or their place in one release. */
+export function revocationOf(found: readonly Found[], remembered: readonly Remembered[], why: Why): Edits {
+  const edits = new Edits();
+  const { release } = why;
+  for (const target of found) {
+    // A target that is also in another release stays for that one.
+    edits.put(target.step, target.name, release ? withoutReleases(target.entry, new Set([release])) : undefined);
+    for (const removal of removalsFor(target, why)) edits.record(target.step, removal);
+  }
+  if (!release) return edits;
+  // A job that builds the release again may give its files other names, so the release's folder is recorded too.
+  const folders = new Map<string, { step: Step; removal: Removal }>();
+  const addFolder = (step: Step, project: string, name: string, order: number | undefined): void => {
+    const key = folderOf({ project, name: release }) || firstFolder(name) || "/";
+    const id = `${recordKeeperOf(step).role}\n${key}`;
+    const earliest = Math.min(order ?? Infinity, folders.get(id)?.removal.order ?? Infinity);
+    folders.set(id, { step, removal: { ...why, key, project, order: earliest < Infinity ? earliest : undefined } });
+  };
+  for (const { project, files, draftFiles } of isNamedRelease(release) ? releasesAmong(found, release) : []) {
+    for (const { name, entry, step } of [...files, ...draftFiles])
+      addFolder(step, project, name, releasesAndDrafts(entry).find((one) => one.name === release)?.order);
+  }
+  for (const { step, removal } of remembered) {
+    const { key, cause, sha256, project, order } = removal;
+    if (cause === "moved") edits.forget(step, removal);
+    if (sha256) edits.record(step, { ...why, key, sha256, project, order });
+    if (isNamedRelease(release)) addFolder(step, projectOfRecord(removal), subjectOf(removal), order);
+  }
+  for (const { step, removal } of folders.values()) edits.record(step, removal);
+  return edits;
+}
+
+/** The project that a record of a pruned, replaced or moved release is about. */
+export function projectOfRecord({ key, cause, project, release = "" }: Removal): string {
+  return cause === "pruned" ? key : upToRelease(project ?? projectFor(release, [key === "/" ? "" : key]));
+}

@@ -1,0 +1,99 @@
+// The versions of releases that watchers see: one for each signing.
+import { canonical, sha256 } from "../metadata/canonical.ts";
+import type { TargetEntry } from "../metadata/documents.ts";
+import { membershipsOf, promotionOf } from "../metadata/target-fields.ts";
+import type { ReleaseInfo, ReleaseVersion } from "../results.ts";
+import { type Found, ownerOf } from "../trust/lookup.ts";
+import type { Release, Signing } from "./release.ts";
+import { grouped } from "./removals.ts";
+
+export interface SignedVersion extends ReleaseInfo {
+  /** Its release's position. */
+  at: number;
+  /** What it is a version of: one release for each project that has signed under this name so far. */
+  parts: Release[];
+  targets(): Found[];
+}
+
+/** How releases are ordered and narrowed by their names. Without one, they are in the order of their publication. */
+export interface NameOrder {
+  includes(release: string): boolean;
+  compare(a: string, b: string): number;
+}
+
+/** Oldest first. A release's versions stand together, at its position. */
+export function versionsOf(releases: readonly Release[]): SignedVersion[] {
+  const versions: { version: SignedVersion; order: number }[] = [];
+  for (const called of grouped(releases, ({ name }) => name).values()) {
+    const signings = called
+      .flatMap((release) => release.signings.map((signing) => ({ release, signing })))
+      .sort((a, b) => a.signing.at - b.signing.at || a.signing.order - b.signing.order);
+    const parts = new Set<Release>();
+    const sofar: Signing[] = [];
+    for (const together of grouped(signings, ({ signing }) => `${signing.at} ${signing.order}`).values()) {
+      for (const { release, signing } of together) {
+        parts.add(release);
+        sofar.push(signing);
+      }
+      const last = [...parts].reduce((a, b) => (b.position > a.position ? b : a));
+      versions.push({ version: versionOf(last, [...parts], [...sofar]), order: last.signings[0]?.order ?? 0 });
+    }
+  }
+  const byName = (a: string, b: string): number => (a < b ? -1 : Number(a > b));
+  return versions
+    .sort((a, b) => a.version.at - b.version.at || a.order - b.order || byName(a.version.release, b.version.release))
+    .map(({ version }) => version);
+}
+
+/** Nothing is gathered or hashed until asked for: most versions never are. */
+function versionOf({ name, position }: Release, parts: Release[], signings: readonly Signing[]): SignedVersion {
+  const targets = (): Found[] => [...new Set(signings.flatMap(({ files }) => files))];
+  let digest: string | undefined;
+  return {
+    release: name,
+    at: position,
+    signedAt: signings.at(-1)?.signed,
+    parts,
+    targets,
+    get signedBy() {
+      return [...new Set(targets().map(({ step }) => ownerOf(step)))].sort();
+    },
+    get digest() {
+      digest ??= releaseDigest([...targets(), ...signings.flatMap(({ moved }) => moved)]);
+      return digest;
+    },
+  };
+}
+
+/**
+ * Covers names, lengths and hashes only, so that renewing metadata or moving targets makes no new version. A promoted
+ * copy adds its place, so that a roll-back is a version that watchers have not seen.
+ */
+export function releaseDigest(targets: { name: string; entry: TargetEntry }[]): string {
+  const lines = targets.map(({ name, entry }) => {
+    const places = promotionOf(entry) ? membershipsOf(entry).map(({ order }) => Math.ceil(order)) : [];
+    return canonical([name, entry.length, entry.hashes, ...places]);
+  });
+  return sha256(lines.sort().join("\n"));
+}
+
+/** The given version and those after it. If it is gone: those after its place, or else the latest alone. */
+export function releasesSince(
+  releases: SignedVersion[],
+  given: Partial<ReleaseVersion>,
+  formerPosition: number | undefined,
+  order?: NameOrder,
+): SignedVersion[] {
+  const matches = (one: SignedVersion): boolean =>
+    (given.release ?? one.release) === one.release && (given.digest === undefined || given.digest === one.digest);
+  // A name and a digest fit one version at most, and a watcher's is usually the newest.
+  const exact = given.release && given.digest ? releases.findLastIndex(matches) : releases.findIndex(matches);
+  if (exact >= 0) return releases.slice(exact);
+  const changed = releases.find(({ release }) => release === given.release);
+  const name = given.release ?? "";
+  const place = changed?.at ?? formerPosition ?? Infinity;
+  const later = releases.filter(({ release, at }) =>
+    order && release !== name ? order.includes(name) && order.compare(release, name) > 0 : at > place,
+  );
+  return later.length ? later : releases.slice(-1);
+}
