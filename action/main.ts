@@ -7,15 +7,15 @@ import {
   parkedConfigWarning,
   type Result,
   run,
+  summaryOf,
   unlessAborted,
-  withFieldNames,
 } from "../core/index.ts";
 import { withAssets } from "./assets/index.ts";
 import { compareConfigs } from "./config-changes.ts";
 import { identityToken, isOwnRepository } from "./identity.ts";
 import type { Command } from "./inputs.ts";
-import { emit, fail, log, warn } from "./log.ts";
-import { outputsOf, targetsOf } from "./outputs.ts";
+import { emit, fail, forWorkflow, log, warn } from "./log.ts";
+import { outputsOf } from "./outputs.ts";
 import { needsPagesBuild, requestPagesBuild } from "./pages.ts";
 import { COMMENT_LIMIT, commentPlan } from "./plan-comment.ts";
 import { readStep, type Step, withListHint } from "./read-inputs.ts";
@@ -35,12 +35,11 @@ async function main(signal: AbortSignal): Promise<void> {
   });
   const text = describe(step, result);
   log(text);
-  for (const [name, value] of Object.entries(outputsOf(result))) setOutput(name, value);
-  await writeSummary(section(step.command, text) + targetTable(targetsOf(result)));
-  const problems = "problems" in result ? (result.problems ?? []) : "blockers" in result ? result.blockers : [];
-  for (const problem of problems) fail(problem);
-  if (step.pages && needsPagesBuild(step.command, result, problems.length > 0))
-    await unlessAborted(requestPagesBuild(step.token), signal);
+  const summary = summaryOf(step.command, result);
+  for (const [name, value] of Object.entries(outputsOf(result, summary))) setOutput(name, value);
+  await writeSummary(section(step.command, text) + targetTable(summary.targets ?? []));
+  for (const problem of [...summary.problems, ...(summary.blockers ?? [])]) fail(problem);
+  if (step.pages && needsPagesBuild(step.command, summary)) await unlessAborted(requestPagesBuild(step.token), signal);
 }
 
 async function perform(step: Step, host: Partial<Host>): Promise<Result<Command>> {
@@ -70,7 +69,7 @@ async function perform(step: Step, host: Partial<Host>): Promise<Result<Command>
 
 function describe(step: Step, result: Result<Command>): string {
   const base = step.command === "plan" && step.input.base_config;
-  const isSame = base && "changes" in result && result.changes.length === 0;
+  const isSame = base && summaryOf<Command>(step.command, result).changes?.length === 0;
   return isSame ? `No changes: the roles are those of ${base}.` : describeResult(step.command, result);
 }
 
@@ -98,6 +97,6 @@ async function plan(step: Step & { command: "plan" }, host: Partial<Host>) {
 void interruptible(process, (signal) =>
   main(signal).catch((error) => {
     fail(error);
-    return writeSummary(section("failed", withFieldNames(messageOf(error))));
+    return writeSummary(section("failed", forWorkflow(messageOf(error))));
   }),
 );

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { imageReference, type Result, type Target, writeNamedFile } from "../core/index.ts";
+import { imageReference, type Result, type Summary, writeNamedFile } from "../core/index.ts";
 import type { Command } from "./inputs.ts";
 
 export const OUTPUTS = {
@@ -17,12 +17,6 @@ export const OUTPUTS = {
   result_file: "The path of a file that holds `result`, which for hundreds of files is too large for `env`.",
 };
 
-export function targetsOf(result: Result<Command>): Target[] {
-  if ("targets" in result) return result.targets;
-  if ("files" in result && result.files) return result.files.map(({ target }) => target);
-  return "target" in result ? [result.target] : [];
-}
-
 /** The runner empties its temporary folder when the job ends. */
 function resultFile(result: Result<Command>): string {
   const file = join(process.env.RUNNER_TEMP || tmpdir(), `tufseal-result-${randomUUID()}.json`);
@@ -30,19 +24,16 @@ function resultFile(result: Result<Command>): string {
   return file;
 }
 
-export function outputsOf(result: Result<Command>): Partial<Record<keyof typeof OUTPUTS, string>> {
-  const targets = targetsOf(result);
+export function outputsOf(result: Result<Command>, summary: Summary): Partial<Record<keyof typeof OUTPUTS, string>> {
+  const { write, release, targets = [], revoked, files, reference, changes, blockers } = summary;
   const references = targets.flatMap((target) => imageReference(target) ?? []);
   return {
-    ...("outcome" in result && {
-      outcome: "dryRun" in result ? "planned" : result.outcome,
-      pending: result.pending.at(-1)?.digest ?? "",
-    }),
-    ...("release" in result && (typeof result.release === "string" ? { release: result.release } : result.release)),
-    ...("files" in result && { files: result.files?.flatMap(({ path }) => path ?? []).join("\n") }),
-    ...("blockers" in result && { changed: String(result.changes.length > 0) }),
-    targets: JSON.stringify("revoked" in result ? result.revoked : targets.map(({ name }) => name)),
-    reference: ("reference" in result && result.reference) || [...new Set(references)].join("\n"),
+    ...(write && { outcome: write.dryRun ? "planned" : write.outcome, pending: write.pending.at(-1)?.digest ?? "" }),
+    ...release,
+    ...(files && { files: files.join("\n") }),
+    ...(blockers && { changed: String(Boolean(changes?.length)) }),
+    targets: JSON.stringify(revoked ?? targets.map(({ name }) => name)),
+    reference: reference || [...new Set(references)].join("\n"),
     result: JSON.stringify(result),
     result_file: resultFile(result),
   };

@@ -1,12 +1,13 @@
-import { messageOf, type Result } from "../core/index.ts";
+import { messageOf, type Summary } from "../core/index.ts";
 import { connect, retried, statusOf } from "./github.ts";
 import type { Command } from "./inputs.ts";
 import { log, warn } from "./log.ts";
 
 /** A job that runs again finds its work published, although its first run may have failed to ask for the build. */
-export function needsPagesBuild(command: Command, result: Result<Command>, hasProblems: boolean): boolean {
-  if (!("outcome" in result) || ("dryRun" in result && result.dryRun)) return false;
-  if (result.outcome !== "unchanged") return result.outcome === "published" || (command === "refresh" && hasProblems);
+export function needsPagesBuild(command: Command, { write, problems }: Summary): boolean {
+  if (!write || write.dryRun) return false;
+  const hasProblems = problems.length > 0;
+  if (write.outcome !== "unchanged") return write.outcome === "published" || (command === "refresh" && hasProblems);
   // The timed jobs mostly have nothing to do. A refresh has a problem when the site is behind.
   const isTimed = command === "refresh" || command === "rotate";
   return !isTimed || hasProblems || Number(process.env.GITHUB_RUN_ATTEMPT) > 1;

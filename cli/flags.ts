@@ -1,4 +1,4 @@
-import { type Field, fieldsOf, inputSchemas, type OperationName, settingsSchema } from "../core/index.ts";
+import { type Field, fieldsOf, flagOf, inputSchemas, type OperationName, settingsSchema } from "../core/index.ts";
 
 /** A field of the request, as the command line spells it. */
 export interface Flag extends Field {
@@ -19,7 +19,7 @@ function spellingOf(
   const path = [...parent, field.name];
   return {
     path,
-    flag: field.secret ? undefined : field.flag || `--${path.join("-").replaceAll("_", "-")}`,
+    flag: flagOf(field, parent),
     variable: field.variable && ownVariables ? `TUFSEAL_${path.join("_").toUpperCase()}` : field.variable,
   };
 }

@@ -6,6 +6,7 @@ import {
   run,
   type StatusResult,
   statusPage,
+  summaryOf,
   TufsealError,
   writeNamedFile,
 } from "../core/index.ts";
@@ -40,14 +41,12 @@ export function defineOperation(command: Command, definition: CommandDefinition,
     if (html === true && json) throw new TufsealError("usage", "--html and --json both use stdout: give --html a file");
     const request = { ...requestOf(command, [...flags, ...settingFlags], host.env), ...argumentsOf(command) };
     const result = await run(operation, request, host);
-    const shown = withShortPaths(
-      output.reviewed && "changes" in result ? { ...result, changes: [] } : result,
-      host.cwd,
-    );
+    const { changes, problems } = summaryOf(operation, result);
+    const shown = withShortPaths(output.reviewed && changes ? { ...result, changes: [] } : result, host.cwd);
     const page = html === undefined ? "" : statusPage(shown as StatusResult);
     if (typeof html === "string") writeNamedFile(resolve(host.cwd, html), `${page}\n`);
     output.result(result, () => (html === true ? page : describeResult(operation, shown)));
-    if ("problems" in result && result.problems?.length) throw new ReportedProblems(result.problems);
+    if (problems.length > 0) throw new ReportedProblems(problems);
   });
 }
 

@@ -1,17 +1,17 @@
 import { readdir } from "node:fs/promises";
 import {
   describeResult,
-  formatBytes,
   type Host,
   hasCode,
-  imageReference,
   messageOf,
   parkedConfigWarning,
   type Result,
-  roleVersions,
   run,
+  type Summary,
+  summaryOf,
   TufsealError,
 } from "../core/index.ts";
+import { factsOf } from "./facts.ts";
 import { confinedTo } from "./links.ts";
 import { type Operation, readOperation, readParams } from "./operation.ts";
 import { guardPut, makesRelease } from "./put-guard.ts";
@@ -40,14 +40,15 @@ export async function put(request: Request, folder: string): Promise<Step> {
   });
   log(describeResult(operation.name, result));
   if (operation.name === "revoke") log(`warning: ${STILL_IN_HISTORY}`);
-  if (operation.name === "apply" && "changes" in result && result.outcome === "parked")
-    log(`warning: ${parkedConfigWarning(result)}`);
-  if ("problems" in result && result.problems?.length) throw new TufsealError("refused", result.problems.join("\n"));
-  const version = await versionAfter(operation, result, request).catch((error) => {
-    const done = "dryRun" in result && result.dryRun ? "the dry run passed" : "the put is done";
+  const summary = summaryOf(operation.name, result);
+  if (operation.name === "apply" && summary.write?.outcome === "parked")
+    log(`warning: ${parkedConfigWarning(result as Result<"apply">)}`);
+  if (summary.problems.length > 0) throw new TufsealError("refused", summary.problems.join("\n"));
+  const version = await versionAfter(operation, summary, request).catch((error) => {
+    const done = summary.write?.dryRun ? "the dry run passed" : "the put is done";
     throw new TufsealError("refused", `${done}, but has no version to return: ${messageOf(error)}`);
   });
-  return { version, facts: factsOf(result) };
+  return { version, facts: factsOf(operation.name, result) };
 }
 
 async function perform({ name, settings, input }: Operation, host: Partial<Host> & { cwd: string }): Promise<Outcome> {
@@ -65,69 +66,43 @@ async function perform({ name, settings, input }: Operation, host: Partial<Host>
 }
 
 /** The version that `check` reports for what was done. */
-async function versionAfter(operation: Operation, result: Outcome, request: Request): Promise<Version> {
+async function versionAfter(operation: Operation, summary: Summary, request: Request): Promise<Version> {
   const { source, host } = request;
   const { settings, role } = source;
   if (source.watch === "state") {
-    return stateVersion(("state" in result && result.state) || (await run("state", settings, host)));
+    return stateVersion(summary.state ?? (await run("state", settings, host)));
   }
   if (source.watch === "pending") {
     // A retried job finds its change published already.
-    const roles = "targets" in result ? result.targets.map((target) => target.role) : role;
+    const roles = summary.targets?.map((target) => target.role) ?? role;
     const known = async () => {
       const { published, pending } = await run("pending", { ...settings, role: roles && [...new Set(roles)] }, host);
       // A dry run adds nothing, so it returns what the history ends in.
-      return ("dryRun" in result && result.dryRun && pending.at(-1)?.digest) || published.at(-1);
+      return (summary.write?.dryRun && pending.at(-1)?.digest) || published.at(-1);
     };
-    const digest = digestsOf(result).at(-1) ?? (await known());
+    const digest = summary.digests.at(-1) ?? (await known());
     if (digest) return { digest };
     throw new Error("no change waits, and source.watch is `pending`");
   }
-  const own = makesRelease(operation) && "release" in result ? result : undefined;
-  const from = own ? { since_release: own.release } : { latest: true };
+  const own = makesRelease(operation) ? summary.release?.release : undefined;
+  const from = own ? { since_release: own } : { latest: true };
   const { releases } = await run("releases", { ...watched(source), ...from }, host);
-  const found = own ? versionOfSigned(own, releases, source) : releases.at(-1);
+  const found = own ? versionOfSigned(own, summary, releases, source) : releases.at(-1);
   if (found) return { release: found.release, digest: found.digest };
   throw new Error("no such release matches source.paths and source.role");
 }
 
 /** A history that lacks an old release would save it as the latest, and no check could move it down again. */
 function versionOfSigned(
-  { release, outcome }: Result<"sign">,
+  release: string,
+  { write }: Summary,
   releases: Result<"releases">["releases"],
   { semver }: Source,
 ) {
   const own = releases.findLast((one) => one.release === release);
   const latest = releases.at(-1);
-  if (!own || own === latest || (outcome !== "unchanged" && !semver)) return own;
+  if (!own || own === latest || (write?.outcome !== "unchanged" && !semver)) return own;
   const why = semver ? "is not the highest version" : "was published earlier";
   log(`warning: ${release} ${why}, so this put returns the latest release, ${latest?.release}.`);
   return latest;
-}
-
-function digestsOf(result: Outcome): string[] {
-  if ("rejected" in result) return result.rejected;
-  if ("digests" in result) return result.digests;
-  return "pending" in result ? result.pending.map((one) => one.digest) : [];
-}
-
-function factsOf(result: Outcome): Step["facts"] {
-  if ("rejected" in result) return { rejected: result.rejected.join("\n") };
-  if ("sent" in result) return { sent: String(result.sent), size: formatBytes(result.bytes) };
-  if ("bytes" in result) return { removed: String(result.removed.length), size: formatBytes(result.bytes) };
-  return {
-    outcome: result.outcome,
-    ...("release" in result && {
-      release: result.release,
-      files: String(result.targets.length),
-      size: formatBytes(result.targets.reduce((sum, target) => sum + target.length, 0)),
-      image: result.targets.flatMap((target) => imageReference(target) ?? []).join("\n"),
-    }),
-    ...("draft" in result && { draft: "true" }),
-    ...("retired" in result && { retired: result.retired?.join(", ") }),
-    ...("to" in result && { to: result.to }),
-    ...("revoked" in result && { revoked: String(result.revoked.length) }),
-    published: roleVersions(result.roles),
-    waiting: result.pending.map(({ role, reason }) => `${role}: ${reason}`).join("\n"),
-  };
 }

@@ -59,7 +59,7 @@ export function log(text: string): void {
 
 function emit(event: EngineEvent): void {
   if (event.type === "info") log(event.message);
-  if (event.type === "warning") log(`warning: ${event.message}`);
+  if (event.type === "warning") log(`warning: ${withFieldNames(event.message)}`);
 }
 
 async function readRequest(): Promise<Request> {

@@ -10,6 +10,7 @@ export { describePlan, describeProposal, describeReview } from "./changes.ts";
 export { withFieldNames } from "./field-names.ts";
 export { statusPage } from "./page.ts";
 export { describeStatus } from "./status.ts";
+export { type Summary, summaryOf } from "./summary.ts";
 export { formatBytes, printable, shellWord } from "./text.ts";
 export { describeWrite, parkedConfigWarning, roleVersions } from "./writes.ts";
 

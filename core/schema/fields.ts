@@ -51,6 +51,12 @@ export function fieldsOf(schema: z.ZodMiniObject): Field[] {
   });
 }
 
+/** The command's flag for a field, such as `--vault-address`. Other users of a machine can read flags, so a secret has none. */
+export function flagOf({ name, secret, flag }: Field, parent: readonly string[] = []): string | undefined {
+  if (secret || flag === false) return undefined;
+  return flag ?? `--${[...parent, name].join("-").replaceAll("_", "-")}`;
+}
+
 /** The same values, without any part of a log-in. */
 export function withoutSecrets<T extends object>(fields: readonly Field[], values: T): T {
   const kept = Object.entries(values).flatMap(([name, value]) => {
