@@ -1,4 +1,5 @@
 import type * as z from "zod/mini";
+import { followingRegistries } from "./cosign/work.ts";
 import { TufsealError } from "./errors.ts";
 import { HostGuard } from "./guarded-host.ts";
 import type { Host } from "./host.ts";
@@ -44,9 +45,6 @@ export const operations = {
   keyImport: async () => (await import("./operations/keys/import.ts")).keyImport,
   keyRemove: async () => (await import("./operations/keys/remove.ts")).keyRemove,
 } satisfies { [Name in OperationName]: () => Promise<(session: Session, input: Input<Name>) => Promise<unknown>> };
-
-/** The operations after which registries must follow the repository. */
-const RELEASING = new Set<OperationName>(["sign", "publish", "promote", "revoke", "approve", "accept", "refresh"]);
 
 /** The plain client has no settings and no session: a folder of trusted metadata is all its state. */
 export const loadClient = () => import("./operations/read/client.ts");
@@ -110,8 +108,5 @@ export async function runInSession<Name extends OperationName>(
     input: unknown,
   ) => Promise<Result<Name>>;
   if (dialect) (await import("./notary/operations/index.ts")).refuseSigstore(name, session.settings, input as object);
-  if (!session.settings.cosign_key || !RELEASING.has(name)) return await operation(session, input);
-  const { withRegistriesFollowing } = await import("./cosign/after-write.ts");
-  const write = { name, input: input as object, run: (watched: Session) => operation(watched, input) };
-  return await withRegistriesFollowing<Result<Name>>(session, write);
+  return followingRegistries(session, () => operation(session, input));
 }

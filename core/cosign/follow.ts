@@ -1,107 +1,121 @@
-import { Registries } from "../artifacts/images/registry.ts";
-import { mapLimited, sleep } from "../concurrency.ts";
+import { Registries, requireOneHost } from "../artifacts/images/registry.ts";
+import { sleep } from "../concurrency.ts";
 import { TufsealError } from "../errors.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
 import type { Session } from "../session.ts";
-import type { Repository } from "../trust/repository.ts";
-import { type Differences, type Focus, findDifferences, type Sides } from "./differences.ts";
-import { openCosignKeys, whyNoSigner } from "./keys.ts";
-import { allReleased } from "./released.ts";
-import type { Repair } from "./repair.ts";
+import { startTrust } from "../trust/open.ts";
+import { type Repository, readRepository } from "../trust/repository.ts";
+import { type CosignKeys, openCosignKeys } from "./keys.ts";
+import { type Plan, planFor } from "./plan.ts";
+import { Reconciliation } from "./reconcile.ts";
+import { allReleased } from "./resolved.ts";
 import { SigningScope } from "./scope.ts";
+import type { RegistryWork } from "./work.ts";
 
 const MOST_ROUNDS = 8;
+const MOST_SHOWN = 10;
 /** Long enough for the write of a signer that read a tag just before we wrote it. */
 const SETTLE_MS = 1000;
 
-/**
- * Makes the registries follow the published repository, and gives what stands in the way. It compares again after it
- * has written, so it also undoes a signature whose release another job revoked meanwhile.
- */
-export function followRepository(session: Session, readLive: () => Promise<Repository>, focus: Focus) {
-  return withSides(session, async (sides) => {
-    const failures = new Map<string, string>();
-    const done = new Set<string>();
-    let watched = focus;
-    for (let round = 0; round < MOST_ROUNDS; round++) {
-      const found = await findDifferences(await readLive(), sides, watched);
-      const open = found.repairs.filter(([first]) => first && !failures.has(nameOf(first)));
-      if (open.length === 0) {
-        for (const message of done) session.host.emit({ type: "info", message });
-        return [...found.problems, ...new Set(failures.values())];
-      }
-      const due = await stillDue(open, found, readLive, sides);
-      await mapLimited(due, session.settings.parallel ?? DEFAULT_PARALLEL, async (steps) => {
-        const [first] = steps as [Repair];
-        const failure = (first.action === "add" && whyNoSigner(sides.keys)) || (await apply(steps));
-        if (failure) failures.set(nameOf(first), failure);
-        else done.add(`${first.action === "add" ? "Signed" : "Removed the signatures of"} ${nameOf(first)}`);
-      });
-      const signed = new Set(due.flat().map(nameOf));
-      const added = found.released.filter((image) => signed.has(nameOf(image)));
-      watched = { ...watched, images: [...(watched.images ?? []), ...added] };
-      if (done.size > 0) await sleep(SETTLE_MS);
-    }
-    return ["the registry does not keep the signatures as they are written: another signer may be overwriting them"];
-  });
+/** Makes the registries follow what the request has done. Gives the error's text if they do not. */
+export async function followRequest(session: Session): Promise<string | undefined> {
+  const { problems, withdrawnFrom } = await reconcile(session, session.registryWork, liveReader(session), true);
+  if (problems.length === 0) return undefined;
+  const more = problems.length > MOST_SHOWN ? [`and ${problems.length - MOST_SHOWN} more`] : [];
+  const lines = ["the repository is up to date, but the signatures in the registry are not:"];
+  // Once its last image is gone, the repository may hold nothing that leads to that registry.
+  const flags = session.settings.cosign_images ? [] : withdrawnFrom.map((name) => ` --cosign-image ${name}`);
+  const advice = `Once that is mended, run "tufseal refresh${flags.join("")}"`;
+  return `${[...lines, ...problems.slice(0, MOST_SHOWN), ...more].join("\n  ")}\n${advice}`;
 }
 
 /** How the registries differ from the repository. Needs only the public keys, and leave to pull. */
-export function registryProblems(session: Session, repository: Repository): Promise<string[]> {
-  return withSides(session, async (sides) => {
-    const { repairs, problems } = await findDifferences(repository, sides, { role: "targets" });
-    const describe = (repair: Repair) =>
-      repair.action === "add"
-        ? `${nameOf(repair)} is released, but lacks a signature in its registry: run "tufseal refresh"`
-        : `${nameOf(repair)} is not released, but a signature is left in its registry: run "tufseal refresh"`;
-    return [...problems, ...new Set(repairs.flat().map(describe))];
-  });
+export async function registryProblems(session: Session, repository: Repository): Promise<string[]> {
+  const everything = { changed: [], given: [], sweep: [], role: "targets", deep: true };
+  return (await reconcile(session, everything, async () => repository, false)).problems;
 }
 
-async function withSides(session: Session, work: (sides: Sides) => Promise<string[]>): Promise<string[]> {
+/** Compares again after it has written, so it also undoes a signature whose release another job revoked meanwhile. */
+async function reconcile(session: Session, work: RegistryWork, readLive: () => Promise<Repository>, writes: boolean) {
   const { settings, host } = session;
+  const scope = new SigningScope(settings);
   const registries = new Registries(settings, host);
+  const reconciliations = new Map<string, Reconciliation>();
+  const problems = new Set<string>();
+  const withdrawnFrom = new Set<string>();
+  const givenUp = new Set<string>();
+  let keys: CosignKeys | undefined;
+
+  const isOutdated = async ({ name, released }: Plan): Promise<boolean> => {
+    const known = new Set(released.map(({ sha256 }) => sha256));
+    const { images } = await allReleased(await readLive(), scope);
+    return images.some(({ repository, sha256 }) => repository === name && !known.has(sha256));
+  };
+  const open = async (name: string): Promise<Reconciliation> => {
+    keys ??= await openCosignKeys(session);
+    if (keys.absent) throw new TufsealError("key", keys.absent);
+    const options = { keys, parallel: settings.parallel ?? DEFAULT_PARALLEL, deep: work.deep === true };
+    const repairs = writes ? { isOutdated } : undefined;
+    const opened = new Reconciliation(await registries.repository(name), { ...options, repairs });
+    reconciliations.set(name, opened);
+    return opened;
+  };
+  const round = async (): Promise<boolean> => {
+    const repository = await readLive();
+    const signed = [...reconciliations.values()].flatMap((one) => one.signed);
+    const found = await planFor(repository, scope, work, signed);
+    for (const problem of found.problems) problems.add(problem);
+    const names = found.plans.map(({ name }) => name);
+    let hasWritten = false;
+    for (const plan of found.plans.filter(({ name }) => !givenUp.has(name))) {
+      if (plan.withdrawn.length > 0) withdrawnFrom.add(plan.name);
+      try {
+        requireOneHost(names, settings);
+        const reconciliation = reconciliations.get(plan.name) ?? (await open(plan.name));
+        if (await reconciliation.round(repository, plan)) hasWritten = true;
+      } catch (error) {
+        if (!(error instanceof TufsealError)) throw error;
+        givenUp.add(plan.name);
+        problems.add(`the signatures in ${plan.name} cannot be compared: ${error.message}`);
+        const stay = plan.withdrawn.filter(({ sha256 }) => !plan.released.some((one) => one.sha256 === sha256));
+        for (const { sha256 } of stay)
+          problems.add(`${plan.name}@sha256:${sha256} is not released, but may still verify`);
+      }
+    }
+    return hasWritten;
+  };
+
   try {
-    const keys = await openCosignKeys(session);
-    return keys.absent ? [keys.absent] : await work({ settings, keys, registries });
+    for (let count = 1; await round(); count++) {
+      if (count === MOST_ROUNDS)
+        throw new TufsealError(
+          "conflict",
+          "the registry does not keep the signatures as they are written: another signer may be overwriting them",
+        );
+      await sleep(SETTLE_MS, host.signal);
+    }
+    for (const reconciliation of reconciliations.values()) {
+      for (const message of reconciliation.done) host.emit({ type: "info", message });
+      for (const message of await reconciliation.finish()) host.emit({ type: "warning", message });
+    }
   } catch (error) {
-    if (error instanceof TufsealError) return [error.message];
-    throw error;
+    if (!(error instanceof TufsealError)) throw error;
+    problems.add(error.message);
   } finally {
     registries.close();
   }
+  const ofImages = [...reconciliations.values()].flatMap((one) => [...one.problems]);
+  return { problems: [...problems, ...ofImages], withdrawnFrom: [...withdrawnFrom] };
 }
 
-function nameOf({ repository, sha256 }: Pick<Repair, "repository" | "sha256">): string {
-  return `${repository}@sha256:${sha256}`;
-}
-
-/** A signature that looked stale may be that of a release published since the repository was read. */
-async function stillDue(
-  repairs: Repair[][],
-  { released }: Differences,
-  readLive: () => Promise<Repository>,
-  sides: Sides,
-) {
-  const removes = (steps: Repair[]) => steps.some(({ action }) => action === "remove");
-  if (!repairs.some(removes)) return repairs;
-  const known = new Set(released.map(nameOf));
-  const { images } = await allReleased(await readLive(), new SigningScope(sides.settings));
-  const grown = new Set(images.filter((image) => !known.has(nameOf(image))).map(({ repository }) => repository));
-  return repairs.filter((steps) => !removes(steps) || !steps.some(({ repository }) => grown.has(repository)));
-}
-
-/** Gives the first failure. A removal goes on after one, so that as few verifiers as can be still accept the image. */
-async function apply(steps: Repair[]): Promise<string | undefined> {
-  let failure: string | undefined;
-  for (const step of steps) {
-    try {
-      await step.apply();
-    } catch (error) {
-      if (!(error instanceof TufsealError)) throw error;
-      failure ??= error.message;
-      if (step.action === "add") break;
-    }
-  }
-  return failure;
+/** Expired roles count: their releases are not revoked. */
+function liveReader(session: Session): () => Promise<Repository> {
+  let last: Repository | undefined;
+  return async () => {
+    const store = await session.store();
+    await store.begin();
+    const root = last?.root ?? (await startTrust(session, store)).root;
+    last = await readRepository(store, root, { now: session.host.now(), acceptExpired: true });
+    return last;
+  };
 }

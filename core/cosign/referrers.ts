@@ -1,23 +1,28 @@
 // Bundles as cosign 3 reads them: manifests that refer to the image, found by the referrers API or its fallback tag.
 import * as oci from "../artifacts/images/manifest.ts";
 import type { RemoteRepository } from "../artifacts/images/remote.ts";
+import { TufsealError } from "../errors.ts";
 import { isObject, type JsonObject } from "../json.ts";
 import type { Signer } from "../keys/signer.ts";
 import { sha256 as hash } from "../metadata/canonical.ts";
 import { BUNDLE_TYPE, type Claim, readBundle, signBundle, statementOf } from "../provenance/bundle.ts";
+import { isSbomType } from "../provenance/sbom.ts";
 import type { CosignKeys } from "./keys.ts";
 import { CREATOR, CREATOR_ANNOTATION, type Repair } from "./repair.ts";
 import { editSharedTag, readSharedTag, type SharedTag } from "./shared-tag.ts";
 
-const EMPTY_TYPE = "application/vnd.oci.empty.v1+json";
-const EMPTY = Buffer.from("{}");
+const { EMPTY, EMPTY_TYPE } = oci;
 const PLAIN_SIGNATURE: Claim = { predicateType: "https://sigstore.dev/cosign/sign/v1", predicate: {} };
 
 /** A released image, and what is claimed of it besides. */
 export interface Attested {
   manifest: oci.Manifest;
   claims: Claim[];
+  /** An SBOM of it was withdrawn, so any that is not among the claims must go. */
+  dropsSboms: boolean;
 }
+
+export const fallbackTagOf = (sha256: string) => `sha256-${sha256}`;
 
 /** What it takes for a released image to have our bundles, and for any other to have none. */
 export async function compareBundles(
@@ -30,27 +35,37 @@ export async function compareBundles(
   const tag = served ? undefined : fallbackTag(remote, sha256);
   const listed = served ?? (tag && (await readSharedTag(tag)))?.entries ?? [];
   const { ours, dangling } = await findOurs(remote, keys, listed);
-  const place = { repository: remote.name, sha256 };
+  const place = { sha256, form: "bundle", isSigned: ours.length > 0 } as const;
   const without = (digests: string[]) => (all: JsonObject[]) =>
     all.filter((entry) => !digests.includes(oci.sha256Of(entry) ?? ""));
 
-  if (!image) {
-    if (ours.length === 0) return [];
-    const digests = ours.map(({ digest }) => digest);
-    // Each is a repair of its own, so that one that the registry refuses does not hold up the rest.
-    return [
-      ...(tag ? [() => editSharedTag(tag, without([...digests, ...dangling]))] : []),
-      ...digests.map((digest) => () => remote.deleteManifest(digest)),
-    ].map((apply) => ({ ...place, action: "remove", apply }));
-  }
+  const removal = (bundles: { digest: string }[]): Repair[] => {
+    const digests = bundles.map(({ digest }) => digest);
+    const apply = async () => {
+      if (tag) await editSharedTag(tag, without([...digests, ...dangling]));
+      const refusals = await Promise.all(digests.map((digest) => remote.delete(`sha256:${digest}`)));
+      // Without the referrers API, no verifier finds a bundle that the tag does not list.
+      const refusal = !tag && refusals.find(Boolean);
+      if (refusal) throw new TufsealError("refused", refusal);
+    };
+    return digests.length > 0 ? [{ ...place, action: "remove", apply }] : [];
+  };
+  if (!image) return removal(ours);
 
-  const missing = [PLAIN_SIGNATURE, ...image.claims].flatMap((claim) => {
-    // cosign takes any bundle for a signature on each of its subjects, so one in a registry names this image alone.
-    const statement = statementOf([{ name: remote.name, sha256 }], claim);
+  // cosign takes any bundle for a signature on each of its subjects, so one in a registry names this image alone.
+  const subject = [{ name: remote.name, sha256 }];
+  const wanted = [PLAIN_SIGNATURE, ...image.claims].map((claim) => ({ claim, statement: statementOf(subject, claim) }));
+  const missing = wanted.flatMap(({ claim, statement }) => {
     const held = ours.filter((bundle) => bundle.statement.equals(statement));
     return keys.wanted.flatMap((key) => (held.some((one) => one.isSignedBy(key)) ? [] : { claim, statement, key }));
   });
-  if (missing.length === 0) return [];
+  const stale = ours.filter(
+    ({ statement }) =>
+      image.dropsSboms &&
+      isSbomType(oci.looseJson(statement)?.predicateType) &&
+      !wanted.some((one) => one.statement.equals(statement)),
+  );
+  if (missing.length === 0) return removal(stale);
   const apply = async () => {
     const pushed: JsonObject[] = [];
     await remote.putBlob(EMPTY);
@@ -61,7 +76,7 @@ export async function compareBundles(
     const replaced = without([...dangling, ...pushed.flatMap((entry) => oci.sha256Of(entry) ?? [])]);
     if (tag) await editSharedTag(tag, (all) => [...replaced(all), ...pushed]);
   };
-  return [{ ...place, action: "add", apply }];
+  return [{ ...place, action: "add", apply }, ...removal(stale)];
 }
 
 /** `dangling` are listed but deleted. A registry refuses a list that still names one. */
@@ -114,7 +129,7 @@ async function pushBundle(
 function fallbackTag(remote: RemoteRepository, sha256: string): SharedTag {
   return {
     remote,
-    name: `sha256-${sha256}`,
+    name: fallbackTagOf(sha256),
     field: "manifests",
     withEntries: async (manifests, old) => ({ ...old, schemaVersion: 2, mediaType: oci.OCI_INDEX, manifests }),
   };

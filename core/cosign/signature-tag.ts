@@ -4,11 +4,13 @@ import type { RemoteRepository } from "../artifacts/images/remote.ts";
 import { isObject, type JsonObject } from "../json.ts";
 import { type PublicKey, verifySignature } from "../metadata/public-key.ts";
 import type { CosignKeys } from "./keys.ts";
-import { CREATOR, CREATOR_ANNOTATION, type Repair } from "./repair.ts";
+import { CREATOR, type Repair } from "./repair.ts";
 import { editSharedTag, readSharedTag, type SharedTag } from "./shared-tag.ts";
 
 const LAYER_TYPE = "application/vnd.dev.cosign.simplesigning.v1+json";
 const SIGNATURE = "dev.cosignproject.cosign/signature";
+
+export const signatureTagOf = (sha256: string) => `sha256-${sha256}.sig`;
 
 /** What it takes for the tag to hold our signatures if the manifest is `released`, and none of them if not. */
 export async function compareSignatureTag(
@@ -24,16 +26,14 @@ export async function compareSignatureTag(
     const signature = digest === layer.digest && isObject(annotations) && annotations[SIGNATURE];
     return typeof signature === "string" && verifySignature(key, payload, Buffer.from(signature, "base64"));
   };
-  const { body, entries = [] } = (await readSharedTag(tag)) ?? {};
-  const place = { repository: remote.name, sha256 };
+  const { entries = [] } = (await readSharedTag(tag)) ?? {};
+  const isOurs = (entry: JsonObject) => keys.known.some((key) => isSignedBy(key, entry));
+  const place = { sha256, form: "tag", isSigned: entries.some(isOurs) } as const;
 
   if (!released) {
-    const isOurs = (entry: JsonObject) => keys.known.some((key) => isSignedBy(key, entry));
-    const awaitsDeletion = isObject(body?.annotations) && body.annotations[CREATOR_ANNOTATION] && entries.length === 0;
-    if (!entries.some(isOurs) && !awaitsDeletion) return [];
-    return [
-      { ...place, action: "remove", apply: () => editSharedTag(tag, (all) => all.filter((one) => !isOurs(one))) },
-    ];
+    // The tag is how a later run finds a bundle that could not be removed.
+    const apply = (keepsTag: boolean) => editSharedTag(tag, (all) => all.filter((one) => !isOurs(one)), { keepsTag });
+    return place.isSigned ? [{ ...place, action: "remove", apply }] : [];
   }
 
   const lacks = (all: JsonObject[], key: PublicKey) => !all.some((entry) => isSignedBy(key, entry));
@@ -74,8 +74,8 @@ function signatureTag(remote: RemoteRepository, sha256: string): SharedTag {
       mediaType: OCI_MANIFEST,
       config: descriptorOf("application/vnd.oci.image.config.v1+json", config),
       layers,
-      annotations: layers.length === 0 ? { [CREATOR_ANNOTATION]: CREATOR } : old?.annotations,
+      annotations: old?.annotations,
     };
   }
-  return { remote, name: `sha256-${sha256}.sig`, field: "layers", withEntries };
+  return { remote, name: signatureTagOf(sha256), field: "layers", withEntries };
 }

@@ -14,6 +14,8 @@ const TOKEN_REPLY_BYTES = 1024 * 1024;
 export interface Access {
   /** What to ask a token for, such as `repository:library/alpine:pull`. */
   scope: string;
+  /** An action to ask for as well, unless the server's challenge shows that it has no use for it. */
+  ifNeeded?: string;
   /** Called only once the server asks for a log-in. */
   credentials(): Promise<Credentials | undefined>;
   /** Whether credentials may cross the network unencrypted. */
@@ -80,7 +82,8 @@ export class Login {
     if (!realm || (isLoopback(realm) && !isLoopback(server))) {
       throw new TufsealError("store", `${server.host} asks for a token, but names no usable token service`);
     }
-    const query = new URLSearchParams({ service: parameters.get("service") ?? "", scope: this.#access.scope });
+    const scope = this.#scopeFor(parameters.get("scope"));
+    const query = new URLSearchParams({ service: parameters.get("service") ?? "", scope });
     let request: HttpRequest = { headers: { authorization: this.#basic(credentials) } };
     if (credentials) this.#checkEncrypted(realm);
     if (credentials && "refreshToken" in credentials) {
@@ -100,6 +103,14 @@ export class Login {
     return this.#secret(token);
   }
 
+  /** Quay deletes with `push`, and refuses any scope that holds `delete`. Others need it. */
+  #scopeFor(demanded: string | undefined): string {
+    const { scope, ifNeeded } = this.#access;
+    const actions = demanded?.split(/[:, ]/);
+    const isNeeded = ifNeeded && (!actions || actions.includes(ifNeeded) || actions.includes("*"));
+    return isNeeded ? `${scope},${ifNeeded}` : scope;
+  }
+
   #basic(credentials: Credentials | undefined): string | undefined {
     if (!credentials || !("password" in credentials)) return undefined;
     return `Basic ${this.#secret(Buffer.from(`${credentials.username}:${credentials.password}`).toString("base64"))}`;
@@ -117,7 +128,7 @@ export class Login {
 
   async #refusal(reply: Reply): Promise<TufsealError> {
     const from = (await this.#credentials)?.from;
-    const { scope } = this.#access;
+    const scope = this.#scopeFor(undefined);
     return this.failure(
       reply,
       from

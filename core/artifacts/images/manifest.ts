@@ -5,6 +5,9 @@ import { sha256 } from "../../metadata/canonical.ts";
 export const OCI_MANIFEST = "application/vnd.oci.image.manifest.v1+json";
 export const OCI_INDEX = "application/vnd.oci.image.index.v1+json";
 
+/** What stands in for a config or a layer where there is none. */
+export const EMPTY_TYPE = "application/vnd.oci.empty.v1+json";
+export const EMPTY = Buffer.from("{}");
 const DOCKER_LIST = "application/vnd.docker.distribution.manifest.list.v2+json";
 
 export const MANIFEST_TYPES = [

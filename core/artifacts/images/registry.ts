@@ -60,12 +60,17 @@ export class Registries {
       found ??= find();
       return found;
     };
-    const login = (actions: string) => {
+    const login = (actions: string, ifNeeded?: string) => {
       const scope = `repository:${pathOf(repository)}:${actions}`;
-      return new Login(this.#http, this.#host, { scope, credentials, plainHttp: this.#allowsPlain(registry) });
+      return new Login(this.#http, this.#host, {
+        scope,
+        ifNeeded,
+        credentials,
+        plainHttp: this.#allowsPlain(registry),
+      });
     };
     const base = new URL(`${await this.#originOf(registry)}/v2/${pathOf(repository)}/`);
-    const logins = { pull: login("pull"), push: login("pull,push"), delete: login("pull,push,delete") };
+    const logins = { pull: login("pull"), push: login("pull,push"), delete: login("pull,push", "delete") };
     return new RemoteRepository(repository, base, logins, this.#http);
   }
 

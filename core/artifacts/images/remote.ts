@@ -1,11 +1,11 @@
-import { messageOf, TufsealError } from "../../errors.ts";
+import { hasCode, TufsealError } from "../../errors.ts";
 import type { JsonObject } from "../../json.ts";
 import { LIMITS } from "../../limits.ts";
 import { sha256 } from "../../metadata/canonical.ts";
 import type { HttpClient, HttpRequest } from "../../net/client.ts";
 import type { Reply } from "../../net/reply.ts";
 import type { Login } from "./login.ts";
-import { descriptorsIn, looseJson, MANIFEST_TYPES, OCI_INDEX } from "./manifest.ts";
+import { descriptorsIn, looseJson, MANIFEST_TYPES, OCI_INDEX, sha256Of } from "./manifest.ts";
 
 const MOST_PAGES = 1000;
 /** How registries say that they have no referrers API. */
@@ -14,6 +14,14 @@ const READ = {
   headers: { accept: MANIFEST_TYPES.join(", "), "cache-control": "no-cache" },
   maxBytes: LIMITS.manifestBytes,
 };
+
+/** The registry lets nobody write to a tag that exists. */
+export class ImmutableTag extends TufsealError {
+  /** As on ECR, the rule does not stop the tag from being deleted and made anew. */
+  get allowsDeleting(): boolean {
+    return this.message.includes("TAG_INVALID");
+  }
+}
 
 /** One repository of a registry, through the OCI distribution API. Digests are in hex. */
 export class RemoteRepository {
@@ -31,6 +39,15 @@ export class RemoteRepository {
     return reply.status === 404 ? undefined : expect(this.logins.pull, reply, 200);
   }
 
+  /** The digest that a reference stands for. Docker Hub counts a GET as a pull, but not this. */
+  async digestOf(reference: string): Promise<string | undefined> {
+    const reply = await this.get(`manifests/${reference}`, { method: "HEAD" });
+    if (reply.status === 404) return undefined;
+    const digest = sha256Of({ digest: expect(this.logins.pull, reply, 200).headers["docker-content-digest"] });
+    const body = digest ? undefined : (await this.manifest(reference))?.body;
+    return digest ?? (body && sha256(body));
+  }
+
   async requireManifest(reference: string, image: string): Promise<Buffer> {
     const reply = await this.get(`manifests/${reference}`);
     if (reply.status !== 404) return expect(this.logins.pull, reply, 200).body;
@@ -39,7 +56,7 @@ export class RemoteRepository {
 
   /** Undefined if it is absent, or has other bytes. */
   async blob(digest: string): Promise<Buffer | undefined> {
-    const reply = await this.get(`blobs/sha256:${digest}`);
+    const reply = await this.get(`blobs/sha256:${digest}`, { maxBytes: LIMITS.registryBlobBytes });
     return reply.status !== 404 && sha256(expect(this.logins.pull, reply, 200).body) === digest
       ? reply.body
       : undefined;
@@ -74,29 +91,46 @@ export class RemoteRepository {
   }
 
   /** False if the registry heeds conditions, and this one does not hold. */
-  async putManifest(reference: string, mediaType: string, bytes: Buffer, condition: HttpRequest["headers"] = {}) {
+  async putManifest(reference: string, mediaType: string, bytes: Buffer, condition?: HttpRequest["headers"]) {
     const headers = { "content-type": mediaType, ...condition };
     // Sent again after a pause, a write to a tag could undo another signer's.
     const retry = reference.startsWith("sha256:");
-    const reply = await this.push(`manifests/${reference}`, { method: "PUT", headers, body: bytes, retry });
-    return reply.status !== 412 && Boolean(expect(this.logins.push, reply, 201, 200));
-  }
-
-  /** Removes a manifest, and the tags that point to it. */
-  async deleteManifest(digest: string): Promise<void> {
-    const url = new URL(`manifests/sha256:${digest}`, this.base);
     try {
-      const reply = await this.logins.delete.request(url, { ...READ, method: "DELETE", retry: true });
-      expect(this.logins.delete, reply, 202, 200, 204, 404);
+      const reply = await this.push(`manifests/${reference}`, { method: "PUT", headers, body: bytes, retry });
+      if (reply.status === 412 && condition) return false;
+      return Boolean(expect(this.logins.push, reply, 201, 200));
     } catch (error) {
-      const advice = "Allow this log-in to delete, or delete it with the registry's own tools";
-      const problem = `the registry refused to delete the signature ${this.name}@sha256:${digest}`;
-      throw new TufsealError("refused", `${problem}: ${messageOf(error)}. ${advice}`);
+      // Harbor answers 412, ECR answers TAG_INVALID, and the others have only their words in common.
+      const isImmutable = hasCode(error, "store") && /HTTP 412|says: .*(?:TAG_INVALID|immutab)/i.test(error.message);
+      throw isImmutable && !retry ? new ImmutableTag("refused", error.message) : error;
     }
   }
 
-  private get(path: string): Promise<Reply> {
-    return this.logins.pull.request(new URL(path, this.base), READ);
+  /** Deletes a tag, or with `sha256:…` a manifest and its tags. Gives the registry's refusal, since many allow neither. */
+  async delete(reference: string): Promise<string | undefined> {
+    const url = new URL(`manifests/${reference}`, this.base);
+    try {
+      const reply = await this.logins.delete.request(url, { ...READ, method: "DELETE", retry: true });
+      return void expect(this.logins.delete, reply, 202, 200, 204, 404);
+    } catch (error) {
+      if (hasCode(error, "store")) return error.message;
+      throw error;
+    }
+  }
+
+  /** Whichever way the registry allows. False if the tag still stands for that digest. */
+  async deleteTag(tag: string, digest: string): Promise<boolean> {
+    // By digest first, which spares a manifest that someone has put under the tag since.
+    const refusal = await this.delete(`sha256:${digest}`);
+    if ((await this.digestOf(tag)) !== digest) return true;
+    // Artifact Registry deletes a manifest only once it has no tag.
+    if ((await this.delete(tag)) || (await this.digestOf(tag)) === digest) return false;
+    if (refusal) await this.delete(`sha256:${digest}`);
+    return true;
+  }
+
+  private get(path: string, request: HttpRequest & { maxBytes?: number } = {}): Promise<Reply> {
+    return this.logins.pull.request(new URL(path, this.base), { ...READ, ...request });
   }
 
   private push(path: string, request: HttpRequest): Promise<Reply> {

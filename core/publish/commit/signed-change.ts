@@ -1,4 +1,5 @@
 import { mapLimited } from "../../concurrency.ts";
+import { sbomSubjectOf } from "../../provenance/sbom.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Publisher } from "../job.ts";
 import type { CheckedChange } from "../rules/check.ts";
@@ -18,6 +19,9 @@ export interface SignedChange extends CheckedChange {
 
 /** Sizes and thresholds need the signatures, so they are checked here and not at the gate. */
 export async function signChange(publisher: Publisher, checked: CheckedChange): Promise<SignedChange> {
+  const { session } = publisher;
+  if (session.settings.cosign_key || checked.effect.targets.some(({ after }) => after && sbomSubjectOf(after.entry)))
+    await (await import("../../cosign/before-swap.ts")).requireCosignKey(session, checked.effect.targets);
   const isOwn = checked.signedElsewhere.length === 0;
   const roles = await (isOwn ? signRoles(publisher.keyring, checked.roles) : takeAsSigned(publisher, checked));
   for (const role of roles) {
