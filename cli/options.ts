@@ -13,7 +13,7 @@ const NEGATIONS: Record<string, string> = {
 
 const PLACEHOLDERS: [RegExp, string][] = [
   [/(url|address|endpoint|mirror|built-from)$/, "url"],
-  [/(file|cert|checksums|export|root|-ca|-config)$/, "file"],
+  [/(file|cert|checksums|sbom|export|root|-ca|-config)$/, "file"],
   [/(within|wait|grace|timeout|expires)$/, "duration"],
   [/(digest|sha256|expect|since)$/, "digest"],
   [/(role|witness|empty)$/, "role"],

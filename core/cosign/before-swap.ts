@@ -4,7 +4,7 @@ import { sbomSubjectOf } from "../provenance/sbom.ts";
 import type { Session } from "../session.ts";
 import type { Signed } from "../trust/download.ts";
 import { openCosignKeys, whyNoSigner } from "./keys.ts";
-import { imageOf } from "./resolved.ts";
+import { imageOf } from "./released.ts";
 import { SigningScope } from "./scope.ts";
 
 /** Refuses a change that releases an image or an SBOM which this job could not then sign in its registry. */

@@ -13,8 +13,8 @@ import type { Repository } from "../trust/repository.ts";
 import type { CosignKeys } from "./keys.ts";
 import type { Plan } from "./plan.ts";
 import { compareBundles, fallbackTagOf } from "./referrers.ts";
+import type { ImageTarget, ReleasedImage } from "./released.ts";
 import type { Repair } from "./repair.ts";
-import type { ImageTarget, ReleasedImage } from "./resolved.ts";
 import { compareSignatureTag, signatureTagOf } from "./signature-tag.ts";
 
 const SIGNATURE_TAG = /^sha256-([0-9a-f]{64})(?:\.sig)?$/;

@@ -8,7 +8,7 @@ import { type Repository, readRepository } from "../trust/repository.ts";
 import { type CosignKeys, openCosignKeys } from "./keys.ts";
 import { type Plan, planFor } from "./plan.ts";
 import { Reconciliation } from "./reconcile.ts";
-import { allReleased } from "./resolved.ts";
+import { allReleased } from "./released.ts";
 import { SigningScope } from "./scope.ts";
 import type { RegistryWork } from "./work.ts";
 

@@ -4,7 +4,7 @@ import { sbomSubjectOf } from "../provenance/sbom.ts";
 import type { Signed } from "../trust/download.ts";
 import { chainOf, type Found, ownerOf } from "../trust/lookup.ts";
 import type { Repository } from "../trust/repository.ts";
-import { allReleased, bearsOnRegistry, type ImageTarget, imageOf, type ReleasedImage, releasedAs } from "./resolved.ts";
+import { allReleased, bearsOnRegistry, type ImageTarget, imageOf, type ReleasedImage, releasedAs } from "./released.ts";
 import type { SigningScope } from "./scope.ts";
 import type { RegistryWork } from "./work.ts";
 

@@ -7,8 +7,8 @@ import { Comparison } from "./compare.ts";
 import { type CosignKeys, whyNoSigner } from "./keys.ts";
 import type { Plan } from "./plan.ts";
 import { type Checked, CheckRecord } from "./record.ts";
+import type { ImageTarget, ReleasedImage } from "./released.ts";
 import type { Repair } from "./repair.ts";
-import type { ImageTarget, ReleasedImage } from "./resolved.ts";
 import { type Subject, Survey } from "./survey.ts";
 
 const LIFT_RULE = "Exempt the tags sha256-* from the registry's rule against changing tags";

@@ -6,7 +6,7 @@ import { fingerprint } from "../metadata/public-key.ts";
 import type { Comparison } from "./compare.ts";
 import type { CosignKeys } from "./keys.ts";
 import type { Checked } from "./record.ts";
-import type { ReleasedImage } from "./resolved.ts";
+import type { ReleasedImage } from "./released.ts";
 
 /** The list of tags does not show a tag that was overwritten, so each run looks at this many of those that it passes over. */
 const SPOT_CHECKS = 6;

@@ -55,6 +55,11 @@ export async function artifactsOf(
     const { findImages } = await import("../artifacts/images/index.ts");
     artifacts = artifacts.concat(await findImages(images, { prefix, settings, host }));
   }
+  if (input.sbom?.length) {
+    const { withSboms } = await import("./sbom-input.ts");
+    const { sbom, allow_secret, follow_links } = input;
+    artifacts = await withSboms(artifacts, await filesOf(session, { files: sbom, allow_secret, follow_links }, prefix));
+  }
   const names = new Set<string>();
   for (const { name } of artifacts) {
     if (names.has(name)) throw new TufsealError("refused", `two artifacts would be named ${quoteName(name)}`);

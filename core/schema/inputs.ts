@@ -59,6 +59,7 @@ export const inputSchemas = {
       "With `checksums`: sign only the files that it names, the list itself and the list's signatures.",
     ),
     dry_run: dryRun,
+    sbom: list("CycloneDX or SPDX files, as JSON, to sign and to attach to the image with `cosign_key`."),
     provenance: flag("Add a signed SLSA statement of how the release was built."),
     provenance_from: text("The git checkout that was built, if the platform names no commit."),
   }),
@@ -179,6 +180,7 @@ export const inputSchemas = {
     ),
     url: text("Also read the repository at this URL, and fail if that is out of date."),
     url_lag: duration("How far that URL may lag behind the store. Default: `1h`."),
+    deep: flag("With `cosign_key`, read every signature in the registries, and not only what has changed."),
     trust_clock: trustClock,
   }),
   gc: z.strictObject({

@@ -7,6 +7,7 @@ import { key, ONLINE } from "../support/site.ts";
 import { failWith, pass } from "../support/store-proxy.ts";
 
 const isWrite = ({ method }) => method !== "GET" && method !== "HEAD";
+const withoutKey = (space) => space.write("plain.yml", space.read("tufseal.yml").replace(/^cosign_key.*$/m, ""));
 
 describe.skipIf(!canRunRegistry || !cosign)("registries follow a change's effect", () => {
   const registry = useRegistry({ deletes: true });
@@ -27,8 +28,12 @@ describe.skipIf(!canRunRegistry || !cosign)("registries follow a change's effect
       await space.configure((config) => config.delegations.pop());
       return job("apply", { strand: true, yes: true });
     },
-    "witness --empty": ({ job }) => job("witness", { role: "app", empty: true, yes: true }),
-    recover: ({ job }) => job("recover", { snapshot: 1, yes: true }),
+    "witness --empty": async ({ job, ok, space }) => {
+      await space.configure((config) => Object.assign(config.delegations[0], { keys: [key("new")] }));
+      await ok("apply", { strand: true, yes: true, keys: ["targets", ...ONLINE].map(key), config: withoutKey(space) });
+      return job("witness", { role: "app", empty: true, yes: true });
+    },
+    recover: ({ job }) => job("recover", { snapshot: "1", yes: true }),
     "a revocation that is approved": async ({ job }) => {
       await job("revoke", { release: "v1", keys: [key("app")] });
       return job("approve", { yes: true });
@@ -65,7 +70,7 @@ describe.skipIf(!canRunRegistry || !cosign)("registries follow a change's effect
   test("refresh reads only the image that is new, and mends a tag that was deleted or overwritten", async () => {
     const { image, images, ok, space, remove } = await released();
     const next = await images.push("v2", ["two"]);
-    const config = space.write("plain.yml", space.read("tufseal.yml").replace(/^cosign_key.*$/m, ""));
+    const config = withoutKey(space);
     await ok("sign", { images: [next.ref], config });
     const pulled = (await ok("refresh")).requests.filter(isPull).map(({ url }) => url);
     expect(pulled.filter((url) => image.sigTags.some((tag) => url.includes(tag.slice(7, -4))))).toEqual([]);
@@ -123,7 +128,7 @@ describe.skipIf(!canRunRegistry || !cosign)("registries follow a change's effect
       const { images, job, space } = await signedImages(registry);
       const [one, two] = [(await images.push("v1", ["one"])).ref, (await images.push("v2", ["two"])).ref];
       const sbom = [space.write("sbom.json", JSON.stringify(SBOMS.cyclonedx))];
-      const config = space.write("plain.yml", space.read("tufseal.yml").replace(/^cosign_key.*$/m, ""));
+      const config = withoutKey(space);
       const refusals = [
         [{ images: [one], sbom: [space.write("notes.json", "{}")] }, "neither CycloneDX nor SPDX"],
         [{ images: [one, two], sbom }, "one image"],

@@ -162,15 +162,13 @@ describe.skipIf(!canRunRegistry || !cosign)("the registry follows the repository
     expect(await images.signatureTags()).toEqual([]);
   });
 
-  test("a registry that refuses deletion fails the job, and no longer lists the signature", async () => {
+  test("a registry that refuses deletion no longer lists the signature, until the image is restored", async () => {
     const { space, images, accepts } = await setUp("kept", { host: withoutDeletion.host });
     const image = await images.push("v1");
     await space.ok(["sign", "--image", image.ref, ...KEY]);
-    const revoked = await space.run(["revoke", "--image", image.ref, ...KEY]);
-    expect(revoked).toMatchObject({ code: 1, stderr: expect.stringMatching(/up to date.*refused to delete.*405/s) });
-    expect((await space.json(["list"])).targets).toEqual([]);
+    await space.ok(["revoke", "--image", image.ref, ...KEY]);
     expect(await accepts(image.pinned)).toBe(false);
-    expect((await space.run(["status", "--deep", ...KEY])).code).toBe(1);
+    await space.ok(["status", "--deep", ...KEY]);
     await space.ok(["sign", "--image", image.ref, "--restore", ...KEY]);
     expect(await accepts(image.pinned)).toBe(true);
   });

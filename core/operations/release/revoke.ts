@@ -76,7 +76,11 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
       },
     };
   };
+  session.registryWork.keyIsOptional = true;
   const result = await publish(publisher, drafter, { dryRun: input.dry_run });
+  // The job that this one repeats may have died before it reached the registry.
+  if (result.outcome !== "parked" && !input.dry_run)
+    Object.assign(session.registryWork, { sweep: targets, sweepFor: release && { release } });
   if (reason && !outcome) last?.warnings.add("this was revoked before, and keeps the reason given then");
   for (const message of last?.warnings ?? []) host.emit({ type: "warning", message });
   return { ...result, revoked: [], ...outcome, problems: [...(last?.problems ?? []), ...(result.problems ?? [])] };

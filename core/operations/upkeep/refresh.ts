@@ -17,7 +17,7 @@ import type { Repository } from "../../trust/repository.ts";
 /** Countersigns what is ready, then renews what is due. */
 export async function refresh(session: Session, input: Input<"refresh">): Promise<RefreshResult> {
   const publisher = await openPublisher(session);
-  Object.assign(session.registryWork, { role: "targets", keyIsOptional: true });
+  Object.assign(session.registryWork, { role: "targets", deep: input.deep, keyIsOptional: true });
   const renewal = new Renewal(publisher, input);
   const renew = (onlineOnly = false): Promise<WriteResult> =>
     publish(publisher, (basis) => renewal.draft(basis, onlineOnly));

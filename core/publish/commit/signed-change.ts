@@ -1,5 +1,4 @@
 import { mapLimited } from "../../concurrency.ts";
-import { sbomSubjectOf } from "../../provenance/sbom.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Publisher } from "../job.ts";
 import type { CheckedChange } from "../rules/check.ts";
@@ -7,6 +6,7 @@ import { artifactPaths, requireArtifacts } from "../rules/stored.ts";
 import { checkSize } from "../rules/versions.ts";
 import { awaitAnnounced } from "../state/lease.ts";
 import { binding, type RoleDraft } from "../state/required-signers.ts";
+import { prepareRegistries } from "./registries.ts";
 import { reuseRoleFile } from "./role-files.ts";
 import { signRoles } from "./signing.ts";
 
@@ -19,9 +19,7 @@ export interface SignedChange extends CheckedChange {
 
 /** Sizes and thresholds need the signatures, so they are checked here and not at the gate. */
 export async function signChange(publisher: Publisher, checked: CheckedChange): Promise<SignedChange> {
-  const { session } = publisher;
-  if (session.settings.cosign_key || checked.effect.targets.some(({ after }) => after && sbomSubjectOf(after.entry)))
-    await (await import("../../cosign/before-swap.ts")).requireCosignKey(session, checked.effect.targets);
+  await prepareRegistries(publisher, checked);
   const isOwn = checked.signedElsewhere.length === 0;
   const roles = await (isOwn ? signRoles(publisher.keyring, checked.roles) : takeAsSigned(publisher, checked));
   for (const role of roles) {
