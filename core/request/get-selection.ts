@@ -5,11 +5,12 @@ import { hasCode, TufsealError } from "../errors.ts";
 import { openCatalog } from "../releases/catalog.ts";
 import { commonFolder } from "../releases/project.ts";
 import { ambiguityOf } from "../releases/release.ts";
+import { requireTarget } from "../releases/require-target.ts";
 import type { ReleaseVersion } from "../results.ts";
 import type { Input } from "../schema/inputs.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
 import { folderHint, listTargets, unmatchedPaths } from "../trust/listing.ts";
-import { type Found, requireTarget } from "../trust/lookup.ts";
+import type { Found } from "../trust/lookup.ts";
 import type { Repository } from "../trust/repository.ts";
 
 export interface Selection {

@@ -2,9 +2,9 @@ import type { FindTag } from "../artifacts/images/check.ts";
 import { imageTargetName } from "../artifacts/images/target.ts";
 import { hasCode, TufsealError } from "../errors.ts";
 import { requireBuiltFrom } from "../provenance/built-from.ts";
+import { requireTarget } from "../releases/require-target.ts";
 import type { Input } from "../schema/inputs.ts";
 import type { Session } from "../session.ts";
-import { requireTarget } from "../trust/lookup.ts";
 import { openRepository } from "../trust/open.ts";
 import { toTarget } from "../trust/target.ts";
 

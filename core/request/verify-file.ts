@@ -3,11 +3,12 @@ import { statOf } from "../artifacts/disk.ts";
 import { quoteName, quoteNames, targetName } from "../artifacts/names.ts";
 import { hasCode, TufsealError } from "../errors.ts";
 import { draftsOf, membershipsOf } from "../metadata/target-fields.ts";
+import { requireTarget } from "../releases/require-target.ts";
 import type { Input } from "../schema/inputs.ts";
 import { checkFile } from "../trust/download.ts";
 import { identify } from "../trust/identify.ts";
 import { listTargets } from "../trust/listing.ts";
-import { type Found, requireTarget } from "../trust/lookup.ts";
+import type { Found } from "../trust/lookup.ts";
 import type { Repository } from "../trust/repository.ts";
 import type { LocalFile } from "./verify-input.ts";
 

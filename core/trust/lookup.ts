@@ -1,10 +1,8 @@
-import { quoteName } from "../artifacts/names.ts";
 import { TufsealError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import { type Edge, edgesFor, edgesOf } from "../metadata/delegations.ts";
 import type { TargetEntry, Targets } from "../metadata/documents.ts";
 import { sameAuthority } from "../metadata/signatures.ts";
-import { whyTargetGone, wordsFor } from "../releases/removals.ts";
 import type { RoleGraph } from "./repository.ts";
 import { type Stop, walk } from "./walk.ts";
 
@@ -55,30 +53,11 @@ export async function findTarget(
   name: string,
   roles?: readonly string[],
 ): Promise<Found | undefined> {
-  return (await search(graph, name, roles)).found;
+  return (await searchTarget(graph, name, roles)).found;
 }
 
-/** Like `findTarget`, but says why a name does not resolve. */
-export async function requireTarget(graph: RoleGraph, name: string, roles?: readonly string[]): Promise<Found> {
-  const { found, complete, visited } = await search(graph, name, roles);
-  if (found) return found;
-  const target = `target ${quoteName(name)}`;
-  if (!complete) {
-    throw new TufsealError(
-      "limit",
-      `${target} was not found within the limit of ${LIMITS.rolesPerLookup} delegated roles`,
-    );
-  }
-  const gone = whyTargetGone(visited, name);
-  if (gone) throw new TufsealError("not-found", `${target} ${wordsFor(gone)}`);
-  // tufseal signs names in NFC, while macOS spells a file's accents apart.
-  if (name !== name.normalize("NFC")) return requireTarget(graph, name.normalize("NFC"), roles);
-  for (const role of roles ?? []) await requireRole(graph, role);
-  const where = roles?.length ? `under ${roles.join(" or ")}` : "in the repository";
-  throw new TufsealError("not-found", `no ${target} is signed ${where}: "tufseal list" shows those that are`);
-}
-
-async function search(graph: RoleGraph, name: string, roles: readonly string[] | undefined) {
+/** The same, with the roles that were visited, and whether the limit on them cut the search short. */
+export async function searchTarget(graph: RoleGraph, name: string, roles: readonly string[] | undefined) {
   let found: Found | undefined;
   let complete = true;
   const visited: Targets[] = [];

@@ -3,11 +3,11 @@ import { TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
 import { LIMITS } from "../../limits.ts";
 import { parseDocument } from "../../metadata/envelope.ts";
+import { requireTarget } from "../../releases/require-target.ts";
 import { openSource } from "../../stores/open.ts";
 import { readTextFile } from "../../text-file.ts";
 import { MetadataCache } from "../../trust/cache.ts";
 import { DownloadFolder } from "../../trust/download-folder.ts";
-import { requireTarget } from "../../trust/lookup.ts";
 import { readRepository } from "../../trust/repository.ts";
 import { requireSelfSigned } from "../../trust/trusted-set.ts";
 

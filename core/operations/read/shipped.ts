@@ -1,28 +1,30 @@
-import type { TargetEntry } from "../../metadata/documents.ts";
-import { membershipsOf, promotionOf } from "../../metadata/target-fields.ts";
+import { membershipsOf } from "../../metadata/target-fields.ts";
+import { channelsIn } from "../../releases/channels.ts";
+import { type Context, isChannel, type Release, releasesIn, UNNAMED_RELEASE } from "../../releases/release.ts";
+import { grouped } from "../../releases/removals.ts";
 import type { StatusResult } from "../../results.ts";
+import { type Found, ownerOf } from "../../trust/lookup.ts";
 
 const SHOWN_PER_ROLE = 10;
 
 type Shipped = Required<Pick<StatusResult, "releases" | "channels">>;
 
 /** Each role's newest releases, newest first, and what each channel holds. */
-export function shipped(listed: readonly { entry: TargetEntry; role: string }[]): Shipped {
-  const releases = new Map<string, Shipped["releases"][number] & { order: number }>();
-  const channels = new Map<string, Shipped["channels"][number]>();
-  for (const { entry, role } of listed) {
-    const channel = promotionOf(entry)?.to;
-    for (const { name: release, order, signed: signedAt } of membershipsOf(entry)) {
-      const key = JSON.stringify([role, release]);
-      const targets = (releases.get(key)?.targets ?? 0) + 1;
-      if (channel) channels.set(channel, { channel, release, role, signedAt });
-      else
-        releases.set(key, { release, role, signedAt, targets, order: Math.max(order, releases.get(key)?.order ?? 0) });
-    }
-  }
-  const counts = new Map<string, number>();
-  const newest = [...releases.values()]
-    .sort((a, b) => b.order - a.order)
-    .filter(({ role }) => (counts.set(role, (counts.get(role) ?? 0) + 1).get(role) ?? 0) <= SHOWN_PER_ROLE);
-  return { releases: newest.map(({ order, ...release }) => release), channels: [...channels.values()] };
+export function shipped(listed: readonly Found[], context: Context): Shipped {
+  const newest = [...grouped(listed, ({ step }) => ownerOf(step))].flatMap(([role, own]) => {
+    const published = releasesIn(own, context, (name) => name !== UNNAMED_RELEASE).filter(
+      (one) => one.files.length > 0 && !isChannel(one),
+    );
+    return [...grouped(published, ({ name }) => name)].slice(-SHOWN_PER_ROLE).map(([release, parts]) => {
+      const { position, signings } = parts.at(-1) as Release;
+      const targets = parts.reduce((sum, { files }) => sum + files.length, 0);
+      return { release, role, signedAt: signings.at(-1)?.signed, targets, position };
+    });
+  });
+  const channels = channelsIn(listed).map(({ folder, held, copies }) => {
+    const [{ step, entry }] = copies as [Found];
+    return { channel: folder, release: held.name, role: ownerOf(step), signedAt: membershipsOf(entry)[0]?.signed };
+  });
+  const releases = newest.reverse().sort((a, b) => b.position - a.position);
+  return { releases: releases.map(({ position, ...release }) => release), channels };
 }

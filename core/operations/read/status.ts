@@ -5,7 +5,7 @@ import { sha256 } from "../../metadata/canonical.ts";
 import { edgesOf } from "../../metadata/delegations.ts";
 import { type Body, type Document, formatTime, isExpired, type Root } from "../../metadata/documents.ts";
 import { digestOf, parseDocument } from "../../metadata/envelope.ts";
-import { extensionOf } from "../../metadata/extension.ts";
+import { checkFormat, extensionOf } from "../../metadata/extension.ts";
 import { rolePath } from "../../metadata/file-names.ts";
 import { failingMargin, isFromTheFuture, lifetimeOf } from "../../metadata/lifetime.ts";
 import { CERTIFICATE_FIELD } from "../../metadata/public-key.ts";
@@ -22,6 +22,7 @@ import { describeDue, dueKeys } from "../../publish/state/due-keys.ts";
 import { binsOf, claimedBy, type DelegationGraph, faultsOf, readGraph } from "../../publish/state/graph.ts";
 import { RoleOverlay } from "../../publish/state/role-overlay.ts";
 import { rootChain } from "../../publish/state/roots.ts";
+import { contextOf } from "../../releases/members.ts";
 import { wronglyServed } from "../../releases/wrongly-served.ts";
 import { knownKeys } from "../../request/known-keys.ts";
 import type { RoleStatus, SignatureCheck, StatusResult } from "../../results.ts";
@@ -84,8 +85,17 @@ export async function status(session: Session, { deep, fail_within: within }: In
   const pending = describeProposals(reviewed, keyring);
   problems.push(...lostChanges(reviewed));
   const listed = [...graph.values()].flatMap(({ steps, verified }) =>
-    Object.entries(verified?.signed.targets ?? {}).map(([name, entry]) => ({ name, entry, role: ownerOf(steps[0]) })),
+    Object.entries(verified?.signed.targets ?? {}).map(([name, entry]) => ({
+      name,
+      entry,
+      step: steps[0],
+      role: ownerOf(steps[0]),
+    })),
   );
+  const bodies = new Map(
+    [...graph].flatMap(([role, { verified }]) => (verified ? [[role, verified.signed] as const] : [])),
+  );
+  for (const [role, body] of bodies) problems.push(...(await failureOf(async () => checkFormat(body, `role ${role}`))));
   const drafts = openDrafts(listed);
   problems.push(...(await wronglyServed(overlay.passingOver(), listed)));
   for (const message of await growthWarnings(repository.source, graph, deep))
@@ -97,7 +107,7 @@ export async function status(session: Session, { deep, fail_within: within }: In
     url: session.url,
     // With a broken chain, the first root may be anyone's.
     rootSha256: first && chainFaults.length === 0 ? sha256(first.bytes) : undefined,
-    ...shipped(listed),
+    ...shipped(listed, contextOf(snapshot.signed, bodies, {})),
     checkedAt: formatTime(now),
     roles,
     pending,

@@ -9,6 +9,7 @@ import { commit } from "../commit/commit.ts";
 import { signChange } from "../commit/signed-change.ts";
 import { signRoles } from "../commit/signing.ts";
 import { finish, hasMoved, type Publisher, Superseded } from "../job.ts";
+import { orphanedCopies, orphanProblems } from "../orphaned-copies.ts";
 import type { Candidate } from "../rules/change.ts";
 import { check } from "../rules/check.ts";
 import { inspect } from "../rules/inspect.ts";
@@ -184,10 +185,18 @@ export class PendingQueues {
         // A gc that died has deleted an artifact since the review, and the next review says so.
         throw hasCode(error, "not-found") ? new Superseded() : error;
       });
-    return commit(publisher, signed, {
+    // The signers of a change that empties or strands a role did not sign for the channels.
+    const withdrawing = proposals.find(
+      ({ changesTrust, effect }) => changesTrust && effect.targets.some(({ after }) => !after),
+    );
+    const orphans = withdrawing ? await orphanedCopies(new RoleOverlay(live, withdrawing.documents)) : [];
+    const result = await commit(publisher, signed, {
       message: `Publish ${proposals.map(({ digest }) => shortId(digest)).join(", ")}`,
       afterSwap: () => this.clear(proposals),
     });
+    return orphans.length > 0
+      ? { ...result, problems: [...(result.problems ?? []), ...orphanProblems(orphans)] }
+      : result;
   }
 
   /** Publishes proposals that go before this job's own work, which then starts again. */
