@@ -18,6 +18,7 @@ const ROWS: Record<string, () => Promise<Row>> = {
   latency: async () => (await import("./rows/latency.ts")).latency,
   check: async () => (await import("./rows/check.ts")).check,
   get: async () => (await import("./rows/get.ts")).coldGet,
+  git: async () => (await import("./rows/git.ts")).gitStore,
   generate: async () => (await import("./rows/generate.ts")).generate,
   scaling: async () => (await import("./rows/scaling.ts")).scaling,
 };

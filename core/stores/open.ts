@@ -1,3 +1,4 @@
+import { cacheFolder } from "../cache-folder.ts";
 import { TufsealError } from "../errors.ts";
 import type { Host } from "../host.ts";
 import { fieldsOf, withoutSecrets } from "../schema/fields.ts";
@@ -48,7 +49,9 @@ async function openReadable(location: Location, settings: Settings, host: Host):
     return findingMetadata(new (await import("./directory/source.ts")).DirectorySource(location.folder, host.signal));
   if (location.kind === "http")
     return findingMetadata(new (await import("./http.ts")).HttpSource({ base: location.url }, settings, host));
-  return openWritable(location, settings, host);
+  if (location.kind !== "git") return openWritable(location, settings, host);
+  const { openGitStore } = await import("./git/store.ts");
+  return findingMetadata(await openGitStore(location.url, settings, host, cacheFolder({ settings, host })));
 }
 
 async function openWritable(location: Location, settings: Settings, host: Host): Promise<Store> {

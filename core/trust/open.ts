@@ -1,4 +1,5 @@
 import { isAbsolute, join } from "node:path";
+import { cacheFolder } from "../cache-folder.ts";
 import { hasCode, TufsealError } from "../errors.ts";
 import type { Host } from "../host.ts";
 import { sha256 } from "../metadata/canonical.ts";
@@ -70,13 +71,6 @@ export async function startTrust(
   }
   cache?.advance(root);
   return { root, cache };
-}
-
-/** The folder for what the session remembers between runs, if there is one. */
-export function cacheFolder({ settings, host: { env } }: Reader): string | undefined {
-  if (settings.cache) return settings.cache === "none" ? undefined : settings.cache;
-  const base = env.XDG_CACHE_HOME || env.LOCALAPPDATA || (env.HOME && join(env.HOME, ".cache"));
-  return base ? join(base, "tufseal") : undefined;
 }
 
 /** One cache for each place and pin. */

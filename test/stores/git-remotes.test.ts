@@ -58,6 +58,24 @@ describe.skipIf(!GIT_HTTP.available)("a git store over HTTP", () => {
     await expect(wrong.begin()).rejects.toMatchObject(refusal("store", /check `git.token`/));
   });
 
+  it("logs in as git would: by a helper's own variables, `git -c`, and files in the working folder", async () => {
+    const { open } = await gitHttpPlace();
+    const runner = workspace();
+    runner.write("password", GIT_TOKEN);
+    const helper = "!echo username=$GIT_USERNAME; echo password=$(cat 'password'); :";
+    const printed = await git(
+      runner.dir,
+      "-c",
+      `credential.helper=${helper}`,
+      "-c",
+      "alias.p=!printenv GIT_CONFIG_PARAMETERS",
+      "p",
+    );
+    const env = { GIT_USERNAME: "x-access-token", GIT_CONFIG_PARAMETERS: printed };
+    await put(await open({ git: {} }, { env, cwd: runner.dir }), { [TIMESTAMP]: "one" });
+    expect(await textAt(await open(), TIMESTAMP)).toBe("one");
+  });
+
   it("does not take its token to where it is redirected", async () => {
     const { open, proxy } = await gitHttpPlace();
     let visits = 0;

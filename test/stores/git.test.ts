@@ -175,6 +175,20 @@ describe.skipIf(!GIT_FILE.available)("a git store", () => {
     expect(await filesOf(repository)).toEqual(["tuf"]);
   });
 
+  it("names a lasting failure, and does not say to run the job again", async () => {
+    const { repository, open } = await gitFilePlace();
+    const { dir } = workspace();
+    await git(dir, "init", "--bare", "--object-format=sha256");
+    await commitFiles(repository, "gh-pages/old", { "index.html": "" });
+    for (const [folder, fix] of [
+      [dir, /uses SHA-256 object names[^;]*$/],
+      [repository, /another branch's name is in the way[^;]*$/],
+    ] as const) {
+      const store = await open({ store: `git+file://${folder}#gh-pages` });
+      await expect(put(store, { [TIMESTAMP]: "one" })).rejects.toMatchObject(refusal("store", fix));
+    }
+  });
+
   it("names a missing repository and a missing git", async () => {
     const { repository, open } = await gitFilePlace();
     const missing = await open({ store: `git+file://${repository}/absent#main` });

@@ -67,7 +67,10 @@ export function serveGit(repository: string) {
       HTTP_CONTENT_ENCODING: headers["content-encoding"],
     };
     try {
-      const output = await gitBytes(repository, ["http-backend"], cgi, await buffer(request));
+      // A server has sent git's own complaint by the time that git fails.
+      const output = await gitBytes(repository, ["http-backend"], cgi, await buffer(request)).catch((error) =>
+        error.stdout?.length ? (error.stdout as Buffer) : Promise.reject(error),
+      );
       const end = output.indexOf("\r\n\r\n");
       const head = Object.fromEntries(
         String(output.subarray(0, end))
@@ -113,9 +116,11 @@ export async function startSsh(sshd: string) {
     await promisify(execFile)("ssh-keygen", ["-q", "-t", "ed25519", "-N", "", "-C", "", "-f", join(dir, name)]);
     return [name, `${name}.pub`].map((file) => readFileSync(join(dir, file), "utf8"));
   };
-  const [[, hostKey], [privateKey, otherHostKey], [otherKey]] = await Promise.all(
-    ["host", "user", "other"].map(keyPair),
-  );
+  const [[, hostKey], [privateKey, otherHostKey], [otherKey]] = await Promise.all([
+    keyPair("host"),
+    keyPair("user"),
+    keyPair("other"),
+  ]);
   // Run by root, sshd insists on this folder, which its service would have made.
   if (process.getuid?.() === 0) mkdirSync("/run/sshd", { recursive: true });
   const { port, close } = await startDaemon(sshd, (port) => [

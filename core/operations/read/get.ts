@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { imageReference } from "../../artifacts/images/target.ts";
 import { quoteNames } from "../../artifacts/names.ts";
+import { cacheFolder } from "../../cache-folder.ts";
 import { backOff, mapLimited } from "../../concurrency.ts";
 import { parseDuration } from "../../duration.ts";
 import { hasCode, TufsealError } from "../../errors.ts";
@@ -15,7 +16,7 @@ import type { Session } from "../../session.ts";
 import { isStore } from "../../stores/store.ts";
 import { DownloadFolder } from "../../trust/download-folder.ts";
 import type { Found } from "../../trust/lookup.ts";
-import { cacheFolder, openRepository } from "../../trust/open.ts";
+import { openRepository } from "../../trust/open.ts";
 import { checkLocalName, streamTarget } from "../../trust/save.ts";
 import { toTarget } from "../../trust/target.ts";
 

@@ -1,4 +1,6 @@
 // A publisher refuses a store that is older than what Vault's watermark or this machine's memory says was published.
+
+import { cacheFolder } from "../../cache-folder.ts";
 import { TufsealError } from "../../errors.ts";
 import type { Watermark } from "../../keys/signer.ts";
 import { digestOf } from "../../metadata/envelope.ts";
@@ -6,7 +8,6 @@ import { extensionOf } from "../../metadata/extension.ts";
 import type { MetadataCache } from "../../trust/cache.ts";
 import { departureFrom, departureFromState, type RepositoryState } from "../../trust/history.ts";
 import { isRemembered, openMemory, recall } from "../../trust/memory.ts";
-import { cacheFolder } from "../../trust/open.ts";
 import { type Publisher, Superseded } from "../job.ts";
 import { isOfAnotherRepository, usedByAnother } from "./watermark.ts";
 

@@ -14,6 +14,16 @@ export interface Exit {
   complaint: string;
 }
 
+export type Answer = Exit & { output: string };
+
+/** For the commands that reach a server. */
+export interface RemoteOptions {
+  /** Where a credential helper or an SSH command finds the files that it names by relative paths. */
+  cwd?: string;
+  /** How long an HTTP server may stay silent. Other transports have time-outs of their own. */
+  silenceMs?: number;
+}
+
 export interface Running {
   child: ChildProcessWithoutNullStreams;
   exit: Promise<Exit>;
@@ -21,21 +31,29 @@ export interface Running {
 
 const COMPLAINT_CHARACTERS = 2000;
 
-/** Runs git commands in one scratch repository. */
+/** Runs git commands in one repository. */
 export class Git {
   constructor(
     private readonly folder: string,
     private readonly env: Environment,
     private readonly secrets: readonly string[],
     readonly signal: AbortSignal | undefined,
-    /** How long an HTTP server may stay silent. Other transports have time-outs of their own. */
-    private readonly silenceMs?: number,
+    private readonly remote: RemoteOptions = {},
   ) {}
 
+  with(variables: Environment): Git {
+    return new Git(this.folder, { ...this.env, ...variables }, this.secrets, this.signal, this.remote);
+  }
+
+  async init(): Promise<void> {
+    await this.run(["init", "--quiet", "--bare", "--template=", "--object-format=sha1"]);
+  }
+
   start(args: readonly string[]): Running {
-    const silenceMs = args.includes("fetch") || args.includes("push") ? this.silenceMs : undefined;
+    const reachesServer = ["fetch", "push", "ls-remote"].some((command) => args.includes(command));
+    const { cwd = this.folder, silenceMs } = reachesServer ? this.remote : {};
     const child = startProgram("git", args, {
-      cwd: this.folder,
+      cwd,
       env: silenceMs ? { ...this.env, ...TRACE_TRAFFIC } : this.env,
       stdio: silenceMs ? ["pipe", "pipe", "pipe", "pipe"] : "pipe",
       signal: this.signal,
@@ -64,7 +82,7 @@ export class Git {
   }
 
   /** A failure of git is a result. A `TufsealError` from `input` ends the command and is thrown. */
-  async attempt(args: readonly string[], input: Input = []): Promise<Exit & { output: string }> {
+  async attempt(args: readonly string[], input: Input = []): Promise<Answer> {
     const { child, exit } = this.start(args);
     const chunks: Buffer[] = [];
     child.stdout.on("data", (chunk: Buffer) => chunks.push(chunk));

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { Environment, Host } from "../../host.ts";
@@ -8,25 +9,21 @@ import { isLoopback } from "../../net/urls.ts";
 import type { Settings } from "../../schema/settings.ts";
 import { Git } from "./command.ts";
 import type { Remote } from "./remote.ts";
-
-type Config = [key: string, value: string][];
-
-/** Only the variables that say how to reach a server pass; the others point at another repository, or log headers. */
-const KEPT = /^GIT_(CONFIG_(GLOBAL|SYSTEM|NOSYSTEM|COUNT|KEY_|VALUE_)|SSH|SSL|PROXY|ASKPASS|EXEC_PATH|ALLOW_PROTOCOL)/;
+import { type Config, gitEnvironment, withConfig } from "./variables.ts";
 
 /** How long a server may send nothing but keep-alives. */
 const KEEP_ALIVE_SECONDS = 600;
 
 /** These win over the runner's configuration, which still supplies proxies, `insteadOf` and credential helpers. */
 const FIXED: Config = [
-  ["core.hooksPath", "no-hooks"],
-  ["core.attributesFile", "no-attributes"],
   ["core.ignoreCase", "false"],
   ["core.fsmonitor", "false"],
   ["core.fsync", "none"],
   // Artifacts are mostly compressed already: stream them, and look for no deltas.
   ["core.bigFileThreshold", "1m"],
   ["pack.compression", "1"],
+  // Else a push walks every folder of the branch, and most are not at hand.
+  ["pack.useSparse", "true"],
   ["gc.auto", "0"],
   ["maintenance.auto", "false"],
   ["protocol.version", "2"],
@@ -44,19 +41,19 @@ const FIXED: Config = [
  * argument and no file.
  */
 export async function gitFor(remote: Remote, folder: string, settings: Settings, host: Host): Promise<Git> {
-  const inherited = Object.entries(host.env).filter(([name]) => !/^GIT_/i.test(name) || KEPT.test(name));
   const env: Record<string, string | undefined> = {
-    ...Object.fromEntries(inherited),
+    ...gitEnvironment(host.env),
     GIT_DIR: folder,
     GIT_TERMINAL_PROMPT: "0",
-    GIT_LITERAL_PATHSPECS: "1",
-    // Else a push that loses a race fetches the winner's commit without its blobs, which costs two more fetches.
-    GIT_NO_LAZY_FETCH: "1",
-    LC_ALL: "C",
   };
   const timeoutMs = timeoutMsOf(settings.http?.timeout);
   const timeout = Math.floor(timeoutMs / 1000);
-  const config: Config = [...FIXED, ["remote.tufseal.url", remote.url]];
+  const config: Config = [
+    ...FIXED,
+    ["core.hooksPath", join(folder, "no-hooks")],
+    ["core.attributesFile", join(folder, "no-attributes")],
+    ["remote.tufseal.url", remote.url],
+  ];
   const secrets: string[] = [];
 
   if (remote.protocol === "file:") {
@@ -84,13 +81,11 @@ export async function gitFor(remote: Remote, folder: string, settings: Settings,
     }
   }
 
-  let count = Number(env.GIT_CONFIG_COUNT) || 0;
-  for (const [key, value] of config) {
-    env[`GIT_CONFIG_KEY_${count}`] = key;
-    env[`GIT_CONFIG_VALUE_${count++}`] = value;
-  }
   const silenceMs = remote.protocol.startsWith("http") ? timeoutMs : undefined;
-  return new Git(folder, { ...env, GIT_CONFIG_COUNT: String(count) }, secrets, host.signal, silenceMs);
+  // Our own SSH files are named from `folder`. Windows would look for git itself in the working folder.
+  const hasOwnFiles = remote.protocol === "ssh:" && (settings.git?.private_key || settings.git?.known_hosts);
+  const cwd = hasOwnFiles || process.platform === "win32" || !existsSync(host.cwd) ? folder : host.cwd;
+  return new Git(folder, withConfig(env, config), secrets, host.signal, { cwd, silenceMs });
 }
 
 /** An empty value clears the runner's. After a redirect git would send the header to the new host, so none is followed. */

@@ -29,31 +29,38 @@ export class Site {
 
   /** Adds to a commit the files that keep the store's own as they are. */
   async protect(changes: Changes): Promise<void> {
-    const { files, folders } = this.tree;
-    const writes = [...changes.values()].some(Boolean);
-    const after = [...new Set([...files.keys(), ...changes.keys()])].filter(
-      (path) => !changes.has(path) || changes.get(path),
-    );
     const attributes = blobOf(ATTRIBUTES);
+    const writes = [...changes.values()].some(Boolean);
     for (const path of ATTRIBUTE_FILES.map((name) => this.folder + name)) {
-      const home = path.replace(/[^/]*$/, "");
-      const needed = after.some((other) => other !== path && other.startsWith(home));
-      if (needed && !files.has(path) && !folders.has(path)) changes.set(path, attributes);
-      if (!needed && files.get(path) === attributes.id) changes.set(path, undefined);
+      const [needed, present] = [await this.hasFilesBeside(path, changes), await this.tree.entryAt(path)];
+      if (needed && !present) changes.set(path, attributes);
+      if (!needed && present?.id === attributes.id) changes.set(path, undefined);
     }
     for (const top of writes ? this.tops() : []) {
       const marker = `${top}.nojekyll`;
       // The marker would switch off a site that Jekyll builds.
-      if (!files.has(marker) && !folders.has(marker) && !(await this.isBuiltByJekyll(top)))
+      if (!(await this.tree.entryAt(marker)) && !(await this.isBuiltByJekyll(top)))
         changes.set(marker, blobOf(Buffer.alloc(0)));
     }
+  }
+
+  /** Whether the folder of this file holds any other, at any depth, after the changes. */
+  private async hasFilesBeside(path: string, changes: Changes): Promise<boolean> {
+    const home = path.replace(/[^/]*$/, "");
+    const changed = [...changes].filter(([other]) => other.startsWith(home));
+    if (changed.some(([, blob]) => blob)) return true;
+    const others =
+      changed.length > 0
+        ? [...(await this.tree.filesBelow(home)).keys()]
+        : [...(await this.tree.entriesIn(home)).keys()].map((name) => home + name);
+    return others.some((other) => other !== path && !changes.has(other));
   }
 
   /** What serving the branch would do to these files of the store. */
   async warnings(stored: Changes): Promise<string[]> {
     const warnings: string[] = [];
     for (const path of ATTRIBUTE_FILES.map((name) => this.folder + name)) {
-      const id = this.tree.files.get(path);
+      const id = await this.tree.fileAt(path);
       if (id && id !== blobOf(ATTRIBUTES).id && !(await this.startOf({ id })).includes(NO_CONVERSION))
         warnings.push(`a checkout may change signed files: end the branch's ${path} with the line "${NO_CONVERSION}"`);
     }
@@ -89,27 +96,24 @@ export class Site {
   /** With a store in `docs/`, a README at the top is no sign of a site there. */
   private async jekyllTop(): Promise<string | undefined> {
     for (const [index, top] of this.tops().entries()) {
-      if (this.tree.files.has(`${top}.nojekyll`)) continue;
-      const isSite =
-        index === 0 ? await this.isBuiltByJekyll(top) : this.namesBelow(top).some((name) => JEKYLL_CONFIG.test(name));
-      if (isSite) return top;
+      if (await this.tree.fileAt(`${top}.nojekyll`)) continue;
+      if (await (index === 0 ? this.isBuiltByJekyll(top) : this.hasJekyllConfig(top))) return top;
     }
     return undefined;
   }
 
-  private async isBuiltByJekyll(top: string): Promise<boolean> {
-    const names = this.namesBelow(top);
-    if (names.some((name) => JEKYLL_CONFIG.test(name))) return true;
-    const visible = names.filter((name) => !name.startsWith("."));
-    if (visible.some((name) => JEKYLL_SOURCE.test(name))) return true;
-    for (const page of visible.filter((name) => /\.html?$/i.test(name)).slice(0, PAGES_READ))
-      if (FRONT_MATTER.test(await this.startOf({ id: this.tree.files.get(top + page) as string }))) return true;
-    return false;
+  private async hasJekyllConfig(top: string): Promise<boolean> {
+    return [...(await this.tree.entriesIn(top))].some(
+      ([name, { type }]) => type === "file" && JEKYLL_CONFIG.test(name),
+    );
   }
 
-  /** The site's own files. */
-  private namesBelow(top: string): string[] {
-    const paths = [...this.tree.files.keys()].filter((path) => path.startsWith(top) && !this.isSigned(path));
-    return paths.map((path) => path.slice(top.length));
+  private async isBuiltByJekyll(top: string): Promise<boolean> {
+    if (await this.hasJekyllConfig(top)) return true;
+    const isOwn = (path: string) => !this.isSigned(path) && !path.startsWith(".", top.length);
+    const own = [...(await this.tree.filesBelow(top, (folder) => !isOwn(folder)))].filter(([path]) => isOwn(path));
+    if (own.some(([path]) => JEKYLL_SOURCE.test(path.slice(top.length)))) return true;
+    const pages = own.filter(([path]) => /\.html?$/i.test(path)).slice(0, PAGES_READ);
+    return (await Promise.all(pages.map(([, id]) => this.startOf({ id })))).some((start) => FRONT_MATTER.test(start));
   }
 }

@@ -1,14 +1,17 @@
+import { join } from "node:path";
 import { TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
 import type { Scratch } from "../scratch.ts";
 import type { Entry, Source, StoredFile, StorePath } from "../store.ts";
-import { Blobs } from "./blobs.ts";
-import { Branch, EAGER_BYTES } from "./branch.ts";
+import { Branch, SMALL_BYTES } from "./branch.ts";
 import type { Git } from "./command.ts";
+import { History } from "./history.ts";
 import type { Blob } from "./import.ts";
+import type { ObjectCache } from "./object-cache.ts";
+import { Objects } from "./objects.ts";
 import type { Remote } from "./remote.ts";
 import { ATTRIBUTE_FILES, Site } from "./site.ts";
-import { readTree, type Tree, writeTimes } from "./tree.ts";
+import { Tree } from "./tree.ts";
 
 const START_BYTES = 4096;
 
@@ -17,6 +20,8 @@ export interface Clone {
   remote: Remote;
   git: Git;
   scratch: Scratch;
+  /** Only for a reader: a commit can be built only on objects that are in the repository. */
+  cache?: ObjectCache;
 }
 
 /** The reading half of the git store: one fetched commit, seen through the writes that are not pushed yet. */
@@ -24,34 +29,35 @@ export class GitSource implements Source {
   protected readonly remote: Remote;
   protected readonly git: Git;
   protected readonly branch: Branch;
-  protected readonly blobs: Blobs;
+  protected readonly objects: Objects;
   /** Both by path from the branch's top. In `staged`, undefined is a removal. */
   protected readonly uploaded = new Map<string, Blob>();
   protected readonly staged = new Map<string, Blob | undefined>();
   private readonly scratch: Scratch;
   private tree: Promise<Tree> | undefined;
-  private history: Promise<void> | undefined;
-  private times: { commit: string; written: Promise<Map<string, Date>> } | undefined;
+  private readonly cache: ObjectCache | undefined;
+  private history: History | undefined;
 
   constructor(
     readonly location: string,
-    { remote, git, scratch }: Clone,
+    { remote, git, scratch, cache }: Clone,
     protected readonly host: Host,
   ) {
     this.remote = remote;
     this.git = git;
     this.scratch = scratch;
     this.branch = new Branch(git, remote);
-    this.blobs = new Blobs(git, this.branch);
+    this.cache = cache;
+    this.objects = new Objects(git, this.branch, cache);
   }
 
   async read(path: StorePath, maxBytes: number): Promise<StoredFile | undefined> {
     const blob = await this.find(path);
     if (!blob) return undefined;
-    const leftOut = !blob.bytes && (await this.blobs.sizeAtHand(blob.id)) === undefined;
-    if ((leftOut && this.branch.lacksOnlyLarge && maxBytes < EAGER_BYTES) || (await this.sizeOf(blob)) > maxBytes)
+    const isLarge = async () => !blob.bytes && (await this.current()).wasHeldBack(this.remote.folder + path, blob.id);
+    if ((maxBytes < SMALL_BYTES && (await isLarge())) || (await this.sizeOf(blob)) > maxBytes)
       throw new TufsealError("limit", `${path} in ${this.location} is over the limit of ${maxBytes} bytes`);
-    return { bytes: blob.bytes ?? (await this.blobs.read(blob.id)), tag: blob.id };
+    return { bytes: blob.bytes ?? (await this.objects.read(blob.id)), tag: blob.id };
   }
 
   async download<T>(path: StorePath, consume: (chunks: AsyncIterable<Uint8Array>) => Promise<T>) {
@@ -60,35 +66,39 @@ export class GitSource implements Source {
   }
 
   async stat(path: StorePath): Promise<Entry | undefined> {
-    const tree = await this.current();
-    const blob = this.findIn(tree, path);
+    const [{ commit }, blob] = [await this.current(), await this.find(path)];
     if (!blob) return undefined;
     const fullPath = this.remote.folder + path;
     const isNew = this.staged.has(fullPath) || this.uploaded.has(fullPath);
-    const [size, written] = await Promise.all([this.sizeOf(blob), isNew ? undefined : this.writeTimes(tree)]);
+    const [size, written] = await Promise.all([
+      this.sizeOf(blob),
+      isNew || !commit ? undefined : this.history?.writeTimes(commit),
+    ]);
     return { path, size, modified: written?.get(fullPath) ?? this.host.now() };
   }
 
   async list(folder: StorePath): Promise<Entry[]> {
-    const { files } = await this.current();
     const prefix = this.remote.folder + folder.replace(/[^/]$/, "$&/");
+    const files = await (await this.current()).filesBelow(prefix);
     const paths = [...new Set([...files.keys(), ...this.uploaded.keys(), ...this.staged.keys()])]
       .filter((path) => path.startsWith(prefix))
       .map((path) => path.slice(this.remote.folder.length))
       .filter((path) => !ATTRIBUTE_FILES.includes(path));
     // Ages take the whole history. Ordinary jobs list `pending/`, so that alone does not fetch it.
-    if (paths.length > 0 && !folder.startsWith("pending")) this.history ??= this.branch.fetchHistory();
-    await this.history;
+    if (paths.length > 0 && !folder.startsWith("pending"))
+      this.history ??= new History(this.git.with({ GIT_DIR: join(this.scratch.path, "history") }), this.remote);
     return (await Promise.all(paths.map((path) => this.stat(path)))).filter((entry) => entry !== undefined);
   }
 
   async checkServing(): Promise<void> {
     const tree = await this.current();
-    this.warn(await this.siteOf(tree).warnings(new Map([...tree.files].map(([path, id]) => [path, { id }]))));
+    const files = await tree.filesBelow(this.remote.folder);
+    this.warn(await this.siteOf(tree).warnings(new Map([...files].map(([path, id]) => [path, { id }]))));
   }
 
   async close(): Promise<void> {
-    await Promise.allSettled([this.tree, this.history, this.blobs.close()]);
+    const [tree] = await Promise.allSettled([this.tree, this.history?.close(), this.objects.close()]);
+    if (tree.status === "fulfilled" && tree.value?.commit) await this.cache?.save(tree.value.commit);
     await this.scratch.remove();
   }
 
@@ -113,45 +123,39 @@ export class GitSource implements Source {
     await this.tree;
   }
 
-  protected async moveTo(commit: string): Promise<void> {
-    this.blobs.changed();
-    this.tree = Promise.resolve(await readTree(this.git, commit));
+  protected moveTo(commit: string): void {
+    this.tree = Promise.resolve(this.treeOf(commit));
+  }
+
+  private treeOf(commit: string | undefined): Tree {
+    this.objects.changed();
+    return new Tree(
+      this.objects,
+      commit,
+      ["metadata/", "pending/"].map((name) => this.remote.folder + name),
+    );
   }
 
   private async fetchTree(previous: Promise<Tree> | undefined): Promise<Tree> {
-    const known = await previous?.catch(() => undefined);
-    const head = await this.branch.fetchHead();
-    if (known && known.commit === head) return known;
-    this.blobs.changed();
-    return readTree(this.git, head);
+    const cached = previous ? undefined : this.cache?.commit;
+    if (cached && (await this.branch.isAt(cached))) return this.treeOf(cached);
+    await previous?.catch(() => {});
+    return this.treeOf(await this.branch.fetchHead());
   }
 
-  private async find(path: StorePath): Promise<Blob | undefined> {
-    return this.findIn(await this.current(), path);
-  }
-
-  protected findIn(tree: Tree, path: StorePath): Blob | undefined {
-    const fullPath = this.remote.folder + path;
+  protected async find(path: StorePath): Promise<Blob | undefined> {
+    const [tree, fullPath] = [await this.current(), this.remote.folder + path];
     if (this.staged.has(fullPath)) return this.staged.get(fullPath);
-    const id = tree.files.get(fullPath);
-    return this.uploaded.get(fullPath) ?? (id === undefined ? undefined : { id });
+    if (this.uploaded.has(fullPath)) return this.uploaded.get(fullPath);
+    const id = await tree.fileAt(fullPath);
+    return id === undefined ? undefined : { id };
   }
 
   private async sizeOf(blob: Blob): Promise<number> {
-    return blob.bytes?.length ?? this.blobs.size(blob.id);
+    return blob.bytes?.length ?? this.objects.size(blob.id);
   }
 
   private async *chunksOf(blob: Blob): AsyncGenerator<Uint8Array> {
-    yield* blob.bytes ? [blob.bytes] : this.blobs.stream(blob.id);
-  }
-
-  private writeTimes({ commit }: Tree): Promise<Map<string, Date>> | undefined {
-    if (!this.history || !commit) return undefined;
-    if (this.times?.commit !== commit)
-      this.times = {
-        commit,
-        written: this.history.then(() => writeTimes(this.git, commit, this.remote.folder || ".")),
-      };
-    return this.times.written;
+    yield* blob.bytes ? [blob.bytes] : this.objects.stream(blob.id);
   }
 }

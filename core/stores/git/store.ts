@@ -8,21 +8,23 @@ import { makeScratch, type Scratch } from "../scratch.ts";
 import type { Store, StorePath, Upload } from "../store.ts";
 import { gitFor } from "./environment.ts";
 import { type Blob, blobIdOf, blobOf, importCommit, importUploads } from "./import.ts";
+import { ObjectCache } from "./object-cache.ts";
 import { isTreePath, parseRemote } from "./remote.ts";
 import { ATTRIBUTE_FILES } from "./site.ts";
 import { type Clone, GitSource } from "./source.ts";
-import { checkRoomFor } from "./tree.ts";
 
 const GITHUB_FILE_MIB = 100;
 
-export async function openGitStore(url: string, settings: Settings, host: Host): Promise<Store> {
+/** With `cacheFolder`, the store is only for reading. */
+export async function openGitStore(url: string, settings: Settings, host: Host, cacheFolder?: string): Promise<Store> {
   const remote = parseRemote(url, settings.git?.plain_http);
   let scratch: Scratch | undefined;
   try {
     scratch = await makeScratch(host, "git");
     const git = await gitFor(remote, scratch.path, settings, host);
-    await git.run(["init", "--quiet", "--bare", "--template=", "--object-format=sha1"]);
-    return new GitStore(url, { remote, git, scratch }, settings.git?.max_file_mib ?? GITHUB_FILE_MIB, host);
+    await git.init();
+    const cache = cacheFolder ? await ObjectCache.open(cacheFolder, url) : undefined;
+    return new GitStore(url, { remote, git, scratch, cache }, settings.git?.max_file_mib ?? GITHUB_FILE_MIB, host);
   } catch (error) {
     await scratch?.remove();
     if (error instanceof TufsealError) throw error;
@@ -48,10 +50,11 @@ class GitStore extends GitSource implements Store {
 
   async commit(message: string): Promise<boolean> {
     const tree = await this.current();
-    const writes = new Map([...this.uploaded, ...this.staged]);
-    const changes = new Map([...writes].filter(([path, blob]) => blob?.id !== tree.files.get(path)));
+    const writes = [...new Map([...this.uploaded, ...this.staged])];
+    const before = await Promise.all(writes.map(([path]) => tree.fileAt(path)));
+    const changes = new Map(writes.filter(([, blob], index) => blob?.id !== before[index]));
     if (changes.size > 0) {
-      for (const [path, blob] of changes) if (blob) checkRoomFor(tree, path);
+      for (const [path, blob] of changes) if (blob) await tree.checkRoomFor(path);
       const site = this.siteOf(tree);
       const warnings = await site.warnings(changes);
       await site.protect(changes);
@@ -59,7 +62,7 @@ class GitStore extends GitSource implements Store {
       this.staged.clear();
       if (!(await this.branch.push(commit, tree.commit))) return false;
       this.warn(warnings);
-      await this.moveTo(commit);
+      this.moveTo(commit);
     }
     this.staged.clear();
     this.uploaded.clear();
@@ -72,7 +75,7 @@ class GitStore extends GitSource implements Store {
 
   async swap(path: StorePath, bytes: Uint8Array, tag: string | undefined): Promise<boolean> {
     this.checkSize(path, bytes.length);
-    const [blob, existing] = [blobOf(bytes), this.findIn(await this.current(), path)];
+    const [blob, existing] = [blobOf(bytes), await this.find(path)];
     if (existing?.id === blob.id) return true;
     if (existing?.id !== tag) return false;
     this.staged.set(this.newPath(path), blob);
@@ -84,7 +87,7 @@ class GitStore extends GitSource implements Store {
     for (const { content } of uploads)
       this.checkSize("file" in content ? content.file : "the content", sizeOf(content));
     const imported = await importUploads(this.git, uploads, onBytes);
-    this.blobs.changed();
+    this.objects.changed();
     return imported.map(({ upload, digest, id }) => {
       this.keepUploaded(upload.pathFor(digest.sha256), { id });
       return digest;
@@ -92,16 +95,16 @@ class GitStore extends GitSource implements Store {
   }
 
   async copy(from: StorePath, to: StorePath): Promise<boolean> {
-    const blob = this.findIn(await this.current(), from);
+    const blob = await this.find(from);
     if (!blob) return false;
     // A commit can name only a blob that is at hand, and this fetches it.
-    if (!blob.bytes) await this.blobs.size(blob.id);
+    if (!blob.bytes) await this.objects.require(blob.id);
     this.keepUploaded(to, blob);
     return true;
   }
 
   async holds(path: StorePath, content: Content): Promise<boolean> {
-    return this.findIn(await this.current(), path)?.id === (await blobIdOf(content));
+    return (await this.find(path))?.id === (await blobIdOf(content));
   }
 
   async remove(paths: readonly StorePath[]): Promise<void> {

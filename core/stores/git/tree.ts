@@ -1,54 +1,106 @@
 import { TufsealError } from "../../errors.ts";
-import type { Git } from "./command.ts";
+import type { Objects } from "./objects.ts";
 
-/** The branch at one commit. Paths are from the branch's top. */
-export interface Tree {
-  /** Undefined while the branch does not exist. */
-  commit: string | undefined;
-  /** The blob ID of each file. */
-  files: Map<string, string>;
-  submodules: Set<string>;
-  folders: Set<string>;
+export interface TreeEntry {
+  type: "file" | "folder" | "submodule";
+  id: string;
 }
 
-export async function readTree(git: Git, commit: string | undefined): Promise<Tree> {
-  const tree: Tree = { commit, files: new Map(), submodules: new Set(), folders: new Set() };
-  const listing = commit ? await git.run(["ls-tree", "-r", "-t", "-z", commit]) : "";
-  for (const [, type, id = "", path = ""] of listing.matchAll(/\d+ (\w+) (\w+)\t([^\0]*)\0/g)) {
-    if (type === "blob") tree.files.set(path, id);
-    else (type === "tree" ? tree.folders : tree.submodules).add(path);
+const TYPES: Record<string, TreeEntry["type"]> = { "40000": "folder", "160000": "submodule" };
+const ID_BYTES = 20;
+
+/** The branch at one commit. A folder is fetched when a path leads through it. Paths are from the branch's top. */
+export class Tree {
+  private readonly listings = new Map<string, Promise<Map<string, TreeEntry>>>();
+  private cameWithSmallFiles: Promise<string[]> | undefined;
+
+  constructor(
+    private readonly objects: Objects,
+    /** Undefined while the branch does not exist. */
+    readonly commit: string | undefined,
+    /** The folders that are fetched together, with their small files, since a job reads several of those in turn. */
+    private readonly metadataFolders: readonly string[],
+  ) {}
+
+  async entryAt(path: string): Promise<TreeEntry | undefined> {
+    const folder = folderOf(path);
+    return (await this.entriesIn(folder)).get(path.slice(folder.length));
   }
-  return tree;
+
+  async fileAt(path: string): Promise<string | undefined> {
+    const entry = await this.entryAt(path);
+    return entry?.type === "file" ? entry.id : undefined;
+  }
+
+  /** By name. `folder` is empty, or ends in `/`. */
+  entriesIn(folder: string): Promise<Map<string, TreeEntry>> {
+    const listing = this.listings.get(folder) ?? this.list(folder);
+    this.listings.set(folder, listing);
+    return listing;
+  }
+
+  /** The blob ID of each file at any depth. The folders of one level share a fetch. */
+  async filesBelow(top: string, skips: (folder: string) => boolean = () => false): Promise<Map<string, string>> {
+    const files = new Map<string, string>();
+    for (let level = [top]; level.length > 0; ) {
+      const listings = await Promise.all(level.map(async (folder) => [folder, await this.entriesIn(folder)] as const));
+      level = [];
+      for (const [folder, entries] of listings) {
+        for (const [name, { type, id }] of entries) {
+          if (type === "file") files.set(folder + name, id);
+          else if (type === "folder" && !skips(`${folder}${name}/`)) level.push(`${folder}${name}/`);
+        }
+      }
+    }
+    return files;
+  }
+
+  /** Whether the server held a file back for its size, when it sent the small files beside it. */
+  async wasHeldBack(path: string, id: string): Promise<boolean> {
+    const folder = await this.idOf(folderOf(path));
+    const sent = (await this.cameWithSmallFiles) ?? [];
+    return folder !== undefined && sent.includes(folder) && !(await this.objects.isAtHand(id));
+  }
+
+  /** Git would silently replace a file that stands where a folder is needed, and the other way round. */
+  async checkRoomFor(path: string): Promise<void> {
+    for (const step of [...[...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index)), path]) {
+      const entry = await this.entryAt(step);
+      if (!entry) return;
+      if (entry.type !== (step === path ? "file" : "folder"))
+        throw new TufsealError("refused", `cannot write ${path}: ${step} in the branch is in the way; move it first`);
+    }
+  }
+
+  private async idOf(folder: string): Promise<string | undefined> {
+    if (folder === "") return this.commit && /^tree (\w+)/.exec((await this.objects.read(this.commit)).toString())?.[1];
+    const entry = await this.entryAt(folder.slice(0, -1));
+    return entry?.type === "folder" ? entry.id : undefined;
+  }
+
+  private async list(folder: string): Promise<Map<string, TreeEntry>> {
+    const id = await this.idOf(folder);
+    if (!id) return new Map();
+    if (this.metadataFolders.includes(folder)) {
+      this.cameWithSmallFiles ??= Promise.all(this.metadataFolders.map((one) => this.idOf(one))).then((ids) =>
+        this.objects.fetchWithSmallFiles(ids.filter((one) => one !== undefined)),
+      );
+      await this.cameWithSmallFiles;
+    }
+    return parseTree(await this.objects.read(id));
+  }
 }
 
-/** Git would silently replace a file that stands where a folder is needed, and the other way round. */
-export function checkRoomFor(tree: Tree, path: string): void {
-  const parents = [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index));
-  const obstacle =
-    parents.find((parent) => tree.files.has(parent) || tree.submodules.has(parent)) ??
-    (tree.folders.has(path) || tree.submodules.has(path) ? path : undefined);
-  if (obstacle)
-    throw new TufsealError("refused", `cannot write ${path}: ${obstacle} in the branch is in the way; move it first`);
+function folderOf(path: string): string {
+  return path.slice(0, path.lastIndexOf("/") + 1);
 }
 
-/** When each file below `folder` was last written, as far as the fetched history goes. */
-export async function writeTimes(git: Git, head: string, folder: string): Promise<Map<string, Date>> {
-  const history = await git.run(["rev-list", "--first-parent", "--reverse", "--timestamp", "--parents", head]);
-  const times = new Map<string, Date>();
-  const steps: string[] = [];
-  let latest = 0;
-  for (const [, seconds, commit = "", parent = ""] of history.matchAll(/^(\d+) (\w+)( \w+)?/gm)) {
-    // Times are in whole seconds, and a commit is no older than its parent, whatever its writer's clock said.
-    latest = Math.max(latest, Number(seconds) * 1000 + 999);
-    times.set(commit, new Date(latest));
-    steps.push(`${commit}${parent}\n`);
+/** Each entry is a mode, a space, a name, a zero byte and an ID. */
+function parseTree(bytes: Buffer): Map<string, TreeEntry> {
+  const entries = new Map<string, TreeEntry>();
+  for (let start = 0, end = bytes.indexOf(0); end >= 0; start = end + 1 + ID_BYTES, end = bytes.indexOf(0, start)) {
+    const [, mode = "", name = ""] = /^0*(\d+) (.*)$/s.exec(bytes.toString("utf8", start, end)) ?? [];
+    entries.set(name, { type: TYPES[mode] ?? "file", id: bytes.toString("hex", end + 1, end + 1 + ID_BYTES) });
   }
-  const diff = ["diff-tree", "--stdin", "-r", "-z", "--root", "--name-only", "--no-renames", "--diff-filter=d"];
-  const written = new Map<string, Date>();
-  let time = new Date(latest);
-  for (const field of (await git.run([...diff, "--", folder], steps.join(""))).split("\0")) {
-    if (field.includes("/")) written.set(field, time);
-    else time = times.get(field) ?? time;
-  }
-  return written;
+  return entries;
 }

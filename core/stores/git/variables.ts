@@ -13,19 +13,22 @@ const DROPPED = [
 /** One setting as `git -c` hands it to the programs that it starts: `'key'='value'`, `'key'=` or `'key=value'`. */
 const PARAMETER = /((?:'[^']*'|\\['!])+)(?:=((?:'[^']*'|\\['!])*))?/g;
 
-/**
- * The runner's environment for git, with `config` over its settings. Every other variable stays, since a credential
- * helper may read any of them, such as Jenkins's `GIT_USERNAME`.
- */
-export function gitEnvironment(runner: Environment, config: Config = []): Record<string, string | undefined> {
-  const env = Object.fromEntries(Object.entries(runner).filter(([name]) => !DROPPED.some((one) => one.test(name))));
-  let count = Number(env.GIT_CONFIG_COUNT) || 0;
-  // Left in their own variable, the parameters would win over `config`.
-  for (const [key, value] of [...parametersIn(runner.GIT_CONFIG_PARAMETERS ?? ""), ...config]) {
-    env[`GIT_CONFIG_KEY_${count}`] = key;
-    env[`GIT_CONFIG_VALUE_${count++}`] = value;
-  }
-  return { ...env, GIT_CONFIG_COUNT: String(count), GIT_LITERAL_PATHSPECS: "1", GIT_NO_LAZY_FETCH: "1", LC_ALL: "C" };
+/** Every other variable stays, since a credential helper may read any of them, such as Jenkins's `GIT_USERNAME`. */
+export function gitEnvironment(runner: Environment): Environment {
+  const kept = Object.entries(runner).filter(([name]) => !DROPPED.some((pattern) => pattern.test(name)));
+  // With lazy fetches, a push that loses a race takes the winner's commit, which costs two more fetches.
+  const own = { GIT_LITERAL_PATHSPECS: "1", GIT_NO_LAZY_FETCH: "1", LC_ALL: "C" };
+  // Left in their own variable, the parameters would win over what `withConfig` adds later.
+  return withConfig({ ...Object.fromEntries(kept), ...own }, parametersIn(runner.GIT_CONFIG_PARAMETERS ?? ""));
+}
+
+export function withConfig(env: Environment, config: Config): Environment {
+  const first = Number(env.GIT_CONFIG_COUNT) || 0;
+  const added = config.flatMap(([key, value], index) => [
+    [`GIT_CONFIG_KEY_${first + index}`, key],
+    [`GIT_CONFIG_VALUE_${first + index}`, value],
+  ]);
+  return { ...env, ...Object.fromEntries(added), GIT_CONFIG_COUNT: String(first + config.length) };
 }
 
 function parametersIn(text: string): Config {
