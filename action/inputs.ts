@@ -30,6 +30,7 @@ export const commandSchemas = {
   get: inputSchemas.get,
   verify: inputSchemas.verify,
   resolve: inputSchemas.resolve,
+  pin: inputSchemas.pin,
   list: inputSchemas.list,
   status: inputSchemas.status,
   plan: z.extend(inputSchemas.plan, {

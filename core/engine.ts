@@ -5,6 +5,7 @@ import { HostGuard } from "./guarded-host.ts";
 import type { Host } from "./host.ts";
 import { isObject } from "./json.ts";
 import { ignoredFields } from "./request/ignored-fields.ts";
+import type { WriteResult } from "./results.ts";
 import { type Input, inputSchemas, type OperationName } from "./schema/inputs.ts";
 import { settingsSchema } from "./schema/settings.ts";
 import { validate } from "./schema/validate.ts";
@@ -24,6 +25,7 @@ export const operations = {
   resolve: async () => (await import("./operations/read/resolve.ts")).resolve,
   status: async () => (await import("./operations/read/status.ts")).status,
   state: async () => (await import("./operations/read/state.ts")).state,
+  pin: async () => (await import("./operations/read/pin.ts")).pin,
   pending: async () => (await import("./operations/pending/pending.ts")).pending,
   plan: async () => (await import("./operations/roles/plan.ts")).plan,
   apply: async () => (await import("./operations/roles/apply.ts")).apply,
@@ -45,6 +47,8 @@ export const operations = {
   keyImport: async () => (await import("./operations/keys/import.ts")).keyImport,
   keyRemove: async () => (await import("./operations/keys/remove.ts")).keyRemove,
 } satisfies { [Name in OperationName]: () => Promise<(session: Session, input: Input<Name>) => Promise<unknown>> };
+
+const CHANGING_ROOT = new Set<OperationName>(["apply", "rotate", "approve", "accept", "refresh", "recover"]);
 
 /** The plain client has no settings and no session: a folder of trusted metadata is all its state. */
 export const loadClient = () => import("./operations/read/client.ts");
@@ -96,6 +100,24 @@ export async function run<Name extends OperationName>(
 }
 
 export async function runInSession<Name extends OperationName>(
+  session: Session,
+  name: Name,
+  input: Input<Name>,
+): Promise<Result<Name>> {
+  const result = await perform(session, name, input);
+  if (!mayHaveNewRoot(name, result) || session.settings.store?.startsWith("notary+")) return result;
+  const pin = await (await import("./operations/roles/own-pin.ts")).followRootKeys(session);
+  return pin ? { ...result, pin } : result;
+}
+
+/** An `apply` with nothing to do may be the repeat of one that was killed, or that other key holders finished. */
+function mayHaveNewRoot(name: OperationName, result: unknown): boolean {
+  if (!CHANGING_ROOT.has(name)) return false;
+  const { outcome, roles } = result as WriteResult;
+  return roles.some(({ role }) => role === "root") || (name === "apply" && outcome === "unchanged");
+}
+
+async function perform<Name extends OperationName>(
   session: Session,
   name: Name,
   input: Input<Name>,

@@ -95,6 +95,19 @@ export interface WriteResult {
   state: State;
   /** Why clients refuse the repository, although the write was done. It makes the command fail. */
   problems?: string[];
+  /** The new pin, if root's keys differ from those of the pin that the request used. */
+  pin?: PinResult;
+}
+
+export interface PinResult {
+  /** The root version that the pin named. */
+  from: number;
+  /** The newest root version. */
+  version: number;
+  /** The SHA-256 of that root's file, as `root_sha256` takes it. */
+  rootSha256: string;
+  /** The pinned file, if it was moved to that root. */
+  file?: string;
 }
 
 export interface InitResult extends WriteResult {
@@ -206,7 +219,7 @@ export interface RoleStatus {
 export interface StatusResult {
   /** Where consumers read the repository, if the config says. */
   url?: string;
-  /** The SHA-256 of the first root's file, as `root_sha256` takes it. */
+  /** The SHA-256 of the first root's file, or of the newest once root's keys have changed, as `root_sha256` takes it. */
   rootSha256?: string;
   /** The ten newest of each role, newest first. */
   releases?: { release: string; role: string; signedAt?: string; targets: number }[];

@@ -13,6 +13,7 @@ const READING = new Set<OperationName | undefined>([
   "resolve",
   "status",
   "state",
+  "pin",
   "pending",
   "clone",
 ]);

@@ -27,6 +27,7 @@ const describers = {
   resolve: ({ reference, target }: results.VerifyResult) => printable(reference ?? target.name),
   status: describeStatus,
   state: ({ version, digest }: results.State) => `Timestamp v${version}: ${digest}`,
+  pin: writes.describePin,
   pending: reads.describePending,
   plan: describePlan,
   apply: writes.describeApply,

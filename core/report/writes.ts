@@ -2,7 +2,7 @@ import type * as results from "../results.ts";
 import { differenceLines, proposalLines } from "./changes.ts";
 import { columns, counted, firstOf, formatBytes, indent, paragraph, section } from "./text.ts";
 
-type Write = Pick<results.WriteResult, "outcome" | "dryRun" | "roles" | "pending">;
+type Write = Pick<results.WriteResult, "outcome" | "dryRun" | "roles" | "pending" | "pin">;
 
 /** Bins are named by their role and a number in hex. Fewer such names than this are listed one by one. */
 const FOLDED_FROM = 4;
@@ -22,17 +22,33 @@ export function roleVersions(roles: Write["roles"]): string {
   return firstOf(items).join(", ");
 }
 
-function writeLines({ outcome, dryRun, roles, pending }: Write): string[] {
+function writeLines({ outcome, dryRun, roles, pending, pin }: Write): string[] {
   const parked = outcome === "parked" ? ["The change would be parked, to wait for other keys."] : [];
   if (dryRun) return [...parked, "This was a dry run: nothing changed."];
   return [
     ...(outcome === "unchanged" ? ["Nothing changed."] : []),
     ...(roles.length > 0 ? [`Published ${roleVersions(roles)}.`] : []),
+    ...(pin ? ["Root's keys have changed, and an older pin still trusts the old ones.", ...pinLines(pin)] : []),
+    ...(pin?.file ? ['Commit that file, and run "tufseal generate" if you have generated pipelines.'] : []),
+    ...(pin ? ['Give consumers the new pin, or have them run "tufseal pin".'] : []),
     ...section(
       "Parked, not yet published:",
       pending.flatMap((proposal) => proposalLines({ ...proposal, changes: [] })),
     ),
   ];
+}
+
+function pinLines({ from, version, rootSha256, file }: results.PinResult): string[] {
+  const state = file
+    ? `Moved ${file} from root v${from} to v${version}.`
+    : from === version
+      ? `The pin is at the newest root, v${version}.`
+      : `The pin is at root v${from}. To move it to v${version}, pin this hash in its place.`;
+  return [state, `Root SHA-256: ${rootSha256}`];
+}
+
+export function describePin(pin: results.PinResult): string {
+  return paragraph(pinLines(pin));
 }
 
 export function describeWrite(write: Write): string {

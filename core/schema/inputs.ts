@@ -138,6 +138,7 @@ export const inputSchemas = {
     ),
   }),
   state: z.strictObject({}),
+  pin: z.strictObject({}),
   pending: z.strictObject({ role: list("Only the changes to these roles.") }),
   plan: z.strictObject(layoutChange),
   apply: z.strictObject({

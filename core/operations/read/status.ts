@@ -32,6 +32,7 @@ import type { Session } from "../../session.ts";
 import { chainEnd } from "../../trust/certificates.ts";
 import { checkStored } from "../../trust/download.ts";
 import { ownerOf, type Step, stepOf } from "../../trust/lookup.ts";
+import { rootKeysDiffer } from "../../trust/move-pin.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { checkNotRetired } from "../../trust/retirement.ts";
 import { growthWarnings } from "./growth.ts";
@@ -106,7 +107,7 @@ export async function status(session: Session, { deep, fail_within: within }: In
     store,
     url: session.url,
     // With a broken chain, the first root may be anyone's.
-    rootSha256: first && chainFaults.length === 0 ? sha256(first.bytes) : undefined,
+    rootSha256: first && chainFaults.length === 0 ? pinOf(first.bytes, root) : undefined,
     ...shipped(listed, contextOf(snapshot.signed, bodies, {})),
     checkedAt: formatTime(now),
     roles,
@@ -162,6 +163,11 @@ async function againstPreviousRoot(
   if (file) previous = parseDocument(file.bytes, "root", "the previous root");
   if (!previous || (file && digestOf(previous) !== named.sha256)) return undefined;
   return check(root, rootAuthority(previous.signed, "root"));
+}
+
+/** The first root's hash, which consumers have from `init`, until a pin of it would trust keys that were replaced. */
+function pinOf(first: Buffer, newest: Document<Root>): string {
+  return sha256(rootKeysDiffer(parseDocument(first, "root", "the first root"), newest) ? newest.bytes : first);
 }
 
 /** Preorder. A role with two parents has a row under each, and its own delegations under the first. */
