@@ -152,7 +152,7 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
     {
       operation: "recover",
       usage: "recover",
-      summary: "Repair a repository whose timestamp.json was lost or forged",
+      summary: "Go back to a snapshot, after a backup or a lost or forged timestamp.json",
       examples: ["--snapshot 41"],
     },
     {

@@ -55,10 +55,12 @@ export async function publishDraft(publisher: Publisher, { live, overlay }: Basi
   const changes = (await draft.changes?.(false)) ?? [];
   const checkDraft = async (): Promise<CheckedChange> => {
     const roles = await nextRoles(publisher, overlay, draft.roles, changes);
-    return check(publisher, overlay, { candidates: [candidateOf(draft, roles)], online: draft.online });
+    const change = { candidates: [candidateOf(draft, roles)], online: draft.online };
+    if (draft.replaces) return check(publisher, draft.replaces, { ...change, returnsTo: overlay });
+    return check(publisher, overlay, change);
   };
   const checked = await checkDraft();
-  await draft.confirm?.();
+  await draft.confirm?.(checked);
   // pending/ is read as late as can be, and at no cost in time, since Vault is signing meanwhile.
   let [signed, waits] = await Promise.all([signChange(publisher, checked), anyWaiting(store, queuesNear(draft))]);
   const renumbered = waits && (await (await waiting()).publishReadyFirst(publisher, live, draft));

@@ -1,21 +1,22 @@
 import { TufsealError } from "../../errors.ts";
 import { fingerprintsOf } from "../../metadata/signatures.ts";
 import { confirmation } from "../../publish/confirm.ts";
-import { effectOfTrust, sampleOf } from "../../publish/differences/effect.ts";
+import { sampleOf } from "../../publish/differences/effect.ts";
 import { differences } from "../../publish/differences/index.ts";
 import { basisOf } from "../../publish/draft/draft.ts";
-import { draftRecovery } from "../../publish/draft/recovery.ts";
+import { draftRecovery, type RecoveryDraft } from "../../publish/draft/recovery.ts";
 import { type Recovery, readRecovery } from "../../publish/draft/recovery-state.ts";
 import { openPublisher, replay } from "../../publish/job.ts";
 import { publishDraft } from "../../publish/publish.ts";
+import type { CheckedChange } from "../../publish/rules/check.ts";
 import { strandedBy, surfacedBy } from "../../publish/rules/effects.ts";
 import { faultsOf, isLost, type RoleNode, readGraph, requireIntact } from "../../publish/state/graph.ts";
 import { RoleOverlay } from "../../publish/state/role-overlay.ts";
 import { clearWatermarks } from "../../publish/state/watermark.ts";
+import { wordsFor } from "../../releases/removals.ts";
 import type { WriteResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
-import type { Repository } from "../../trust/repository.ts";
 
 const ROTATE = `until you run "tufseal rotate snapshot" and "tufseal rotate timestamp"`;
 const LOWERS = {
@@ -46,20 +47,20 @@ export async function recover(session: Session, input: Input<"recover">): Promis
     const basis = basisOf(recovery.live);
     const graph = await readGraph(basis.overlay, { bins: true });
     for (const node of graph.values()) if (isLost(node)) await requireNoLaterCopy(recovery, node);
-    const { draft, newest, lowers, marksToClear } = await draftRecovery(publisher, recovery, graph);
-    const notes = [
-      ...faultsOf(graph.values()),
-      ...(await undone(recovery.live, newest)),
-      ...(lowers ? [LOWERS[lowers]] : []),
-    ];
+    const { draft, revoked, lowers, marksToClear } = await draftRecovery(publisher, recovery, graph);
     const revisions = draft.root
       ? [{ role: "root", owner: "root", before: basis.live.root.signed, after: draft.root }]
       : [];
-    const shown = { title: draft.message, digests: [], changes: differences(revisions, keyring), needs: [], notes };
-    const agree = async (): Promise<void> => {
+    const agree = async (change: CheckedChange): Promise<void> => {
+      const notes = [
+        ...faultsOf(graph.values()),
+        ...(await undone(change)),
+        ...revocationNotes(revoked),
+        ...(lowers ? [LOWERS[lowers]] : []),
+      ];
       // A question shows the notes itself. Without one they come first, also where the answer is a refusal.
       if (input.yes || !host.confirm) for (const message of notes) warnOnce(message);
-      await confirm(shown);
+      await confirm({ title: draft.message, digests: [], changes: differences(revisions, keyring), needs: [], notes });
       await clearWatermarks(marksToClear);
     };
     return publishDraft(publisher, basis, { ...draft, confirm: agree });
@@ -80,19 +81,31 @@ async function requireNoLaterCopy({ live, later }: Recovery, node: RoleNode): Pr
 }
 
 /** What clients lose and get back. */
-async function undone(live: Repository, newest: Repository): Promise<string[]> {
-  if (newest === live) return [];
-  const { targets } = await effectOfTrust(new RoleOverlay(newest), new RoleOverlay(live));
+async function undone({ before, after, effect: { targets } }: CheckedChange): Promise<string[]> {
+  if (before.live === after.live) return [];
   const [lost, back] = [strandedBy(targets, {}), surfacedBy(targets)];
-  const [then, since] = await Promise.all([readGraph(new RoleOverlay(live)), readGraph(new RoleOverlay(newest))]);
+  const [then, since] = await Promise.all([readGraph(after), readGraph(before)]);
   const keysOf = (node: RoleNode | undefined) => (node ? fingerprintsOf(node.steps[0].edge.authority) : new Set());
   const rekeyed = [...then].filter(([role, node]) =>
     [...keysOf(node)].some((key) => !keysOf(since.get(role)).has(key)),
   );
   return [
     ...rekeyed.map(([role]) => `role ${role} trusts a key again that was removed since: rotate or replace it at once`),
-    `whatever was published after it, up to snapshot ${newest.snapshot.signed.version}, is undone`,
+    `whatever was published after it, up to snapshot ${before.live?.snapshot.signed.version}, is undone`,
     ...(lost.length > 0 ? [`clients no longer get ${sampleOf(lost)}: sign them again`] : []),
-    ...(back.length > 0 ? [`clients get ${sampleOf(back)} again: if they were withdrawn, revoke them again`] : []),
+    ...(back.length > 0 ? [`clients get ${sampleOf(back)} again`] : []),
   ];
+}
+
+/** Every one is named, since the state that made it may be a thief's, and since a team must repeat those that are lost. */
+function revocationNotes(revoked: RecoveryDraft["revoked"]): string[] {
+  return [...revoked].flatMap(([role, { revocations, isKept }]) =>
+    [...revocations].map(([what, { removal, isListed }]) => {
+      const fact = `${what} in role ${role} ${wordsFor(removal)}`;
+      if (isKept) return `${fact}, and stays revoked`;
+      const lost = `${fact}, and this job cannot sign that role to keep that`;
+      if (isListed) return `${lost}. Clients get it again, so its team must revoke it again at once`;
+      return `${lost}. Its team must not run the job that signed it again, or else must revoke it again`;
+    }),
+  );
 }

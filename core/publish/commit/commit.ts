@@ -33,7 +33,8 @@ export async function commit(
 ): Promise<WriteResult> {
   const { host, session } = publisher;
   const { roles, online } = change;
-  const { live } = change.before;
+  // For a recovery, that is the state that it returns to.
+  const { live } = change.after;
   const newRoot = roles.find(({ role }) => role === "root")?.document as Document<Root> | undefined;
   const root = (newRoot ?? live?.root) as Document<Root>;
   const takenIn = change.signedElsewhere.flatMap(({ added }) => added.map(({ name }) => name));

@@ -11,6 +11,7 @@ import type { Step } from "../../trust/lookup.ts";
 import type { Repository } from "../../trust/repository.ts";
 import type { Publisher } from "../job.ts";
 import type { Allowance, Candidate, OnlineChange } from "../rules/change.ts";
+import type { CheckedChange } from "../rules/check.ts";
 import type { RequiredSigners, RoleDraft } from "../state/required-signers.ts";
 import { signersOf } from "../state/required-signers.ts";
 import { documentsOf, RoleOverlay } from "../state/role-overlay.ts";
@@ -37,8 +38,10 @@ export interface Draft {
   root?: Root;
   /** Present if the snapshot or the timestamp is to be signed although no role changes. */
   online?: OnlineChange;
-  /** The last chance to refuse, for a person who is asked. */
-  confirm?(): Promise<void>;
+  /** For a draft that builds on an earlier state: the newest one, which it is judged against. */
+  replaces?: RoleOverlay;
+  /** The last chance to refuse, for a person who is asked. A change that is parked has no checked form yet. */
+  confirm?(change?: CheckedChange): Promise<void>;
   /** Hashes the artifacts, stores them unless this is a dry run, and gives the changes. */
   changes?(dryRun: boolean): Promise<Edit[]>;
 }

@@ -11,7 +11,7 @@ import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Session } from "../../session.ts";
 import type { Source, Store, StoredFile } from "../../stores/store.ts";
 import type { MetadataCache } from "../../trust/cache.ts";
-import { departureOfRoles, type RepositoryState } from "../../trust/history.ts";
+import { departureFromState, departureOfRoles, type RepositoryState } from "../../trust/history.ts";
 import { recallFile } from "../../trust/memory.ts";
 import { startTrust } from "../../trust/open.ts";
 import { followRoots, Repository } from "../../trust/repository.ts";
@@ -97,8 +97,11 @@ export async function readRecovery(publisher: Publisher, version: string | undef
   const [live, later] = [at(snapshot), above.flat()];
   const highest = (later.at(-1) ?? live).snapshot;
   const isStored = seen && [live, ...later].some((state) => digestOf(state.snapshot) === digestOf(seen.snapshot));
-  const isLost =
-    seen && !isStored && (seen.snapshot.signed.version >= chosen.version || departureOfRoles(seen.snapshot, highest));
+  const lacksRoles = (state: RepositoryState) =>
+    timestamp
+      ? departureFromState(state, { root: trusted.root, timestamp, snapshot: highest })
+      : departureOfRoles(state.snapshot, highest);
+  const isLost = seen && !isStored && (seen.snapshot.signed.version >= chosen.version || lacksRoles(seen));
   const lost = isLost ? at(...withRememberedRoles(store, highest, seen.snapshot, memories)) : undefined;
   return { live, isSignedNow, later, timestamp, seen, lost };
 }

@@ -1,30 +1,32 @@
-import { dictionary } from "../../json.ts";
 import type { Mark, Watermark } from "../../keys/signer.ts";
-import { formatTime, type MetaEntry, type Root, type Snapshot, type TopRole } from "../../metadata/documents.ts";
+import { formatTime, type Root, type TopRole } from "../../metadata/documents.ts";
+import { digestOf } from "../../metadata/envelope.ts";
 import { extensionOf } from "../../metadata/extension.ts";
-import { rejectionsOf } from "../../metadata/rejections.ts";
+import { type Rejection, rejectionsOf } from "../../metadata/rejections.ts";
 import { type Authority, rootAuthority } from "../../metadata/signatures.ts";
-import { departureFrom } from "../../trust/history.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { snapshotEntry } from "../../trust/trusted-set.ts";
 import type { Publisher } from "../job.ts";
 import { borrowedKeys } from "../rules/borrowed-keys.ts";
 import type { DelegationGraph, RoleNode } from "../state/graph.ts";
 import { canSatisfy, onlineSigners, signersOf, topSigners } from "../state/required-signers.ts";
+import { RoleOverlay } from "../state/role-overlay.ts";
 import { requireRoot } from "../state/roots.ts";
 import { allOf, isLeftOver, isOfAnotherRepository, usedByAnother, watermarksFor } from "../state/watermark.ts";
 import { withRootAuthorities } from "./bodies.ts";
 import type { Draft } from "./draft.ts";
+import { type RevokedSince, revokedSince } from "./recovery-revocations.ts";
 import type { Recovery } from "./recovery-state.ts";
+import { isFollowed, numberAbove, seenVersions } from "./recovery-versions.ts";
 import { readKeys, wantedAuthority } from "./wanted-keys.ts";
 
-/** Only a thief raises a version beyond this, and going above it would leave no room for later ones. */
-const HIGHEST_FOLLOWED = 2 ** 48;
+/** A job that dies leaves a snapshot that nothing follows, so a long history has many of these. */
+const LINES_READ = 4;
 
 export interface RecoveryDraft {
   draft: Draft;
-  /** What clients have now, as far as that is known. */
-  newest: Repository;
+  /** By role: the revocations made since, and whether this job has the keys to keep them. */
+  revoked: Map<string, RevokedSince & { isKept: boolean }>;
   /** Clients with a cache refuse the result (`known`), or may (`perhaps`), since it has a lower version than they saw. */
   lowers: "known" | "perhaps" | undefined;
   /** Marks that the new timestamp cannot be raised above. */
@@ -32,73 +34,96 @@ export interface RecoveryDraft {
 }
 
 /**
- * Makes the chosen snapshot's content current. A client with a cache refuses a version below one that it has seen, so
- * whatever was published since gets a higher one. Versions that are lost with their files are unknown, but no count of
- * publishes outruns the seconds of the clock.
+ * Makes the chosen snapshot's content current, without what was revoked since. A client with a cache refuses a version
+ * below one that it has seen, so whatever was published since gets a higher one.
  */
 export async function draftRecovery(
   publisher: Publisher,
   recovery: Recovery,
   graph: DelegationGraph,
 ): Promise<RecoveryDraft> {
-  const { keyring, host, free } = publisher;
-  const { live, later, isSignedNow, timestamp, seen, lost } = recovery;
+  const { keyring, host } = publisher;
+  const { live, isSignedNow } = recovery;
   const root = await withConfiguredKeys(publisher, live, !isSignedNow);
   const { marks, marksToClear } = await readMarks(publisher, live, root);
-  const snapshots = [...later.map(({ snapshot }) => snapshot.signed), ...(lost && seen ? [seen.snapshot.signed] : [])];
-  const highest = highestListed(snapshots);
-  const behind = Object.entries(highest).filter(
-    ([file, { version }]) => version > (live.snapshot.signed.meta[file]?.version ?? 0),
+  const newest = newestState(recovery, marks);
+  const seen = seenVersions(recovery, marks);
+  const isBehind = (role: string): boolean => (seen.roles[`${role}.json`]?.version ?? 0) > live.versionOf(role);
+  const behind = Object.entries(seen.roles).filter(([file]) => isBehind(roleIn(file)));
+
+  // A thief's snapshot may list an older version of a role than the one before it did.
+  const withHighest = behind.flatMap(
+    ([file, { version }]) => recovery.later.findLast((state) => state.versionOf(roleIn(file)) === version) ?? [],
   );
-  const nodeOf = ([file]: [string, MetaEntry]) => graph.get(file.replace(/\.json$/, ""));
-  const overtaken = behind.flatMap((entry) => nodeOf(entry) ?? []);
-  const lastSnapshot = Math.max(live.snapshot.signed.version, ...snapshots.map(({ version }) => version));
+  const states = [...new Set([newest, ...endsOfLines(recovery.later), ...withHighest])].filter(
+    (state) => state !== live,
+  );
 
-  const hasUnknown = hasUnknownVersions(recovery, marks, lastSnapshot);
   const [snapshotSigners] = onlineSigners(live, root ?? live.root.signed);
-  const needsSnapshot = snapshots.length > 0 || hasUnknown;
-  const canSignSnapshot = needsSnapshot && (await canSatisfy(keyring, [snapshotSigners]));
-  const signable = canSignSnapshot
-    ? await signableRoles(publisher, live, hasUnknown ? [...graph.values()] : overtaken)
-    : [];
+  const needsSnapshot = states.length > 0 || seen.isIncomplete;
+  const signsSnapshot = needsSnapshot && (await canSatisfy(keyring, [snapshotSigners]));
+  const signable = async (nodes: readonly RoleNode[]): Promise<RoleNode[]> =>
+    signsSnapshot ? signableRoles(publisher, live, nodes) : [];
+  const overtaken = [...graph].flatMap(([role, node]) => (isBehind(role) ? [node] : []));
+  const raised = await signable(seen.isIncomplete ? [...graph.values()] : overtaken);
   const goesHigher =
-    canSignSnapshot &&
-    [lastSnapshot, ...behind.map(([, { version }]) => version)].every(isFollowed) &&
-    overtaken.every((node) => signable.includes(node));
-  const roles = goesHigher ? signable.map(({ steps }) => signersOf(steps)) : [];
+    signsSnapshot &&
+    [seen.snapshot, ...behind.map(([, { version }]) => version)].every(isFollowed) &&
+    overtaken.every((node) => raised.includes(node));
 
-  const seconds = Math.floor(host.now().getTime() / 1000);
-  const goAbove = (role: string, ...versions: number[]): void => {
-    free.set(role, Math.max(free.get(role) ?? 0, ...versions.filter(isFollowed).map((version) => version + 1)));
-  };
-  const unknown = hasUnknown ? [seconds - 1] : [];
-  if (goesHigher) goAbove("snapshot", lastSnapshot, ...unknown, ...marks.map((mark) => mark.snapshot ?? 0));
-  for (const { role } of roles) goAbove(role, highest[`${role}.json`]?.version ?? 0, ...unknown);
-  const timestamps = [timestamp?.signed, seen?.timestamp.signed, ...marks].map((one) => one?.version ?? 0);
-  goAbove("timestamp", seconds - 1, ...timestamps);
+  const nodes = new Set(goesHigher ? raised : []);
+  const revoked: RecoveryDraft["revoked"] = new Map();
+  for (const [owner, since] of await revokedSince(live, states)) {
+    const names = new Set([owner, ...since.edits.steps.map(({ role }) => role)]);
+    const needed = await signable([...names].flatMap((role) => graph.get(role) ?? []));
+    const isKept = needed.length === names.size;
+    if (isKept) for (const node of needed) nodes.add(node);
+    revoked.set(owner, { ...since, isKept });
+  }
+  const roles = [...nodes].map(({ steps }) => signersOf(steps));
+  const edits = [...revoked.values()].flatMap(({ edits, isKept }) => (isKept ? edits.list : []));
+  const rejected = rejectedSince(live, states);
+  const renewSnapshot = goesHigher || !isSignedNow || (signsSnapshot && rejected.length > 0);
+  numberAbove(publisher, seen, roles);
 
   const draft: Draft = {
     message: `Make snapshot version ${live.snapshot.signed.version} the current one`,
     roles: [...(root ? [topSigners("root", root, live.root.signed)] : []), ...roles],
     queues: [],
     root,
+    replaces: new RoleOverlay(newest),
+    // The person who confirms is shown all that clients lose and get back.
+    allow: { uncover: true, strand: true, restore: true },
     online: {
-      renewSnapshot: goesHigher || !isSignedNow,
-      alsoListed: goesHigher ? Object.fromEntries(behind.filter((entry) => !nodeOf(entry))) : undefined,
-      // A backup brings pending/ back with it.
-      rejected: snapshots.flatMap(rejectionsOf),
-      stamp: { recovered: recoveryTime(recovery, seconds) },
+      renewSnapshot,
+      alsoListed: goesHigher ? Object.fromEntries(behind.filter(([file]) => !graph.has(roleIn(file)))) : undefined,
+      ...(signsSnapshot && rejected.length > 0 && { rejected }),
+      stamp: { recovered: recoveryTime(live, host.now()) },
     },
-    changes: async () => (root ? [{ kind: "define", role: "root", body: root }] : []),
+    changes: async () => (root ? [{ kind: "define", role: "root", body: root }, ...edits] : edits),
   };
-  const isLower =
-    (!goesHigher && (snapshots.length > 0 || (hasUnknown && marks.length > 0))) || !timestamps.every(isFollowed);
-  const lowers = isLower ? "known" : hasUnknown || marks.length === 0 ? "perhaps" : undefined;
-  return { draft, newest: newestState(recovery, marks), lowers, marksToClear };
+  const isLower = !goesHigher && (states.length > 0 || (seen.isIncomplete && marks.length > 0));
+  const isUnsure = seen.isIncomplete || marks.length === 0;
+  const lowers = isLower || !seen.timestamps.every(isFollowed) ? "known" : isUnsure ? "perhaps" : undefined;
+  return { draft, revoked, lowers, marksToClear };
 }
 
-function isFollowed(version: number): boolean {
-  return version < HIGHEST_FOLLOWED;
+function roleIn(file: string): string {
+  return file.replace(/\.json$/, "");
+}
+
+/** The snapshots that no other follows. The highest may be that of a job which lost its race, and lack a revocation. */
+function endsOfLines(later: readonly Repository[]): Repository[] {
+  const followed = new Set(later.map(({ snapshot }) => extensionOf(snapshot.signed).previous?.sha256));
+  return later.filter(({ snapshot }) => !followed.has(digestOf(snapshot))).slice(-LINES_READ);
+}
+
+function rejectedSince(live: Repository, states: readonly Repository[]): Rejection[] {
+  const all = new Map(
+    states.flatMap(({ snapshot }) => rejectionsOf(snapshot.signed)).map((one) => [one.proposal, one]),
+  );
+  for (const { proposal } of rejectionsOf(live.snapshot.signed)) all.delete(proposal);
+  return [...all.values()];
 }
 
 async function readMarks(publisher: Publisher, live: Repository, newRoot: Root | undefined) {
@@ -116,20 +141,6 @@ async function readMarks(publisher: Publisher, live: Repository, newRoot: Root |
     marks.push(mark);
   }
   return { marks, marksToClear };
-}
-
-/** Whether the store may have lost roles of which neither it nor this machine knows the versions. */
-function hasUnknownVersions({ live, timestamp, later, lost }: Recovery, marks: readonly Mark[], lastSnapshot: number) {
-  if (marks.length === 0) {
-    // Only a backup gives a reason to name the snapshot that is current already.
-    const isCurrent = timestamp && snapshotEntry(timestamp).version === live.snapshot.signed.version;
-    return lost !== undefined || (isCurrent === true && later.length === 0);
-  }
-  return marks.some((mark) => {
-    const departs = timestamp && departureFrom(mark, timestamp) !== undefined;
-    if (mark.snapshot === undefined) return departs;
-    return mark.snapshot > lastSnapshot || (departs && timestamp.signed.version >= mark.version);
-  });
 }
 
 async function signableRoles(
@@ -156,17 +167,10 @@ function newestState({ live, later, timestamp, seen, lost }: Recovery, marks: re
 }
 
 /** Other publishers know a recovery by its time, so two never share one. */
-function recoveryTime({ live }: Recovery, seconds: number): string {
+function recoveryTime(live: Repository, now: Date): string {
+  const seconds = Math.floor(now.getTime() / 1000);
   const last = Date.parse(extensionOf(live.timestamp.signed).recovered ?? "") / 1000;
   return formatTime(new Date((last >= seconds && last < seconds + 60 ? last + 1 : seconds) * 1000));
-}
-
-function highestListed(snapshots: readonly Snapshot[]): Snapshot["meta"] {
-  const highest = dictionary<MetaEntry>();
-  for (const [file, entry] of snapshots.flatMap(({ meta }) => Object.entries(meta))) {
-    if (entry.version > (highest[file]?.version ?? 0)) highest[file] = entry;
-  }
-  return highest;
 }
 
 /** A new root, if an online key that the recovery needs is lost and the config names another. */

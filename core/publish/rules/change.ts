@@ -2,13 +2,15 @@ import type { Snapshot } from "../../metadata/documents.ts";
 import type { Countersigned, Extension } from "../../metadata/extension.ts";
 import type { Rejection } from "../../metadata/rejections.ts";
 import type { RequiredSigners } from "../state/required-signers.ts";
-import type { Documents } from "../state/role-overlay.ts";
+import type { Documents, RoleOverlay } from "../state/role-overlay.ts";
 
 /** Everything that one swap of the timestamp would publish. */
 export interface Change {
   /** Each builds on those before it. Empty where only the snapshot or the timestamp changes. */
   candidates: readonly Candidate[];
   online?: OnlineChange;
+  /** For `recover`: the earlier state that the candidates build on, and that takes the live one's place. */
+  returnsTo?: RoleOverlay;
 }
 
 /** New role versions, and where they come from. */

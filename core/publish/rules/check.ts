@@ -1,7 +1,7 @@
 import { TufsealError } from "../../errors.ts";
 import { checkSignatures, describeCheck } from "../../metadata/signatures.ts";
 import type { Repository } from "../../trust/repository.ts";
-import { combinedEffect, type Effect } from "../differences/effect.ts";
+import { combinedEffect, type Effect, effectOfTrust } from "../differences/effect.ts";
 import type { Publisher } from "../job.ts";
 import { binding, type RoleDraft } from "../state/required-signers.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
@@ -33,14 +33,15 @@ export interface CheckedChange {
 export async function check(
   publisher: Publisher,
   before: RoleOverlay,
-  { candidates, online = {} }: Change,
+  { candidates, online = {}, returnsTo }: Change,
 ): Promise<CheckedChange> {
-  const { live } = before;
-  if (before.unpublished.size > 0) throw new Error("only the live state can be published on");
+  const base = returnsTo ?? before;
+  const { live } = base;
+  if (base.unpublished.size > 0) throw new Error("only the live state can be published on");
   if (live) checkClock(publisher, live);
   const inspections: Inspection[] = [];
   const signedElsewhere: Inspection[] = [];
-  let after = before;
+  let after = base;
   for (const candidate of candidates) {
     const inspection = await inspectFor(publisher, after, candidate);
     if (candidate.origin !== "command") signedElsewhere.push(await checkSignedElsewhere(live, inspection));
@@ -50,7 +51,7 @@ export async function check(
   if (!after.root) throw new Error("a first version needs a root");
   requireConsistentSnapshots(after.root.signed);
   const roles = new Map(inspections.flatMap((one) => one.roles).map((role) => [role.role, role]));
-  const effect = combinedEffect(inspections.map((one) => one.effect));
+  const effect = returnsTo ? await effectOfTrust(before, after) : combinedEffect(inspections.map((one) => one.effect));
   const checked = { before, after, effect, roles: [...roles.values()], online, signedElsewhere };
   return checked as Omit<CheckedChange, typeof passed> as CheckedChange;
 }
