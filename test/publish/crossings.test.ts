@@ -103,7 +103,7 @@ test("reject fails for a change that was published under it, and for a role that
   for (const operation of ["approve", "reject"]) {
     await expect(s.job(operation, { role: "apq" })).rejects.toThrow(/no role "apq"/);
   }
-  const publisher = once(/^swap pending/, () => s.job("refresh", { keys: ONLINE }));
+  const publisher = once(/^swap metadata\/timestamp/, () => s.job("refresh", { keys: ONLINE }));
   await expect(s.job("reject", { expect: pending[0].digest }, publisher)).rejects.toThrow(/published already/);
 });
 

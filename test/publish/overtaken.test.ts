@@ -57,7 +57,7 @@ test.each(["app", "zoo"])("the removal of a key goes before a release that the k
   await s.configure((config) => Object.assign(config.delegations[0], { keys: [key("new")] }));
   await s.job("apply", { yes: true, empty: role, keys: ["targets", "new"] });
   await release(s, `${role}/late`, { keys: [role] });
-  await s.ok(["refresh", ...keyFlags(...ONLINE)]);
+  expect((await s.job("refresh", { keys: ONLINE })).problems).toEqual([expect.stringContaining("is stale")]);
   expect(await served(s, `${role}/late`)).toEqual(["absent"]);
   expect((await s.job("plan", {})).changes).toEqual([]);
 });
@@ -68,7 +68,7 @@ test("changes of trust are published from the top down", async () => {
   await parked("a-nested", "a-nested", "app");
   const top = await parked("app", "app", "targets");
   const root = await parked("root", "root");
-  expect((await s.json(["refresh", ...keyFlags(...ONLINE)])).countersigned).toEqual([root, top]);
+  expect((await s.job("refresh", { keys: ONLINE })).countersigned).toEqual([root, top]);
 });
 
 test.each([

@@ -136,6 +136,6 @@ test("a rejection outlasts a recovery of the snapshot before it", async () => {
   const waiting = s.read("repository/pending/app.json");
   await s.job("reject", { role: "app" });
   s.write("repository/pending/app.json", waiting);
-  await s.job("recover", { snapshot: 1, yes: true });
+  await s.job("recover", { snapshot: "1", yes: true });
   expect((await s.job("refresh", {})).countersigned).toEqual([]);
 });

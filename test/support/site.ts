@@ -18,7 +18,7 @@ export const daysFromNow = (days) => new Date(Date.now() + days * 86_400_000);
 /** Thrown in place of a write, and of every call after it: what a store sees of a killed job. */
 export class Killed extends Error {}
 
-const WRITES = ["create", "swap", "upload", "remove"];
+const WRITES = ["create", "swap", "upload", "remove", "removeBefore"];
 
 export class Site extends Workspace {
   config = {
@@ -113,7 +113,7 @@ export class Site extends Workspace {
           if (typeof store[method] !== "function") return store[method];
           if (!WRITES.includes(method)) return store[method].bind(store);
           return (...args) => {
-            const line = `${method} ${typeof args[0] === "string" ? args[0] : ""}`.trim();
+            const line = `${method.replace("Before", "")} ${typeof args[0] === "string" ? args[0] : ""}`.trim();
             queue = queue.then(async () => {
               await before?.(line);
               const result = await store[method](...args);

@@ -19,6 +19,7 @@ import { canSatisfy, onlineSigners } from "../state/required-signers.ts";
 import { isRoleFault, RoleOverlay } from "../state/role-overlay.ts";
 import { stateOf } from "../state/watermark.ts";
 import { describeProposals, lostChanges, releasesOf } from "./describe.ts";
+import { stampOf } from "./parked-commit.ts";
 import { altersSigners, inOrderOfPriority, removes } from "./priority.ts";
 import { type Parked, parkedOf } from "./proposal.ts";
 import { type Queue, writeQueue } from "./queue.ts";
@@ -178,7 +179,11 @@ export class PendingQueues {
       });
     });
     const candidates = proposals.map(({ documents }): Candidate => ({ origin: "proposal", documents }));
-    const online = { lifetimes: proposals.findLast(({ lifetimes }) => lifetimes)?.lifetimes, countersigned };
+    const online = {
+      lifetimes: proposals.findLast(({ lifetimes }) => lifetimes)?.lifetimes,
+      countersigned,
+      stamp: stampOf(live, proposals),
+    };
     const signed = await check(publisher, new RoleOverlay(live), { candidates, online })
       .then((checked) => signChange(publisher, checked))
       .catch((error: unknown) => {

@@ -78,8 +78,6 @@ export function decodeProposal(stored: unknown): Parked {
     throw new TufsealError("limit", `it holds over the limit of ${LIMITS.rolesPerListing} roles`);
   const parked = parkedOf(
     files.map(([role, text]) => {
-      if (role === "root" && String(text).length > LIMITS.rootBytes)
-        throw new TufsealError("limit", `its root is over the limit of ${LIMITS.rootBytes} bytes`);
       return {
         role,
         document: parseDocument(Buffer.from(String(text)), role === "root" ? "root" : "targets", `role ${role}`),

@@ -1,6 +1,8 @@
+import assert from "node:assert";
 import { existsSync, rmSync } from "node:fs";
 import { type Play, stepKind } from "../play.ts";
 import { chance, pick, place } from "../step.ts";
+import { readQueues } from "../store.ts";
 import { EVERY_ROLE } from "./trust.ts";
 
 function digestsIn({ judge }: Play, ...states: string[]): string[] {
@@ -47,6 +49,13 @@ export const reject = stepKind({
     if (!expect) return;
     // Whoever rejects a change has seen it, even if the job then dies.
     play.judge.waiting.settle([expect]);
-    await play.run({ command: "reject", request: { expect }, roles: ["app"] }, conditions);
+    const wasValid = digestsIn(play, "waiting", "ready").includes(expect);
+    const queues = readQueues(play.world.store);
+    const { result } = await play.run({ command: "reject", request: { expect }, roles: ["app"] }, conditions);
+    if (!result || !wasValid || conditions.overtakenBy) return;
+    for (const [file, text] of queues) play.world.write(`repository/pending/${file}`, text);
+    const { pending = [] } = (await play.world.run("pending", {})).result ?? {};
+    assert(!pending.some(({ digest }) => digest === expect), "a rejected change waits again once pending/ is put back");
+    await play.judge.check({});
   },
 });

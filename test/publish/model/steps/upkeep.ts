@@ -12,7 +12,7 @@ export async function runRefresh(play: Play, everyKey: boolean, conditions: Cond
   const trust = present.filter(([, { state, intents }]) => state === "ready" && intents[0].trust);
   // A killed job's new root is written before anything else.
   const isHalfRotated = judge.stored.timestamp["x-tufseal"].root.version > judge.stored.root.version;
-  const job = { command: "refresh", request: { fail_within: "1h" }, roles: everyKey ? EVERY_ROLE : [] } as const;
+  const job = { command: "refresh", request: {}, roles: everyKey ? EVERY_ROLE : [] } as const;
   const { result, error } = await play.run(job, { ...conditions, online: conditions.online || !everyKey });
   if (!isUntroubled(conditions) || (everyKey && !conditions.online)) return;
 
