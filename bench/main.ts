@@ -14,6 +14,7 @@ const ROWS: Record<string, () => Promise<Row>> = {
   "small-files": async () => (await import("./rows/sign.ts")).smallFiles,
   "large-role": async () => (await import("./rows/sign.ts")).largeRole,
   years: async () => (await import("./rows/years.ts")).years,
+  keep: async () => (await import("./rows/keep.ts")).keep,
   bins: async () => (await import("./rows/bins.ts")).bins,
   latency: async () => (await import("./rows/latency.ts")).latency,
   check: async () => (await import("./rows/check.ts")).check,

@@ -60,8 +60,8 @@ export class Output {
     const message = known ? cause : `unexpected failure: ${cause}\nSet TUFSEAL_DEBUG=1 to see where it happened.`;
     const spellings = known && error.code !== "config" ? spellingsIn(message) : [];
     this.note(`error: ${message}${spellings.length > 0 ? `\nOutside the config, use ${spellings.join(", ")}.` : ""}`);
-    if (this.json)
-      this.result({ error: { code: known ? error.code : "internal", message: this.#redact(message) } }, String);
+    const { code = "internal", revoked } = known ? error : {};
+    if (this.json) this.result({ error: { code, message: this.#redact(message), revoked } }, String);
   }
 
   clearProgress(): void {

@@ -1,3 +1,5 @@
+import type { Revocation } from "./results.ts";
+
 /** What went wrong, in terms a caller can act on. The codes are part of the public surface. */
 export type ErrorCode =
   /** A flag, field or input is missing, unknown or malformed. */
@@ -39,10 +41,13 @@ export type ErrorCode =
 export class TufsealError extends Error {
   override readonly name = "TufsealError";
   readonly code: ErrorCode;
+  /** Where a read failed because of revocations: those, newest first. */
+  declare readonly revoked?: Revocation[];
 
-  constructor(code: ErrorCode, message: string) {
+  constructor(code: ErrorCode, message: string, revoked?: Revocation[]) {
     super(message);
     this.code = code;
+    if (revoked?.length) this.revoked = revoked;
   }
 }
 

@@ -10,7 +10,7 @@ export { interruptible } from "./interruption.ts";
 export type { Json, JsonObject } from "./json.ts";
 export { defaultWatermark, transitName, WATERMARK_MOUNT } from "./keys/vault/watermark-path.ts";
 export { LIMITS } from "./limits.ts";
-export { readRange } from "./releases/versions.ts";
+export { npmRange, readRange, versionIn } from "./releases/versions.ts";
 export * from "./report/index.ts";
 export { alreadyPublished } from "./report/published.ts";
 export type * from "./results.ts";

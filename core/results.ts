@@ -124,6 +124,17 @@ export interface ReleaseInfo extends ReleaseVersion {
   signedAt?: string;
   /** The roles that list its targets. */
   signedBy?: string[];
+  /** Why it is not whole. Such a release is never the latest, and `get` refuses it. */
+  incomplete?: string;
+}
+
+/** That a release or a target was revoked. Records of the first release of tufseal have no time. */
+export interface Revocation {
+  release?: string;
+  /** Absent if the whole release was revoked. */
+  target?: string;
+  at?: string;
+  reason?: string;
 }
 
 export interface SignResult extends WriteResult {
@@ -177,15 +188,25 @@ export interface RevokeResult extends WriteResult {
 
 export interface ListResult {
   targets: Target[];
+  /** The revocations that explain why something that was asked for is not listed. */
+  revoked?: Revocation[];
 }
 
 export interface ReleasesResult {
-  /** Oldest first, or with `semver` lowest first. */
+  /** Oldest first, or by version lowest first. */
   releases: ReleaseInfo[];
+  /** Later or higher releases that could not be the latest. */
+  leftOut?: string[];
+  /** The revocations that explain why something that was asked for is not listed. */
+  revoked?: Revocation[];
 }
 
 export interface GetResult {
   release?: ReleaseVersion;
+  /** With `latest`: later or higher releases that could not be the latest. */
+  leftOut?: string[];
+  /** The revocations that explain why a pattern in `paths` matches nothing. */
+  revoked?: Revocation[];
   /** `name` is the file's path below `out`; `path` is absent where nothing was downloaded. */
   files: { target: Target; name: string; path?: string }[];
 }
@@ -223,6 +244,8 @@ export interface StatusResult {
   rootSha256?: string;
   /** The ten newest of each role, newest first. */
   releases?: { release: string; role: string; signedAt?: string; targets: number }[];
+  /** The twenty newest, newest first. `folder` is that of the project or the channel. */
+  revocations?: (Revocation & { role: string; folder: string })[];
   channels?: { channel: string; release: string; role: string; signedAt?: string }[];
   store: string;
   checkedAt: string;

@@ -112,18 +112,21 @@ async function guardLatest(operation: Operation, request: Request): Promise<Guar
   // A channel's first promotion makes its first release.
   if (releases.length === 0 && operation.name === "promote") return guardNames(source);
   if (releases.length === 0) throw noRelease("no release matches source.paths and source.role");
-  if (operation.name !== "revoke") return () => {};
+  if (operation.name !== "revoke" || operation.input.roll_back) return () => {};
   const { release } = operation.input;
   if (release && releases.some((one) => one.release !== release)) return () => {};
-  const { semver, ...scope } = watched(source);
-  const range = semver === undefined ? undefined : await readRange(semver);
-  const targets = (await readWatched("list", scope, request)).targets.filter(({ releases, drafts }) =>
-    range ? releases.some(range) : releases.length > 0 || !drafts,
-  );
+  const all = await readWatched("releases", { ...watched(source), order: "published" }, quiet);
+  const whole = new Set(all.releases.map((one) => one.release));
+  const { semver, order, ...scope } = watched(source);
+  const { targets } = await readWatched("list", scope, request);
   return (intent) => {
     const revoked = new Set(intent.targets.map(({ name }) => name));
+    // A release that loses one file is not whole, and so cannot be the latest.
+    const broken = new Set(release ? [] : targets.flatMap(({ name, releases }) => (revoked.has(name) ? releases : [])));
     const stays = ({ name, releases }: Target) =>
-      !revoked.has(name) || (release && releases.some((one) => one !== release));
+      releases.length === 0
+        ? !revoked.has(name) && !semver
+        : releases.some((one) => whole.has(one) && !broken.has(one) && !(one === release && revoked.has(name)));
     if (!targets.some(stays)) throw noRelease("no release would be left");
   };
 }

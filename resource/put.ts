@@ -10,6 +10,7 @@ import {
   type Summary,
   summaryOf,
   TufsealError,
+  versionIn,
 } from "../core/index.ts";
 import { factsOf } from "./facts.ts";
 import { confinedTo } from "./links.ts";
@@ -97,12 +98,14 @@ function versionOfSigned(
   release: string,
   { write }: Summary,
   releases: Result<"releases">["releases"],
-  { semver }: Source,
+  { semver, order }: Source,
 ) {
   const own = releases.findLast((one) => one.release === release);
   const latest = releases.at(-1);
-  if (!own || own === latest || (write?.outcome !== "unchanged" && !semver)) return own;
-  const why = semver ? "is not the highest version" : "was published earlier";
-  log(`warning: ${release} ${why}, so this put returns the latest release, ${latest?.release}.`);
+  if (!latest || latest.release === release) return latest;
+  const byVersion = order === "version" && !!(semver || versionIn(release) || versionIn(latest.release));
+  if (own && write?.outcome !== "unchanged" && !byVersion) return own;
+  const why = byVersion ? "is not the highest stable version" : "was published earlier";
+  log(`warning: ${release} ${why}, so this put returns the latest release, ${latest.release}.`);
   return latest;
 }

@@ -17,6 +17,7 @@ export const sourceSchema = z.extend(settingsSchema, {
   paths: list("Only targets that match one of these patterns, such as `app/**`. Not for `watch: pending` or `state`."),
   role: list("Only these roles: their subtrees for `watch: releases`, their changes for `watch: pending`."),
   semver: inputSchemas.releases.shape.semver,
+  order: inputSchemas.get.shape.order,
   built_from: inputSchemas.get.shape.built_from,
   watch: choice(["releases", "pending", "state", "tags"], "What the versions are. Default: `releases`."),
   tags: nested(
@@ -42,12 +43,25 @@ export function readSource(value: unknown) {
     role,
     tags,
     semver,
+    order,
     built_from,
     ...settings
   } = validate(sourceSchema, value ?? {}, "source");
   if (!settings.store && !settings.metadata_url) throw new TufsealError("usage", "source.store is required");
-  if (semver !== undefined && watch !== "releases")
-    throw new TufsealError("usage", `source.semver orders releases, and does not go with \`watch: ${watch}\``);
+  if ((semver ?? order) !== undefined && watch !== "releases")
+    throw new TufsealError(
+      "usage",
+      `source.${semver ? "semver" : "order"} orders releases, and does not go with \`watch: ${watch}\``,
+    );
   // A container's working folder is no place to look for a config.
-  return { watch, paths, role, tags, semver, built_from, settings: { ...settings, config: false as const } };
+  return {
+    watch,
+    paths,
+    role,
+    tags,
+    semver,
+    order: order ?? "version",
+    built_from,
+    settings: { ...settings, config: false as const },
+  };
 }

@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { hasCode, run, type State } from "../core/index.ts";
+import { hasCode, inputSchemas, run, type State } from "../core/index.ts";
 import { log, type Request, type Version } from "./script.ts";
 import type { Source } from "./source.ts";
 import { tagVersions } from "./tags.ts";
@@ -33,13 +33,15 @@ export async function listVersions(request: Request): Promise<Version[]> {
 }
 
 /** The request for the releases that a source watches. */
-export function watched({ settings, paths, role, semver }: Source) {
-  return { ...settings, paths, role, semver };
+export function watched({ settings, paths, role, semver, order }: Source) {
+  return { ...settings, paths, role, semver, order };
 }
 
 async function releases({ source, version, host }: Request): Promise<Version[]> {
   const known = z.safeParse(versionSchemas.releases, version).data;
-  const from = known ? { since: known.digest, since_release: known.release } : { last: FIRST_VERSIONS };
+  // What is no digest is a version that no release has.
+  const since = known?.digest && (z.safeParse(inputSchemas.releases.shape.since, known.digest).data ?? "0".repeat(64));
+  const from = known ? { since: since || undefined, since_release: known.release } : { last: FIRST_VERSIONS };
   const result = await run("releases", { ...watched(source), ...from }, host);
   if (known && !result.releases.some(({ release }) => release === known.release)) {
     log(`warning: ${known.release} is no longer published. ${STILL_IN_HISTORY}`);

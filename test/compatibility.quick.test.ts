@@ -101,7 +101,7 @@ describe("5c8f739", () => {
   test("a watcher of a revoked or replaced release finds its place", async () => {
     const ws = stored("5c8f739");
     const next = async (since_release: string, path: string) =>
-      (await versions(ws, { since_release, paths: [path] })).map(({ release }) => release);
+      (await versions(ws, { since_release, paths: [path], order: "published" })).map(({ release }) => release);
     expect(await next("v2.0.1", "app/**")).toEqual(["v1.2.1"]);
     expect((await next("d1", "docs/**")).slice(-2, -1)).toEqual(["d3"]);
   });
@@ -124,4 +124,18 @@ describe("5c8f739", () => {
     await ws.job("get", { ...CHANNEL, latest: true, out: "out" });
     expect(ws.read("out/stable/app/tool.txt")).toBe("tool.txt of v2.1.0\n");
   });
+});
+
+test("a revoked release that an older job signed again is served by no reader, and goes into no channel", async () => {
+  const ws = stored("revoked-and-signed-again");
+  expect(await versions(ws)).toEqual(recorded(ws));
+  expect((await ws.job("status", {})).problems).toEqual([expect.stringContaining("Malware")]);
+  await expect(ws.job("promote", { release: "v2", paths: ["app/**"], to: "stable/app" })).rejects.toThrow(/Malware/);
+  for (const asked of [{ release: "v2" }, { targets: ["app/v2/tool.txt"] }, { paths: ["app/v2/**"] }])
+    await expect(ws.job("get", asked)).rejects.toThrow(/Malware/);
+  expect((await ws.job("get", { latest: true, out: "out" })).release.release).toBe("v1");
+
+  await ws.job("revoke", { release: "v2" });
+  await ws.job("sign", { ...ws.file("app/v3/tool.txt"), release: "v3" });
+  expect((await ws.job("status", { deep: true })).problems).toEqual([]);
 });

@@ -14,7 +14,8 @@ export const keep: Row = async (options) => {
     for (let file = 0; file < 10; file++) seed.write(`all/${name}/v1/file-${file}.tgz`, `${name} ${file}`);
   await run("sign", { files: ["all"], release: "v1" }, host);
   const prefix = "project-0/{release}";
-  for (const release of ["v2", "v3"]) await run("sign", { files: [seed.write("a.tgz", release)], release, prefix }, host);
+  for (const release of ["v2", "v3"])
+    await run("sign", { files: [seed.write("a.tgz", release)], release, prefix }, host);
   await run("promote", { release: "v2", paths: ["project-0/**"], to: "stable/project-0" }, host);
 
   const signing = (name: string, kept: number, left: string) => ({
@@ -24,7 +25,7 @@ export const keep: Row = async (options) => {
       const flags = ["--release", "v4", "--prefix", prefix, "--keep", String(kept)];
       const confirm = async () => {
         const { releases } = await space.json(["releases", "--path", "project-0/**"]);
-        const listed = releases.map(({ release }) => release).join(" ");
+        const listed = releases.map(({ release }: { release: string }) => release).join(" ");
         if (listed !== left) throw new Error(`keep left ${listed}, and not ${left}`);
       };
       const command = tufseal("sign", space.write("a.tgz", "v4"), ...flags);

@@ -1,5 +1,6 @@
 import * as z from "zod/mini";
 import { count, duration, durationOrAuto, field, flag, list, map, nested, oneOrMany, text } from "../schema/fields.ts";
+import { inputSchemas } from "../schema/inputs.ts";
 import { concoursePipelines, concourseProject } from "./concourse-schema.ts";
 import { githubPipelines, githubProject } from "./github-schema.ts";
 import { identifier, matching } from "./pipeline-fields.ts";
@@ -10,6 +11,7 @@ const channel = z.strictObject({
   to: text("The prefix that it replaces."),
   role: text("The delegation that signs it."),
   keys: list("The keys that its job signs with."),
+  semver: text("Only versions in this range, such as `^1`, may be promoted to it."),
 });
 
 export const projectSettings = {
@@ -58,11 +60,13 @@ export const projectSettings = {
   custom: map("Fields to record with each target."),
   replace: flag("Allow new content under a published name."),
   keep: count("Keep this many releases, and retire older ones."),
+  keep_per: inputSchemas.sign.shape.keep_per,
+  moving: inputSchemas.sign.shape.moving,
   provenance: flag("Add a signed SLSA statement of how each release was built."),
   channels: field(
     "list",
     oneOrMany(z.union([z.string(), channel])),
-    "One promotion job each: a name, or `{ name, to, role, keys }`. `to` is `CHANNEL/{name}` by default.",
+    "One promotion job each: a name, or `{ name, to, role, keys, semver }`. `to` is `CHANNEL/{name}` by default, and `semver` is the range of versions that the channel takes.",
   ),
   split_duties: flag("Hold only the role's own keys, and leave publishing to the refresh job."),
   platforms: field(

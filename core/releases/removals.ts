@@ -3,6 +3,7 @@ import { quoteName } from "../artifacts/names.ts";
 import { canonical } from "../metadata/canonical.ts";
 import type { TargetEntry, Targets } from "../metadata/documents.ts";
 import { releasesAndDrafts, type SignedMembership } from "../metadata/target-fields.ts";
+import type { Revocation } from "../results.ts";
 import type { Found } from "../trust/lookup.ts";
 import { folderOf, namesRelease, projectFor } from "./project.ts";
 import { type Removal, recordedProject, removalsOf, withRemovals } from "./stored.ts";
@@ -166,4 +167,14 @@ export function wordsFor({ cause, at, reason }: Removal): string {
   if (cause === "replaced") return "was replaced";
   if (cause === "moved") return "moved to a release that is gone";
   return `was revoked${at ? ` at ${at}` : ""}${reason ? ` (${quoteName(reason)})` : ""}`;
+}
+
+/** A revocation as results and errors give it. */
+export function noticeOf({ cause, key, release, at, reason }: Removal): Revocation {
+  return {
+    ...(release && { release }),
+    ...(cause === "target" && { target: key }),
+    ...(at && { at }),
+    ...(reason && { reason }),
+  };
 }

@@ -3,7 +3,7 @@ import { TufsealError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import { type Found, requireRole, searchTarget } from "../trust/lookup.ts";
 import type { RoleGraph } from "../trust/repository.ts";
-import { whyTargetGone, wordsFor } from "./removals.ts";
+import { noticeOf, whyTargetGone, wordsFor } from "./removals.ts";
 
 /** Like `findTarget`, but says why a name does not resolve. */
 export async function requireTarget(graph: RoleGraph, name: string, roles?: readonly string[]): Promise<Found> {
@@ -17,7 +17,7 @@ export async function requireTarget(graph: RoleGraph, name: string, roles?: read
     );
   }
   const gone = whyTargetGone(visited, name);
-  if (gone) throw new TufsealError("not-found", `${target} ${wordsFor(gone)}`);
+  if (gone) throw new TufsealError("not-found", `${target} ${wordsFor(gone)}`, [noticeOf(gone)]);
   // tufseal signs names in NFC, while macOS spells a file's accents apart.
   if (name !== name.normalize("NFC")) return requireTarget(graph, name.normalize("NFC"), roles);
   for (const role of roles ?? []) await requireRole(graph, role);

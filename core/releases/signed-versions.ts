@@ -2,23 +2,16 @@
 import { canonical, sha256 } from "../metadata/canonical.ts";
 import type { TargetEntry } from "../metadata/documents.ts";
 import { membershipsOf, promotionOf } from "../metadata/target-fields.ts";
-import type { ReleaseInfo, ReleaseVersion } from "../results.ts";
+import type { ReleaseInfo } from "../results.ts";
 import { type Found, ownerOf } from "../trust/lookup.ts";
-import type { Release, Signing } from "./release.ts";
+import type { Contender } from "./latest.ts";
+import { type Release, type Signing, whyIncomplete } from "./release.ts";
 import { grouped } from "./removals.ts";
 
-export interface SignedVersion extends ReleaseInfo {
-  /** Its release's position. */
-  at: number;
+export interface SignedVersion extends ReleaseInfo, Contender {
   /** What it is a version of: one release for each project that has signed under this name so far. */
   parts: Release[];
   targets(): Found[];
-}
-
-/** How releases are ordered and narrowed by their names. Without one, they are in the order of their publication. */
-export interface NameOrder {
-  includes(release: string): boolean;
-  compare(a: string, b: string): number;
 }
 
 /** Oldest first. A release's versions stand together, at its position. */
@@ -53,6 +46,8 @@ function versionOf({ name, position }: Release, parts: Release[], signings: read
     release: name,
     at: position,
     signedAt: signings.at(-1)?.signed,
+    projects: parts.flatMap((part) => (part.position === position ? part.project : [])),
+    incomplete: whyIncomplete({ lost: parts.flatMap(({ lost }) => lost) }),
     parts,
     targets,
     get signedBy() {
@@ -75,25 +70,4 @@ export function releaseDigest(targets: { name: string; entry: TargetEntry }[]): 
     return canonical([name, entry.length, entry.hashes, ...places]);
   });
   return sha256(lines.sort().join("\n"));
-}
-
-/** The given version and those after it. If it is gone: those after its place, or else the latest alone. */
-export function releasesSince(
-  releases: SignedVersion[],
-  given: Partial<ReleaseVersion>,
-  formerPosition: number | undefined,
-  order?: NameOrder,
-): SignedVersion[] {
-  const matches = (one: SignedVersion): boolean =>
-    (given.release ?? one.release) === one.release && (given.digest === undefined || given.digest === one.digest);
-  // A name and a digest fit one version at most, and a watcher's is usually the newest.
-  const exact = given.release && given.digest ? releases.findLastIndex(matches) : releases.findIndex(matches);
-  if (exact >= 0) return releases.slice(exact);
-  const changed = releases.find(({ release }) => release === given.release);
-  const name = given.release ?? "";
-  const place = changed?.at ?? formerPosition ?? Infinity;
-  const later = releases.filter(({ release, at }) =>
-    order && release !== name ? order.includes(name) && order.compare(release, name) > 0 : at > place,
-  );
-  return later.length ? later : releases.slice(-1);
 }

@@ -102,9 +102,9 @@ export function compareAsLatest(a: Version, b: Version): number {
   return Number(isPrerelease(b)) - Number(isPrerelease(a)) || compareVersions(a, b);
 }
 
-/** The prefix of the versions that count among these releases. Those with none win, and other mixtures are refused. */
-export function commonPrefix(releases: Iterable<string>): string | undefined {
-  const prefixes = new Set([...releases].flatMap((release) => versionIn(release)?.prefix ?? []));
+/** The prefix of the versions that count among these. Those with none win, and other mixtures are refused. */
+export function commonPrefix(versions: readonly Version[]): string | undefined {
+  const prefixes = new Set(versions.map(({ prefix }) => prefix));
   if (prefixes.has("")) return "";
   if (prefixes.size < 2) return [...prefixes][0];
   const fix =
@@ -115,10 +115,15 @@ export function commonPrefix(releases: Iterable<string>): string | undefined {
   );
 }
 
+/** A range without the leading zeros that npm refuses, as in `>=2027.01`. */
+export function npmRange(text: string): string {
+  return text.replace(/(?<![\da-uw-z])0+(?=\d)/gi, "");
+}
+
 /** A range as npm writes it. It takes in a pre-release only if it names one with the same numbers. */
 export async function readRange(text: string): Promise<VersionRange> {
   const { default: validRange } = await import("semver/ranges/valid.js");
-  const valid = text.trim() === "" ? null : validRange(text.replace(/(?<![\da-uw-z])0+(?=\d)/gi, ""));
+  const valid = text.trim() === "" ? null : validRange(npmRange(text));
   if (valid === null) {
     const examples = `such as "^2", ">=1.4 <2" or "*"`;
     throw new TufsealError("usage", `semver must be a range of versions, ${examples}, and not ${quoteName(text)}`);

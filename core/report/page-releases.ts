@@ -13,7 +13,7 @@ export function fetchSection({ url, store, rootSha256, releases = [] }: StatusRe
 <p>The root pin is <code>${rootSha256}</code>. Whoever can change this page can change the pin, so compare it with one that you got another way.</p>`;
 }
 
-export function releaseSections({ releases = [], channels = [], drafts = [] }: StatusResult) {
+export function releaseSections({ releases = [], channels = [], drafts = [], revocations = [] }: StatusResult) {
   const cells = (role: string, signedAt: string | undefined) =>
     html`<td data-label="Signed by">${role}</td><td data-label="When">${signedAt?.replace("T", " ").replace(/:\d\dZ/, " UTC")}</td>`;
   const channelRows = channels.map(({ channel, release, role, signedAt }) => {
@@ -22,6 +22,10 @@ export function releaseSections({ releases = [], channels = [], drafts = [] }: S
   const releaseRows = releases.map(({ release, role, signedAt, targets }) => {
     return html`<tr><th>${release}</th><td data-label="Targets">${targets}</td>${cells(role, signedAt)}</tr>`;
   });
+  const revokedRows = revocations.map(({ release, target, folder, reason, role, at }) => {
+    const what = target ? html`<code>${target}</code>` : html`${release}<small>${folder}</small>`;
+    return html`<tr><th>${what}</th><td data-label="Reason">${reason}</td>${cells(role, at)}</tr>`;
+  });
   const table = (headings: string[], rows: typeof releaseRows) => html`<div class="scroll"><table>
 <thead><tr>${[...headings, "Signed by", "When"].map((heading) => html`<th>${heading}</th>`)}</tr></thead>
 <tbody>${rows}</tbody>
@@ -29,5 +33,6 @@ export function releaseSections({ releases = [], channels = [], drafts = [] }: S
   return html`${channels.length > 0 && html`<h2>Channels</h2>${table(["Channel", "Release"], channelRows)}`}
 <h2>Newest releases</h2>
 ${releases.length > 0 ? table(["Release", "Targets"], releaseRows) : html`<p class="dim">None.</p>`}
+${revocations.length > 0 && html`<h2>Recent revocations</h2>${table(["Revoked", "Reason"], revokedRows)}`}
 ${drafts.length > 0 && html`<p>Drafts, not yet published: ${drafts.map(({ release, role }) => `${release} (role ${role})`).join(", ")}.</p>`}`;
 }

@@ -20,8 +20,8 @@ export function describeList({ targets }: results.ListResult): string {
 
 export function describeReleases({ releases }: results.ReleasesResult): string {
   if (releases.length === 0) return "No releases.";
-  const rows = releases.map(({ release, digest, signedAt = "-", signedBy = ["-"] }) => [
-    release,
+  const rows = releases.map(({ release, digest, signedAt = "-", signedBy = ["-"], incomplete }) => [
+    incomplete ? `${release} (incomplete)` : release,
     digest,
     signedAt,
     signedBy.join(", "),

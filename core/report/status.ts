@@ -29,8 +29,21 @@ function draftLine({ release, role, folder, targets, signed }: OpenDraft): strin
   return `${release}: ${where}, role ${role}${signed ? `, signed ${signed}` : ""}`;
 }
 
+function revocationLine({
+  release,
+  target,
+  folder,
+  role,
+  at,
+  reason,
+}: Required<StatusResult>["revocations"][number]): string {
+  const what = target ?? `${release}${folder && ` under ${folder}`}`;
+  return `${what}, role ${role}${at ? `, at ${at}` : ""}${reason ? `: ${reason}` : ""}`;
+}
+
 /** Leaves out the problems, which a front door reports as errors. */
-export function describeStatus({ store, roles, pending, drafts = [], artifacts, checkedAt }: StatusResult): string {
+export function describeStatus(status: StatusResult): string {
+  const { store, roles, pending, drafts = [], revocations = [], artifacts, checkedAt } = status;
   const label = ({ depth, role }: RoleStatus) => `${"  ".repeat(depth)}${role}`;
   const versions = roles.map((role) => [
     label(role),
@@ -49,6 +62,7 @@ export function describeStatus({ store, roles, pending, drafts = [], artifacts, 
     ...narrowColumns([["ROLE", "SIGNATURES", "SIGNED BY"], ...signers]),
     ...section("Pending:", pending.flatMap(proposalLines)).flatMap(wrapped),
     ...section("Drafts:", drafts.map(draftLine)).flatMap(wrapped),
+    ...section("Recently revoked:", revocations.map(revocationLine)).flatMap(wrapped),
     ...(artifacts === undefined ? [] : [`Verified ${counted(artifacts, "stored artifact")}.`]),
   ]);
 }

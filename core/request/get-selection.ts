@@ -2,29 +2,43 @@ import { quoteName, quoteNames } from "../artifacts/names.ts";
 import { pathMatcher } from "../artifacts/patterns.ts";
 import { mapLimited } from "../concurrency.ts";
 import { hasCode, TufsealError } from "../errors.ts";
+import { draftsOf } from "../metadata/target-fields.ts";
 import { openCatalog } from "../releases/catalog.ts";
+import { membersOf } from "../releases/members.ts";
+import { describeRevocations, noticesOf, releasedWithin, sift } from "../releases/notices.ts";
 import { commonFolder } from "../releases/project.ts";
 import { ambiguityOf } from "../releases/release.ts";
+import { isRevocation, wordsFor } from "../releases/removals.ts";
 import { requireTarget } from "../releases/require-target.ts";
-import type { ReleaseVersion } from "../results.ts";
+import type { SignedVersion } from "../releases/signed-versions.ts";
+import { readRange } from "../releases/versions.ts";
+import type { GetResult } from "../results.ts";
 import type { Input } from "../schema/inputs.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
-import { folderHint, listTargets, unmatchedPaths } from "../trust/listing.ts";
+import { folderHint } from "../trust/listing.ts";
 import type { Found } from "../trust/lookup.ts";
 import type { Repository } from "../trust/repository.ts";
 
-export interface Selection {
+const SEE_RELEASES = '"tufseal releases" lists what is there';
+
+export interface Selection extends Omit<GetResult, "files"> {
   found: Found[];
-  release?: ReleaseVersion;
   warnings: string[];
 }
 
 /** The targets that a `get` asks for, and the folder that they share before `globs` narrow them. */
 export async function select(repository: Repository, input: Input<"get">): Promise<Selection & { prefix: string }> {
-  const how = input.targets?.length ? byName : input.release || input.digest || input.latest ? byRelease : byPath;
-  const { found, release, warnings } = await how(repository, input);
+  const how = input.targets?.length
+    ? byName
+    : input.latest
+      ? byLatest
+      : input.release || input.digest
+        ? byRelease
+        : byPath;
+  const selection = await how(repository, input);
+  const { found, warnings } = selection;
   const prefix = commonFolder(found.map(({ name }) => name));
-  if (!input.globs?.length) return { found, release, warnings, prefix };
+  if (!input.globs?.length) return { ...selection, prefix };
 
   const matching = (globs: string[]) => {
     // A pattern with no folder in it matches a file's base name, at any depth.
@@ -35,64 +49,100 @@ export async function select(repository: Repository, input: Input<"get">): Promi
   const files = `the ${found.length} files: ${quoteNames(found.map(({ name }) => name.slice(prefix.length)))}`;
   if (unused.length === input.globs.length) throw new TufsealError("refused", `globs match none of ${files}`);
   for (const glob of unused) warnings.push(`${quoteName(glob)} matches none of ${files}`);
-  return { found: matching(input.globs), release, warnings, prefix };
+  return { ...selection, found: matching(input.globs), prefix };
 }
 
-async function byName(repository: Repository, { targets = [], role: roles }: Input<"get">): Promise<Selection> {
+async function byName(repository: Repository, { targets = [], role: roles, drafts }: Input<"get">): Promise<Selection> {
   const found = await mapLimited([...new Set(targets)], DEFAULT_PARALLEL, (name) =>
     requireTarget(repository, name, roles).catch(async (error: unknown) => {
       const hint = hasCode(error, "not-found") && (await folderHint(repository, name.replace(/\/$/, ""), roles));
       throw hint ? new TufsealError("not-found", `no target ${quoteName(name)} is signed${hint}`) : error;
     }),
   );
+  const [refusal] = (await sift(repository, found, drafts)).withheld;
+  if (refusal) throw refusal;
   return { found, warnings: [] };
 }
 
-async function byPath(repository: Repository, { paths, role: roles }: Input<"get">): Promise<Selection> {
-  const found = await listTargets(repository, { paths, roles });
-  const warnings = await unmatchedPaths(repository, { paths, roles }, found);
-  if (found.length === 0) throw new TufsealError("not-found", warnings.join("\n") || "no path is given");
-  return { found, warnings };
+async function byPath(repository: Repository, { paths, role: roles, drafts }: Input<"get">): Promise<Selection> {
+  const { found, warnings, revoked } = await releasedWithin(repository, { paths, roles }, drafts);
+  if (found.length === 0) throw new TufsealError("not-found", warnings.join("\n") || "no path is given", revoked);
+  return { found, warnings, ...(revoked.length > 0 && { revoked }) };
+}
+
+async function byLatest(repository: Repository, input: Input<"get">): Promise<Selection> {
+  const { paths, role: roles, semver, order = "version" } = input;
+  const catalog = await openCatalog(repository, { paths, roles }, { order, semver });
+  const [latest] = await catalog.last(1);
+  const warnings = await catalog.unmatchedPaths();
+  if (latest) {
+    const passedOver = await catalog.passedOver(latest);
+    const selection = selectionOf(latest, input, [...warnings, ...passedOver.map(({ warning }) => warning)]);
+    return { ...selection, ...(passedOver.length > 0 && { leftOut: passedOver.map(({ release }) => release) }) };
+  }
+  const listed = await (await openCatalog(repository, { paths, roles })).all();
+  const inRange = semver ? await readRange(semver) : () => true;
+  const revoked = (await catalog.revocations(paths, true)).filter(({ release = "" }) => inRange(release));
+  const broken = listed.findLast(({ release, incomplete }) => incomplete && inRange(release));
+  const isNarrowed = !!(paths?.length || roles?.length);
+  if (!semver && !isNarrowed && !broken && revoked.length === 0)
+    throw new TufsealError("not-found", 'nothing is released yet: "tufseal sign FILE --release NAME" makes a release');
+  const where = isNarrowed ? "within these paths or roles" : "left";
+  const problem = `no release is ${semver ? `a version in the range ${quoteName(semver)}` : where}`;
+  const lines = [
+    revoked.length > 0 ? `${problem}: ${describeRevocations(revoked)}` : `${problem}. ${SEE_RELEASES}`,
+    ...(broken ? [`release ${quoteName(broken.release)} ${broken.incomplete}`] : []),
+  ];
+  throw new TufsealError("not-found", [...lines, ...warnings].join("\n"), noticesOf(revoked));
 }
 
 async function byRelease(repository: Repository, input: Input<"get">): Promise<Selection> {
-  const { digest, paths, role: roles, latest, semver } = input;
+  const { digest, paths, role: roles } = input;
   const name = input.release?.normalize("NFC");
-  const catalog = await openCatalog(repository, { paths, roles }, semver);
-  const named = await (name ? catalog.named(name) : latest ? catalog.last(1) : catalog.all());
+  const catalog = await openCatalog(repository, { paths, roles });
+  const named = await (name ? catalog.named(name) : catalog.all());
   const version = named.findLast((one) => (digest ?? one.digest) === one.digest);
   const warnings = await catalog.unmatchedPaths();
-  if (version) {
-    const found = version.targets();
-    const ambiguity = paths?.length ? undefined : ambiguityOf(version.release, found);
-    // A digest names exactly these files.
-    if (ambiguity && !digest) throw new TufsealError("refused", ambiguity);
-    if (ambiguity) warnings.push(ambiguity);
-    return { found, release: { release: version.release, digest: version.digest }, warnings };
-  }
+  const members = () => (name ? membersOf(repository, { paths, roles }, name) : []);
+  const inDraft = async () => (await members()).filter(({ entry }) => draftsOf(entry).some((one) => one.name === name));
+  const draft = input.drafts && !digest && !version?.incomplete ? await inDraft() : [];
+  // With a draft's files it is no version that has a digest.
+  if (draft.length > 0) return { found: [...(version?.targets() ?? []), ...draft], warnings };
+  if (version && !version.incomplete) return selectionOf(version, input, warnings);
 
   const notFound = (problem: string): TufsealError =>
-    new TufsealError("not-found", [`${problem}. "tufseal releases" lists what is there`, ...warnings].join("\n"));
-  if (latest && semver)
-    throw notFound(
-      `no release is a version in the range ${quoteName(semver)} (a version has three numbers, as in v2.0.0)`,
-    );
-  if (latest && (paths?.length || roles?.length)) throw notFound("no release is within these paths or roles");
-  if (latest)
-    throw new TufsealError("not-found", 'nothing is released yet: "tufseal sign FILE --release NAME" makes a release');
+    new TufsealError("not-found", [`${problem}. ${SEE_RELEASES}`, ...warnings].join("\n"));
   const what = name ? `release ${quoteName(name)}` : `the release with digest ${digest}`;
-  if (name && (await catalog.isDraft(name)) && named.length === 0)
-    throw notFound(`${what} is a draft until "tufseal publish"`);
-  const gone = name ? await catalog.whyGone(name) : undefined;
-  if (gone?.cause === "revoked") {
-    const words = named.length > 0 ? gone.words.replace("revoked", "revoked in part") : gone.words;
-    throw new TufsealError("refused", `${what} ${words}: use another release`);
+  if (named.length === 0 && (await inDraft()).length > 0)
+    throw notFound(`${what} is a draft until "tufseal publish", and is fetched only with drafts (--drafts)`);
+  const left = version ?? (name ? named.at(-1) : undefined);
+  const lost = left?.parts.flatMap((part) => part.lost.filter(isRevocation)) ?? [];
+  const gone = name && !version ? await catalog.whyGone(name) : undefined;
+  const [revocation = gone?.cause === "revoked" ? gone.removal : undefined] = lost;
+  if (revocation) {
+    const isInPart = left && revocation.cause === "target";
+    const words = isInPart ? wordsFor(revocation).replace("revoked", "revoked in part") : wordsFor(revocation);
+    throw new TufsealError("refused", `${what} ${words}: use another release`, noticesOf([revocation, ...lost]));
   }
-  if (name && named.length > 0)
+  if (version?.incomplete)
+    throw new TufsealError(
+      "refused",
+      `${what} ${version.incomplete}: use another release, or name the files that you need`,
+    );
+  if (left)
     throw notFound(
       `${what} does not have that digest: the digest is wrong, or one of its files was since added, replaced or revoked`,
     );
   throw notFound(
     `${what} ${gone?.words ?? "is not published: it was revoked or replaced, or is not visible here yet"}`,
   );
+}
+
+function selectionOf(version: SignedVersion, { paths, digest }: Input<"get">, warnings: string[]): Selection {
+  const found = version.targets();
+  const ambiguity = paths?.length ? undefined : ambiguityOf(version.release, found);
+  // A digest names exactly these files.
+  if (ambiguity && !digest) throw new TufsealError("refused", ambiguity);
+  if (ambiguity) warnings.push(ambiguity);
+  return { found, release: { release: version.release, digest: version.digest }, warnings };
 }

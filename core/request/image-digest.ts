@@ -1,12 +1,14 @@
 import { parseReference, type Reference } from "../artifacts/images/reference.ts";
-import { imageReference, imageTargetName } from "../artifacts/images/target.ts";
+import { imageBaseName, imageReference, imageTargetName } from "../artifacts/images/target.ts";
 import { TufsealError } from "../errors.ts";
+import { isAboutBytes, revocationsIn, withRevocations } from "../releases/notices.ts";
 import type { Input } from "../schema/inputs.ts";
 import type { Session } from "../session.ts";
-import { listTargets } from "../trust/listing.ts";
+import { rolesInScope } from "../trust/listing.ts";
 import type { Found } from "../trust/lookup.ts";
 import type { Repository } from "../trust/repository.ts";
 import { toTarget } from "../trust/target.ts";
+import { imagesUnder } from "./image-folders.ts";
 import { havePlatform } from "./image-platforms.ts";
 
 /** `NAME@sha256:…` with no tag. Undefined for any other way to name an image. */
@@ -24,14 +26,19 @@ export async function requireDigest(
   { prefix, role: roles }: Input<"verify">,
 ): Promise<[Found, ...Found[]]> {
   const wanted = `${image.repository}@sha256:${image.sha256}`;
-  const folder = prefix?.replaceAll("{release}", "*") ?? (roles?.length ? "**" : undefined);
-  const pattern = imageTargetName({ ...image, tag: "*" }, folder);
-  const tags = await listTargets(repository, { paths: [pattern], roles });
+  const folder = prefix ?? (roles?.length ? "**" : undefined);
+  const base = imageBaseName({ ...image, tag: "*" });
+  const { scope, images: tags } = await imagesUnder(repository, folder, base, roles);
   const exact = tags.filter((found) => imageReference(toTarget(found)) === wanted);
   const holders =
     exact.length > 0 ? [] : await havePlatform(session, repository, tags.map(toTarget), image.sha256 ?? "");
   const [first, ...others] = [...exact, ...tags.filter((_, at) => holders[at])];
   if (first) return [first, ...others];
+  const revoked = revocationsIn((await rolesInScope(repository, scope)).values(), scope).filter(
+    isAboutBytes(image.sha256 ?? ""),
+  );
+  if (revoked.length > 0) throw withRevocations("not-found", `${wanted} is not released`, revoked);
+  const pattern = imageTargetName({ ...image, tag: "*" }, folder?.replaceAll("{release}", "*"));
   const advice = "If it was signed under a prefix, give that prefix, such as app/{release}, or the role";
   throw new TufsealError("not-found", `${wanted} is not released: no target ${pattern} has that digest. ${advice}`);
 }

@@ -3,11 +3,12 @@ import { statOf } from "../artifacts/disk.ts";
 import { quoteName, quoteNames, targetName } from "../artifacts/names.ts";
 import { hasCode, TufsealError } from "../errors.ts";
 import { draftsOf, membershipsOf } from "../metadata/target-fields.ts";
+import { isAboutBytes, revocationsIn, withRevocations } from "../releases/notices.ts";
 import { requireTarget } from "../releases/require-target.ts";
 import type { Input } from "../schema/inputs.ts";
 import { checkFile } from "../trust/download.ts";
-import { identify } from "../trust/identify.ts";
-import { listTargets } from "../trust/listing.ts";
+import { digestOfFile, identify } from "../trust/identify.ts";
+import { listTargets, rolesInScope, type Scope } from "../trust/listing.ts";
 import type { Found } from "../trust/lookup.ts";
 import type { Repository } from "../trust/repository.ts";
 import type { LocalFile } from "./verify-input.ts";
@@ -71,13 +72,26 @@ export class FileMatcher {
     if (!hasCode(error, "mismatch", "not-found") || !statOf(path)?.isFile()) throw error;
     const others = await identify(path, await this.#list().catch(() => []));
     const last = others.at(-1);
-    if (!last) throw error;
+    if (!last) throw await this.#unlessRevoked(error, path);
     const advice = `If it is that file, renamed, check it under that name (--as ${last.below})`;
     const names = quoteNames(
       others.map(({ name }) => name),
       3,
     );
-    throw new TufsealError(error.code, `${error.message}. Its bytes are signed as ${names}. ${advice}`);
+    throw new TufsealError(error.code, `${error.message}. Its bytes are signed as ${names}. ${advice}`, error.revoked);
+  }
+
+  /** Bytes that were revoked are called so, whatever name they have here. */
+  async #unlessRevoked(error: TufsealError, path: string): Promise<TufsealError> {
+    const scope = this.#scope();
+    const roles = await rolesInScope(this.repository, scope).catch(() => new Map());
+    const revoked = revocationsIn(roles.values(), scope).filter(isAboutBytes((await digestOfFile(path)).sha256));
+    return revoked.length > 0 ? withRevocations(error.code, `${path} must not be used`, revoked) : error;
+  }
+
+  #scope(): Scope {
+    const folder = /^[^*?[{(\\]*\//.exec(this.#prefix)?.[0];
+    return { roles: this.#roles, paths: folder ? [folder] : undefined };
   }
 
   async #withBaseName(baseName: string): Promise<Candidate[]> {
@@ -93,13 +107,11 @@ export class FileMatcher {
   }
 
   #list(): Promise<Candidate[]> {
-    const folder = /^[^*?[{(\\]*\//.exec(this.#prefix)?.[0];
-    this.#listing ??= listTargets(this.repository, { roles: this.#roles, paths: folder ? [folder] : undefined }).then(
-      (listed) =>
-        listed.flatMap((found) => {
-          const below = belowPrefix(found, this.#prefix);
-          return below ? { ...found, below } : [];
-        }),
+    this.#listing ??= listTargets(this.repository, this.#scope()).then((listed) =>
+      listed.flatMap((found) => {
+        const below = belowPrefix(found, this.#prefix);
+        return below ? { ...found, below } : [];
+      }),
     );
     return this.#listing;
   }

@@ -65,5 +65,9 @@ export async function verifyEach(
   }
   if (verified[0] && failures.length === 0) return { target: verified[0].target, files: verified };
   const lines = [`${failures.length} of ${files.length} files failed:`, ...failures.map(({ message }) => message)];
-  throw new TufsealError(failures.some(({ code }) => code === "mismatch") ? "mismatch" : "not-found", lines.join("\n"));
+  throw new TufsealError(
+    failures.some(({ code }) => code === "mismatch") ? "mismatch" : "not-found",
+    lines.join("\n"),
+    failures.flatMap(({ revoked = [] }) => revoked),
+  );
 }

@@ -19,6 +19,12 @@ const restore = flag("Publish again what was revoked, retired, or replaced by a 
 const keep = count("Keep this many of the project's releases, and retire older ones.");
 const semver = text("Only versions in this range, such as `^2` or `*`, in version order.");
 
+const order = choice(
+  ["version", "published"],
+  "Which release is the latest: each project's highest `version` that is no pre-release, or the last `published`. Default: `version`.",
+);
+const drafts = flag("Also take in what is only in a draft.");
+
 const layoutChange = {
   witness: list("Keep what this role lists, and sign it with its new keys."),
   empty: list("Drop what this role lists when it gets new keys."),
@@ -93,13 +99,18 @@ export const inputSchemas = {
     roll_back: flag("Return each channel that holds the release to the one that it held before."),
     dry_run: dryRun,
   }),
-  list: z.strictObject({ paths, role: roles, release: text("Only this release's targets.") }),
+  list: z.strictObject({ paths, role: roles, release: text("Only this release's targets."), drafts }),
   releases: z.strictObject({
     paths,
     role: roles,
-    since: text("Start at the release with this digest. If it is gone, list later ones, or else the latest."),
+    since: field(
+      "text",
+      z.string().check(z.regex(/^[0-9a-f]{64}$/, `must be a release's digest, as "tufseal releases" shows it`)),
+      "Start at the release with this digest. If it is gone, list later ones, or else the latest.",
+    ),
     since_release: text("That release's name, to find its place once it has changed or been revoked."),
     semver,
+    order,
     latest: flag("Only the latest release."),
     last: count("Only this many, from the end."),
   }),
@@ -109,6 +120,8 @@ export const inputSchemas = {
     digest: text("Require this digest of the release, which `releases` shows."),
     latest: flag("Download the latest release."),
     semver: text("With `latest`: the highest version in this range, such as `^2` or `*`."),
+    order,
+    drafts,
     paths,
     role: roles,
     globs: list("Only files that match, such as `*.tgz`, below the release's common folder.", { flag: "--glob" }),
@@ -129,8 +142,9 @@ export const inputSchemas = {
     prefix: text("Look only below this folder. `{release}` stands for any release's name."),
     role: roles,
     built_from: builtFrom,
+    drafts,
   }),
-  resolve: z.strictObject({ image: text("The image's tag."), prefix: imagePrefix, role: roles }),
+  resolve: z.strictObject({ image: text("The image's tag."), prefix: imagePrefix, role: roles, drafts }),
   status: z.strictObject({
     deep: flag("Also verify every stored artifact, and with `cosign_key` the signatures in registries."),
     fail_within: durationOrAuto(

@@ -5,7 +5,7 @@ import { matchesFile, type Signed } from "./download.ts";
 
 /** Those of the targets that have the file's bytes. */
 export async function identify<Target extends Signed>(file: string, targets: readonly Target[]): Promise<Target[]> {
-  const { sha256, length } = await digestOf(file);
+  const { sha256, length } = await digestOfFile(file);
   const matching: Target[] = [];
   for (const target of targets.filter(({ entry }) => entry.length === length)) {
     const { sha256: signed, ...others } = target.entry.hashes;
@@ -16,7 +16,7 @@ export async function identify<Target extends Signed>(file: string, targets: rea
   return matching;
 }
 
-async function digestOf(file: string): Promise<{ sha256: string; length: number }> {
+export async function digestOfFile(file: string): Promise<{ sha256: string; length: number }> {
   const hash = createHash("sha256");
   const stream = createReadStream(file, { highWaterMark: 1 << 20 });
   try {

@@ -13,18 +13,28 @@ export function channelResource(site: Site, channel: Channel): Fields {
   return storeResource(site, resourceOf(channel), watched);
 }
 
-/** A person starts it, for the newest release that was verified. Running an older build again is the roll-back. */
+/**
+ * A person starts each. The promotion takes the last release that was verified. The roll-back takes the pinned one of
+ * those that were promoted, so without a pin it changes nothing.
+ */
 export function channelJobs(site: Site, { paths }: Project, channel: Channel, releases: string): Fields[] {
-  const { job, to, role } = channel;
-  const promote = { release_file: "release/.tufseal/release", paths: [paths], to, role };
-  const plan = [
-    { get: "release", resource: releases, passed: ["verify"], params: { skip_download: true } },
-    {
-      put: resourceOf(channel),
-      inputs: ["release"],
-      no_get: true,
-      params: { promote, ...signingParams(site, channel.release) },
-    },
+  const { to, role, semver } = channel;
+  const promote = { release_file: "release/.tufseal/release", paths: [paths], to, role, semver };
+  const jobsOf = (signers: Channel["rollBack"], passed: string, fields: Fields): Fields[] => {
+    const plan = [
+      { get: "release", resource: releases, passed: [passed], params: { skip_download: true } },
+      {
+        put: resourceOf(channel),
+        inputs: ["release"],
+        no_get: true,
+        params: { promote: fields, ...signingParams(site, signers.release) },
+      },
+    ];
+    const approvals = approvalJobs(site, { ...signers, role }, signers.job, resourceOf(channel), false);
+    return [{ name: signers.job, serial: true, plan }, ...approvals];
+  };
+  return [
+    ...jobsOf(channel, "verify", promote),
+    ...jobsOf(channel.rollBack, channel.job, { ...promote, roll_back: true }),
   ];
-  return [{ name: job, serial: true, plan }, ...approvalJobs(site, channel, job, resourceOf(channel), false)];
 }

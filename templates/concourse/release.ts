@@ -21,10 +21,13 @@ import { MISSED_TAGS_JOB, tagsResource } from "./tags.ts";
 /** Files cannot pass between jobs, so one job builds and signs. Only its last `put` is given the identity. */
 export function releasePipeline(site: Site, project: Project): Pipeline {
   const { pipeline: name, channels } = project;
-  const identities = [project, ...channels].flatMap(({ release, approvals }) => [release, ...approvals]);
+  const identities = [project, ...channels.flatMap((one) => [one, one.rollBack])].flatMap(({ release, approvals }) => [
+    release,
+    ...approvals,
+  ]);
   const team = project.concourse.team ?? teamOf(site);
   const jobs = [
-    // One at a time, or an older tag that builds slowly would become the latest release.
+    // One at a time, or an older tag that builds slowly would be published after a newer one.
     { name: "release", serial: true, plan: [...buildSteps(site, project), signStep(site, project)] },
     ...approvalJobs(site, project, "release", "pending", project.concourse.auto_approve),
     verifyJob(site, project),
@@ -42,7 +45,8 @@ export function releasePipeline(site: Site, project: Project): Pipeline {
 
 function resourcesOf(site: Site, project: Project): Fields[] {
   const { paths, role, release } = project;
-  const filter = { paths: [paths], role: [role] };
+  // A hotfix or a pre-release is verified like any other release.
+  const filter = { paths: [paths], role: [role], order: "published" };
   const consumer = consumerAccess(site, secretsOf(site));
   return [
     ...buildResources(site, project),
@@ -55,7 +59,7 @@ function resourcesOf(site: Site, project: Project): Fields[] {
 }
 
 function signStep(site: Site, project: Project): Fields {
-  const { build, parts, image, prefix, role, custom, replace, keep, provenance, release } = project;
+  const { build, parts, image, prefix, role, custom, replace, keep, keep_per, moving, provenance, release } = project;
   const folderOf = (part: Part) => (build ? nameFor("build", part) : "source");
   const files = parts.flatMap((part) => part.files.map((file) => `${folderOf(part)}/${file}`));
   return {
@@ -66,7 +70,7 @@ function signStep(site: Site, project: Project): Fields {
       files: files.length > 0 ? files : undefined,
       ...project.selection,
       images: image && ["image"],
-      ...{ prefix, role, release_file: RELEASE_FILE, custom: unlessEmpty(custom), replace, keep },
+      ...{ prefix, role, release_file: RELEASE_FILE, custom: unlessEmpty(custom), replace, moving, keep, keep_per },
       ...(provenance && { provenance, provenance_from: "source" }),
       registry: image && { ...site.settings.registry, ...registryLogIn(site) },
       ...signingParams(site, release),

@@ -6,21 +6,23 @@ import { bind, call, expression, job, type Workflow } from "./parts.ts";
 
 /** It lives beside the config, so that the project's own team cannot edit what vouches for its releases. */
 export function channelWorkflow(site: Site, project: Project, channel: Channel, slug: string): Workflow {
-  const { name, to, role, release: identity, approvals } = channel;
+  const { name, to, role, semver, release: identity, approvals } = channel;
   const file = `${identity.name}.yml`;
   const environment = `tufseal-${name}`;
   const review = `${environment}-approval`;
-  const inputs = { command: "promote", release: expression("inputs.release"), paths: project.paths, to, role };
+  const asked = { release: expression("inputs.release"), roll_back: expression("inputs.roll_back") };
+  const inputs = { command: "promote", ...asked, paths: project.paths, to, role, semver };
   const { step, permissions } = call(site, { name: "Promote", slug, access: "write", identity, inputs });
   const promote = {
     environment,
     outputs: identity.publishes ? undefined : { pending: expression("steps.promote.outputs.pending") },
     ...job(site, permissions, [{ name: step.name, id: "promote", ...step }], { minutes: 60 }),
   };
-  const release = { description: "The release. An older one rolls the channel back.", required: true, type: "string" };
+  const release = { description: "The release to promote.", required: true, type: "string" };
+  const roll_back = { description: "Take the channel back to an earlier release.", default: false, type: "boolean" };
   const document = {
     name: `Promote ${project.name} to ${name}`,
-    on: { workflow_dispatch: { inputs: { release } } },
+    on: { workflow_dispatch: { inputs: { release, roll_back } } },
     permissions: {},
     jobs: { promote, ...approvalJobs(site, { ...channel, slug, firstJob: "promote", environment: review }) },
   };

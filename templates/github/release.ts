@@ -47,13 +47,26 @@ export function releaseWorkflow(site: Site, project: Project): Workflow {
 
 /** Checks nothing out and runs none of the project's code. */
 function signJob(site: Site, project: Project, slug: string): Fields {
-  const { files, parts, image, prefix, role, custom, replace, keep, provenance, release: identity } = project;
+  const {
+    files,
+    parts,
+    image,
+    prefix,
+    role,
+    custom,
+    replace,
+    keep,
+    keep_per,
+    moving,
+    provenance,
+    release: identity,
+  } = project;
   const inputs = {
     command: "sign",
     files: parts.flatMap((part) => part.files.map((file) => `${folderOf(part)}/${file}`)),
     ...project.selection,
     images: image && `${image.repository}:${RELEASE}@${expression("needs.image.outputs.digest")}`,
-    ...{ prefix, role, release: RELEASE, custom: unlessEmpty(custom), replace, keep, provenance },
+    ...{ prefix, role, release: RELEASE, custom: unlessEmpty(custom), replace, moving, keep, keep_per, provenance },
   };
   const { step, permissions } = call(site, {
     name: "Sign",

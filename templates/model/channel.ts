@@ -1,10 +1,12 @@
+import validRange from "semver/ranges/valid.js";
+import { npmRange } from "../../core/index.ts";
 import { type Signers, signersOf } from "./signers.ts";
 import type { RoleFinder } from "./signing-role.ts";
 import type { Site } from "./site.ts";
 import type { Refuse } from "./text.ts";
 import { relativePath } from "./text.ts";
 
-export type WrittenChannel = string | { name?: string; to?: string; role?: string; keys?: string[] };
+export type WrittenChannel = string | { name?: string; to?: string; role?: string; keys?: string[]; semver?: string };
 
 /** A fixed prefix that a project's releases are promoted to. `release` is the identity that promotes. */
 export interface Channel extends Signers {
@@ -13,6 +15,9 @@ export interface Channel extends Signers {
   job: string;
   to: string;
   role: string;
+  semver?: string;
+  /** On Concourse, where an identity is bound to one job. */
+  rollBack: Signers & { job: string };
 }
 
 interface Owner {
@@ -33,7 +38,7 @@ export function channelsOf(
 ): Channel[] {
   return written.map((one, index) => {
     const refuse: Refuse = (place, message) => refuseInProject(["channels", index, ...place], message);
-    const { name, role: wanted, keys, ...rest } = typeof one === "string" ? { name: one } : one;
+    const { name, role: wanted, keys, semver, ...rest } = typeof one === "string" ? { name: one } : one;
     if (!name || !/^[a-z0-9]+(-[a-z0-9]+)*$/.test(name)) refuse([], "needs a name of small letters, digits and -");
     const to = relativePath(rest.to ?? `${name}/${project.name}`, ["to"], refuse).replace(/\/+$/, "");
     const folders = to.split("/").filter((level) => !/^\.?$/.test(level));
@@ -45,8 +50,13 @@ export function channelsOf(
     const role = findRole(name, wanted, { folders, files: project.files }, (place, message) =>
       refuse(place[0] === "prefix" ? [] : place, message),
     );
-    const job = `promote-${name}`;
-    const duties = { name: `${project.name}-${name}`, keys, split_duties: project.split_duties, promotes: job };
-    return { name, job, to: folders.join("/"), role: role.name, ...signersOf(site, duties, role, refuse) };
+    if (semver !== undefined && (semver.trim() === "" || validRange(npmRange(semver)) === null))
+      refuse(["semver"], "must be a range of versions, such as ^1");
+    const jobTo = (verb: "promote" | "roll-back") => {
+      const job = `${verb}-${name}`;
+      const duties = { name: `${project.name}-${name}`, keys, split_duties: project.split_duties };
+      return { job, ...signersOf(site, { ...duties, channel: { verb, job } }, role, refuse) };
+    };
+    return { name, to: folders.join("/"), role: role.name, semver, ...jobTo("promote"), rollBack: jobTo("roll-back") };
   });
 }

@@ -17,7 +17,7 @@ type Written = NonNullable<WrittenConfig["projects"]>[number];
 /** A project over the defaults, checked, with its role and its identities. */
 export interface Project
   extends Signers,
-    Pick<Written, "build" | "custom" | "replace" | "private" | "keep" | "provenance"> {
+    Pick<Written, "build" | "custom" | "replace" | "private" | "keep" | "keep_per" | "moving" | "provenance"> {
   name: string;
   /** The name of its pipeline and of its workflow. */
   pipeline: string;
@@ -61,7 +61,7 @@ export function projectsOf(site: Site): Project[] {
     if (names.has(name)) refuse(["name"], `is "${name}", as an earlier project's is`);
     names.add(name);
     const project = projectOf(site, name, withOverrides<Written>(defaults, written), findRole, refuse);
-    for (const { release, approvals } of [project, ...project.channels]) {
+    for (const { release, approvals } of [project, ...project.channels.flatMap((one) => [one, one.rollBack])]) {
       for (const identity of [release, ...approvals]) {
         if (identities.has(identity.name)) refuse([], `would share the Vault role ${identity.name}: rename a channel`);
         identities.add(identity.name);
@@ -86,6 +86,8 @@ function projectOf(site: Site, name: string, written: Written, findRole: RoleFin
   checkText({ ...settings, build, github: { runner: github.runner } }, [], platforms, refuse);
 
   const { tags = "v*", custom, replace, keep, provenance, exclude, allow_secret, follow_links } = settings;
+  const { keep_per, moving } = settings;
+  if (keep_per && !keep) refuse(["keep_per"], "needs keep, which says how many releases each line keeps");
   if (!/^[\w*@][\w.*/@-]*$/.test(tags)) refuse(["tags"], "may hold only letters, digits, * and . _ - / @");
   const parts = partsOf(build?.matrix, refuse).map((part) => {
     checkVariables(part.variables, ["build", "matrix"], refuse);
@@ -114,7 +116,7 @@ function projectOf(site: Site, name: string, written: Written, findRole: RoleFin
     isNeeded ? withCosign(site, identity, images) : identity;
   return {
     ...{ name, platforms, source, tags, build, files, parts, image, prefix, custom, replace, keep, provenance },
-    ...{ channels, concourse, github, refuse },
+    ...{ keep_per, moving, channels, concourse, github, refuse },
     pipeline: `${site.prefix}-release-${name}`,
     selection: files.length > 0 ? { exclude, allow_secret, follow_links } : {},
     private: settings.private,

@@ -15,9 +15,11 @@ interface Duties {
   name: string;
   keys?: string[];
   split_duties?: boolean;
-  /** For a channel: the name of its first job. */
-  promotes?: string;
+  /** For a channel: what its first job does, and that job's name. */
+  channel?: { verb: "promote" | "roll-back"; job: string };
 }
+
+const PURPOSES = { release: "Signs", promote: "Promotes", "roll-back": "Rolls back" };
 
 /** Each signature that the threshold needs comes from a job of its own. Only the last job may publish. */
 export function signersOf(site: Site, project: Duties, role: DelegationLayout, refuse: Refuse): Signers {
@@ -37,14 +39,16 @@ export function signersOf(site: Site, project: Duties, role: DelegationLayout, r
     share: role.threshold > 1 ? keys : undefined,
     publishes: last && published,
   });
-  const { promotes } = project;
-  const first = identity(promotes ? "promote" : "release", promotes ? "Promotes" : "Signs", own, others.length === 0);
+  const { verb = "release", job: firstJob } = project.channel ?? {};
   return {
-    release: { ...first, job: promotes },
+    release: { ...identity(verb, PURPOSES[verb], own, others.length === 0), job: firstJob },
     approvals: others.map((key, index) => {
       const job = index === 0 ? "approve" : `approve${index + 1}`;
-      const approval = identity(job, "Approves", [key], index === others.length - 1);
-      return { job: promotes ? `${promotes}-${job}` : job, ...approval };
+      const kind = verb === "roll-back" ? `${job}-${verb}` : job;
+      return {
+        job: firstJob ? `${firstJob}-${job}` : job,
+        ...identity(kind, "Approves", [key], index === others.length - 1),
+      };
     }),
     published,
   };

@@ -18,9 +18,9 @@ test.each([
   expect(await releaseNames(ws, "--semver", range)).toEqual(names);
 });
 
-test("get --latest takes the last one signed, or the highest in a range", async () => {
-  await ws.ok(["get", "--latest", "--strip-prefix", "--out", "last"]);
-  await ws.ok(["get", "--latest", "--semver", "*", "--strip-prefix", "--out", "highest"]);
+test("get --latest takes the highest version, or the last one published", async () => {
+  await ws.ok(["get", "--latest", "--order", "published", "--strip-prefix", "--out", "last"]);
+  await ws.ok(["get", "--latest", "--strip-prefix", "--out", "highest"]);
   expect([ws.read("last/tool.tgz"), ws.read("highest/tool.tgz")]).toEqual([
     "tool.tgz of v1.9.1",
     "tool.tgz of v2.10.0",
@@ -33,15 +33,24 @@ test("releases shows when each was signed, and by which role", async () => {
   expect((await ws.ok(["releases"])).stdout).toMatch(/^v2\.9\.0 .*\d{4}-\d\d-\d\d.* app\b/m);
 });
 
-test("a backport does not become a watcher's latest, by check or by put", async () => {
-  const watcher = resource(ws, watcherSource(ws, { semver: "*" }));
+test.each([
+  [{ semver: "*" }, "v1.9.2"],
+  [{}, "v1.9.3"],
+  [{}, "v3.0.0-rc.2"],
+])("a watcher with %j does not take %s for the latest, by check or by put", async (fields, release) => {
+  const watcher = resource(ws, watcherSource(ws, fields));
   const latest = (await watcher.check()).at(-1);
   expect(latest.release).toBe("v2.10.0");
-  ws.write("backport/tool.tgz", "backport");
-  const params = { config: "tufseal.yml", files: "backport", release: "v1.9.2", prefix: "app/{release}" };
-  const { version } = await watcher.put(params);
-  expect((await watcher.check(version)).at(-1)).toEqual(latest);
+  ws.write("backport/tool.tgz", release);
+  const { version } = await watcher.put({ config: "tufseal.yml", files: "backport", release, prefix: "app/{release}" });
+  expect(version).toEqual(latest);
   expect(await watcher.check(latest)).toEqual([latest]);
+  expect((await resource(ws, watcherSource(ws, { order: "published" })).check()).at(-1).release).toBe(release);
+});
+
+test("releases --since refuses what is no digest", async () => {
+  const { code, stderr } = await ws.run(["releases", "--since", "2027-01-05T10:00:00Z"]);
+  expect([code, stderr]).toEqual([2, expect.stringMatching(/since.*digest/)]);
 });
 
 test("get says that a digest is a release's, and does not go with a target's name", async () => {

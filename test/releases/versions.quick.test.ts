@@ -66,9 +66,9 @@ test("a line takes in the prefix, however the version is spelt", () => {
 });
 
 test("versions with no prefix win, and other prefixes do not mix", () => {
-  expect(commonPrefix(["cli-v2.0.0", "v1.0.0"])).toBe("");
-  expect(commonPrefix(["cli-v2.0.0", "cli-1.0", "nightly"])).toBe("cli-");
-  expect(() => commonPrefix(["cli-v2.0.0", "ui@1.0.0"])).toThrow(/"cli-", "ui@"/);
+  expect(commonPrefix(["cli-v2.0.0", "v1.0.0"].map(read))).toBe("");
+  expect(commonPrefix(["cli-v2.0.0", "cli-1.0"].map(read))).toBe("cli-");
+  expect(() => commonPrefix(["cli-v2.0.0", "ui@1.0.0"].map(read))).toThrow(/"cli-", "ui@"/);
 });
 
 test.each([

@@ -24,8 +24,11 @@ const STDOUT = "-";
 
 export async function get(session: Session, input: Input<"get">): Promise<GetResult> {
   const { targets = [], release, digest, latest, paths } = input;
-  if (input.semver && !latest)
-    throw new TufsealError("usage", "semver says which release is the latest: add latest (--latest)");
+  if ((input.semver || input.order) && !latest)
+    throw new TufsealError(
+      "usage",
+      `${input.semver ? "semver" : "order"} says which release is the latest: add latest (--latest)`,
+    );
   if (digest && targets.length > 0 && !release) {
     const fix = "drop it, or name a release (--release) in place of the files";
     throw new TufsealError("usage", `digest (--digest) is the digest of a whole release, not of a file: ${fix}`);
@@ -65,7 +68,7 @@ interface Download {
 async function getOnce(session: Session, input: Input<"get">): Promise<GetResult> {
   const { host, settings } = session;
   const repository = await openRepository(session);
-  const { found, release, prefix, warnings } = await select(repository, input);
+  const { found, prefix, warnings, ...about } = await select(repository, input);
   for (const message of warnings) host.emit({ type: "warning", message });
   if (input.built_from)
     await (await import("../../provenance/built-from.ts")).requireBuiltFrom(repository, found, input.built_from);
@@ -94,7 +97,7 @@ async function getOnce(session: Session, input: Input<"get">): Promise<GetResult
       }),
     );
   }
-  return { release, files: all.map(({ found, ...file }) => ({ target: toTarget(found), ...file })) };
+  return { ...about, files: all.map(({ found, ...file }) => ({ target: toTarget(found), ...file })) };
 }
 
 /** An image is in its registry, and a statement of provenance is not what anyone asked for. */

@@ -36,7 +36,7 @@ import { rootKeysDiffer } from "../../trust/move-pin.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { checkNotRetired } from "../../trust/retirement.ts";
 import { growthWarnings } from "./growth.ts";
-import { shipped } from "./shipped.ts";
+import { recentRevocations, shipped } from "./shipped.ts";
 
 export async function status(session: Session, { deep, fail_within: within }: Input<"status">): Promise<StatusResult> {
   const now = session.host.now();
@@ -109,6 +109,11 @@ export async function status(session: Session, { deep, fail_within: within }: In
     // With a broken chain, the first root may be anyone's.
     rootSha256: first && chainFaults.length === 0 ? pinOf(first.bytes, root) : undefined,
     ...shipped(listed, contextOf(snapshot.signed, bodies, {})),
+    revocations: recentRevocations(
+      [...graph.values()].flatMap(({ steps, verified }) =>
+        verified ? { role: ownerOf(steps[0]), body: verified.signed } : [],
+      ),
+    ),
     checkedAt: formatTime(now),
     roles,
     pending,

@@ -1,6 +1,7 @@
 import { verifyImage } from "../../artifacts/images/check.ts";
 import type { Reference } from "../../artifacts/images/reference.ts";
 import { requireBuiltFrom } from "../../provenance/built-from.ts";
+import { requireReleased } from "../../releases/notices.ts";
 import { digestAlone, requireDigest } from "../../request/image-digest.ts";
 import { havePlatform } from "../../request/image-platforms.ts";
 import { tagFinder } from "../../request/image-tag.ts";
@@ -39,7 +40,7 @@ async function verifyDigest(session: Session, image: Reference, input: Input<"ve
 /** One target that passes is enough. */
 async function builtAsAsked(repository: Repository, targets: Found[], input: Input<"verify">): Promise<Found> {
   let refusal: unknown;
-  for (const found of targets) {
+  for (const found of await requireReleased(repository, targets, input.drafts)) {
     try {
       await requireBuiltFrom(repository, [found], input.built_from);
       return found;
