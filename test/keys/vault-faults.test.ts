@@ -181,7 +181,8 @@ describe.skipIf(!openssl)("a Vault that misbehaves", () => {
     const reason = (text: string) => ({ absent: "denied", reason: expect.stringContaining(text) });
     expect(await opened(undefined).versions("vault:app")).toEqual(reason("set vault.address or VAULT_ADDR"));
     expect(await opened({ address: vault.address }).versions("vault:app")).toEqual(reason("set VAULT_TOKEN"));
-    await opened({}, { env: { VAULT_AGENT_ADDR: vault.address } }).versions("vault:app");
+    const throughAgent = opened({}, { env: { VAULT_AGENT_ADDR: vault.address } });
+    await expect(throughAgent.versions("vault:app")).rejects.toThrow("does not accept the token");
     const tokenless = ["auth/token/lookup-self", "transit/keys/app"].map((path) => ({ path, token: undefined }));
     expect(vault.calls).toMatchObject(tokenless);
     expect(vault.calls[1].headers).not.toHaveProperty("x-vault-namespace");

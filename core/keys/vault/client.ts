@@ -3,10 +3,11 @@ import { CLEAN_UP_MS, delayed, sharedController, unlessAborted } from "../../can
 import { hasCode, TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
 import type { VaultSettings } from "../../schema/settings.ts";
-import { Connection, type VaultRequest } from "./connection.ts";
+import { type Command, type Place, pathOf } from "./commands.ts";
+import { Connection } from "./connection.ts";
 import { type AuthSettings, logInRequest, methodOf } from "./credentials.ts";
 import { givenToken } from "./given-token.ts";
-import { isBadToken, type Method, type Reply } from "./reply.ts";
+import { isBadToken, type Reply } from "./reply.ts";
 import { type Address, addressOf } from "./settings.ts";
 import { leaseSchema, Token } from "./token.ts";
 import { mayPass } from "./transport.ts";
@@ -54,15 +55,6 @@ export class VaultClient {
     return this.#withoutToken;
   }
 
-  send(method: Method, path: string, body?: object): Promise<Reply> {
-    return this.#send({ method, path, body });
-  }
-
-  /** A POST that stores nothing, as for a signature. */
-  compute(path: string, body: object): Promise<Reply> {
-    return this.#send({ method: "POST", path, body, readOnly: true });
-  }
-
   async close(): Promise<void> {
     const connection = this.#server?.connection;
     this.#closing.abort(new Error("the Vault client is closed"));
@@ -71,7 +63,7 @@ export class VaultClient {
     else current?.catch(() => {});
     const signal = delayed(this.#closing.signal, CLEAN_UP_MS);
     const revoke = async ({ value: token }: Token) => {
-      const request = { method: "POST", path: "auth/token/revoke-self", token, readOnly: true, signal } as const;
+      const request = { command: "revokeToken", token, signal } as const;
       const reply = await connection?.send(request).catch(() => undefined);
       if (reply && !mayPass(reply)) return;
       const message = "Vault did not take back the job's token, which stays valid until its lease ends";
@@ -82,9 +74,10 @@ export class VaultClient {
     await connection?.close();
   }
 
-  async #send(request: VaultRequest): Promise<Reply> {
+  async send(command: Command, place: Place, body?: object): Promise<Reply> {
+    const request = { command, place, body };
     const [server, lacking] = [this.#server, await this.lacks()];
-    if (lacking || !server) throw new TufsealError("vault", `cannot use ${request.path}: ${lacking}`);
+    if (lacking || !server) throw new TufsealError("vault", `cannot use ${pathOf(command, place)}: ${lacking}`);
     let token = this.#current(server);
     if (this.#logsIn && (await unlessAborted(token, this.#host.signal))?.isStale) token = this.#replace(server, token);
     let reply = await server.connection.send({ ...request, token: (await token)?.value });
@@ -123,11 +116,11 @@ export class VaultClient {
   async #logIn({ connection }: Server): Promise<Token> {
     const closing = this.#closing.signal;
     closing.throwIfAborted();
-    const { path, body, secret } = await unlessAborted(logInRequest(this.#auth, this.#host), closing);
+    const { mount, body, secret } = await unlessAborted(logInRequest(this.#auth, this.#host), closing);
     connection.keepSecret(secret);
     const since = performance.now();
     const signal = delayed(closing, CLEAN_UP_MS);
-    const reply = (await connection.send({ method: "POST", path, body, signal })).check();
+    const reply = (await connection.send({ command: "logIn", place: { mount }, body, signal })).check();
     const auth = z.safeParse(logInSchema, reply.body).data?.auth;
     if (!auth) throw reply.unexpected();
     const token = new Token(connection, auth.client_token, { ...auth, since });
@@ -141,7 +134,7 @@ export class VaultClient {
  * that holds file keys may not reach Vault at all, so the first try is short and its failure is no error.
  */
 async function lacksAgent(connection: Connection): Promise<string | undefined> {
-  const request = { method: "GET", path: "auth/token/lookup-self" } as const;
+  const request = { command: "lookUpToken" } as const;
   try {
     let reply = await connection.send({ ...request, brief: true });
     if (mayPass(reply)) reply = await connection.send(request);

@@ -3,9 +3,10 @@ import type { Host } from "../../host.ts";
 import { requireEncrypted } from "../../net/plain-http.ts";
 import type { VaultSettings } from "../../schema/settings.ts";
 import { proxyOf } from "./access.ts";
+import { COMMANDS, type Command, type Place, pathOf } from "./commands.ts";
 import { headersOf } from "./headers.ts";
 import { ReadYourWrites } from "./read-your-writes.ts";
-import { type Method, Reply } from "./reply.ts";
+import { Reply } from "./reply.ts";
 import { type Address, namespaceOf } from "./settings.ts";
 import { Transport } from "./transport.ts";
 
@@ -13,16 +14,16 @@ import { Transport } from "./transport.ts";
 const SHORTEST_SECRET_HEADER = 8;
 
 export interface VaultRequest {
-  method: Method;
-  path: string;
+  command: Command;
+  place?: Place;
   body?: object;
   token?: string;
   brief?: boolean;
-  /** A POST that stores nothing which a later request needs. */
-  readOnly?: boolean;
   /** In place of the run's, for a request that must go on after the run has stopped. */
   signal?: AbortSignal;
 }
+
+type Api = Record<Command, (args: Place & { requestOptions: object }) => Promise<unknown>>;
 
 /** What node-vault hands to its HTTP layer. */
 interface Prepared {
@@ -41,7 +42,7 @@ interface Prepared {
  */
 export class Connection {
   readonly #host: Host;
-  readonly #api: nodeVault.client;
+  readonly #api: Api;
   readonly #transport: Transport;
   readonly #server: string;
   readonly #headers: Record<string, string>;
@@ -67,8 +68,8 @@ export class Connection {
       if (value.length >= SHORTEST_SECRET_HEADER) this.keepSecret(value);
     const http = { defaults: () => (request: Prepared) => this.#exchange(request) };
     // `debug` would log request bodies. The constructor fills what is empty from process.env, so that is set after it.
-    const api = nodeVault({ endpoint: address.base, debug: () => {}, "request-promise": http });
-    this.#api = Object.assign(api, { token: "", pathPrefix: "", namespace });
+    const api = nodeVault({ endpoint: address.base, commands: COMMANDS, debug: () => {}, "request-promise": http });
+    this.#api = Object.assign(api, { token: "", pathPrefix: "", namespace }) as unknown as Api;
   }
 
   /** Keeps a value out of every message, and tells the front door to mask it. */
@@ -79,16 +80,16 @@ export class Connection {
   }
 
   /** Any status is a reply. Throws only if there is none. */
-  async send({ method, path, body, token, brief, readOnly, signal = this.#host.signal }: VaultRequest): Promise<Reply> {
+  async send({ command, place, body, token, brief, signal = this.#host.signal }: VaultRequest): Promise<Reply> {
     if (token) this.#requireEncrypted("the Vault token");
-    if (path.endsWith("/login")) this.#requireEncrypted("a log-in to Vault");
+    if (command === "logIn") this.#requireEncrypted("a log-in to Vault");
     if (Object.keys(this.#headers).length > 0) this.#requireEncrypted("a header for Vault's gateway");
-    const call = { method, path, server: this.#server, secrets: this.#secrets };
+    const { method, stores: writes } = COMMANDS[command];
+    const call = { method, path: pathOf(command, place), server: this.#server, secrets: this.#secrets };
     const headers = token ? { "X-Vault-Token": token } : {};
-    const writes = method !== "GET" && !readOnly;
     try {
-      const own = { brief, writes, signal };
-      const answer: unknown = await this.#api.request({ method, path: `/${path}`, json: body, headers, ...own });
+      const requestOptions = { json: body, headers, brief, writes, signal };
+      const answer = await this.#api[command]({ ...place, requestOptions });
       return new Reply(call, answer === undefined ? 204 : 200, answer);
     } catch (error) {
       const { response } = error as Partial<nodeVault.ApiResponseError>;

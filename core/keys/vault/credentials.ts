@@ -17,7 +17,7 @@ export function methodOf(auth: AuthSettings): NonNullable<AuthSettings["method"]
 }
 
 export interface LogInRequest {
-  path: string;
+  mount: string;
   body: Record<string, string | undefined>;
   secret?: string;
 }
@@ -25,18 +25,18 @@ export interface LogInRequest {
 /** Built anew for each log-in, because identity tokens expire and their files are replaced. */
 export async function logInRequest(auth: AuthSettings, host: Host): Promise<LogInRequest> {
   const method = methodOf(auth);
-  const path = `auth/${apiPath(auth.mount ?? method, "vault.auth.mount").replace(/^auth\//, "")}/login`;
+  const mount = apiPath(auth.mount ?? method, "vault.auth.mount").replace(/^auth\//, "");
   if (method === "approle") {
     if (!auth.role_id) throw new TufsealError("usage", "an AppRole log-in needs vault.auth.role_id");
     const secret = auth.secret_id?.trim();
-    return { path, body: { role_id: auth.role_id.trim(), secret_id: secret }, secret };
+    return { mount, body: { role_id: auth.role_id.trim(), secret_id: secret }, secret };
   }
   // The proof is the connection's client certificate.
-  if (method === "cert") return { path, body: { name: auth.role } };
+  if (method === "cert") return { mount, body: { name: auth.role } };
   if (method === "kubernetes" && !auth.role)
     throw new TufsealError("usage", "a Kubernetes log-in needs vault.auth.role");
   const jwt = (await identityToken(auth, host)).trim();
-  return { path, body: { role: auth.role, jwt }, secret: jwt };
+  return { mount, body: { role: auth.role, jwt }, secret: jwt };
 }
 
 async function identityToken(auth: AuthSettings, host: Host): Promise<string> {

@@ -1,7 +1,6 @@
 import * as z from "zod/mini";
 import { TufsealError } from "../../errors.ts";
-
-export type Method = "GET" | "POST" | "DELETE";
+import type { Method } from "./commands.ts";
 
 export interface Call {
   method: Method;

@@ -41,7 +41,7 @@ export class Token {
 
   async #lookUp(): Promise<void> {
     const since = performance.now();
-    const reply = await this.#ask("GET", "lookup-self");
+    const reply = await this.#ask("lookUpToken");
     if (!reply) return this.#later(() => this.#lookUp(), LOOK_UP_AFTER_MS * 5);
     const found = z.safeParse(lookUpSchema, reply.body).data?.data;
     if (found?.renewable) this.#leased(since, found.ttl, true);
@@ -49,7 +49,7 @@ export class Token {
 
   async #renew(): Promise<void> {
     const since = performance.now();
-    const reply = await this.#ask("POST", "renew-self");
+    const reply = await this.#ask("renewToken");
     if (!reply) return this.#renewLater();
     const lease = z.safeParse(renewalSchema, reply.body).data?.auth;
     if (lease) this.#leased(since, lease.lease_duration, lease.renewable);
@@ -70,8 +70,8 @@ export class Token {
   }
 
   /** Undefined after a failure that may pass. A refusal is left for the job's next request to report. */
-  async #ask(method: "GET" | "POST", action: string) {
-    const request = { method, path: `auth/token/${action}`, token: this.value, brief: true, readOnly: true };
+  async #ask(command: "lookUpToken" | "renewToken") {
+    const request = { command, token: this.value, brief: true };
     const reply = await this.#connection.send(request).catch(() => undefined);
     return reply && !mayPass(reply) ? reply : undefined;
   }

@@ -4,16 +4,18 @@ import { TufsealError } from "../../errors.ts";
 import { type PublicKey, verifySignature } from "../../metadata/public-key.ts";
 import type { Signer } from "../signer.ts";
 import type { VaultClient } from "./client.ts";
+import { type Place, pathOf } from "./commands.ts";
 import { isTooLarge } from "./reply.ts";
 
 /** In base64 this fills Vault's default `max_request_size`, past which a server may hang up without saying why. */
 const MOST_ED25519_BYTES = 24 * 1024 * 1024 - 1024;
 
 /** Signs with one version, since Vault would otherwise take the latest, which the role may not list. */
-export function transitSigner(vault: VaultClient, path: string, version: number, key: PublicKey): Signer {
+export function transitSigner(vault: VaultClient, place: Place, version: number, key: PublicKey): Signer {
+  const path = pathOf("sign", place);
   async function sign(message: Uint8Array): Promise<Uint8Array> {
     if (key.keytype === "ed25519" && message.length > MOST_ED25519_BYTES) throw tooLarge(message, path);
-    const reply = await vault.compute(path, { ...signingInput(key, message), key_version: version });
+    const reply = await vault.send("sign", place, { ...signingInput(key, message), key_version: version });
     if (key.keytype === "ed25519" && isTooLarge(reply)) throw tooLarge(message, path);
     if (reply.says(/less than the minimum encryption/)) {
       const cause = `Vault's min_encryption_version has retired version ${version} of the key at ${path}`;

@@ -7,6 +7,7 @@ import { keyTypeOf } from "../key-type.ts";
 import { certificateOf, parsePem, publicKeyOf } from "../local/pem.ts";
 import type { AbsentKey, KeyHolder, KeyMaterial, KeyVersion } from "../signer.ts";
 import type { VaultClient } from "./client.ts";
+import { type Command, pathOf } from "./commands.ts";
 import { isAbsent, type Reply } from "./reply.ts";
 import { transitSigner } from "./transit-signer.ts";
 import { wrapKey } from "./wrap.ts";
@@ -35,7 +36,7 @@ export class TransitKeys implements KeyHolder {
     const path = this.#path(name);
     const lacking = await this.#vault.lacks();
     if (lacking) return { absent: "denied", reason: `cannot read ${path}: ${lacking}` };
-    const reply = await this.#vault.send("GET", path);
+    const reply = await this.#send("readKey", name);
     if (reply.status === 403) return { absent: "denied", reason: reply.failure().message };
     if (!isAbsent(reply)) return this.#versionsIn(reply, name);
     return { absent: "missing", reason: `Vault has no key at ${path}: create it with "key generate vault:${name}"` };
@@ -44,17 +45,16 @@ export class TransitKeys implements KeyHolder {
   async create(name: string, type: KeyType): Promise<boolean> {
     if (await this.#find(name)) return false;
     // Creating a key that another job has just made succeeds and keeps that job's type.
-    const created = await this.#change(name, this.#path(name), { type });
+    const created = await this.#change("createKey", name, { type });
     return keyTypeOf(created.key) === type;
   }
 
   rotate(name: string): Promise<KeyVersion> {
-    return this.#change(name, `${this.#path(name)}/rotate`, {});
+    return this.#change("rotateKey", name, {});
   }
 
   /** A private key becomes a new transit key. A certificate alone is attached to the version that it is for. */
   async import(name: string, { key, privateKey }: KeyMaterial): Promise<void> {
-    const path = this.#path(name);
     const existing = await this.#find(name);
     const chain = certificateOf(key);
     let version = existing?.find((one) => fingerprint(one.key) === fingerprint(key))?.version;
@@ -65,30 +65,31 @@ export class TransitKeys implements KeyHolder {
       const type = keyTypeOf(key);
       if (!privateKey) throw new TufsealError("key", "Vault needs the private key: keep a public key in a file: key");
       if (!isKeyType(type)) throw new TufsealError("key", `Vault holds no ${type} keys, only ${KEY_TYPES.join(", ")}`);
-      const wrapping = (await this.#vault.send("GET", `${this.#mount}/wrapping_key`)).data(versionSchema).public_key;
+      const wrapping = (await this.#send("readWrappingKey", name)).data(versionSchema).public_key;
       const body = { type, ciphertext: wrapKey(privateKey, wrapping), allow_rotation: true };
-      version = (await this.#change(name, `${path}/import`, body)).version;
+      version = (await this.#change("importKey", name, body)).version;
     }
-    if (chain)
-      (await this.#vault.send("POST", `${path}/set-certificate`, { certificate_chain: chain, version })).check();
+    if (chain) (await this.#send("setCertificate", name, { certificate_chain: chain, version })).check();
   }
 
   async remove(name: string): Promise<string[]> {
-    const path = this.#path(name);
-    const allowDeletion = (allowed: boolean) =>
-      this.#vault.send("POST", `${path}/config`, { deletion_allowed: allowed });
+    const allowDeletion = (allowed: boolean) => this.#send("configureKey", name, { deletion_allowed: allowed });
     // Trying first shows that this token may delete before the key's protection is lifted.
-    let reply = await this.#vault.send("DELETE", path);
+    let reply = await this.#send("deleteKey", name);
     if (reply.says(/deletion is not allowed/)) {
       (await allowDeletion(true)).check();
-      reply = await this.#vault.send("DELETE", path);
+      reply = await this.#send("deleteKey", name);
     }
     reply.check();
-    return [path];
+    return [this.#path(name)];
   }
 
   #path(name: string): string {
-    return `${this.#mount}/keys/${name}`;
+    return pathOf("readKey", { mount: this.#mount, name });
+  }
+
+  #send(command: Command, name: string, body?: object): Promise<Reply> {
+    return this.#vault.send(command, { mount: this.#mount, name }, body);
   }
 
   async #find(name: string): Promise<KeyVersion[] | undefined> {
@@ -98,8 +99,8 @@ export class TransitKeys implements KeyHolder {
   }
 
   /** Gives the newest version after a write. Older servers reply with no body. */
-  async #change(name: string, path: string, body: object): Promise<KeyVersion> {
-    const reply = (await this.#vault.send("POST", path, body)).check();
+  async #change(command: Command, name: string, body: object): Promise<KeyVersion> {
+    const reply = (await this.#send(command, name, body)).check();
     const versions = reply.status === 204 ? await this.versions(name) : this.#versionsIn(reply, name);
     if ("absent" in versions) throw new TufsealError("vault", versions.reason);
     return versions[0] as KeyVersion;
@@ -117,7 +118,7 @@ export class TransitKeys implements KeyHolder {
     const versions = Object.entries(keys).map(([number, entry]): KeyVersion => {
       const version = Number(number);
       const key = listedKey(type, entry, source);
-      const signer = transitSigner(this.#vault, `${this.#mount}/sign/${name}`, version, key);
+      const signer = transitSigner(this.#vault, { mount: this.#mount, name }, version, key);
       return version < least ? { version, key, retiredBy: "Vault's min_encryption_version" } : { version, key, signer };
     });
     const oldest = versions.sort((a, b) => b.version - a.version).at(-1);

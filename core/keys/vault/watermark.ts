@@ -3,8 +3,9 @@ import { backOff, sleep } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
 import type { Mark, Watermark } from "../signer.ts";
 import type { VaultClient } from "./client.ts";
+import type { Place } from "./commands.ts";
 import { goDurationMs } from "./environment.ts";
-import { isAbsent, isBadToken, type Reply } from "./reply.ts";
+import { isAbsent, type Reply } from "./reply.ts";
 import { apiPath } from "./settings.ts";
 import { WATERMARK_MOUNT } from "./watermark-path.ts";
 
@@ -40,6 +41,7 @@ interface Entry {
 export class KvWatermark implements Watermark {
   readonly #vault: VaultClient;
   readonly #path: string;
+  readonly #place: Place;
   #seen: Entry | undefined;
 
   /** The location is `MOUNT/PATH`, or `MOUNT/data/PATH` where the mount itself holds a slash. */
@@ -53,6 +55,8 @@ export class KvWatermark implements Watermark {
       throw new TufsealError("usage", "vault.watermark must be MOUNT/PATH, as in secret/tufseal");
     this.#vault = vault;
     this.#path = path.includes("/data/") ? path : path.replace("/", "/data/");
+    const [mount, ...name] = this.#path.split("/data/");
+    this.#place = { mount, name: name.join("/data/") };
   }
 
   get entry(): string {
@@ -72,13 +76,13 @@ export class KvWatermark implements Watermark {
   }
 
   async setUp(): Promise<void> {
-    if (!this.isDefault || !isUnmounted(await this.#vault.send("GET", this.#path))) return;
+    if (!this.isDefault || !isUnmounted(await this.#vault.send("readEntry", this.#place))) return;
     const engine = { type: "kv", options: { version: "2" } };
     // Where this is denied, the next read names the command for an administrator.
-    await this.#vault.send("POST", `sys/mounts/${WATERMARK_MOUNT}`, engine);
+    await this.#vault.send("enableEngine", { mount: WATERMARK_MOUNT }, engine);
     // A new engine refuses requests for a moment.
     for (let attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
-      if (!(await this.#vault.send("GET", this.#path)).says(/upgrading/i)) return;
+      if (!(await this.#vault.send("readEntry", this.#place)).says(/upgrading/i)) return;
       await sleep(100);
     }
   }
@@ -104,7 +108,7 @@ export class KvWatermark implements Watermark {
   }
 
   async #swap({ revision }: Entry, mark: Mark): Promise<boolean> {
-    const reply = await this.#vault.send("POST", this.#path, { options: { cas: revision }, data: mark });
+    const reply = await this.#vault.send("writeEntry", this.#place, { options: { cas: revision }, data: mark });
     if (reply.says(/check-and-set/)) return false;
     if (this.#check(reply, 'create" and "update').status === 204) throw this.#notVersioned();
     const written = reply.data(metadataSchema);
@@ -114,7 +118,7 @@ export class KvWatermark implements Watermark {
   }
 
   async #fetch(): Promise<Entry> {
-    const reply = await this.#vault.send("GET", this.#path);
+    const reply = await this.#vault.send("readEntry", this.#place);
     const stored = z.safeParse(entrySchema, reply.body).data?.data;
     if (reply.status === 404 && (stored || isAbsent(reply))) {
       if (stored && wasTimedOut(stored.metadata)) throw this.#expiring("was deleted", stored.metadata.version);
@@ -138,8 +142,7 @@ export class KvWatermark implements Watermark {
 
   /** Nobody asked for a default mark, so its failure says what it is and how to set it up. */
   #check(reply: Reply, capabilities?: string): Reply {
-    const isDenied = reply.status === 403 && !isBadToken(reply);
-    if (!this.isDefault || !(isDenied || isUnmounted(reply))) return reply.check(capabilities);
+    if (!this.isDefault || !(reply.status === 403 || isUnmounted(reply))) return reply.check(capabilities);
     const byHand = `run "vault secrets enable -path=${WATERMARK_MOUNT} kv-v2" unless that engine exists, and add to the job's policy: path "${this.#path}" { capabilities = ["read", "create", "update"] }`;
     throw new TufsealError(
       "vault",
@@ -149,7 +152,7 @@ export class KvWatermark implements Watermark {
 
   /** Refuses before the first write, if the token may read the mount's settings. Otherwise that write's reply tells. */
   async #checkMount(): Promise<void> {
-    const reply = await this.#vault.send("GET", this.#path.replace(/\/data\/.*/, "/config"));
+    const reply = await this.#vault.send("readEngineConfig", this.#place);
     const after = z.safeParse(mountSchema, reply.body).data?.data.delete_version_after;
     if (after && goDurationMs(after)) throw this.#expiring(`would be deleted after ${after}`);
   }

@@ -12,6 +12,7 @@ import { CERTIFICATE_FIELD } from "../../metadata/public-key.ts";
 import { type Authority, checkSignatures, rootAuthority } from "../../metadata/signatures.ts";
 import { isStored } from "../../metadata/target-fields.ts";
 import { openDrafts } from "../../publish/draft/open-draft.ts";
+import { knownKeys } from "../../publish/key-names.ts";
 import type { Keyring } from "../../publish/keyring.ts";
 import { describeProposals, lostChanges } from "../../publish/pending/describe.ts";
 import { openForReview, readRelatedQueues } from "../../publish/pending/read.ts";
@@ -24,7 +25,6 @@ import { RoleOverlay } from "../../publish/state/role-overlay.ts";
 import { rootChain } from "../../publish/state/roots.ts";
 import { contextOf } from "../../releases/members.ts";
 import { wronglyServed } from "../../releases/wrongly-served.ts";
-import { knownKeys } from "../../request/known-keys.ts";
 import type { RoleStatus, SignatureCheck, StatusResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
@@ -75,7 +75,7 @@ export async function status(session: Session, { deep, fail_within: within }: In
     // With "auto" a key has no margin, since "rotate --due" replaces it only once it is due.
     for (const due of dueKeys(root.signed, graph, session.layout, now.getTime() + failingMargin(within, 0) * 1000))
       problems.push(`${describeDue(due, now)}: run "tufseal rotate --due"`);
-    problems.push(...expiringCertificates(root.signed, horizonOf("root")));
+    problems.push(...expiringCertificates(root.signed, horizonOf("root"), keyring));
   }
   const artifacts = deep ? await checkArtifacts(session, repository, graph, problems) : undefined;
   if (deep) problems.push(...(await missingCopies(repository, graph)));
@@ -135,21 +135,21 @@ function misdated({ root, snapshot, timestamp }: Repository, graph: DelegationGr
   return [...wrong].map(([role, body]) => `${wrongClockProblem(role, body)}. "tufseal refresh" mends it`);
 }
 
-function expiringCertificates(root: Root, horizon: number): string[] {
+function expiringCertificates(root: Root, horizon: number, keyring: Keyring): string[] {
   return [...rootAuthority(root, "root").keys].flatMap(([id, key]) => {
     const pem = key?.[CERTIFICATE_FIELD];
     const ends = typeof pem === "string" ? chainEnd(pem) : Infinity;
     if (ends > horizon) return [];
     const fix = `renew it, and publish the new one with "tufseal apply"`;
-    return [`the certificate of root key ${id.slice(0, 8)} expires at ${formatTime(new Date(ends))}: ${fix}`];
+    return [`the certificate of root key ${keyring.nameOf(id, key)} expires at ${formatTime(new Date(ends))}: ${fix}`];
   });
 }
 
 type Checker = (document: Document, authority: Authority) => SignatureCheck;
 
-function signatureChecker(keyring: Keyring | undefined): Checker {
+function signatureChecker(keyring: Keyring): Checker {
   return (document, authority) => {
-    const refs = [...authority.keys].map(([id, key]) => [id, keyring?.refOf(key)]).filter(([, ref]) => ref);
+    const refs = [...authority.keys].map(([id, key]) => [id, keyring.refOf(key)]).filter(([, ref]) => ref);
     return { ...checkSignatures(document, authority), ...(refs.length > 0 && { refs: Object.fromEntries(refs) }) };
   };
 }
