@@ -82,6 +82,12 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
       summary: "Print an image tag's signed digest, as name@sha256:...",
       examples: ["registry.example.com/app:1.2.0"],
     },
+    {
+      operation: "pin",
+      usage: "pin",
+      summary: "Move the pinned root.json to the newest verified root",
+      examples: ["--store https://updates.example.com --root root.json"],
+    },
   ],
   "Change who is trusted": [
     { operation: "plan", usage: "plan", summary: "Show how the config differs from the repository", examples: [""] },

@@ -1,4 +1,5 @@
 import { randomBytes } from "node:crypto";
+import { withoutUrlSecrets } from "../net/urls.ts";
 import type { VaultSettings } from "../schema/settings.ts";
 
 export interface StarterOptions {
@@ -19,7 +20,7 @@ export function starterConfig({ store = "./repository", vault, useVault, keyPref
 # After an edit, \`tufseal plan\` shows the change and \`tufseal apply\` publishes it.
 
 # A folder, s3://bucket/prefix, or git+https://host/org/repo.git#branch
-store: ${scalar(withoutCredentials(store))}
+store: ${scalar(withoutUrlSecrets(store))}
 
 # Where consumers read the repository.
 # url: https://updates.example.com
@@ -64,20 +65,14 @@ function vaultSection(vault: VaultSettings | undefined, useVault: boolean): stri
     const value = vault?.[name];
     if (useVault && value === false) return [`  ${name}: false`];
     if (!useVault || typeof value !== "string" || value.includes("PRIVATE KEY")) return [];
-    return [`  ${name}: ${scalar(withoutCredentials(value))}`];
+    return [`  ${name}: ${scalar(withoutUrlSecrets(value))}`];
   });
+  if (useVault && vault?.plain_http) lines.push("  plain_http: true");
   const example = ["# vault: { address: https://vault.example.com:8200 }"];
   return [
     "# Vault's address and token also come from VAULT_ADDR and VAULT_TOKEN. Keep tokens out of this file.",
     ...(lines.length > 0 ? ["vault:", ...lines] : example),
   ].join("\n");
-}
-
-/** An SSH URL's user name is no secret, but an HTTP URL's may be a token, and so may its query. */
-function withoutCredentials(url: string): string {
-  if (!/^[a-z][a-z0-9+]*:\/\//i.test(url)) return url;
-  const user = /^(git\+)?ssh:/i.test(url) ? "$1$2@" : "$1";
-  return url.replace(/^([^/]*\/\/)([^/:@]*)[^/]*@/, user).replace(/\?[^#]*/, "");
 }
 
 function scalar(text: string): string {

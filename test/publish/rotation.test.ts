@@ -9,7 +9,8 @@ async function polled() {
   await s.job("sign", s.file("app/0"));
   const server = await serveFolder(s.path("repository"));
   onTestFinished(() => server.close());
-  const read = (names, cache?) => pythonTuf.read({ url: server.url, root: s.path("root.json"), names, cache });
+  const root = s.write("first-root.json", s.read("root.json"));
+  const read = (names, cache?) => pythonTuf.read({ url: server.url, root, names, cache });
   return { s, read };
 }
 

@@ -25,6 +25,7 @@ export async function project(place: Place, env: Env = {}, moreConfig = "") {
   ];
   ws.write("tufseal.yml", config.join("\n"));
   await ws.ok(["init"]);
+  const root = ws.write("first-root.json", ws.read("root.json"));
   // Jobs in CI remember nothing.
   ws.write("tufseal.yml", [...config, "cache: none"].join("\n"));
 
@@ -36,7 +37,7 @@ export async function project(place: Place, env: Env = {}, moreConfig = "") {
 
   /** Which of these python-tuf finds and downloads. Fails if it refuses anything. */
   async function seenByPython(names: string[]) {
-    const { error, targets } = await pythonTuf.fetch({ url: place.url, root: ws.path("root.json"), names });
+    const { error, targets } = await pythonTuf.fetch({ url: place.url, root, names });
     expect(error).toBeUndefined();
     const found = names.filter((name) => !targets.get(name)?.missing);
     expect(found.map((name) => targets.get(name)?.error ?? String(targets.get(name)?.bytes))).toEqual(found);

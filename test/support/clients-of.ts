@@ -11,7 +11,9 @@ export const test = anyTest.skipIf(!clients);
 
 /** Each name's content, `absent`, or the client's error. A client that keeps its cache between calls must agree. */
 export async function served(s: Site, ...names: string[]): Promise<string[]> {
-  const question = { store: s.path("repository"), root: s.read("root.json"), caches: s.home, names };
+  // The first root, since the project's own moves forward.
+  const root = s.read("repository/metadata/1.root.json");
+  const question = { store: s.path("repository"), root, caches: s.home, names };
   const { cold, warm } = await clients.ask({ ...question, now: Date.now() / 1000 });
   expect(cold.expired ?? warm.expired).toBeUndefined();
   return names.map((name) => {
