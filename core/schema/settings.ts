@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { count, duration, field, flag, list, nested, oneOrMany, secret, text } from "./fields.ts";
+import { choice, count, duration, field, flag, list, nested, oneOrMany, secret, text } from "./fields.ts";
 import { vault } from "./vault-settings.ts";
 
 const trust = nested(
@@ -37,6 +37,11 @@ const s3 = nested(
     session_token: secret("Goes with `access_key_id`.", "AWS_SESSION_TOKEN"),
     role_arn: text("A role to assume."),
     web_identity_token: secret("An identity token to assume `role_arn` with.", "TUFSEAL_S3_WEB_IDENTITY_TOKEN"),
+    server_side_encryption: choice(
+      ["AES256", "aws:kms", "aws:kms:dsse"],
+      "The encryption to ask for on each write: `AES256`, `aws:kms` or `aws:kms:dsse`. Default: the bucket's.",
+    ),
+    sse_kms_key_id: text("The KMS key to encrypt each write with. It implies `aws:kms`."),
     plain_http: flag("Send a session token or an identity token to an `http://` endpoint that is not on loopback."),
     single_writer: flag("Accept a server that ignores conditional writes. Two jobs at once can then lose a release."),
   },

@@ -27,6 +27,7 @@ export class HttpSource implements Source {
   readonly location: string;
   readonly #client: HttpClient;
   readonly #folders = new Map<string, URL>();
+  readonly #forbidden = new Set<string>();
   readonly #rest: Source | undefined;
   readonly #login: { origin: string; headers: Record<string, string> } | undefined;
 
@@ -70,6 +71,14 @@ export class HttpSource implements Source {
     throw new TufsealError("usage", "metadata_url is set, so downloading needs targets_url too");
   }
 
+  denialOf(path: StorePath): TufsealError | undefined {
+    const url = this.#urlOf(path);
+    if (!url) return this.#rest?.denialOf?.(path);
+    if (!this.#forbidden.has(url.href)) return undefined;
+    const causes = "access to it is denied, or it is missing from a bucket that may not be listed";
+    return new TufsealError("not-found", `${shownUrl(url)} answered with HTTP 403: ${causes}`);
+  }
+
   async close(): Promise<void> {
     this.#client.close();
     await this.#rest?.close();
@@ -93,6 +102,8 @@ export class HttpSource implements Source {
   #get<T>(url: URL, consume: (reply: StreamedReply) => Promise<T>): Promise<T | undefined> {
     const headers = this.#login?.origin === url.origin ? this.#login.headers : {};
     return this.#client.stream(url, { headers }, async (reply) => {
+      if (reply.status === 403) this.#forbidden.add(url.href);
+      else this.#forbidden.delete(url.href);
       if (reply.status === 200) return consume(reply);
       // A bucket answers 403 for a missing file to anyone who may not list it.
       if (reply.status === 403 || reply.status === 404) return undefined;

@@ -26,6 +26,10 @@ export class MirroredSource implements Source {
     return (await this.#first(false, (source) => source.download(path, boxed)))?.value;
   }
 
+  denialOf(path: StorePath) {
+    return this.#sources.map((source) => source.denialOf?.(path)).find(Boolean);
+  }
+
   async checkServing(): Promise<void> {
     for (const source of this.#sources) await source.checkServing?.();
   }

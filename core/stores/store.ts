@@ -1,4 +1,5 @@
 import type { Content, Digest } from "../artifacts/artifact.ts";
+import type { TufsealError } from "../errors.ts";
 
 /** Paths are relative to the repository, `/`-separated and unencoded: `metadata/…`, `targets/…` or `pending/…`. */
 export type StorePath = string;
@@ -30,6 +31,8 @@ export interface Source {
    * A broken transfer or a mirror's bad copy may call `consume` again, from the first byte.
    */
   download<T>(path: StorePath, consume: (chunks: AsyncIterable<Uint8Array>) => Promise<T>): Promise<T | undefined>;
+  /** After a file was found absent: the server's refusal, if it may as well have been denying access. */
+  denialOf?(path: StorePath): TufsealError | undefined;
   /** Warns of what a web server would do to the stored files, where the store can tell. */
   checkServing?(): Promise<void>;
   close(): Promise<void>;

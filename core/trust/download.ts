@@ -84,9 +84,10 @@ async function fetchTarget(
   consume: (chunks: Chunks) => Promise<true>,
 ) {
   const { source, root } = repository;
-  for (const path of storedPaths(name, entry, root.signed.consistent_snapshot === true)) {
-    if (await source.download(path, consume)) return;
-  }
+  const paths = [...storedPaths(name, entry, root.signed.consistent_snapshot === true)];
+  for (const path of paths) if (await source.download(path, consume)) return;
+  const denial = isStored(entry) && source.denialOf?.(paths[0] as string);
+  if (denial) throw new TufsealError(denial.code, `${name} is signed, but was not sent: ${denial.message}`);
   const advice = isStored(entry)
     ? "sign the file again to restore it, unless a CDN or mirror has yet to show it"
     : `it was signed without being uploaded, so fetch it from where it is hosted and run "tufseal verify"`;

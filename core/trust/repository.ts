@@ -201,10 +201,9 @@ async function fetchListed(source: Source, trusted: TrustedSet, role: string, en
   });
   if (file) return file.bytes;
   const advice = "restore that file, unless a CDN or mirror has yet to show it";
-  throw new MissingFile(
-    "store",
-    `${path} belongs to the repository, but is missing from ${source.location}: ${advice}`,
-  );
+  const denial = source.denialOf?.(path);
+  const cause = denial ? `was not sent: ${denial.message}` : `is missing from ${source.location}: ${advice}`;
+  throw new MissingFile("store", `${path} belongs to the repository, but ${cause}`);
 }
 
 /** A cached file that no longer verifies is as good as none. */

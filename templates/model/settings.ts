@@ -54,7 +54,7 @@ export async function jobSettings(config: Config, refuse: Refuse, warn: (text: s
   if (new Set(trust.keys).size > 1 && !trust.threshold)
     refuse(["trust", "keys"], "needs trust.threshold: how many must sign");
   if (trust.ca?.includes("PRIVATE KEY")) refuse(["trust", "ca"], "holds a private key: give only the certificate");
-  const { endpoint, region, path_style, role_arn, single_writer } = s3;
+  const { endpoint, region, path_style, role_arn, single_writer, server_side_encryption, sse_kms_key_id } = s3;
   return {
     store,
     url,
@@ -72,7 +72,16 @@ export async function jobSettings(config: Config, refuse: Refuse, warn: (text: s
       timeout,
       watermark,
     },
-    s3: { endpoint, region, path_style, role_arn, single_writer, plain_http: s3.plain_http },
+    s3: {
+      endpoint,
+      region,
+      path_style,
+      role_arn,
+      single_writer,
+      server_side_encryption,
+      sse_kms_key_id,
+      plain_http: s3.plain_http,
+    },
     git: {
       username: git.username,
       known_hosts: git.known_hosts,

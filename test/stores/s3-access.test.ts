@@ -1,10 +1,13 @@
+import { truncateSync } from "node:fs";
 import { devNull } from "node:os";
 import { afterEach, beforeEach, describe, expect, it, vi } from "vitest";
+import { run } from "../../core/library.ts";
+import { asAwsS3, sts } from "../support/aws.ts";
 import { workspace } from "../support/cli.ts";
 import { awsEnv, secretOf } from "../support/s3.ts";
-import { failWith, type Rule, when } from "../support/store-proxy.ts";
+import { failWith, when } from "../support/store-proxy.ts";
 import { S3, s3Place } from "../support/stores.ts";
-import { artifact, bytes, put, quietly, refusal, textAt } from "./writes.ts";
+import { artifact, bytes, put, quietly, refusal, sha256, textAt } from "./writes.ts";
 
 const TIMESTAMP = "metadata/timestamp.json";
 const ROLE = "arn:aws:iam::123456789012:role/release";
@@ -14,25 +17,6 @@ async function published() {
   const place = await s3Place();
   await put(await place.open(), { [TIMESTAMP]: "one", "pending/a": "a" });
   return place;
-}
-
-/** As AWS answers a caller that may not list the bucket. */
-const hidingMissingKeys: Rule = async (exchange, forward) => {
-  const answer = await forward();
-  return answer.status === 404 ? failWith(403, "AccessDenied")(exchange, forward) : answer;
-};
-
-/** A stand-in for STS, which hands out the real server's keys. */
-function sts(calls: Record<string, string | undefined>[], lifetimeMs = 3_600_000): Rule {
-  return async ({ method, url, body, headers }, forward) => {
-    if (method !== "POST" || url !== "/") return forward();
-    const call = Object.fromEntries(new URLSearchParams(String(body)));
-    calls.push({ ...call, caller: /Credential=(\w+)/.exec(headers.authorization ?? "")?.[1] });
-    const keys = `<AccessKeyId>admin</AccessKeyId><SecretAccessKey>${secretOf("admin")}</SecretAccessKey>`;
-    const credentials = `<Credentials>${keys}<Expiration>${new Date(Date.now() + lifetimeMs).toISOString()}</Expiration></Credentials>`;
-    const wrap = (suffix: string, inner: string) => `<${call.Action}${suffix}>${inner}</${call.Action}${suffix}>`;
-    return { status: 200, body: wrap("Response", wrap("Result", credentials)) };
-  };
 }
 
 // The SDK's own search reads this process's environment, where it must find nothing of the developer's.
@@ -71,7 +55,7 @@ describe.skipIf(!S3.available)("access to an S3 store", () => {
 
   it("takes a 403 for a missing file only from a caller that can read others", async () => {
     const place = await published();
-    place.proxy.rule = hidingMissingKeys;
+    place.proxy.rule = asAwsS3({ hidesMissing: true });
     expect(await textAt(await place.open(), "metadata/2.root.json")).toBeUndefined();
     expect(await (await place.open()).stat("targets/a")).toBeUndefined();
 
@@ -86,9 +70,60 @@ describe.skipIf(!S3.available)("access to an S3 store", () => {
       ["team", ["s3:GetObject"], "tuf/metadata/*"],
       ["team", ["s3:ListBucket"], ""],
     );
+    place.proxy.rule = asAwsS3({});
     const partial = await place.open({}, { env: awsEnv("team") });
     const [listed] = await partial.list("pending/");
     await expect(textAt(partial, listed.path)).rejects.toMatchObject(denied);
+  });
+
+  it.each([
+    [{ explains: true }, /not authorized to perform: kms:Decrypt.*on the KMS key/],
+    [{ hidesMissing: true }, /AccessDenied: Access Denied/],
+  ])("does not take a file that it may not decrypt for a missing one, under %j", async (ways, explanation) => {
+    const place = await published();
+    place.proxy.rule = asAwsS3({ undecryptable: /pending/, ...ways });
+    const store = await place.open();
+    expect([await textAt(store, TIMESTAMP), await textAt(store, "pending/b")]).toEqual(["one", undefined]);
+    await expect(textAt(store, "pending/a")).rejects.toMatchObject(refusal("store", explanation));
+  });
+
+  it("reports a denied artifact as denied, whether or not it may list the bucket", async () => {
+    const { store, server, bucket, env, url, open } = await s3Place();
+    const ws = workspace(env);
+    await run("init", { store }, { cwd: ws.dir, env: ws.env });
+    await run("sign", { files: [ws.write("a", "a")] }, { cwd: ws.dir, env: ws.env });
+    const get = (request = {}) =>
+      run("get", { targets: ["a"], out: "out", ...request }, { cwd: ws.dir, env: { ...ws.env, ...awsEnv("team") } });
+    const metadata: [string, string[], string] = ["*", ["s3:GetObject"], "tuf/metadata/*"];
+    await server.allow(bucket, metadata);
+    await expect(get()).rejects.toMatchObject(refusal("store", /AccessDenied.*a missing file gets this answer too$/));
+    await expect(get({ store: url, trust: { root: "root.json" } })).rejects.toThrow(/HTTP 403: access to it is denied/);
+    await server.allow(bucket, metadata, ["team", ["s3:ListBucket"], ""]);
+    const denied = refusal("store", /AccessDenied: .*needs s3:GetObject\)$/);
+    await expect(get()).rejects.toMatchObject(denied);
+    const team = await open({}, { env: awsEnv("team") });
+    await expect(team.stat(`targets/${sha256("a")}.a`)).rejects.toMatchObject(denied);
+  });
+
+  it("asks for the encryption that a bucket's policy demands, on every kind of write", async () => {
+    const place = await s3Place();
+    const key = "arn:aws:kms:eu-west-2:111122223333:key/1";
+    const header = "x-amz-server-side-encryption";
+    place.proxy.rule = asAwsS3({ demands: { [header]: "aws:kms", [`${header}-aws-kms-key-id`]: key } });
+    const hint = refusal("store", /may also demand `s3.server_side_encryption`/);
+    await expect(put(await place.open(), { [TIMESTAMP]: "one" })).rejects.toMatchObject(hint);
+
+    const store = await place.open({ s3: { sse_kms_key_id: key } });
+    const [small, large, size] = [artifact("small", "a"), artifact("large", ""), 65 << 20];
+    truncateSync(large.file, size);
+    await store.upload([small, { content: { file: large.file, size }, pathFor: () => "targets/large" }], quietly);
+    await put(store, { [TIMESTAMP]: "one" });
+    expect([await store.copy?.(small.path, "targets/a"), await store.copy?.("targets/large", "targets/b")]).toEqual([
+      true,
+      true,
+    ]);
+    const contradictory = place.open({ s3: { sse_kms_key_id: key, server_side_encryption: "AES256" } });
+    await expect(contradictory).rejects.toMatchObject(refusal("usage", /to be aws:kms/));
   });
 
   it("prefers the keys in its settings, and names what is wrong with them", async () => {
@@ -121,9 +156,22 @@ describe.skipIf(!S3.available)("access to an S3 store", () => {
 
   it("assumes the role again when it is about to expire", async () => {
     const [place, calls] = [await published(), []];
-    place.proxy.rule = sts(calls, 60_000);
+    place.proxy.rule = sts(calls, { lifetimeMs: 60_000 });
     expect(await textAt(await place.open({ s3: { role_arn: ROLE } }), TIMESTAMP)).toBe("one");
     expect(calls.length).toBeGreaterThan(1);
+  });
+
+  it("asks STS again with a new token when STS says to, and only then", async () => {
+    const place = await published();
+    async function read(...failures: string[]) {
+      const calls = [];
+      place.proxy.rule = sts(calls, { failures });
+      const host = { env: NO_KEYS, identityToken: async () => `token-${calls.length}` };
+      const text = await textAt(await place.open({ s3: { role_arn: ROLE } }, host), TIMESTAMP).catch(String);
+      return [text, calls.length];
+    }
+    expect(await read("IDPCommunicationError", "InvalidIdentityToken", "ExpiredTokenException")).toEqual(["one", 4]);
+    expect(await read("IDPRejectedClaim")).toEqual([expect.stringMatching(/no key for \*\*\*$/), 1]);
   });
 
   it("fails, and does not go on without credentials, when the role is refused", async () => {

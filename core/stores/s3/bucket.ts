@@ -11,6 +11,7 @@ import type { StorePath } from "../store.ts";
 import type { Address } from "./address.ts";
 import { findCredentials } from "./credentials.ts";
 import { failureOf, isPassing, S3Error } from "./failure.ts";
+import { type Encryption, encryptionOf } from "./headers.ts";
 
 const ATTEMPTS = 6;
 /** Each has already cost a long wait. */
@@ -37,6 +38,7 @@ export type Send<Output> = (client: Client, object: { Bucket: string; Key: strin
 export class Bucket {
   readonly server: URL;
   readonly timeoutMs: number;
+  readonly encryption: Encryption;
   private readonly connections: Connections;
   private readonly lateSignal: AbortSignal;
   private region: string;
@@ -50,6 +52,7 @@ export class Bucket {
     this.region = address.region;
     this.server = address.endpoint ?? new URL(`https://${address.bucket}.s3.${address.region}.amazonaws.com`);
     this.timeoutMs = timeoutMsOf(settings.http?.timeout);
+    this.encryption = encryptionOf(settings);
     this.connections = new Connections(host, settings.http?.ca_cert);
     this.lateSignal = delayed(host.signal, CLEAN_UP_MS);
   }
@@ -145,9 +148,9 @@ export class Bucket {
   }
 }
 
-/** A request that brings a signal of its own must tie it to the run's. */
-function stoppable(client: S3Client, abortSignal: AbortSignal | undefined): Client {
-  const send = (command: Parameters<S3Client["send"]>[0], options?: object) =>
-    client.send(command, { abortSignal, ...options });
+/** Each request ends with the run, as well as by a signal of its own. */
+function stoppable(client: S3Client, signal: AbortSignal | undefined): Client {
+  const send = (command: Parameters<S3Client["send"]>[0], own?: { abortSignal?: AbortSignal }) =>
+    client.send(command, { abortSignal: AbortSignal.any([signal ?? [], own?.abortSignal ?? []].flat()) });
   return { send } as Client;
 }

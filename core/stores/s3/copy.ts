@@ -30,7 +30,7 @@ export async function copyObject(bucket: Bucket, from: Entry, to: StorePath, par
       const indexes = [...Array(Math.ceil(from.size / partBytes)).keys()];
       await writeInParts(bucket, to, (uploadId) => mapLimited(indexes, parallel, (index) => copyPart(uploadId, index)));
     } else {
-      const input = { CopySource, MetadataDirective: "REPLACE", ...headersFor(to) } as const;
+      const input = { CopySource, MetadataDirective: "REPLACE", ...headersFor(to, bucket.encryption) } as const;
       await bucket.request("write", to, (client, object) =>
         client.send(new CopyObjectCommand({ ...object, ...input })),
       );

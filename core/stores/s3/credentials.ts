@@ -1,5 +1,6 @@
 import type { Agent } from "node:http";
 import type { S3ClientConfig } from "@aws-sdk/client-s3";
+import { backOff } from "../../concurrency.ts";
 import { messageOf, TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
 import { type PlainHttp, refusingAgent, requireEncrypted } from "../../net/plain-http.ts";
@@ -24,6 +25,9 @@ export interface Recipient {
 }
 
 const RENEW_WITHIN_MS = 5 * 60_000;
+const STS_ATTEMPTS = 5;
+/** STS says to retry these, with a new token. The SDK retries only throttling and its servers' faults. */
+const STS_PASSING = /^(InvalidIdentityToken|IDPCommunicationError|ExpiredToken)(Exception)?$/;
 const NONE_FOUND = "Could not load credentials from any providers";
 
 /** Undefined if there are none anywhere: a public bucket can still be read. */
@@ -95,9 +99,20 @@ async function providerOf(s3: S3Settings, keys: Identity | undefined, host: Host
       .fromWebToken({ roleArn, roleSessionName, webIdentityToken, clientConfig })()
       .catch((error) => {
         if (error instanceof TufsealError) throw error;
-        throw new Error(messageOf(error).replaceAll(webIdentityToken, "***"));
+        throw Object.assign(new Error(messageOf(error).replaceAll(webIdentityToken, "***")), { name: error.name });
       });
   };
+}
+
+async function retrying(provider: Provider, { signal }: Host): Promise<Identity> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await provider();
+    } catch (error) {
+      if (attempt === STS_ATTEMPTS || !(error instanceof Error && STS_PASSING.test(error.name))) throw error;
+      await backOff(attempt, 200, 3000, signal);
+    }
+  }
 }
 
 /** Asks once, and again shortly before the credentials expire. */
@@ -107,7 +122,7 @@ function renewing(provider: Provider, role: string | undefined, host: Host): Pro
   const obtain = async () => {
     renewAt = Number.POSITIVE_INFINITY;
     try {
-      const identity = await provider();
+      const identity = await retrying(provider, host);
       for (const value of [identity.secretAccessKey, identity.sessionToken])
         if (value) host.emit({ type: "secret", value });
       if (identity.expiration) renewAt = identity.expiration.getTime() - RENEW_WITHIN_MS;

@@ -9,9 +9,11 @@ interface ServiceError extends Error {
 
 /** versitygw answers with the second when a delete prunes the empty folder that a write has just made. */
 const PASSING_CODES =
-  /^(ConditionalRequestConflict|ExistingObjectIsDirectory|OperationAborted|RequestTimeout|RequestTimeTooSkewed|InternalError)$/;
+  /^(ConditionalRequestConflict|ExistingObjectIsDirectory|OperationAborted|RequestTimeout|RequestTimeTooSkewed|InternalError|KMS\.ThrottlingException)$/;
 const NO_CREDENTIALS =
   "no AWS credentials were found: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or `s3.role_arn`";
+
+const ACTION = /not authorized to perform:? (\w+:\w+)/;
 
 const FIXES = new Map([
   ["NoSuchBucket", "create the bucket, or check its name and `s3.endpoint`"],
@@ -35,17 +37,20 @@ export class S3Error extends TufsealError {
   readonly status: number;
   /** Such as `NoSuchKey`. A reply to HEAD has no body to give one. */
   readonly reason: string;
+  /** The action that AWS names in a denial. It names none to a caller of another organisation. */
+  readonly deniedAction: string | undefined;
   /** Where the server says that the bucket is. */
   readonly region: string | undefined;
 
   constructor(error: ServiceError, status: number, { action, permission, anonymous }: Attempted) {
     const reason = /^(Unknown|NotFound|Forbidden|\d+$)|^Error$/.test(error.name) ? "" : error.name;
-    const denied = status === 403 && (anonymous ? NO_CREDENTIALS : `this needs ${permission}`);
+    const denied = status === 403 && (anonymous ? NO_CREDENTIALS : adviceOnDenial(error.message, permission));
     const fix = FIXES.get(reason) ?? denied;
     const said = reason && ` ${reason}: ${error.message.replace(/\p{Cc}+/gu, " ").slice(0, 500)}`;
     super("store", `cannot ${action}: HTTP ${status}${said}${fix ? ` (${fix})` : ""}`);
     this.status = status;
     this.reason = reason;
+    this.deniedAction = ACTION.exec(error.message)?.[1];
     this.region = error.$response?.headers?.["x-amz-bucket-region"];
   }
 
@@ -55,8 +60,15 @@ export class S3Error extends TufsealError {
   }
 
   get missing(): boolean {
-    return this.status === 404 && this.reason !== "NoSuchBucket";
+    return this.status === 404 && this.reason !== "NoSuchBucket" && !this.reason.startsWith("KMS.");
   }
+}
+
+function adviceOnDenial(said: string, permission: string): string {
+  const action = ACTION.exec(said)?.[1];
+  if (action?.startsWith("kms:")) return `this needs ${action} on the KMS key that encrypts the file`;
+  const encryption = "; a bucket's policy may also demand `s3.server_side_encryption` or `s3.sse_kms_key_id`";
+  return `this needs ${permission}${permission === "s3:PutObject" ? encryption : ""}`;
 }
 
 export function failureOf(error: unknown, server: URL, attempted: Attempted): TufsealError {

@@ -1,3 +1,5 @@
+import { TufsealError } from "../../errors.ts";
+import type { Settings } from "../../schema/settings.ts";
 import type { StorePath } from "../store.ts";
 
 /** Metadata under its version, or an artifact under its hash. */
@@ -21,8 +23,19 @@ const TYPES = new Map([
   ["wasm", "application/wasm"],
 ]);
 
-export function headersFor(path: StorePath) {
+export type Encryption = ReturnType<typeof encryptionOf>;
+
+export function encryptionOf({ s3 = {} }: Settings) {
+  const { sse_kms_key_id: SSEKMSKeyId, server_side_encryption: asked } = s3;
+  if (SSEKMSKeyId && asked === "AES256")
+    throw new TufsealError("usage", "`s3.sse_kms_key_id` needs `s3.server_side_encryption` to be aws:kms, or unset");
+  return { ServerSideEncryption: asked ?? (SSEKMSKeyId ? ("aws:kms" as const) : undefined), SSEKMSKeyId };
+}
+
+/** For each request that starts an object. S3 refuses the encryption headers on a part. */
+export function headersFor(path: StorePath, encryption: Encryption) {
   return {
+    ...encryption,
     ContentType: TYPES.get(path.slice(path.lastIndexOf(".") + 1).toLowerCase()) ?? "application/octet-stream",
     CacheControl: NEVER_CHANGES.test(path) ? "max-age=31536000, immutable" : "no-store",
   };

@@ -21,7 +21,7 @@ export async function writeInParts(
   const Metadata = { upload: randomUUID() };
   bucket.host.signal?.throwIfAborted();
   const { UploadId } = await bucket.requestForCleanUp("write", path, (client, object) =>
-    client.send(new CreateMultipartUploadCommand({ ...object, ...headersFor(path), Metadata })),
+    client.send(new CreateMultipartUploadCommand({ ...object, ...headersFor(path, bucket.encryption), Metadata })),
   );
   try {
     const Parts = await sendParts(UploadId);

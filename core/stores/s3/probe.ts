@@ -73,7 +73,7 @@ export class Probe {
     const path = this.prefix + key;
     this.host.signal?.throwIfAborted();
     const { ETag = "" } = await this.bucket.requestForCleanUp("write", path, (client, object) =>
-      client.send(putCommand(object, path, Buffer.from("probe"), condition)),
+      client.send(putCommand(object, path, Buffer.from("probe"), condition, this.bucket.encryption)),
     );
     this.written.add(path);
     return ETag;

@@ -1,7 +1,7 @@
 import { createHash, getFips, type Hash } from "node:crypto";
 import { PutObjectCommand, type PutObjectCommandInput } from "@aws-sdk/client-s3";
 import type { StorePath } from "../store.ts";
-import { headersFor } from "./headers.ts";
+import { type Encryption, headersFor } from "./headers.ts";
 
 export type Condition = Pick<PutObjectCommandInput, "IfMatch" | "IfNoneMatch">;
 
@@ -15,7 +15,8 @@ export function putCommand(
   path: StorePath,
   Body: Uint8Array,
   condition: Condition,
+  encryption: Encryption,
 ) {
   const ContentMD5 = startMd5()?.update(Body).digest("base64");
-  return new PutObjectCommand({ ...object, ...headersFor(path), ...condition, Body, ContentMD5 });
+  return new PutObjectCommand({ ...object, ...headersFor(path, encryption), ...condition, Body, ContentMD5 });
 }

@@ -14,10 +14,15 @@ import { S3Error } from "./failure.ts";
 /** Every repository has it. */
 const LANDMARK = "metadata/timestamp.json";
 
+type Description = Pick<GetObjectCommandOutput, "ContentLength" | "LastModified" | "ETag">;
+
 /** The reading half of the S3 store. */
 export class S3Source implements Source {
   readonly location: string;
   private readonly listed = new Set<StorePath>();
+  /** The denials that were taken for missing files without proof. */
+  private readonly doubtful = new Map<StorePath, TufsealError>();
+  private mayList = true;
   private confirmReadable = () => {};
   private readonly someReadSucceeded = new Promise<true>((resolve) => {
     this.confirmReadable = () => resolve(true);
@@ -39,7 +44,7 @@ export class S3Source implements Source {
   }
 
   async stat(path: StorePath): Promise<Entry | undefined> {
-    const head = await this.unlessAbsent(path, this.head(path));
+    const head = await this.describe(path);
     return head && entryOf(path, head.ContentLength, head.LastModified);
   }
 
@@ -66,7 +71,24 @@ export class S3Source implements Source {
     this.bucket.close();
   }
 
-  protected head(path: StorePath) {
+  denialOf(path: StorePath): TufsealError | undefined {
+    return this.doubtful.get(path);
+  }
+
+  /** A reply to HEAD has no body, so the reason for a refusal is asked for by GET. */
+  protected describe(path: StorePath): Promise<Description | undefined> {
+    return this.head(path).catch((error) => {
+      if (!(error instanceof S3Error) || error.status >= 500) throw error;
+      if (error.missing) return undefined;
+      return this.get(path, async ({ headers }) => ({
+        ContentLength: Number(headers["content-length"]),
+        LastModified: new Date(headers["last-modified"] ?? Date.now()),
+        ETag: headers.etag,
+      }));
+    });
+  }
+
+  private head(path: StorePath) {
     return this.bucket.request("read", path, (client, object) => client.send(new HeadObjectCommand(object)));
   }
 
@@ -85,19 +107,49 @@ export class S3Source implements Source {
     return this.unlessAbsent(path, reading);
   }
 
-  protected async unlessAbsent<T>(path: StorePath, reading: Promise<T>): Promise<T | undefined> {
+  private async unlessAbsent<T>(path: StorePath, reading: Promise<T>): Promise<T | undefined> {
     try {
       const result = await reading;
+      this.doubtful.delete(path);
       this.readable = this.someReadSucceeded;
       this.confirmReadable();
       return result;
     } catch (error) {
       if (!(error instanceof S3Error)) throw error;
       if (error.missing) return undefined;
-      if (!error.denied || this.listed.has(path)) throw error;
-      if (path !== LANDMARK && (await this.mayRead())) return undefined;
-      throw new TufsealError("store", `${error.message}; without s3:ListBucket a missing file gets this answer too`);
+      if (!error.denied) throw error;
+      // AWS checks the right to list only for a key that does not exist.
+      const exists = error.deniedAction ? error.deniedAction !== "s3:ListBucket" : await this.exists(path);
+      if (exists) throw error;
+      if (exists === false) return undefined;
+      const doubt = new TufsealError(
+        "store",
+        `${error.message}; without s3:ListBucket a missing file gets this answer too`,
+      );
+      if (path === LANDMARK || !(await this.mayRead())) throw doubt;
+      this.doubtful.set(path, doubt);
+      return undefined;
     }
+  }
+
+  /** For a file that may not be read. HEAD needs no kms:Decrypt, and a listing no s3:GetObject. */
+  private async exists(path: StorePath): Promise<boolean | undefined> {
+    if (this.listed.has(path)) return true;
+    const unlessDenied = (error: unknown) => {
+      if (!(error instanceof S3Error && (error.denied || error.missing))) throw error;
+      return error.missing ? false : undefined;
+    };
+    const isListed = () =>
+      this.bucket.request("list", path, async (client, { Bucket, Key }) => {
+        const { Contents } = await client.send(new ListObjectsV2Command({ Bucket, Prefix: Key, MaxKeys: 1 }));
+        return Contents?.[0]?.Key === Key;
+      });
+    const [byHead, byListing] = await Promise.all([
+      this.head(path).then(Boolean, unlessDenied),
+      this.mayList ? isListed().catch(unlessDenied) : undefined,
+    ]);
+    this.mayList = byListing !== undefined;
+    return byHead ?? byListing;
   }
 
   /** Without s3:ListBucket a missing key is a 403. That is believed only of a caller who can read something. */

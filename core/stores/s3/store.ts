@@ -99,7 +99,7 @@ class S3Store extends S3Source implements Store {
   }
 
   async holds(path: StorePath, content: Content): Promise<boolean | undefined> {
-    const head = await this.unlessAbsent(path, this.head(path));
+    const head = await this.describe(path);
     if (head?.ContentLength !== sizeOf(content)) return false;
     // Another tag proves no damage: encryption, another tool's parts and some servers all give one.
     const tag = await entityTagOf(content);
@@ -170,7 +170,7 @@ class S3Store extends S3Source implements Store {
     let sent = 0;
     await this.bucket.request("write", path, (client, object) => {
       if (sent++ > 0) this.resent.add(path);
-      return client.send(putCommand(object, path, bytes, condition));
+      return client.send(putCommand(object, path, bytes, condition, this.bucket.encryption));
     });
   }
 

@@ -2,7 +2,6 @@ import { Readable } from "node:stream";
 import { PutObjectCommand, UploadPartCommand } from "@aws-sdk/client-s3";
 import type { Content, Digest } from "../../artifacts/artifact.ts";
 import { checkDigest } from "../../artifacts/hash.ts";
-import { onAbort } from "../../cancellation.ts";
 import { mapLimited } from "../../concurrency.ts";
 import { messageOf, TufsealError } from "../../errors.ts";
 import type { StorePath, Upload } from "../store.ts";
@@ -61,8 +60,8 @@ export class Uploader {
         const input = { ...object, Body, ContentLength: part.length, ContentMD5: part.md5 };
         const command = of
           ? new UploadPartCommand({ ...input, ...of })
-          : new PutObjectCommand({ ...input, ...headersFor(path) });
-        return sendStream(client, command as PutObjectCommand, Body, part.sha256, this.bucket.host.signal);
+          : new PutObjectCommand({ ...input, ...headersFor(path, this.bucket.encryption) });
+        return sendStream(client, command as PutObjectCommand, Body, part.sha256);
       });
       this.onBytes(part.length);
       return ETag;
@@ -75,13 +74,7 @@ export class Uploader {
 }
 
 /** The SDK would leave a stream's hash out of the signature, and would not notice the stream failing. */
-async function sendStream(
-  client: Client,
-  command: PutObjectCommand,
-  body: Readable,
-  sha256: string,
-  signal?: AbortSignal,
-) {
+async function sendStream(client: Client, command: PutObjectCommand, body: Readable, sha256: string) {
   command.middlewareStack.add(
     (next) => (args) => {
       (args.request as { headers: Record<string, string> }).headers["x-amz-content-sha256"] = sha256;
@@ -91,7 +84,6 @@ async function sendStream(
   );
   const abort = new AbortController();
   body.on("error", (error) => abort.abort(error));
-  const stopListening = onAbort(signal, () => abort.abort(signal?.reason));
   try {
     return await client.send(command, { abortSignal: abort.signal });
   } catch (error) {
@@ -103,7 +95,6 @@ async function sendStream(
       ? reason
       : new TufsealError("store", `cannot read a file: ${messageOf(reason)}`);
   } finally {
-    stopListening();
     body.destroy();
   }
 }
