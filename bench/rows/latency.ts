@@ -71,10 +71,15 @@ export const latency: Row = async (options) => {
     const counted = await race([release(PARALLEL_LIMIT)], 1, { ...options, rounds: 1 });
     const finished = [...timings, ...counted].every(({ outcome }) => outcome === "finished");
     const trips = roundTrips(log);
+    const isMarked = log.some(({ path }) => path.includes("/secret/data/"));
     const signedWith = (run: Exchange[]) => run.flatMap(({ path }) => /\/transit\/sign\/(\w+)/.exec(path)?.[1] ?? []);
     const signatures = [...new Set(runs.map((run) => signedWith(run).sort().join(", ")))].join("; ");
     const verdicts = [
-      { target: "at most 12 round trips in sequence", measured: String(trips), met: finished && trips <= 12 },
+      {
+        target: "at most 12 round trips in sequence, with the watermark",
+        measured: String(trips),
+        met: finished && isMarked && trips <= 12,
+      },
       {
         target: "one Vault signature for each role and key",
         measured: signatures,

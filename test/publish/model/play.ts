@@ -1,4 +1,5 @@
 // Plays steps against one repository: runs each job under its step's conditions, and has it judged.
+import assert from "node:assert";
 import type { EngineEvent, OperationName } from "../../../core/index.ts";
 import type { Clients } from "../../support/python-clients.ts";
 import { type Fact, type Intent, inPart, nameOf } from "./facts.ts";
@@ -32,6 +33,8 @@ export class Play {
   readonly judge: Judge;
   /** The jobs that someone may run again. */
   readonly jobs: Job[] = [];
+  /** What any `revoke` was asked for, whether or not it got that far. */
+  readonly revocations: { release?: string; targets?: string[] }[] = [];
   readonly log: string[] = [];
 
   constructor(
@@ -70,6 +73,7 @@ export class Play {
       world.disk.written = [];
       this.count("with a race");
     });
+    assert(outcome !== "rollback", `a job takes a sound store for one that was rolled back: ${error?.message}`);
     // A job that only parks, or changes nothing, need not have seen what overtook it.
     if (overtaken && outcome === "unchanged") intent = {};
     if (overtaken && outcome === "parked") intent = either(overtaken, intent);
@@ -96,6 +100,7 @@ export class Play {
     const keys = keysOf(online ? [...roles, ...ONLINE] : roles, approver);
     const events: EngineEvent[] = [];
     const host = { now: () => new Date(world.now + clockDays * DAY), emit: (event) => events.push(event), beforeWrite };
+    if (command === "revoke") this.revocations.push(request);
     world.disk.writesLeft = killedAt;
     const { result, error } = await world.run(command, { ...request, keys, cache: cached ? "cache" : "none" }, host);
     const outcome: string = world.disk.writesLeft < 0 ? "killed" : (error?.code ?? result.outcome ?? "done");

@@ -71,7 +71,9 @@ export const forge = stepKind({
 
 /** Writes a role's next version, signed if `root` is given, and gives its entry for the role above. */
 function writeNext(play: Play, role: string, signed, root?) {
-  const previous = { version: signed.version, sha256: sha256(canonicalText(signed)) };
+  // A publisher with a cache would refuse a timestamp that does not follow the one that it saw.
+  const before = role === "timestamp" ? play.judge.stored.timestamp : signed;
+  const previous = { version: signed.version, sha256: sha256(canonicalText(before)) };
   do signed.version++;
   while (hasMetadata(play.world.store, `${signed.version}.${role}`));
   signed["x-tufseal"].previous = previous;

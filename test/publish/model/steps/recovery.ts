@@ -1,11 +1,12 @@
 // The runbooks that end in `recover`.
 import assert from "node:assert";
 import { cpSync, existsSync, readdirSync, renameSync, rmSync } from "node:fs";
+import { bytesOf, type Fact, nameOf, plainReleaseOf } from "../facts.ts";
 import type { Moment } from "../judge.ts";
 import { keyRef, NAMES, ONLINE } from "../layout.ts";
 import { IDEAL, type Job, type Play, stepKind } from "../play.ts";
 import { type Conditions, chance, oneOf, pick, place } from "../step.ts";
-import { rootVersion, waitingDigests } from "../store.ts";
+import { readMetadata, rootVersion, waitingDigests } from "../store.ts";
 import { applyJob, EVERY_ROLE } from "./trust.ts";
 
 /** Runs a job of a runbook, and again with `--trust-clock` where it asks for that. */
@@ -15,11 +16,65 @@ async function trustingClock(play: Play, job: Job, conditions: Conditions) {
   return play.attempt({ ...job, request: { ...job.request, trust_clock: true } }, conditions);
 }
 
+/** Whether a revocation of this release, or of one of these names, is about the fact or about its original. */
+function isAbout(one: Fact, { release, targets = [] }: { release?: string; targets?: string[] }): boolean {
+  return (
+    plainReleaseOf(one) === release ||
+    targets.some((name) => [name, name.replace("pkg/", "stable/")].includes(nameOf(one)))
+  );
+}
+
+function isNamed(one: Fact, warnings: string[], ending: RegExp): boolean {
+  return warnings.some((warning) => {
+    const [, isRelease, name] = /^(release )?"(.*?)" in role \S+ was revoked/.exec(warning) ?? [];
+    return name && ending.test(warning) && isAbout(one, isRelease ? { release: name } : { targets: [name] });
+  });
+}
+
+/**
+ * Clients get what they got at that moment, without what was revoked since. A backup has lost those revocations, but for
+ * the ones that the machine with a cache made. A role that `recover` cannot sign loses its own, which it must name.
+ */
+async function judgeReturn(
+  play: Play,
+  moment: Moment,
+  warnings: string[],
+  fromBackup: boolean,
+  mayBreak: readonly string[],
+) {
+  const { judge } = play;
+  const { revoked, withdrawn } = judge.ledger.facts;
+  const since = [...revoked].filter((one) => !moment.facts.revoked.has(one));
+  const sameBytes = (key: string) =>
+    [key, ...moment.facts.live, ...revoked].filter((one) => one === key || bytesOf(one) === key);
+  const isKept = (key: string) => {
+    const says = (ending: RegExp) => sameBytes(key).some((one) => isNamed(`${one} `, warnings, ending));
+    return !says(/cannot sign that role/) && (!fromBackup || says(/stays revoked$/));
+  };
+  const kept = new Set(since.filter(isKept));
+  const live = [...moment.facts.live];
+  // A job that died before its swap has left its revocation in the store too.
+  const mayDrop = live.filter(
+    (one) => isNamed(one, warnings, /stays revoked$/) && play.revocations.some((asked) => isAbout(one, asked)),
+  );
+  await judge.look();
+  const uncovered = judge.listed().filter((one) => mayDrop.some((gone) => nameOf(gone) === nameOf(one)));
+  const revokes = live.filter((one) => kept.has(one) || kept.has(bytesOf(one)));
+  await judge.check({ backTo: moment, done: { revokes, mayDrop, mayAdd: uncovered, mayBreak } });
+  for (const one of kept) judge.ledger.facts.revoked.add(one);
+  for (const key of withdrawn) {
+    const isRevoked = (one: Fact) =>
+      [plainReleaseOf(`${one} `), `${nameOf(one)} ${plainReleaseOf(`${one} `)}`].includes(key);
+    if ([...kept].some(isRevoked)) judge.ledger.facts.withdrawn.add(key);
+  }
+}
+
 /** A killed run is followed by one that ends, since clients are down until then. */
 async function recoverTo(play: Play, moment: Moment, { killedAt, cached }: Conditions, fromBackup = false) {
   const request = { snapshot: String(moment.stored.snapshot.version), yes: true };
   const job = { command: "recover", request, roles: EVERY_ROLE } as const;
-  if (killedAt !== undefined) await trustingClock(play, job, { ...IDEAL, cached, killedAt });
+  const killed =
+    killedAt === undefined ? { warnings: [] } : await trustingClock(play, job, { ...IDEAL, cached, killedAt });
   const { outcome, error, warnings } = await trustingClock(play, job, { ...IDEAL, cached });
   assert(outcome === "published", `recover finds no way out: ${error?.message ?? outcome}`);
   // The root has replaced the key that signed that snapshot's targets role, and recover says what to run.
@@ -34,7 +89,12 @@ async function recoverTo(play: Play, moment: Moment, { killedAt, cached }: Condi
     assert(!error, `the online keys cannot be rotated after a backup: ${error?.message}`);
   }
   if (mustRotate) play.judge.forgetVersions();
-  await play.judge.check({ backTo: moment, done: { mayBreak: refusal ? NAMES : [] } });
+  await judgeReturn(play, moment, [...killed.warnings, ...warnings], fromBackup, refusal ? NAMES : []);
+  const later = await play.attempt(
+    { command: "gc", request: { dry_run: true }, roles: [] },
+    { ...IDEAL, cached: true },
+  );
+  assert(later.outcome !== "rollback", `the machine with a cache refuses a recovery: ${later.error?.message}`);
   if (!refusal) return;
   // The config has moved on from that snapshot.
   assert.match(refusal.message, /tufseal apply --witness targets/);
@@ -90,6 +150,8 @@ export const restoreBackup = stepKind({
     if (!moment || !existsSync(world.path("backup"))) return;
     if (hasty) await world.run("status", { cache: "cache" });
     const newest = rootVersion(world.store);
+    const hasLostState =
+      judge.stored.timestamp.version !== readMetadata(world.path("backup"), "timestamp").signed.version;
     play.log.push("the store is lost, and the backup is restored");
     renameSync(world.store, world.path("lost"));
     renameSync(world.path("backup"), world.store);
@@ -99,12 +161,25 @@ export const restoreBackup = stepKind({
       copy(world.path(`lost/metadata/${version}.root.json`), world.path(`repository/metadata/${version}.root.json`));
     }
     rmSync(world.path("lost"), { recursive: true });
+    if (hasty && hasLostState) await checkRefusedAsRollback(play, at);
     judge.history = [];
     const restored = waitingDigests(world.store);
     judge.waiting.settle([...judge.waiting.changes.keys()].filter((digest) => !restored.includes(digest)));
     await recoverTo(play, moment, conditions, true);
   },
 });
+
+/** The machine with a cache has seen a later state, so it must write nothing. */
+async function checkRefusedAsRollback(play: Play, at: number): Promise<void> {
+  const jobs = [
+    { command: "rotate", request: { role: "targets", yes: true }, roles: EVERY_ROLE },
+    { command: "refresh", request: { within: "400d" }, roles: EVERY_ROLE },
+    { command: "gc", request: { artifacts: true }, roles: [] },
+  ] as const;
+  play.world.disk.written = [];
+  const { error } = await play.attempt(pick(jobs, at), { ...IDEAL, cached: true });
+  assert(error && play.world.disk.written.length === 0, "a job wrote to a store that was rolled back");
+}
 
 /** The machine with a cache knows a root that the store lacks, so it must publish nothing. */
 async function checkRefusedWithoutRoots(play: Play, at: number): Promise<void> {
