@@ -62,8 +62,8 @@ export function nameWarning(name: string): string | undefined {
     return `${quoteName(name)} holds "${mark}", which some TUF clients do not encode in URLs: they cannot get it`;
   // Up to the segment that holds it, so that a release's files share one warning.
   const plus = /^[^+]*\+[^/]*/.exec(name)?.[0];
-  if (plus)
-    return `${quoteName(plus)} holds "+", which other TUF clients do not encode in URLs, and S3 and CloudFront read as a space: they cannot get it from there`;
-  const high = /[\u{e000}-\u{10ffff}]/u.exec(name)?.[0];
-  return high && `${quoteName(name)} holds "${high}", which tuf-js may sort wrongly: it then refuses the whole role`;
+  return (
+    plus &&
+    `${quoteName(plus)} holds "+", which other TUF clients do not encode in URLs, and S3 and CloudFront read as a space: they cannot get it from there`
+  );
 }

@@ -238,8 +238,8 @@ describe("names", () => {
   });
 
   test("only characters that trouble a peer get a warning", () => {
-    const troubling = ["a#b", "a?b", "a%b", "1.2.0+build7/a", "😀", "\uff5e"];
-    expect([...troubling, "a b é", "日本語"].filter(nameWarning)).toEqual(troubling);
+    const troubling = ["a#b", "a?b", "a%b", "1.2.0+build7/a"];
+    expect([...troubling, "😀", "a b é", "日本語"].filter(nameWarning)).toEqual(troubling);
   });
 
   test("whatever is accepted stays below its folder", () => {

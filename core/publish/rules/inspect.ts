@@ -21,6 +21,7 @@ import type { Candidate } from "./change.ts";
 import { checkDelegations } from "./delegations.ts";
 import { checkEntryEffect, checkSignedEffect, checkUnsignedEffect, unintendedEffects } from "./effects.ts";
 import { checkContent, checkForm } from "./form.ts";
+import { checkNameOrder } from "./name-order.ts";
 import { checkOverwrites } from "./overwrites.ts";
 import { refuse } from "./refuse.ts";
 import { checkNotRejected } from "./rejected.ts";
@@ -70,6 +71,7 @@ export async function inspect(before: RoleOverlay, candidate: Candidate, now: Da
     after: document.signed,
   }));
   const changes = revisions.flatMap(entryChanges);
+  if (!changesTrust) checkNameOrder(documents, revisions, changes);
   if (origin !== "command") checkContent(graph as DelegationGraph, documents, changes);
   if (origin === "proposal") await checkForm(before, documents, changes, now);
 
