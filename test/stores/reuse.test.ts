@@ -24,9 +24,9 @@ for (const { name, available, create } of [DIRECTORY, S3, GIT_FILE]) {
     async () => {
       const place = await create();
       const { sign } = await withRelease(place);
-      for (const release of ["v2", "v2"]) {
+      for (const more of [{}, {}, { release: "v3", upload: false }]) {
         await put(await place.open(), { [STORED]: "g00d" });
-        await sign(release);
+        await sign("v2", more);
         expect(await textAt(await place.open(), STORED)).toBe("good");
       }
     },

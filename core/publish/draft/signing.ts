@@ -150,7 +150,7 @@ export class Signing {
       this.members.flatMap(({ artifact, same }) => (same?.hashes.sha256 && isStored(same) ? artifact : [])),
     );
     const artifacts = this.members.map(({ artifact }) => artifact);
-    const sent = dryRun ? [] : artifacts.filter(({ alwaysStored }) => upload || alwaysStored);
+    const sent = dryRun ? [] : artifacts.filter((one) => upload || one.alwaysStored || stored.has(one));
     if (sent.length > 0) await this.upload.store(this.basis.live, sent, stored);
     await this.upload.hash(artifacts);
     const puts = new Edits();
