@@ -46,7 +46,10 @@ async function perform(step: Step, host: Partial<Host>): Promise<Result<Command>
   const { settings, token } = step;
   switch (step.command) {
     case "sign":
-      return withAssets(step.input, token, host.signal, (input) => run("sign", { ...settings, ...input }, host));
+      return withAssets(step.input, token, host.signal, (input) => {
+        const inherited = Object.keys(input).filter((name) => !(name in step.input));
+        return run("sign", { ...settings, ...input }, { ...host, inherited });
+      });
     case "plan":
       return plan(step, host);
     // The workflow is the consent to these: its review, or its environment's reviewers.

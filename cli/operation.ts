@@ -40,7 +40,9 @@ export function defineOperation(command: Command, definition: CommandDefinition,
     if (out?.includes("-") && json) throw new TufsealError("usage", "--out - and --json both use stdout: drop one");
     if (html === true && json) throw new TufsealError("usage", "--html and --json both use stdout: give --html a file");
     const request = { ...requestOf(command, [...flags, ...settingFlags], host.env), ...argumentsOf(command) };
-    const result = await run(operation, request, host);
+    const typed = { ...requestOf(command, flags, {}), ...argumentsOf(command) };
+    const inherited = Object.keys(request).filter((name) => !(name in typed));
+    const result = await run(operation, request, { ...host, inherited });
     const { changes, problems } = summaryOf(operation, result);
     const shown = withShortPaths(output.reviewed && changes ? { ...result, changes: [] } : result, host.cwd);
     const page = html === undefined ? "" : statusPage(shown as StatusResult);

@@ -4,7 +4,7 @@ import { TufsealError } from "./errors.ts";
 import { HostGuard } from "./guarded-host.ts";
 import type { Host } from "./host.ts";
 import { isObject } from "./json.ts";
-import { ignoredFields } from "./request/ignored-fields.ts";
+import { refuseIgnoredFields } from "./request/ignored-fields.ts";
 import type { WriteResult } from "./results.ts";
 import { type Input, inputSchemas, type OperationName } from "./schema/inputs.ts";
 import { settingsSchema } from "./schema/settings.ts";
@@ -123,7 +123,7 @@ async function perform<Name extends OperationName>(
   input: Input<Name>,
 ): Promise<Result<Name>> {
   const isNotary = session.settings.store?.startsWith("notary+");
-  for (const message of ignoredFields(name, input, isNotary === true)) session.host.emit({ type: "warning", message });
+  refuseIgnoredFields(name, input, session);
   const dialect = isNotary ? (await import("./notary/operations/index.ts")).notaryOperation(name) : undefined;
   const operation = (dialect ?? (await operations[name]())) as (
     session: Session,

@@ -58,6 +58,8 @@ export interface Host {
   identityToken?(audience: string | undefined): Promise<string>;
   /** The platform's own token for this git remote (`https://host/org/repo.git`), if it has one and `git.token` is not set. */
   gitToken?(remote: string): string | undefined;
+  /** The request's fields that come from defaults, such as the environment. They may go unused without an error. */
+  inherited?: readonly string[];
   /** Called with each file that `sign` is about to read. Throwing refuses the request. */
   beforeRead?(file: string): void;
   /** Called before anything is written. Throwing refuses the write. */

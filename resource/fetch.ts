@@ -1,4 +1,4 @@
-import { describeProposal, formatBytes, type Input, run, validate } from "../core/index.ts";
+import { describeProposal, formatBytes, type Input, run, TufsealError, validate } from "../core/index.ts";
 import { getParamsSchema } from "./params.ts";
 import { releaseFiles, writeBeside } from "./release-files.ts";
 import { log, type Request, type Step } from "./script.ts";
@@ -7,9 +7,16 @@ import { versionSchemas } from "./versions.ts";
 
 export function fetchVersion(request: Request, folder: string): Promise<Step> {
   const params = validate(getParamsSchema, request.params, "params");
-  if (request.source.watch === "pending") return fetchChange(request, folder);
-  if (request.source.watch === "state") return recordState(request, folder);
-  if (request.source.watch === "tags") return reportTags(request);
+  const { watch } = request.source;
+  const unused = watch !== "releases" && (params.globs ? "globs" : params.wait && "wait");
+  if (unused)
+    throw new TufsealError(
+      "usage",
+      `params.${unused} has no effect with \`watch: ${watch}\`, which gets no release. Leave it out`,
+    );
+  if (watch === "pending") return fetchChange(request, folder);
+  if (watch === "state") return recordState(request, folder);
+  if (watch === "tags") return reportTags(request);
   return fetchRelease(request, params, folder);
 }
 
@@ -17,7 +24,11 @@ async function fetchRelease({ source, version, host }: Request, params: Input<"g
   const asked = validate(versionSchemas.releases, version, "version");
   const { settings, paths, role } = source;
   const how = { out, strip_prefix: true, skip_unstored: true, built_from: source.built_from };
-  const result = await run("get", { ...settings, paths, role, ...asked, ...params, ...how }, host);
+  const result = await run(
+    "get",
+    { ...settings, paths, role, ...asked, ...params, ...how },
+    { ...host, inherited: Object.keys(how) },
+  );
   const { release, digest } = result.release as NonNullable<typeof result.release>;
   const downloaded = result.files.filter((file) => file.path !== undefined);
   await writeBeside(

@@ -21,7 +21,11 @@ export async function verifyFetched(input: string, { source, host }: Request, in
   const version = { release: await read("release"), digest: await read("digest") };
   const { settings, paths, role } = source;
   const how = { skip_download: true, strip_prefix: true };
-  const { files } = await run("get", { ...settings, paths, role, ...version, ...how }, host);
+  const { files } = await run(
+    "get",
+    { ...settings, paths, role, ...version, ...how },
+    { ...host, inherited: Object.keys(how) },
+  );
 
   let checked = 0;
   for (const file of files) {

@@ -1,39 +1,95 @@
 import { quoteNames } from "../artifacts/names.ts";
 import { pathMatcher } from "../artifacts/patterns.ts";
-import type { Input, OperationName } from "../schema/inputs.ts";
+import { TufsealError } from "../errors.ts";
+import { fieldsOf } from "../schema/fields.ts";
+import { type Input, inputSchemas, type OperationName } from "../schema/inputs.ts";
+import type { Settings } from "../schema/settings.ts";
+import type { Session } from "../session.ts";
 
-type Rules = { [Name in OperationName]?: (input: Input<Name>, isNotary: boolean) => (string | false | undefined)[] };
+/** For each field that the rest of the request would leave without effect: why. */
+type Reasons<Name extends OperationName> = { [Field in keyof Input<Name>]?: string | false | undefined };
+type Rules = { [Name in OperationName]?: (input: Input<Name>, settings: Settings) => Reasons<Name> };
 
 function outsidePaths({ targets = [], paths }: Input<"get" | "revoke">): string | undefined {
   const matches = paths?.length && targets.length > 0 ? pathMatcher(paths) : () => true;
   const outside = targets.filter((name) => !matches(name));
-  return outside[0] && `paths (--path) do not narrow targets that are named, so this includes ${quoteNames(outside)}`;
+  return outside[0] && `on targets that are named, and does not match ${quoteNames(outside)}`;
 }
 
 const RULES: Rules = {
-  sign: ({ files, exclude, checksums, release, release_file, provenance, provenance_from }, isNotary) => [
-    provenance_from && !provenance && "provenance_from is ignored without provenance",
-    !files?.length && exclude && "exclude is ignored: it applies to files, not to images",
-    !files?.length && checksums && "checksums is ignored: it applies to files, not to images",
-    isNotary && (release || release_file) && "the release's name is not recorded: a Notary collection has no releases",
-  ],
-  revoke: (input, isNotary) => [
-    outsidePaths(input),
-    input.prefix &&
-      !input.images?.length &&
-      "prefix is ignored: it applies to images. Narrow a release by paths (--path)",
-    isNotary && input.reason && "the reason is not recorded: a Notary collection has no place for it",
-  ],
-  get: (input) => [outsidePaths(input)],
-  status: ({ deep }, isNotary) => [isNotary && deep && "deep is ignored: a Notary collection stores no artifacts"],
-  approve: ({ with_earlier, expect }) => [
-    with_earlier &&
-      !expect &&
-      "with_earlier is ignored without a digest (--expect): every waiting change is considered",
-  ],
+  sign: ({ files, images, checksums, provenance }) => {
+    const forFiles = !files?.length && Boolean(images?.length) && "on images, and no files are given";
+    return {
+      ...{ exclude: forFiles, allow_secret: forFiles, follow_links: forFiles, checksums: forFiles },
+      only_listed: !checksums && "without a checksum list (--checksums)",
+      provenance_from: !provenance && "without provenance (--provenance)",
+    };
+  },
+  revoke: (input) => ({
+    paths: input.images?.length ? "on images" : outsidePaths(input),
+    prefix: !input.images?.length && "without images (--image): to narrow a release, use paths (--path)",
+  }),
+  releases: ({ latest }) => ({ last: latest && "with latest (--latest)" }),
+  get: (input) => {
+    const noDownload = input.skip_download && "when nothing is downloaded (--skip-download)";
+    return {
+      ...{ out: noDownload, skip_unstored: noDownload },
+      paths: outsidePaths(input),
+      strip_prefix: input.out === "-" && "on standard output",
+    };
+  },
+  approve: ({ expect, file, export: exported }) => ({
+    role: file && "with a file (--file), which holds one change",
+    with_earlier: exported
+      ? "on an export, which always holds the changes that it builds on"
+      : !expect && "without a digest (--expect), since every waiting change is then considered",
+  }),
+  refresh: ({ url }, { cosign_key }) => ({
+    url_lag: !url && "without url (--url)",
+    deep: !cosign_key && "without cosign_key",
+  }),
+  clone: ({ dest = "" }) => ({
+    dest_s3: !/^s3:/i.test(dest) && "unless the copy is an s3:// store",
+    dest_git: !/^git\+/i.test(dest) && "unless the copy is a git branch",
+  }),
+  importNotary: ({ as_files }) => ({ upload: as_files && "on a collection of files, which has only their hashes" }),
 };
 
-/** Warnings for the fields of a request that the rest of it leaves without effect. */
-export function ignoredFields<Name extends OperationName>(name: Name, input: Input<Name>, isNotary: boolean): string[] {
-  return (RULES[name]?.(input, isNotary) ?? []).flatMap((message) => message || []);
+const NO_RELEASES = "on a Notary collection, which has no releases";
+const NO_FILES = "on a Notary collection, which stores no files";
+const NO_RECORDS = "on a Notary collection, which keeps no record of revocations";
+
+const NOTARY_RULES: Rules = {
+  sign: ({ prefix }) => {
+    const unused = !prefix?.includes("{release}") && NO_RELEASES;
+    return { release: unused, release_file: unused, restore: NO_RECORDS, upload: NO_FILES };
+  },
+  revoke: () => ({ reason: NO_RECORDS }),
+  get: ({ digest }) => {
+    // Without a digest, the operation itself says that there is nothing to get.
+    const unused = digest && NO_FILES;
+    return { out: unused, strip_prefix: unused, skip_unstored: unused, wait: unused };
+  },
+  status: () => ({ deep: NO_FILES }),
+};
+
+/** Whoever gave such a field expects something that would not happen. */
+export function refuseIgnoredFields<Name extends OperationName>(
+  name: Name,
+  input: Input<Name>,
+  { settings, host }: Session,
+): void {
+  const isNotary = settings.store?.startsWith("notary+");
+  const values: Record<string, unknown> = input;
+  const reasons = [RULES[name]?.(input, settings), isNotary && NOTARY_RULES[name]?.(input, settings)].flatMap((one) =>
+    Object.entries(one || {}),
+  );
+  const lines = reasons.flatMap(([field, reason]) => {
+    const value = values[field];
+    if (!reason || !value || (Array.isArray(value) && value.length === 0) || host.inherited?.includes(field)) return [];
+    const { flag, kind } = fieldsOf(inputSchemas[name]).find((one) => one.name === field) ?? {};
+    const spelling = kind === "nested" ? "" : ` (${flag || `--${field.replaceAll("_", "-")}`})`;
+    return `${field}${spelling} has no effect ${reason}. Leave it out`;
+  });
+  if (lines.length > 0) throw new TufsealError("usage", lines.join("\n"));
 }

@@ -72,10 +72,8 @@ test("--out - writes one target to stdout, and not a byte of one that was altere
   expect([ws.exists("-"), readdirSync(env.TMPDIR)]).toEqual([false, ["other"]]);
 });
 
-test("what a request leaves without effect is named", async () => {
+test("a release that is not there, and a config that is not read, are named", async () => {
   const warnings = async (args: string[], cwd = ".") => (await ws.run(args, { cwd })).stderr;
-  const named = ["get", "cli/v1/a.tgz", "--path", "server/", "--skip-download"];
-  expect(await warnings(named)).toContain('do not narrow targets that are named, so this includes "cli/v1/a.tgz"');
   expect(await warnings(["list", "--release", "v9"])).toContain('release "v9" is not published');
   ws.write("elsewhere/tufseal.yaml", ws.read("tufseal.yml"));
   expect(await warnings(["list"], "elsewhere")).toContain("tufseal.yaml is not read");
