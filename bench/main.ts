@@ -20,6 +20,7 @@ const ROWS: Record<string, () => Promise<Row>> = {
   check: async () => (await import("./rows/check.ts")).check,
   get: async () => (await import("./rows/get.ts")).coldGet,
   git: async () => (await import("./rows/git.ts")).gitStore,
+  registry: async () => (await import("./rows/registry.ts")).idleRefresh,
   generate: async () => (await import("./rows/generate.ts")).generate,
   scaling: async () => (await import("./rows/scaling.ts")).scaling,
 };

@@ -1,5 +1,6 @@
 import { repositoryNamedBy } from "../artifacts/images/target.ts";
 import { sameJson } from "../metadata/canonical.ts";
+import { promotionOf } from "../metadata/target-fields.ts";
 import { sbomSubjectOf } from "../provenance/sbom.ts";
 import type { Signed } from "../trust/download.ts";
 import { chainOf, type Found, ownerOf } from "../trust/lookup.ts";
@@ -92,9 +93,12 @@ function staleSbom({ name, entry }: Signed, statements: readonly Found[]): strin
 
 /** Any team can release any image's name under its own prefix. A job that signs for all must not take its word. */
 function disputedAmong(images: ReleasedImage[]): ReleasedImage[] {
+  // A channel's role only repeats what another has released.
+  const originals = images.filter(({ entry }) => !promotionOf(entry));
+  const claims = originals.length > 0 ? originals : images;
   const owners = new Map<string, Set<string>>();
-  for (const { sha256, step } of images)
+  for (const { sha256, step } of claims)
     owners.set(sha256, (owners.get(sha256) ?? new Set<string>()).add(ownerOf(step)));
-  const { size } = new Set(images.map(({ step }) => ownerOf(step)));
+  const { size } = new Set(claims.map(({ step }) => ownerOf(step)));
   return images.filter(({ sha256 }) => owners.get(sha256)?.size !== size);
 }

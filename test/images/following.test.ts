@@ -3,7 +3,7 @@ import { isPull } from "../support/hosted-registries.ts";
 import { canRunRegistry, useRegistry } from "../support/registry.ts";
 import { signedImages } from "../support/signed-images.ts";
 import { cosign, offline, runVerifier } from "../support/sigstore.ts";
-import { key, ONLINE } from "../support/site.ts";
+import { key, ONLINE, team } from "../support/site.ts";
 import { failWith, pass } from "../support/store-proxy.ts";
 
 const isWrite = ({ method }) => method !== "GET" && method !== "HEAD";
@@ -83,6 +83,16 @@ describe.skipIf(!canRunRegistry || !cosign)("registries follow a change's effect
     await remove((await images.putManifest(await images.manifest(deleted), deleted)).digest);
     await ok("refresh");
     expect(await images.signatureTags()).toContain(deleted);
+  });
+
+  test("a channel's role does not stand in the way of a new key", async () => {
+    const { images, ok } = await signedImages(registry, pass, [team("app"), team("stable")]);
+    const [v1, v2] = [await images.push("v1", ["one"]), await images.push("v2", ["two"])];
+    await ok("sign", { images: [v1.ref], release: "v1", prefix: "app/{release}" });
+    await ok("promote", { release: "v1", paths: ["app/**"], to: "stable/app" });
+    await ok("sign", { images: [v2.ref], release: "v2", prefix: "app/{release}" });
+    await ok("refresh", { cosign_key: [key("next"), key("cosign")] });
+    expect((await images.manifest(v2.sigTags[0])).layers).toHaveLength(2);
   });
 
   test("an image that the registry has cleared away is left alone", async () => {
