@@ -73,7 +73,7 @@ export function playing(rules: RegistryRules): Rule {
     if (rules.onOverwrite && tags.has(reference)) return rules.onOverwrite;
     if (rules.needsLayer && layers?.length === 0) return refusal(400, "MANIFEST_INVALID", "it needs a layer");
     const answer = await forward();
-    const digest = answer.headers["docker-content-digest"] as string;
+    const digest = answer.headers?.["docker-content-digest"] as string;
     if (answer.status !== 201) return answer;
     if (!reference.includes(":")) tags.set(reference, digest);
     deletedTags.delete(reference);
@@ -88,7 +88,10 @@ export function playing(rules: RegistryRules): Rule {
       return json(401, {}, { "www-authenticate": challenge });
     }
     if (rules.onDelete) return rules.onDelete;
-    if (rules.deletesTags && tags.delete(reference)) return deletedTags.add(reference) && { status: 202 };
+    if (rules.deletesTags && tags.delete(reference)) {
+      deletedTags.add(reference);
+      return { status: 202 };
+    }
     const held = [...tags].filter(([tag, digest]) => tag === reference || digest === reference);
     if (rules.onDeleteTagged && held.length > 0) return rules.onDeleteTagged;
     const answer = await forward();

@@ -53,11 +53,11 @@ export class Registry {
       this.caFile = ca.cert;
       config.http = { tls: { key, certificate: cert } };
     }
-    const configFor = (addr) =>
+    const configFor = (addr: string) =>
       space.write("config.yml", JSON.stringify({ ...config, http: { ...config.http, addr } }));
     this.#daemon = await startDaemon(
       space.home,
-      (host) => [server, "serve", configFor(host)],
+      (host) => [server as string, "serve", configFor(host)],
       (log) => log.includes("listening on"),
     );
     this.host = this.#daemon.host;
@@ -106,8 +106,8 @@ export class Registry {
     return this.#exec([buildah, ...storage, ...args]);
   }
 
-  async #exec(command: string[]) {
-    const { code, stdout, stderr } = await this.#space.spawn(command).done;
+  async #exec(command: (string | undefined)[]) {
+    const { code, stdout, stderr } = await this.#space.spawn(command as string[]).done;
     if (code !== 0) throw new Error(`${command.join(" ")} failed:\n${stderr}`);
     return stdout.trim();
   }

@@ -30,8 +30,8 @@ export function useReferrersRegistry() {
   let daemon: Daemon;
   beforeAll(async () => {
     const serve = (host: string) => {
-      const place = ["--addr", "127.0.0.1", "--port", host.split(":")[1]];
-      return [olareg, "serve", ...place, "--store-type", "mem", "--api-delete"];
+      const place = ["--addr", "127.0.0.1", "--port", host.split(":")[1] as string];
+      return [olareg as string, "serve", ...place, "--store-type", "mem", "--api-delete"];
     };
     const answers = (_log: string, host: string) => fetch(`http://${host}/v2/`).then(Boolean, () => false);
     daemon = await startDaemon(workspace().home, serve, answers);
@@ -56,12 +56,12 @@ export function imageRepository(host: string, path: string) {
   }
   async function putBlob(mediaType: string, text: string) {
     const started = await fetch(`${base}blobs/uploads/`, { method: "POST" });
-    const url = new URL(started.headers.get("location"), base);
+    const url = new URL(started.headers.get("location") as string, base);
     url.searchParams.set("digest", describe(mediaType, text).digest);
     await put(url, "application/octet-stream", text);
     return describe(mediaType, text);
   }
-  async function putManifest(manifest, tag?: string) {
+  async function putManifest(manifest: { mediaType: string; [field: string]: unknown }, tag?: string) {
     const text = JSON.stringify({ schemaVersion: 2, ...manifest });
     const descriptor = describe(manifest.mediaType, text);
     await put(new URL(`manifests/${tag ?? descriptor.digest}`, base), manifest.mediaType, text);
@@ -77,7 +77,9 @@ export function imageRepository(host: string, path: string) {
     blob: (digest: string) => get(`blobs/${digest}`).then((reply) => reply.json()),
     /** The tags that hold signatures. */
     signatureTags: async (): Promise<string[]> =>
-      ((await (await get("tags/list")).json()).tags ?? []).filter((tag) => tag.startsWith("sha256-")).sort(),
+      (((await (await get("tags/list")).json()) as { tags?: string[] }).tags ?? [])
+        .filter((tag) => tag.startsWith("sha256-"))
+        .sort(),
     /** An image with one platform for each of `contents`. Equal contents give equal manifests. */
     async push(tag: string, contents = [`${tag} amd64`, `${tag} arm64`]) {
       const manifests = [];
