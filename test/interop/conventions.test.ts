@@ -36,6 +36,23 @@ test.each([
   await space.ok(["get", "app/old.txt", "--out", "out"]);
 });
 
+test("bytes that are listed under SHA-512 alone are known when they are signed again, and other bytes are not", async () => {
+  const space = await imported({ hash: "sha512" });
+  const sign = (text) => [
+    "sign",
+    space.write("old.txt", text),
+    "--prefix",
+    "app",
+    "--role",
+    "targets",
+    "--release",
+    "r",
+  ];
+  expect(await space.run(sign("odd"))).toMatchObject({ code: 1, stderr: expect.stringContaining("other bytes") });
+  await space.ok(sign("old"));
+  await space.ok(["status", "--deep"]);
+});
+
 test("unversioned copies catch up after a job died before it wrote them", async () => {
   const space = await imported({ folder: "", unversioned: true });
   const before = ["targets", "snapshot"].map((role) => [role, space.read(`repository/${role}.json`)]);

@@ -49,9 +49,14 @@ test("a role's index gives the releases that reading every bin gives, and spares
   expect(await releases(binned)).toEqual(await releases(plain));
 
   const server = await serveFolder(binned.path("repository"));
-  await binned.ok(["get", "--latest", "--path", "app/**", "--out", "out", "--store", server.url, "--cache", "none"]);
+  const binsRead = async (order: string) => {
+    const from = ["--store", server.url, "--cache", "none"];
+    await binned.ok(["get", "--latest", "--order", order, "--path", "app/**", "--out", "out", ...from]);
+    return server.requests.splice(0).filter((path) => /\.app-[0-9a-f]+\.json/.test(path)).length;
+  };
+  const counts = [await binsRead("published"), await binsRead("version")];
   await server.close();
-  expect(server.requests.filter((path) => /\.app-[0-9a-f]+\.json/.test(path))).toHaveLength(1);
+  expect(counts, "v4 has one file, and v5 two").toEqual([1, 2]);
 });
 
 test("status warns of a role that has outgrown its file, and no longer once it has bins", async () => {

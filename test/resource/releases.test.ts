@@ -9,7 +9,8 @@ const listing = (folder) => readdirSync(folder).sort();
 
 describe("check", () => {
   test("gives nothing, then the recent releases, then each release from the given one on", async () => {
-    const { all, build } = await teams();
+    const { all: byVersion, build } = await teams();
+    const all = byVersion.with({ order: "published" });
     expect(await all.check()).toEqual([]);
     const versions = [];
     for (const release of ["v2", "v10", "v1"]) versions.push((await all.put(build(release))).version);
@@ -17,6 +18,7 @@ describe("check", () => {
     expect(await all.check()).toEqual(versions);
     expect(await all.check(versions[0])).toEqual(versions);
     expect(await all.check(versions[2])).toEqual([versions[2]]);
+    expect(await byVersion.check()).toEqual([versions[2], versions[0], versions[1]]);
 
     await all.put({ revoke: { release: "v2" }, config: "tufseal.yml" });
     expect(await all.check(versions[0])).toEqual(versions.slice(1));
@@ -157,7 +159,8 @@ describe("in", () => {
 
 describe("out", () => {
   test("can be retried, and replaces other bytes only when asked", async () => {
-    const { all, build, space } = await teams();
+    const { all: byVersion, build, space } = await teams();
+    const all = byVersion.with({ order: "published" });
     space.write("source/.git/ref", "\uFEFF1.10\r\n");
     const params = { ...build("x", { "app.tgz": "one" }), release: undefined, release_file: "source/.git/ref" };
     const first = await all.put(params);

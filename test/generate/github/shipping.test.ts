@@ -11,7 +11,7 @@ withEachVault((program) => {
   });
   afterAll(() => github.stop());
 
-  test("a matrix ships as one release, which a channel takes, and the timed jobs run", async () => {
+  test("a matrix ships as one release, which a channel takes and returns to, and the timed jobs run", async () => {
     const place = await s3Place();
     const peers = { program, github, registry: { host: "unused" } };
     const { seen, world, vault } = await setUp(peers, place, "github", (config) => {
@@ -29,9 +29,19 @@ withEachVault((program) => {
     expect([await seen("app/v1/linux.tgz"), await seen("app/v1/darwin.tgz")]).toEqual(["linux\n", "darwin\n"]);
     expect(JSON.parse(await seen("app/v1/provenance.sigstore.json")).dsseEnvelope).toBeDefined();
 
-    await play("trust/tufseal-promote-app-stable", "refs/heads/main", { "inputs.release": "v1" });
+    const promote = (release, rollBack = "false") =>
+      play("trust/tufseal-promote-app-stable", "refs/heads/main", {
+        "inputs.release": release,
+        "inputs.roll_back": rollBack,
+      });
+    await promote("v1");
     await play("app/tufseal-release-app", "refs/tags/v2");
-    expect(await seen("app/v1/linux.tgz")).toBeUndefined();
+    await promote("v2");
+    await expect(promote("v1")).rejects.toThrow(/roll.back/);
+    await promote("v1", "true");
+    expect(await seen("stable/app/provenance.sigstore.json")).toBe(await seen("app/v1/provenance.sigstore.json"));
+    for (const tag of ["v3", "v4"]) await play("app/tufseal-release-app", `refs/tags/${tag}`);
+    expect(await seen("app/v3/linux.tgz")).toBeUndefined();
     await play("trust/tufseal-gc", "refs/heads/main");
     await play("trust/tufseal-rotate", "refs/heads/main");
     expect(await seen("stable/app/darwin.tgz")).toBe("darwin\n");
