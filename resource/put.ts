@@ -17,7 +17,6 @@ import { confinedTo } from "./links.ts";
 import { type Operation, readOperation, readParams } from "./operation.ts";
 import { guardPut, makesRelease } from "./put-guard.ts";
 import { log, type Request, type Step, type Version } from "./script.ts";
-import type { Source } from "./source.ts";
 import { verifyFetched } from "./verify.ts";
 import { STILL_IN_HISTORY, stateVersion, watched } from "./versions.ts";
 
@@ -88,23 +87,25 @@ async function versionAfter(operation: Operation, summary: Summary, request: Req
   const own = makesRelease(operation) ? summary.release?.release : undefined;
   const from = own ? { since_release: own } : { latest: true };
   const { releases } = await run("releases", { ...watched(source), ...from }, host);
-  const found = own ? versionOfSigned(own, summary, releases, source) : releases.at(-1);
+  const found = own ? await versionOfSigned(own, summary, releases, request) : releases.at(-1);
   if (found) return { release: found.release, digest: found.digest };
   throw new Error("no such release matches source.paths and source.role");
 }
 
 /** A history that lacks an old release would save it as the latest, and no check could move it down again. */
-function versionOfSigned(
+async function versionOfSigned(
   release: string,
-  { write }: Summary,
+  { write, state }: Summary,
   releases: Result<"releases">["releases"],
-  { semver, order }: Source,
+  { source: { semver, order, settings }, host }: Request,
 ) {
   const own = releases.findLast((one) => one.release === release);
   const latest = releases.at(-1);
   if (!latest || latest.release === release) return latest;
   const byVersion = order === "version" && !!(semver || versionIn(release) || versionIn(latest.release));
-  if (own && write?.outcome !== "unchanged" && !byVersion) return own;
+  // A repair or a late part leaves a release in its old place. One that another job has just overtaken is still new.
+  const mayBeNew = own && write?.outcome !== "unchanged" && (own.signedAt ?? "") <= (latest.signedAt ?? "");
+  if (!byVersion && mayBeNew && (await run("state", settings, host)).digest !== state?.digest) return own;
   const why = byVersion ? "is not the highest stable version" : "was published earlier";
   log(`warning: ${release} ${why}, so this put returns the latest release, ${latest.release}.`);
   return latest;

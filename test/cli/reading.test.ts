@@ -17,7 +17,7 @@ beforeAll(async () => {
 });
 
 test("get refuses a release name that two projects used, until a path or a digest says which files", async () => {
-  const both = /"cli\/" \(role releases\), "server\/" \(role releases\)/;
+  const both = /"cli\/v1\/" \(role releases\), "server\/v1\/" \(role releases\)/;
   expect((await refused(ws, ["get", "--release", "v1", "--out", "none"])).message).toMatch(both);
   expect((await runAction(ws, { command: "get", release: "v1", out: "none" })).errors[0]).toMatch(both);
   expect(ws.exists("none")).toBe(false);

@@ -174,9 +174,9 @@ describe("out", () => {
 
     const other = build("1.10", { "app.tgz": "two" });
     expect(await all.fails("out", { params: other })).toMatch(/replace/);
-    const replaced = await all.put({ ...other, replace: true });
-    expect(replaced.fetched.read("app.tgz")).toBe("two");
-    expect(await all.check()).toEqual([version, replaced.version]);
+    expect((await all.put({ ...other, replace: true })).version, "after a repair of an old release").toEqual(version);
+    const [replaced, ...later] = await all.check();
+    expect([(await all.get(replaced)).read("app.tgz"), later]).toEqual(["two", [version]]);
   });
 
   test("follows a link within an input, and refuses one that leaves it", async () => {
