@@ -42,6 +42,7 @@ export function openKeys(settings: Settings, host: Host, config: KeyContext["con
     create: (ref, type, options) => change(ref, (holder, name) => holder.create(name, type, options)),
     rotate: (ref) => change(ref, (holder, name) => holder.rotate(name)),
     import: (ref, material, options) => change(ref, (holder, name) => holder.import(name, material, options)),
+    removable: (ref) => reach(ref, async (holder, name) => holder.removable?.(name)),
     remove: (ref) => change(ref, (holder, name) => holder.remove(name)),
     forget: () => remembered.clear(),
     watermark: async (location) => (await holderOf(vault)).watermark?.(location) as Promise<Watermark>,

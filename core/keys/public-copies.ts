@@ -1,5 +1,6 @@
 import { mkdir, rm } from "node:fs/promises";
 import { join } from "node:path";
+import { backOff } from "../concurrency.ts";
 import { messageOf, TufsealError } from "../errors.ts";
 import { sha256 } from "../metadata/canonical.ts";
 import { fingerprint } from "../metadata/public-key.ts";
@@ -10,7 +11,10 @@ import { replacePublicFile } from "./local/disk.ts";
 import { KeyFileNames } from "./local/file-names.ts";
 import { readVersions } from "./local/file-versions.ts";
 import { publicPem } from "./local/pem.ts";
-import type { AbsentKey, KeyHolder, KeyMaterial, KeyVersion } from "./signer.ts";
+import type { AbsentKey, KeyHolder, KeyMaterial, KeyVersion, Removable } from "./signer.ts";
+
+/** About five seconds, for a holder that still shows the state before a rotation. */
+const READS_WHEN_BEHIND = 6;
 
 const isSameKey = (a: Pick<KeyVersion, "key">, b: Pick<KeyVersion, "key">) => fingerprint(a.key) === fingerprint(b.key);
 
@@ -27,7 +31,12 @@ export class PublicCopies implements KeyHolder {
   ) {}
 
   async versions(name: string): Promise<KeyVersion[] | AbsentKey> {
-    const [held, copies] = await Promise.all([this.holder.versions(name), this.#copies(name)]);
+    let [held, copies] = await Promise.all([this.holder.versions(name), this.#copies(name)]);
+    for (let reads = 1; reads < READS_WHEN_BEHIND && isBehind(held, copies); reads++) {
+      await backOff(reads, 200, 3000, this.context.host.signal);
+      held = await this.holder.versions(name);
+    }
+    if (!("absent" in held) && isBehind(held, copies)) return this.#withLaterCopies(name, held, copies);
     const configured = this.context.config.refs.has(`${this.scheme}:${name}`);
     if (!("absent" in held)) return configured ? this.#keep(name, held, copies) : withCertificates(held, copies);
     if (copies.length > 0) return copies.map(({ version, key }) => ({ version, key, unreachable: held.reason }));
@@ -65,6 +74,17 @@ export class PublicCopies implements KeyHolder {
     );
   }
 
+  /** A disabled version's copy shows whether a role still lists it. */
+  async removable(name: string): Promise<Removable | undefined> {
+    const [held, copies] = await Promise.all([this.holder.removable?.(name), this.#copies(name)]);
+    if (!held) return undefined;
+    const known = copies.filter(({ version }) => held.disabled.includes(version));
+    return {
+      versions: [...held.versions, ...known.map((copy) => ({ ...copy, retiredBy: "its holder" }))],
+      disabled: held.disabled.filter((number) => !known.some(({ version }) => version === number)),
+    };
+  }
+
   async remove(name: string): Promise<string[]> {
     const removed = await this.holder.remove(name);
     const files = this.#files(name);
@@ -84,6 +104,15 @@ export class PublicCopies implements KeyHolder {
   async #copies(name: string): Promise<KeyVersion[]> {
     const copies = await readVersions(this.#files(name), this.context.passphrases);
     return "absent" in copies ? [] : copies;
+  }
+
+  /** A version that was replaced never counts as the newest again, or the next `apply` would bring it back. */
+  #withLaterCopies(name: string, held: KeyVersion[], copies: KeyVersion[]): KeyVersion[] {
+    const problem = `${this.scheme}:${name} is a version that has been replaced, says ${this.#files(name).path}`;
+    const unreachable = `${problem}: run this again in a few minutes, or delete that file if the change was undone`;
+    this.context.host.emit({ type: "warning", message: unreachable });
+    const atHand = withCertificates(held, copies);
+    return copies.map((copy) => atHand.find((one) => isSameKey(one, copy)) ?? { ...copy, unreachable });
   }
 
   async #update(name: string): Promise<void> {
@@ -131,6 +160,12 @@ export function publicCopyOf(ref: string, folder: string): string | undefined {
   const [, scheme = "", name = ""] = /^([^:]+):(.*)/s.exec(ref) ?? [];
   const kind = BUILT_IN_KINDS.get(scheme);
   return kind && `file:${copyPath(scheme, kind, name, folder)}`;
+}
+
+/** Whether the holder's newest key is one that the copies know as an earlier version, and it lacks theirs. */
+function isBehind(held: KeyVersion[] | AbsentKey, [newest, ...earlier]: KeyVersion[]): boolean {
+  if ("absent" in held || !newest || held.some((one) => isSameKey(one, newest))) return false;
+  return earlier.some((copy) => isSameKey(copy, held[0] as KeyVersion));
 }
 
 function withCertificates(held: KeyVersion[], copies: KeyVersion[]): KeyVersion[] {

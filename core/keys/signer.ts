@@ -30,6 +30,13 @@ export interface AbsentKey {
   reason: string;
 }
 
+/** What removing a key would destroy. */
+export interface Removable {
+  versions: KeyVersion[];
+  /** The numbers of the versions that the holder has disabled, and whose public keys it does not give. */
+  disabled: number[];
+}
+
 /** A key in the clear, on its way into a file or into Vault. */
 export interface KeyMaterial {
   key: PublicKey;
@@ -55,6 +62,8 @@ export interface KeyHolder {
   rotate(name: string): Promise<KeyVersion>;
   /** Stores a key under a name that is free. */
   import(name: string, material: KeyMaterial, options?: KeyOptions): Promise<void>;
+  /** For a holder whose `versions` fails on a key that is disabled, or partly removed. */
+  removable?(name: string): Promise<Removable | undefined>;
   /** Destroys every version, and names the files or paths that went. */
   remove(name: string): Promise<string[]>;
   /** Ends its log-in and its connections. */

@@ -1,10 +1,11 @@
+import { randomUUID } from "node:crypto";
 import { describe, expect, test } from "vitest";
 import { stringify } from "yaml";
 import { run } from "../../core/index.ts";
 import { workspace } from "../support/cli.ts";
 import { KMS_ARN, localKms, useKms } from "../support/kms.ts";
 import { pass, when } from "../support/store-proxy.ts";
-import { failure, opened } from "./opened.ts";
+import { expectSigns, failure, opened } from "./opened.ts";
 
 const calling =
   (action: string) =>
@@ -84,6 +85,67 @@ describe.skipIf(!localKms)("AWS KMS", () => {
       ]);
     },
   );
+
+  /** A repository whose timestamp key is in KMS. */
+  async function started(alias: string) {
+    const ws = workspace(kms.env);
+    const [local, ref] = [{ keys: "file:local.pem" }, `awskms:alias/${alias}`];
+    const roles = { root: local, targets: local, snapshot: local, timestamp: { keys: ref } };
+    ws.write("tufseal.yml", stringify({ store: "repository", roles }));
+    const job = (name, request = {}) => run(name, request, { cwd: ws.dir, env: ws.env });
+    await job("init");
+    return { job, ref, rotate: () => job("rotate", { role: "timestamp", yes: true }) };
+  }
+
+  test("a replaced key stays replaced, while KMS is late, shows it again, or cannot be asked", async () => {
+    kms.hosted.lag = 2;
+    const { job, rotate } = await started("late");
+    const old = await kms.hosted.keyOf("alias/late");
+    expect(await rotate()).toMatchObject({ outcome: "published" });
+    kms.hosted.showAgain("alias/late", old, 2);
+    expect(await job("plan")).toMatchObject({ changes: [] });
+    kms.proxy.rule = when(calling("GetPublicKey"), DENIED, Infinity);
+    expect(await job("plan")).toMatchObject({ changes: [] });
+  });
+
+  test.each(["allowsOnlyAliases", "isOtherAccount"] as const)("every version signs where KMS %s", async (way) => {
+    const ref = `awskms:${KMS_ARN}:alias/${way}`;
+    await keys().create(ref, "ecdsa-p256");
+    await keys().rotate(ref);
+    kms.hosted[way] = true;
+    const versions = await keys().all(ref);
+    expect(versions.map(({ version }) => version)).toEqual([2, 1]);
+    for (const version of versions) await expectSigns(version);
+  });
+
+  test.each([
+    [{ kind: { MultiRegion: true } }, failure("refused", "is a multi-Region key, which a rotation would lose")],
+    [{ kind: { Origin: "EXTERNAL" } }, failure("refused", "has the origin EXTERNAL")],
+    [{ policyLocksOut: true }, failure("key", "must allow this identity kms:PutKeyPolicy")],
+  ])("a rotation is refused, and leaves the key as it is, under %j", async (ways, refusal) => {
+    const ref = `awskms:alias/${randomUUID()}`;
+    await keys().create(ref, "ecdsa-p256");
+    const { key } = await keys().newest(ref);
+    Object.assign(kms.hosted, ways);
+    await expect(keys().rotate(ref)).rejects.toMatchObject(refusal);
+    expect(await keys().all(ref)).toMatchObject([{ version: 1, key }]);
+  });
+
+  test("a removal that stopped half way is finished, with a disabled version, and frees the name", async () => {
+    const { job, ref, rotate } = await started("removed");
+    await rotate();
+    const arns = [await kms.hosted.keyOf("alias/removed"), await kms.hosted.keyOf("alias/removed/v1")];
+    for (const KeyId of arns) await kms.hosted.ask("DisableKey", { KeyId });
+    await expect(job("keyRemove", { ref, yes: true })).rejects.toThrow("the repository lists it for timestamp");
+    kms.proxy.rule = when(calling("DeleteAlias"), DENIED);
+    await expect(job("keyRemove", { ref, yes: true, force: true })).rejects.toThrow("kms:DeleteAlias failed");
+    await expect(job("keyGenerate", { ref })).rejects.toThrow('finish with "key remove"');
+
+    await job("keyRemove", { ref, yes: true, force: true });
+    for (const KeyId of arns)
+      expect((await kms.hosted.ask("DescribeKey", { KeyId })).KeyMetadata.KeyState).toBe("PendingDeletion");
+    expect((await job("keyGenerate", { ref })).key.version).toBe(1);
+  });
 
   test("a key that is denied is held elsewhere, signing needs no list of aliases, and an outage is an error", async () => {
     const ref = "awskms:alias/faults";

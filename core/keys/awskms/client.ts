@@ -1,5 +1,4 @@
 import { KMS } from "@aws-sdk/client-kms";
-import { unlessAborted } from "../../cancellation.ts";
 import { hasCode, messageOf, TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
 import { Connections } from "../../net/connections.ts";
@@ -21,15 +20,40 @@ const ABSENCES = new Map<string, "missing" | "denied">([
   ["KMSInvalidStateException", "denied"],
 ]);
 
+const POLICY_LOCKS_OUT = "the new key gets the old one's policy, which must allow this identity kms:PutKeyPolicy";
+
 export class KmsError extends TufsealError {
   constructor(
     message: string,
-    /** Set if the key is not there for this identity, as opposed to a failure of KMS. */
-    readonly absent?: "missing" | "denied",
+    /** Such as `NotFoundException`. */
+    readonly kind: string,
   ) {
     super("key", message);
   }
+
+  /** Set if the key is not there for this identity, as opposed to a failure of KMS. */
+  get absent(): "missing" | "denied" | undefined {
+    return ABSENCES.get(this.kind);
+  }
+
+  /** The key is there, in a state in which it cannot be read. */
+  get isUnusable(): boolean {
+    return this.kind === "DisabledException" || this.kind === "KMSInvalidStateException";
+  }
+
+  get isPendingDeletion(): boolean {
+    return this.isUnusable && /pending ?(replica ?)?deletion/i.test(this.message);
+  }
 }
+
+/** For `catch`: gives undefined in place of this kind of failure. */
+export function unlessKind(kind: string): (error: unknown) => undefined {
+  return (error) => {
+    if (!(error instanceof KmsError && error.kind === kind)) throw error;
+  };
+}
+
+type Send<T> = (kms: KMS, how: { abortSignal?: AbortSignal }) => Promise<T>;
 
 /** Calls KMS in each key's region, logged in as an S3 store is. */
 export class KmsClient {
@@ -38,14 +62,14 @@ export class KmsClient {
 
   constructor(
     private readonly settings: Settings,
-    private readonly host: Host,
+    readonly host: Host,
     private readonly profile: Profile,
   ) {
     this.#connections = new Connections(host, settings.http?.ca_cert);
   }
 
   /** `action` is the one that a policy must allow, such as `Sign`. */
-  async call<T>(action: string, name: KmsName, send: (kms: KMS) => Promise<T>): Promise<T> {
+  async call<T>(action: string, name: KmsName, send: Send<T>): Promise<T> {
     const { env } = this.host;
     const region =
       name.region ??
@@ -57,15 +81,18 @@ export class KmsClient {
     this.#clients.set(region, connecting);
     try {
       const kms = await connecting;
-      this.host.signal?.throwIfAborted();
-      if (kms) return await unlessAborted(send(kms), this.host.signal);
+      if (kms) return await send(kms, { abortSignal: this.host.signal });
     } catch (error) {
       if (hasCode(error, "usage", "refused")) throw error;
       const kind = error instanceof Error ? error.name : "";
       const said = `${kind.endsWith("Exception") ? `${kind}: ` : ""}${messageOf(error)}`;
-      throw new KmsError(`${failed}: ${said.replace(/\p{Cc}+/gu, " ").slice(0, 500)}`, ABSENCES.get(kind));
+      const fix = kind === "MalformedPolicyDocumentException" ? ` (${POLICY_LOCKS_OUT})` : "";
+      throw new KmsError(`${failed}: ${said.replace(/\p{Cc}+/gu, " ").slice(0, 500)}${fix}`, kind);
     }
-    throw new KmsError(`${failed}: there are no AWS credentials; give them as for an S3 store`, "denied");
+    throw new KmsError(
+      `${failed}: there are no AWS credentials; give them as for an S3 store`,
+      "AccessDeniedException",
+    );
   }
 
   close(): void {
