@@ -1,12 +1,16 @@
 import { describe, expect, test } from "vitest";
-import { stringify } from "yaml";
+import { parse, stringify } from "yaml";
 import { workspace } from "../support/cli.ts";
+import { serveFolder } from "../support/file-server.ts";
 import { canRunRegistry, useRegistry } from "../support/registry.ts";
 import * as sigstore from "../support/sigstore.ts";
+import { site } from "../support/site.ts";
+import { systemTool } from "../support/tools.ts";
 import { signingPolicy, useVault, vaultProgram } from "../support/vault.ts";
 
 const { cosign, skopeo, kyverno, olareg, offline, runVerifier } = sigstore;
 const CLUSTER = "pipelines/cluster";
+const oldSkopeo = systemTool("skopeo");
 const ONLINE = ["snapshot", "timestamp"];
 
 describe.skipIf(!canRunRegistry || !vaultProgram || !cosign || !skopeo || !kyverno || !olareg)("enforcement", () => {
@@ -40,9 +44,9 @@ describe.skipIf(!canRunRegistry || !vaultProgram || !cosign || !skopeo || !kyver
   }
 
   /** The verifiers that accept an image. Any other must have refused it for its signature. */
-  async function accepting(space, image: string, folder = CLUSTER) {
+  async function accepting(space, image: string, folder = CLUSTER, file = "policy.json") {
     const key = `${folder}/cosign.pub`;
-    const policy = ["--policy", `${folder}/policy.json`, "--registries.d", `${folder}/registries.d`];
+    const policy = ["--policy", `${folder}/${file}`, "--registries.d", `${folder}/registries.d`];
     const commands = {
       bundle: [cosign, "verify", ...offline(space, key), image],
       tag: [cosign, "verify", "--key", key, "--insecure-ignore-tlog", "--new-bundle-format=false", image],
@@ -51,22 +55,42 @@ describe.skipIf(!canRunRegistry || !vaultProgram || !cosign || !skopeo || !kyver
     const accepted = [];
     for (const [name, command] of Object.entries(commands)) {
       const { code, stdout, stderr } = await runVerifier(space, command);
-      if (code !== 0) expect(stderr).toMatch(/no signatures found|A signature was required/);
+      if (code !== 0)
+        expect(stderr).toMatch(/no signatures found|A signature was required|no matching (signatures|attestations)/);
       // cosign 3 falls back to the tag where it finds no bundle.
       else accepted.push(name === "bundle" && !stdout.includes("sigstore.dev/cosign/sign/v1") ? "fallback" : name);
     }
     return accepted;
   }
 
-  /** For each image, whether Kyverno admits a pod that runs it. */
+  /** For each image, whether Kyverno admits a pod that runs it. Both kinds of policy must agree. */
   async function admitted(space, images: string[], folder = CLUSTER) {
+    // This Kyverno starts from Sigstore's TUF repository and the logs' keys even for a bare key, so it gets stand-ins.
+    const empty = await site([]);
+    const mirror = await serveFolder(empty.path("repository/metadata"));
+    const policy = parse(space.read(`${folder}/kyverno-image-validating.yml`));
+    const tuf = { mirror: mirror.url, root: { path: empty.path("root.json") } };
+    const logKey = empty.read("keys/root.pub");
+    for (const { cosign } of policy.spec.attestors)
+      Object.assign(cosign, { tuf, ctlog: { ...cosign.ctlog, rekorPubKey: logKey, ctLogPubKey: logKey } });
+    const validating = await verdicts(space, space.write("validating.yml", stringify(policy)), images).finally(
+      mirror.close,
+    );
+    expect(await verdicts(space, `${folder}/kyverno.yml`, images)).toEqual(validating);
+    return validating;
+  }
+
+  async function verdicts(space, policy: string, images: string[]) {
     const pods = images.map((image, index) => {
-      const spec = { containers: [{ name: "app", image }] };
+      const spec = {
+        containers: [{ name: "app", image }],
+        initContainers: [{ name: "other", image: "127.0.0.1:1/other:v1" }],
+      };
       return stringify({ apiVersion: "v1", kind: "Pod", metadata: { name: `pod-${index}`, namespace: "apps" }, spec });
     });
     const resources = ["--resource", space.write("pods.yml", pods.join("---\n"))];
     const report = ["--registry", "--policy-report", "--output-format", "json"];
-    const { stdout } = await runVerifier(space, [kyverno, "apply", `${folder}/kyverno.yml`, ...resources, ...report]);
+    const { stdout } = await runVerifier(space, [kyverno, "apply", policy, ...resources, ...report]);
     const { results } = JSON.parse(stdout.slice(stdout.indexOf('{"')));
     return images.map((_, index) => {
       const own = results.filter(({ resources }) => resources[0].name === `pod-${index}`);
@@ -117,8 +141,15 @@ describe.skipIf(!canRunRegistry || !vaultProgram || !cosign || !skopeo || !kyver
     await space.ok(["generate", "--out", "both"]);
     expect(await admitted(space, [before.pinned, after.pinned], "both/cluster")).toEqual(["pass", "pass"]);
     expect((await space.run(["status", "--deep"])).stderr).toContain(`${before.pinned} is released, but lacks`);
+    expect(await accepting(space, before.ref, "both/cluster"), "nodes keep the old key").toEqual(["pull"]);
     await space.ok(["refresh"]);
-    expect(await accepting(space, before.ref, "both/cluster")).toEqual(ALL);
+    expect(await accepting(space, before.ref, "both/cluster", "policy.next.json")).toEqual(ALL);
+    const elsewhere = await sigstore.imageRepository(registries["fallback tag"].host, "team/other").push("v1");
+    for (const file of oldSkopeo ? ["policy.json", "policy.next.json"] : []) {
+      const pull = ["copy", "--src-tls-verify=false", `docker://${elsewhere.ref}`, "dir:pulled"];
+      const pulled = await runVerifier(space, [oldSkopeo, "--policy", `both/cluster/${file}`, ...pull]);
+      expect(pulled, `an older node loads ${file}`).toMatchObject({ code: 0 });
+    }
 
     await vault.api("POST", `transit/keys/${key}/config`, { min_encryption_version: 2 });
     const old = space.read(`${CLUSTER}/cosign.pub`);
