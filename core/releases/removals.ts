@@ -122,9 +122,8 @@ export function wouldRestore({ name, sha256, release, current }: ProposedTarget,
     }
     case "pruned": {
       if (!sameRelease) return false;
-      // Another project may lie in a folder below one that does not name the release.
-      const projects = [release.project ?? "/", projectFor(release.name, [name])];
-      const folders = projects.map((project) => folderOf({ project, name: release.name }));
+      // Another project may lie below a folder that does not name the release. Some records have a target's own folder.
+      const folders = [folderOf({ project: release.project ?? "/", name: release.name }), name.replace(/[^/:]*$/, "")];
       return namesRelease(removal.key) || folders.includes(removal.key);
     }
     case "moved":

@@ -1,7 +1,7 @@
 import { releasesAndDrafts } from "../metadata/target-fields.ts";
 import { type Found, recordKeeperOf, type Step } from "../trust/lookup.ts";
 import { Edits, withoutReleases } from "./edits.ts";
-import { firstFolder, folderOf, projectFor, upToRelease } from "./project.ts";
+import { firstFolder, folderOf, namesRelease, projectFor, upToRelease } from "./project.ts";
 import { releasesAmong } from "./release.ts";
 import { removalsFor, subjectOf } from "./removals.ts";
 import { isNamedRelease, type Removal } from "./stored.ts";
@@ -48,5 +48,6 @@ export function revocationOf(found: readonly Found[], remembered: readonly Remem
 
 /** The project that a record of a pruned, replaced or moved release is about. */
 export function projectOfRecord({ key, cause, project, release = "" }: Removal): string {
-  return cause === "pruned" ? key : upToRelease(project ?? projectFor(release, [key === "/" ? "" : key]));
+  if (cause === "pruned" && namesRelease(key)) return key;
+  return upToRelease(project ?? projectFor(release, [key === "/" ? "" : key]));
 }

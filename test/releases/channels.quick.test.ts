@@ -100,6 +100,17 @@ test("keep spares a release whose promotion waits, and a revocation stops that p
   ]);
 });
 
+test("a change that waited does not prune a release that was promoted meanwhile", async () => {
+  const s = await project();
+  await s.release("one");
+  await s.release("two", { keep: 1, keys: ["app"] });
+  await s.promote("one");
+  const { problems } = await s.job("refresh", { keys: ONLINE });
+  expect(problems).toEqual([expect.stringMatching(/retires release "one", which has since been promoted/)]);
+  await s.release("two", { keep: 1 });
+  expect(await s.releases()).toEqual(["one", "two"]);
+});
+
 test("a revocation is recorded when the job cannot reach the copy of a replaced release", async () => {
   const s = await project();
   await s.release("v1", { prefix: "app" });

@@ -1,4 +1,6 @@
 import { expect, test } from "vitest";
+import { removalsAbout, wouldRestore } from "../../core/releases/removals.ts";
+import { projectOfRecord } from "../../core/releases/revocation.ts";
 import { project } from "../support/projects.ts";
 
 test.each([
@@ -36,6 +38,14 @@ test("one project is pruned however its prefix spells the version", async () => 
   expect((await s.release("v2.1.0", { prefix: "app/2.1.0", keep: 1 })).retired).toEqual(["v2.0.0"]);
 });
 
+test("a release that was recorded as pruned by its targets' folders is still one project's, and stays pruned", () => {
+  const body = { targets: {}, "x-tufseal": { retired: { "app/v1.0.0/bin/": ["1.0.0"] } } };
+  const [name, release] = ["app/v1.0.0/bin/tool", { name: "1.0.0", order: 9, project: "app/v{release}/" }];
+  const [removal] = removalsAbout(body, name, ["1.0.0"]);
+  expect(wouldRestore({ name, sha256: "0", release, current: undefined }, removal)).toBe(true);
+  expect(projectOfRecord(removal)).toBe("app/v{release}/");
+});
+
 test("a fixed prefix is one project with its folders, and another prefix below it is not", async () => {
   const s = await project();
   await s.release("one", { prefix: "app/pool" }, ["other.deb"]);
@@ -61,6 +71,8 @@ test("two projects' releases of one name are revoked apart, listed or pruned", a
     await s.job("revoke", { release, paths: "app/cli/**" });
   }
   expect(await s.names()).toEqual(["app/lib/v2/a"]);
+  const withoutKey = { release: "v1", paths: "app/lib/**", keys: ["stable"] };
+  await expect(s.job("revoke", withoutKey)).rejects.toThrow(/no key for role app/);
   await expect(s.release("v1", { prefix: "app/cli/{release}" })).rejects.toThrow(/revoked/);
   await expect(s.release("v1", { prefix: "app/lib/{release}" })).rejects.toThrow(/retired/);
 });

@@ -18,7 +18,7 @@ export function notaryOperation(name: OperationName): unknown {
   );
 }
 
-const NEED_TUF = ["provenance", "sbom", "built_from", "cosign_key", "draft", "keep", "semver"];
+const NEED_TUF = ["provenance", "sbom", "built_from", "cosign_key", "draft", "keep", "keep_per", "moving", "semver"];
 
 /** Passed over, these would look as if they had worked. */
 export function refuseSigstore(name: OperationName, { cosign_key }: Settings, input: object): void {

@@ -31,7 +31,7 @@ export async function refresh(session: Session, input: Input<"refresh">): Promis
   const ready = await countersignReady(publisher).catch(goOn);
   const { results = [], countersigned = [], stillWaiting = [], lost = [], found } = ready ?? {};
   const renewed = await renew().catch(goOn);
-  const problems = [...renewal.report(), ...lost];
+  const problems = [...renewal.report(), ...lost, ...results.flatMap((result) => result.problems ?? [])];
   if (renewed) results.push(renewed);
   else await renew(true).catch(goOn);
   // A change that a trusted key has parked renews its roles as well, and a second one would only go stale.

@@ -117,6 +117,9 @@ export async function selectRelease(
       keyring,
       records.filter(({ removal }) => removal.cause === "target"),
     );
+  const [unlisted] = records.filter(({ removal }) => removal.cause === "pruned" || removal.cause === "replaced");
+  if (unlisted && !first && selection.remembered.length + selection.revokedIn.length === 0)
+    throw keyring.noKey(ownerOf(unlisted.step), unlisted.step.edge.authority);
   // A retry finds only what other teams have under that name.
   const hasOwn = selection.remembered.length + (await withKeyAtHand(keyring, revokedWhole)).length > 0;
   if (first && mine.length === 0 && hasOwn) {

@@ -18,6 +18,7 @@ import type { RoleDraft } from "../state/required-signers.ts";
 import { signersIn } from "../state/required-signers.ts";
 import { isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
 import type { Candidate } from "./change.ts";
+import { checkChannelsStayLive } from "./channels.ts";
 import { checkDelegations } from "./delegations.ts";
 import { checkEntryEffect, checkSignedEffect, checkUnsignedEffect, unintendedEffects } from "./effects.ts";
 import { checkContent, checkForm } from "./form.ts";
@@ -116,6 +117,7 @@ async function checkEffect(before: RoleOverlay, candidate: Candidate, inspection
   if (origin !== "command") await checkIndexes(before, documents);
   if (!changesTrust && origin !== "file")
     checkOverwrites(effect, changes, origin === "command" ? allow : { replace: true });
+  if (!changesTrust && origin === "proposal") await checkChannelsStayLive(before, before.with(documents), effect);
   if (!shown) await checkOriginalsStand(before, effect);
   if (!shown && !allow.restore && !intents.some(({ restore }) => restore)) await checkNotWithdrawn(before, effect);
 }
