@@ -5,18 +5,9 @@ import { listTargets } from "../trust/listing.ts";
 import { type Found, visitRoles } from "../trust/lookup.ts";
 import type { RoleGraph } from "../trust/repository.ts";
 import { binsWith } from "./indexed-bins.ts";
-import { releaseRoles } from "./members.ts";
+import { defiedBy, releaseRoles } from "./members.ts";
 import { commonFolder } from "./project.ts";
-import {
-  grouped,
-  isAboutFolder,
-  isRevocation,
-  removalsAbout,
-  revocationsDefied,
-  shortHash,
-  whyGone,
-  wouldRestore,
-} from "./removals.ts";
+import { grouped, isAboutFolder, isRevocation, removalsAbout, shortHash, whyGone, wouldRestore } from "./removals.ts";
 import { isNamedRelease, type Removal } from "./stored.ts";
 
 export interface Channel {
@@ -58,17 +49,17 @@ export async function whyUnsupported(graph: RoleGraph, copy: TargetEntry): Promi
   const [release] = membershipsOf(copy);
   if (!from || !release) return undefined;
   const bodies: Targets[] = [];
-  let current: TargetEntry | undefined;
-  await visitRoles(graph, from, (_, body) => {
+  let original: Found | undefined;
+  await visitRoles(graph, from, (step, body) => {
     bodies.push(body);
-    current = body.targets[from];
-    return !!current;
+    const entry = body.targets[from];
+    original = entry && { name: from, entry, step };
+    return !!original;
   });
+  const current = original?.entry;
   const isListed = !!current && membershipsOf(current).some(({ name }) => name === release.name);
-  if (current && isListed && shortHash(current) === shortHash(copy))
-    return revocationsDefied(bodies, from, current).find(
-      (one) => one.cause === "target" || one.release === release.name,
-    );
+  if (original && isListed && shortHash(original.entry) === shortHash(copy))
+    return (await defiedBy(graph, original)).find((one) => one.cause === "target" || one.release === release.name);
 
   const records = bodies.flatMap((body) => removalsAbout(body, from, [release.name]));
   const proposed = { name: from, sha256: copy.hashes.sha256 ?? "", release, current };

@@ -9,6 +9,8 @@ import type { RoleGraph } from "../trust/repository.ts";
 import { binsWith } from "./indexed-bins.ts";
 import { positionsIn } from "./order.ts";
 import { type Context, type Release, releasesIn } from "./release.ts";
+import { ownRoles, revocationsDefied } from "./removals.ts";
+import { type Removal, removalsOf } from "./stored.ts";
 
 /** As `rolesInScope`. A role of a later format may list its releases in another way, so it is refused. */
 export async function releaseRoles(graph: RoleGraph, scope: Scope, bins?: BinChoice, descend = true) {
@@ -32,6 +34,12 @@ export function contextOf(snapshot: Snapshot | undefined, roles: ReadonlyMap<str
 
 export function matcherOf({ paths }: Scope): (name: string) => boolean {
   return paths?.length ? pathMatcher([...paths]) : () => true;
+}
+
+/** The revocations that a listed target's own role records of it. */
+export async function defiedBy(graph: RoleGraph, { name, entry, step }: Found): Promise<Removal[]> {
+  const bodies = await Promise.all(ownRoles(step).map(({ edge }) => graph.load(edge)));
+  return bodies.some((body) => removalsOf(body).length > 0) ? revocationsDefied(bodies, name, entry) : [];
 }
 
 /** What clients get of a release and of its draft. */

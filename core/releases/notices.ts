@@ -1,14 +1,15 @@
 // What readers are told of revocations, and the targets that they are not given although a role lists them.
+
 import { quoteName, someOf } from "../artifacts/names.ts";
 import { type ErrorCode, TufsealError } from "../errors.ts";
 import type { Targets } from "../metadata/documents.ts";
 import { draftsOf, isOnlyInDrafts, releasesAndDrafts } from "../metadata/target-fields.ts";
 import type { Revocation } from "../results.ts";
 import { listTargets, rolesInScope, type Scope, startsOf, unmatchedPaths } from "../trust/listing.ts";
-import { type Found, recordKeeperOf } from "../trust/lookup.ts";
+import type { Found } from "../trust/lookup.ts";
 import type { RoleGraph } from "../trust/repository.ts";
-import { matcherOf } from "./members.ts";
-import { isAboutFolder, isRevocation, noticeOf, revocationsDefied, subjectOf, wordsFor } from "./removals.ts";
+import { defiedBy, matcherOf } from "./members.ts";
+import { isAboutFolder, isRevocation, noticeOf, subjectOf, wordsFor } from "./removals.ts";
 import { type Removal, removalsOf } from "./stored.ts";
 
 const SHOWN = 3;
@@ -60,10 +61,7 @@ export async function whyWithheld(graph: RoleGraph, found: Found, drafts = false
     const problem = `${target} is only in the draft ${quoteName(draftsOf(entry)[0]?.name ?? "")}`;
     return new TufsealError("not-found", `${problem}: wait for "tufseal publish", or ask for drafts (--drafts)`);
   }
-  const bodies = [await graph.load(step.edge)];
-  if (recordKeeperOf(step) !== step) bodies.push(await graph.load(recordKeeperOf(step).edge));
-  if (bodies.every((body) => removalsOf(body).length === 0)) return undefined;
-  const defied = revocationsDefied(bodies, name, entry);
+  const defied = await defiedBy(graph, { name, entry, step });
   const isRevoked = (release: string) => defied.some((one) => one.cause === "target" || one.release === release);
   if (defied.length === 0 || !releasesAndDrafts(entry).every((one) => isRevoked(one.name))) return undefined;
   return withRevocations("not-found", `${target} is listed, and is not to be used`, defied);

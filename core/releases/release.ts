@@ -6,7 +6,15 @@ import { overlap } from "../trust/listing.ts";
 import { type Found, ownerOf } from "../trust/lookup.ts";
 import type { Positions } from "./order.ts";
 import { firstFolder, folderOf, namesRelease, projectFor, upToRelease } from "./project.ts";
-import { grouped, isAboutFolder, removalsOfRelease, revocationsDefied, subjectOf, wordsFor } from "./removals.ts";
+import {
+  grouped,
+  isAboutFolder,
+  ownRoles,
+  removalsOfRelease,
+  revocationsDefied,
+  subjectOf,
+  wordsFor,
+} from "./removals.ts";
 import { type Removal, recordedProject, removalsOf } from "./stored.ts";
 
 /** Names the targets that another tool published, which together are one version. */
@@ -134,7 +142,7 @@ function signingOf(part: Member[], prefix: string, positions: Positions): Signin
   return [{ order, at: positions(ownerOf(found.step), membership), signed, prefix, files, moved: [] }];
 }
 
-function applyRemovals(release: Release, records: Recorded[], { positions, matches }: Context): void {
+function applyRemovals(release: Release, records: Recorded[], { roles, positions, matches }: Context): void {
   const { name, signings, files, draftFiles } = release;
   const { step, entry } = (files[0] ?? draftFiles[0]) as Found;
   const own = records.filter(({ removal }) => isAbout(removal, release));
@@ -162,8 +170,8 @@ function applyRemovals(release: Release, records: Recorded[], { positions, match
     const isHandedOn = cause === "moved" && !!holder && membershipsOf(holder).length > 0;
     if (!isHandedOn && (cause !== "release" || staysRevoked)) release.lost.push(removal);
   }
-  const bodies = new Set(records.map(({ body }) => body));
   for (const found of files) {
+    const bodies = ownRoles(found.step).flatMap(({ role }) => roles.get(role) ?? []);
     const defied = revocationsDefied(bodies, found.name, found.entry).find((one) => one.release === name);
     if (defied) release.lost.push({ ...defied, key: found.name });
   }

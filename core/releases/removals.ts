@@ -4,7 +4,7 @@ import { canonical } from "../metadata/canonical.ts";
 import type { TargetEntry, Targets } from "../metadata/documents.ts";
 import { releasesAndDrafts, type SignedMembership } from "../metadata/target-fields.ts";
 import type { Revocation } from "../results.ts";
-import type { Found } from "../trust/lookup.ts";
+import { type Found, recordKeeperOf, type Step } from "../trust/lookup.ts";
 import { folderOf, namesRelease, projectFor } from "./project.ts";
 import { type Removal, recordedProject, removalsOf, withRemovals } from "./stored.ts";
 
@@ -133,7 +133,8 @@ export function wouldRestore({ name, sha256, release, current }: ProposedTarget,
 
 /**
  * The revocations that a listed target defies, as when a job that did not know of them signed the release again. A
- * record about a folder spares what was listed when it was made, since `revoke` chose to leave that.
+ * record about a folder spares what was listed when it was made, since `revoke` chose to leave that. The bodies are those
+ * of `ownRoles`: `restore` cannot drop another role's record.
  */
 export function revocationsDefied(bodies: Iterable<Targets>, name: string, entry: TargetEntry): Removal[] {
   const memberships = releasesAndDrafts(entry);
@@ -147,6 +148,11 @@ export function revocationsDefied(bodies: Iterable<Targets>, name: string, entry
   };
   const releases = memberships.map((one) => one.name);
   return [...bodies].flatMap((body) => removalsAbout(body, name, releases).filter(isDefied));
+}
+
+/** The role that lists a target, and the one above it that keeps its records about folders. */
+export function ownRoles(step: Step): Step[] {
+  return [...new Set([step, recordKeeperOf(step)])];
 }
 
 export function whyGone(bodies: Iterable<Targets>, release: string): Gone | undefined {

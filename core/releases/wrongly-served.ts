@@ -1,24 +1,17 @@
 import { quoteName } from "../artifacts/names.ts";
-import type { TargetEntry, Targets } from "../metadata/documents.ts";
-import { visitRoles } from "../trust/lookup.ts";
+import { type Found, ownerOf } from "../trust/lookup.ts";
 import type { RoleGraph } from "../trust/repository.ts";
 import { whyUnsupported } from "./channels.ts";
-import { revocationsDefied, wordsFor } from "./removals.ts";
+import { defiedBy } from "./members.ts";
+import { wordsFor } from "./removals.ts";
 
 /** A line for each listed target that was revoked, and for each promoted copy whose original is withdrawn. */
-export async function wronglyServed(
-  graph: RoleGraph,
-  listed: readonly { name: string; entry: TargetEntry; role: string }[],
-): Promise<string[]> {
+export async function wronglyServed(graph: RoleGraph, listed: readonly Found[]): Promise<string[]> {
   const problems: string[] = [];
-  for (const { name, entry, role } of listed) {
-    const bodies: Targets[] = [];
-    await visitRoles(graph, name, (_, body) => {
-      bodies.push(body);
-      return !!body.targets[name];
-    });
-    const served = `role ${role} still serves ${quoteName(name)}`;
-    const [defied] = bodies.at(-1)?.targets[name] === entry ? revocationsDefied(bodies, name, entry) : [];
+  for (const found of listed) {
+    const { name, entry, step } = found;
+    const served = `role ${ownerOf(step)} still serves ${quoteName(name)}`;
+    const [defied] = await defiedBy(graph, found);
     if (defied) {
       const what = defied.cause === "release" ? `release ${quoteName(defied.release ?? "")}` : "it";
       const fix = `revoke it again, or sign it with restore (--restore)`;

@@ -67,6 +67,7 @@ test("a revocation outlasts its role, for a role that takes over the same paths"
   expect((await s.refused(again)).message).toContain("was revoked");
   await s.ok([...again, "--restore"]);
   await s.ok(again);
+  expect((await s.job("status", {})).problems).toEqual([]);
   expect((await s.job("plan", {})).changes).toEqual([]);
 });
 

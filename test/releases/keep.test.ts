@@ -12,7 +12,7 @@ describe.each([0, 4])("with %i bins", (bins) => {
     const last = [...signing(ws, "v3", ["a"], "app/cli"), "--keep", "2"];
     expect(await ws.json(last)).toMatchObject({ retired: ["v1"] });
     const left = ["app/cli/v2/a", "app/cli/v3/a", "app/cli/v9/a", "app/other/v1/a", "stable/cli/a"];
-    expect(await listed(ws)).toEqual(left);
+    expect(await listed(ws, "--drafts")).toEqual(left);
 
     const { message } = await refused(ws, ["get", "--release", "v1", "--path", "app/cli/**"]);
     expect(message).toContain("retired");
@@ -21,7 +21,7 @@ describe.each([0, 4])("with %i bins", (bins) => {
     expect((await refused(ws, oldJob)).message).toContain("retired");
     await ws.ok([...signing(ws, "v2", ["a"], "app/cli"), "--keep", "2"]);
     await ws.ok(["gc", "--artifacts", "--grace", "0s"]);
-    expect(await listed(ws)).toEqual(left);
+    expect(await listed(ws, "--drafts")).toEqual(left);
     await ws.ok(["status", "--deep"]);
   });
 

@@ -1,6 +1,7 @@
 import { chmodSync } from "node:fs";
 import { expect, test } from "vitest";
 import { describeRevoke, describeSign } from "../../core/report/writes.ts";
+import { foreign } from "../support/foreign.ts";
 import { project } from "../support/projects.ts";
 import { Simulator } from "../support/simulator.ts";
 
@@ -54,6 +55,17 @@ test("a file that another release has too is not reported as revoked", async () 
   expect(describeRevoke(result)).toMatch(/Still served.*\n +app\/shared +in release v2/);
   expect(Object.keys(s.fields("app"))).not.toContain("revoked");
   expect((await s.job("status", {})).problems).toEqual([]);
+});
+
+test("bytes that another tool listed with SHA-512 alone are the same bytes, and others are not", async () => {
+  const ws = foreign({ hash: "sha512" });
+  const keys = ["--key", "file:offline.pem", "--key", "file:online.pem"];
+  await ws.ok(["import", "tuf", "--store", "repository", "--root", "root.json", ...keys]);
+  const sign = (content: string) =>
+    ws.run(["sign", ws.write("old.txt", content), "--prefix", "app", "--role", "targets", "--release", "v1"]);
+  expect((await sign("new")).stderr).toContain("already has other bytes");
+  expect(await sign("old")).toMatchObject({ code: 0 });
+  await ws.ok(["status", "--deep"]);
 });
 
 /** A repository with one target of release v1, as another tool might write it. */

@@ -42,7 +42,7 @@ export async function restoredBy(overlay: RoleOverlay, targets: readonly Found[]
   for (const { name, entry, step: signer } of targets) {
     const lookup = await overlay.lookUp(name);
     const defied = lookup.visited.flatMap(({ step, body }) => {
-      const isListed = entry.hashes.sha256 === lookup.found?.entry.hashes.sha256;
+      const isListed = ownerOf(step) === ownerOf(signer) && entry.hashes.sha256 === lookup.found?.entry.hashes.sha256;
       return isListed ? revocationsDefied([body], name, entry).map((removal) => ({ name, step, removal })) : [];
     });
     const objections = [...objectionsTo(lookup, name, entry), ...defied];
