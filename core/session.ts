@@ -5,11 +5,11 @@ import { isPinned, isSelfContained, usableOf, withVaultOrigin } from "./config/f
 import type { Layout } from "./config/layout.ts";
 import { keysOfRole } from "./config/layout.ts";
 import { resolveSettings } from "./config/locations.ts";
-import type { RegistryWork } from "./cosign/work.ts";
 import type { Environment, Host } from "./host.ts";
 import { isObject } from "./json.ts";
 import { kindsOf } from "./keys/kinds.ts";
 import type { KeyProvider } from "./keys/signer.ts";
+import type { TargetEntry } from "./metadata/documents.ts";
 import { withoutUrlSecrets } from "./net/urls.ts";
 import type { OperationName } from "./schema/inputs.ts";
 import type { Settings } from "./schema/settings.ts";
@@ -17,6 +17,24 @@ import { openSource, openStore } from "./stores/open.ts";
 import type { Source, Store } from "./stores/store.ts";
 
 const CONFIG_FILE = "tufseal.yml";
+
+/** What one request leaves for the registries. They follow once it has ended, so that none can hold up a write. */
+export interface RegistryWork {
+  /** Both sides of every target that its commits changed. */
+  changed: { name: string; entry: TargetEntry }[];
+  /** The names that it was given. A job that runs again changes none, but may have died before it reached the registry. */
+  given: string[];
+  /** Names whose image repositories are to be searched for signatures on what is not released. */
+  sweep: string[];
+  /** The same for the repositories that this release was revoked from, or for all that are known. */
+  sweepFor?: { release: string } | "all";
+  /** Compare every image of this role and those below it, and search the repositories that they are in. */
+  role?: string;
+  /** Read every signature, whatever the registry's record says. */
+  deep?: boolean;
+  /** Nothing about the key may stop a revocation, a renewal or a recovery. */
+  keyIsOptional?: boolean;
+}
 
 /** One request's settings, and the connections opened for it. Each is opened when first used. */
 export interface Session {

@@ -2,7 +2,7 @@ import { Registries, requireOneHost } from "../artifacts/images/registry.ts";
 import { sleep } from "../concurrency.ts";
 import { TufsealError } from "../errors.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
-import type { Session } from "../session.ts";
+import type { RegistryWork, Session } from "../session.ts";
 import { startTrust } from "../trust/open.ts";
 import { type Repository, readRepository } from "../trust/repository.ts";
 import { type CosignKeys, openCosignKeys } from "./keys.ts";
@@ -10,7 +10,6 @@ import { type Plan, planFor } from "./plan.ts";
 import { Reconciliation } from "./reconcile.ts";
 import { allReleased } from "./released.ts";
 import { SigningScope } from "./scope.ts";
-import type { RegistryWork } from "./work.ts";
 
 const MOST_ROUNDS = 8;
 const MOST_SHOWN = 10;

@@ -2,12 +2,12 @@ import { repositoryNamedBy } from "../artifacts/images/target.ts";
 import { sameJson } from "../metadata/canonical.ts";
 import { promotionOf } from "../metadata/target-fields.ts";
 import { sbomSubjectOf } from "../provenance/sbom.ts";
+import type { RegistryWork } from "../session.ts";
 import type { Signed } from "../trust/download.ts";
 import { chainOf, type Found, ownerOf } from "../trust/lookup.ts";
 import type { Repository } from "../trust/repository.ts";
 import { allReleased, bearsOnRegistry, type ImageTarget, imageOf, type ReleasedImage, releasedAs } from "./released.ts";
 import type { SigningScope } from "./scope.ts";
-import type { RegistryWork } from "./work.ts";
 
 /** What one state of the repository wants of one image repository, as far as this job is concerned. */
 export interface Plan {

@@ -1,24 +1,5 @@
 import { TufsealError } from "../errors.ts";
 import type { Session } from "../session.ts";
-import type { Signed } from "../trust/download.ts";
-
-/** What one request leaves for the registries. They follow once it has ended, so that none can hold up a write. */
-export interface RegistryWork {
-  /** Both sides of every target that its commits changed. */
-  changed: Signed[];
-  /** The names that it was given. A job that runs again changes none, but may have died before it reached the registry. */
-  given: string[];
-  /** Names whose image repositories are to be searched for signatures on what is not released. */
-  sweep: string[];
-  /** The same for the repositories that this release was revoked from, or for all that are known. */
-  sweepFor?: { release: string } | "all";
-  /** Compare every image of this role and those below it, and search the repositories that they are in. */
-  role?: string;
-  /** Read every signature, whatever the registry's record says. */
-  deep?: boolean;
-  /** Nothing about the key may stop a revocation, a renewal or a recovery. */
-  keyIsOptional?: boolean;
-}
 
 /** Runs a request, and then makes the registries follow. They also follow a commit after which the request failed. */
 export async function followingRegistries<Result>(session: Session, request: () => Promise<Result>): Promise<Result> {

@@ -6,8 +6,9 @@ import { withLastingRecords } from "./draft/lasting-records.ts";
 import { draftTrustChange, overlayAfter, type TrustChange } from "./draft/trust-change.ts";
 import type { Publisher } from "./job.ts";
 import { nameKeys, refsOf } from "./key-names.ts";
-import { orphanedCopies, removeOrphanedCopies } from "./orphaned-copies.ts";
+import { removeOrphanedCopies } from "./orphaned-copies.ts";
 import { publish } from "./publish.ts";
+import { orphanedCopies } from "./state/orphans.ts";
 import type { RoleOverlay } from "./state/role-overlay.ts";
 
 /** Publishes or parks a change to who is trusted, once a person has agreed to it. */

@@ -1,33 +1,15 @@
 // A change of trust may take targets away, as `--empty` and `--strand` do. Their promoted copies must not outlive them.
 import { quoteNames } from "../artifacts/names.ts";
-import { promotionOf } from "../metadata/target-fields.ts";
-import { channelsOf, whyUnsupported } from "../releases/channels.ts";
 import { Edits } from "../releases/edits.ts";
 import type { WriteResult } from "../results.ts";
 import { chainOf, type Found } from "../trust/lookup.ts";
-import { stillServing, withinReach } from "./draft/copies.ts";
+import { withinReach } from "./draft/copies.ts";
 import { rolesAt } from "./draft/draft.ts";
 import type { Publisher } from "./job.ts";
 import { publish } from "./publish.ts";
-import type { RoleOverlay } from "./state/role-overlay.ts";
+import { orphanedCopies, orphanProblems } from "./state/orphans.ts";
 
-/** The copies whose originals are withdrawn. A role that lacks signatures serves nothing, but a lost file may come back. */
-export async function orphanedCopies(overlay: RoleOverlay): Promise<Found[]> {
-  const graph = overlay.passingOver();
-  const orphans: Found[] = [];
-  for (const copy of (await channelsOf(graph)).flatMap(({ copies }) => copies)) {
-    if (!(await whyUnsupported(graph, copy.entry))) continue;
-    const { failure } = await overlay.lookUp(promotionOf(copy.entry)?.from ?? "");
-    if (!failure || failure.code === "signature") orphans.push(copy);
-  }
-  return orphans;
-}
-
-export function orphanProblems(orphans: readonly Found[]): string[] {
-  return stillServing(orphans).map((line) => `${line}. Their originals are gone: revoke them with that role's keys`);
-}
-
-/** Removes those that this job's keys can, and names the rest in `problems`. It records nothing, as the change did not. */
+/** Removes the orphaned copies that this job's keys can, and names the rest in `problems`. It records nothing, as the change did not. */
 export async function removeOrphanedCopies(publisher: Publisher): Promise<WriteResult> {
   let [removed, left]: [Found[], Found[]] = [[], []];
   const result = await publish(publisher, async ({ overlay }) => {

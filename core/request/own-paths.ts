@@ -16,7 +16,7 @@ export async function ownPaths(session: Session, cacheFolder: string | undefined
     "the config": [session.hasConfig && session.configFile],
     "a key": [...(await keyFiles(session)), vault?.client_key, vault?.auth?.jwt_file],
     "a certificate that the settings name": [vault?.client_cert, vault?.ca_cert, http?.ca_cert, registry?.ca_cert],
-    "the cache of trusted metadata": below(cacheFolder, "v1", "stores"),
+    "the cache of trusted metadata": below(cacheFolder, "v1", ".stores"),
     "the store": below(folder, "metadata", "pending"),
   };
   return Object.entries(paths).flatMap(([what, named]) =>

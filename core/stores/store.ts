@@ -71,6 +71,8 @@ export interface Store extends Source {
   copy?(from: StorePath, to: StorePath): Promise<boolean>;
   /** Whether the path holds this content, if the store can tell without a download. Otherwise undefined. */
   holds?(path: StorePath, content: Content): Promise<boolean | undefined>;
+  /** On a git branch, where listing a file's size fetches it: how many files a folder holds. */
+  count?(folder: StorePath): Promise<number>;
   /** Where a path lies in the store, if that can differ: some repositories keep their metadata at the top. */
   placeOf?(path: StorePath): Promise<StorePath>;
   stat(path: StorePath): Promise<Entry | undefined>;

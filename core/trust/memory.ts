@@ -17,7 +17,7 @@ export function openMemory(
   onFailure: (error: TufsealError) => void = () => {},
 ): MetadataCache | undefined {
   const name = sha256(`${location}\n${extensionOf(snapshot.signed).repository ?? ""}`);
-  return cacheFolder ? new MetadataCache(join(cacheFolder, "stores", name), onFailure) : undefined;
+  return cacheFolder ? new MetadataCache(join(cacheFolder, ".stores", name), onFailure) : undefined;
 }
 
 /** A damaged file is as good as none. */

@@ -1,9 +1,11 @@
+import { truncateSync } from "node:fs";
 import { expect, test } from "vitest";
 import { workspace } from "../support/cli.ts";
 import { bareRepository, commitFiles, gitProgram } from "../support/git.ts";
 import { goTuf, pythonTuf, serveFolder, tufJs } from "../support/peers.ts";
 import { shipping, signing } from "../support/shipping.ts";
 import { Simulator } from "../support/simulator.ts";
+import { site, team } from "../support/site.ts";
 
 for (const peer of [pythonTuf, goTuf, tufJs]) {
   test.skipIf(!peer.available)(`${peer.name} follows a channel through a promotion and a roll-back`, async () => {
@@ -96,4 +98,23 @@ test.skipIf(!gitProgram)("status warns of a git branch at half of what GitHub Pa
   };
   expect(await warningsAt(500_000_001)).toMatch(/^warning: .*GitHub Pages stops at 1 GB.*tufseal gc --artifacts/m);
   expect(await warningsAt(500_000_000)).not.toContain("GitHub Pages");
+});
+
+test.skipIf(!gitProgram)("refresh warns well before Pages' limit, and fails before the site would", async () => {
+  const s = await site([team("app")]);
+  const refreshAt = async (length: number, branch: string) => {
+    const role = s.live("app").signed;
+    const targets = { "app/disk.img": { length, hashes: { sha256: "0".repeat(64) } } };
+    s.write("app.json", s.signed({ ...role, version: role.version + 1, targets }, ["app"]).bytes);
+    truncateSync(s.write(`repository/targets/app/${"0".repeat(64)}.disk.img`, ""), length);
+    await s.job("accept", { file: "app.json", role: "app", yes: true });
+    const names = Object.keys(s.tree("repository/metadata")).map((name) => `metadata/${name}`);
+    const remote = await bareRepository();
+    await commitFiles(remote, branch, Object.fromEntries(names.map((name) => [name, s.read(`repository/${name}`)])));
+    const { code, stderr } = await s.run(["refresh", "--store", `git+file://${remote}#${branch}`]);
+    return [code, /^(\w+): .*Pages stops at 1 GB/m.exec(stderr)?.[1]];
+  };
+  expect(await refreshAt(600_000_000, "gh-pages")).toEqual([0, "warning"]);
+  expect(await refreshAt(950_000_000, "gh-pages")).toEqual([1, "error"]);
+  expect(await refreshAt(960_000_000, "updates")).toEqual([0, "warning"]);
 });

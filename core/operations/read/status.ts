@@ -21,6 +21,7 @@ import { wrongClockProblem } from "../../publish/rules/clock.ts";
 import { missingCopies } from "../../publish/state/copies.ts";
 import { describeDue, dueKeys } from "../../publish/state/due-keys.ts";
 import { binsOf, claimedBy, type DelegationGraph, faultsOf, readGraph } from "../../publish/state/graph.ts";
+import { nearPagesLimit } from "../../publish/state/pages-size.ts";
 import { RoleOverlay } from "../../publish/state/role-overlay.ts";
 import { rootChain } from "../../publish/state/roots.ts";
 import { contextOf } from "../../releases/members.ts";
@@ -99,7 +100,9 @@ export async function status(session: Session, { deep, fail_within: within }: In
   for (const [role, body] of bodies) problems.push(...(await failureOf(async () => checkFormat(body, `role ${role}`))));
   const drafts = openDrafts(listed);
   problems.push(...(await wronglyServed(overlay.passingOver(), listed)));
-  for (const message of await growthWarnings(repository.source, graph, deep))
+  const size = await nearPagesLimit(repository, graph, session.url, deep);
+  if (size?.fails) problems.push(size.message);
+  for (const message of [...growthWarnings(graph), ...(size && !size.fails ? [size.message] : [])])
     session.host.emit({ type: "warning", message });
   const store = repository.source.location;
   const first = await repository.source.read(rolePath("root", 1), LIMITS.rootBytes);

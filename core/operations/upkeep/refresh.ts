@@ -8,7 +8,10 @@ import type { ValidProposal } from "../../publish/pending/review.ts";
 import { publish } from "../../publish/publish.ts";
 import { Renewal } from "../../publish/renewal.ts";
 import { storeConfirmsClock } from "../../publish/rules/clock.ts";
+import { readGraph } from "../../publish/state/graph.ts";
 import { readLive } from "../../publish/state/live.ts";
+import { nearPagesLimit } from "../../publish/state/pages-size.ts";
+import { RoleOverlay } from "../../publish/state/role-overlay.ts";
 import type { Proposal, RefreshResult, WriteResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
@@ -45,6 +48,12 @@ export async function refresh(session: Session, input: Input<"refresh">): Promis
   if (failures.length > 0) {
     for (const message of problems) session.host.emit({ type: "warning", message });
     throw failures[0];
+  }
+  if (found && publisher.store.count) {
+    const graph = await readGraph(new RoleOverlay(found), { bins: true });
+    const size = await nearPagesLimit(found, graph, input.url ?? session.url);
+    if (size?.fails) problems.push(size.message);
+    else if (size) session.host.emit({ type: "warning", message: size.message });
   }
   // Last, so that a slow server cannot hold up a renewal, and against what the store held before it.
   if (input.url && found) {

@@ -1,5 +1,4 @@
 // The promoted copies that go with their originals.
-import { quoteNames } from "../../artifacts/names.ts";
 import { sameJson } from "../../metadata/canonical.ts";
 import type { TargetEntry } from "../../metadata/documents.ts";
 import { membershipsOf, promotionOf } from "../../metadata/target-fields.ts";
@@ -7,11 +6,11 @@ import { type Channel, channelsOf, whyUnsupported } from "../../releases/channel
 import { NO_BINS } from "../../releases/indexed-bins.ts";
 import { copiesWithin } from "../../releases/members.ts";
 import { folderOf } from "../../releases/project.ts";
-import { grouped } from "../../releases/removals.ts";
 import { projectOfRecord } from "../../releases/revocation.ts";
 import { rolesInScope, type Scope } from "../../trust/listing.ts";
-import { type Found, findTarget, ownerOf } from "../../trust/lookup.ts";
+import { type Found, findTarget } from "../../trust/lookup.ts";
 import type { Keyring } from "../keyring.ts";
+import { stillServing } from "../state/orphans.ts";
 import { canSatisfy } from "../state/required-signers.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
 import { rolesAt } from "./draft.ts";
@@ -62,10 +61,4 @@ export async function withinReach(keyring: Keyring, all: readonly Found[], atOnc
   for (const copy of await withKeyAtHand(keyring, all))
     if (!atOnce || (await canSatisfy(keyring, rolesAt([copy.step])))) copies.add(copy);
   return { copies: [...copies], left: all.filter((copy) => !copies.has(copy)) };
-}
-
-export function stillServing(copies: readonly Found[]): string[] {
-  return [...grouped(copies, ({ step }) => ownerOf(step))].map(([role, own]) => {
-    return `role ${role} still serves promoted copies: ${quoteNames(own.map(({ name }) => name))}`;
-  });
 }
