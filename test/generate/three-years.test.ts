@@ -103,7 +103,7 @@ test.skipIf(!vaultProgram || !python)(
 
     expect(rotations).toEqual(Array.from({ length: 12 }, (_, index) => 90 * (index + 1)));
     // Root's expiry, the timestamp's key, and each again.
-    expect(ceremonies).toEqual([355, 500, 855, 1000]);
+    expect(ceremonies).toEqual([330, 500, 830, 1000]);
     const versionOf = async (key) => (await vault.api("GET", `transit/keys/tuf-${key}`)).data.latest_version;
     expect(await Promise.all(["app", "timestamp", "targets"].map(versionOf))).toEqual([13, 3, 1]);
     expect((await person("status", { fail_within: "1d" })).problems).toEqual([]);

@@ -68,7 +68,7 @@ describe("watch: pending", () => {
     const { all, build } = await teams();
     const pending = all.with({ watch: "pending" });
     const { version } = await pending.put(withKeys(build("v1"), keyFiles("app")));
-    expect((await pending.put({ reject: { expect: version.digest } })).version).toEqual(version);
+    expect((await pending.put({ reject: { expect: version.digest }, keys: PUBLISHER })).version).toEqual(version);
     expect((await pending.get(version)).metadata).toEqual({ state: "gone" });
   });
 });
