@@ -10,7 +10,7 @@ const PROBE = "PUT probe";
 /** What one release asks of Vault and S3, round trip by round trip. */
 const ROUNDS = [
   ["GET 1.root.json", "GET 2.root.json", "GET timestamp.json", "GET keys/tuf-snapshot", "GET keys/tuf-timestamp"],
-  ["GET 1.snapshot.json"],
+  ["GET 1.snapshot.json", "GET watermark"],
   ["GET 1.targets.json"],
   ["GET 1.releases.json"],
   ["GET keys/tuf-releases"],
@@ -24,11 +24,13 @@ const ROUNDS = [
   ],
   ["POST sign/tuf-snapshot", ...Array<string>(3).fill("DELETE probe")],
   ["POST sign/tuf-timestamp"],
-  ["PUT 2.releases.json", "PUT 2.snapshot.json"],
+  ["PUT 2.releases.json", "PUT 2.snapshot.json", "GET watermark"],
   ["PUT timestamp.json"],
+  ["POST watermark"],
 ];
 
 function nameOf({ method, url }: Exchange) {
+  if (url.includes("/secret/data/")) return `${method} watermark`;
   const path = url.replace(/\?.*/, "").replace(/.*\/(metadata|transit|tuf(?=\/pending))\//, "");
   return `${method} ${path.replace(/.*\/targets\/.*/, "file").replace(/.*\.probe-.*/, "probe")}`;
 }
@@ -51,7 +53,7 @@ function lockStep(seen: string[][]): Rule {
 describe.skipIf(!vaultProgram || !versitygw)("with Vault and S3", () => {
   const vault = useVault();
 
-  test("a release of 16 files takes 11 round trips, and one signature for each role", async ({ onTestFinished }) => {
+  test("a release of 16 files takes 12 round trips, and one signature for each role", async ({ onTestFinished }) => {
     const s3 = await startS3();
     const [toVault, toS3] = await Promise.all([startProxy(vault.address), startProxy(s3.endpoint)]);
     onTestFinished(async () => void (await Promise.all([toVault.close(), toS3.close(), s3.close()])));

@@ -150,6 +150,8 @@ describe.skipIf(!openssl)("the Vault token that a run logged in for", () => {
       "tufseal.yml",
       `store: repository\nroles:\n${keys.map((key) => `  ${key}: { keys: vault:${key} }`).join("\n")}`,
     );
+    // The last test's repository has the same keys.
+    await vault.api("DELETE", "secret/data/tufseal/transit/timestamp");
     await run("init", {}, { cwd: ws.dir, env: vault.env });
     const auth = await vault.appRole("job", publishingPolicy(keys));
     vault.reset();
@@ -174,9 +176,9 @@ describe.skipIf(!openssl)("the Vault token that a run logged in for", () => {
     const identityToken = () => new Promise<string>((resolve) => (answer = resolve));
     const vaultSettings = { auth: { method: "jwt" as const, role: "ci" } };
     const host = { cwd: ws.dir, env: ws.env, identityToken };
-    await expect(run("sign", { ...request, vault: vaultSettings }, host)).rejects.toMatchObject({
-      name: "TufsealError",
-    });
+    // The store is read while the log-in waits for its token.
+    ws.write("repository/metadata/timestamp.json", "damaged");
+    await expect(run("sign", { ...request, vault: vaultSettings }, host)).rejects.toMatchObject({ code: "malformed" });
     answer("a.b.c");
     await vault.send("GET", "sys/health");
     expect(count(/login/)).toBe(0);

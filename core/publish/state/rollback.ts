@@ -68,7 +68,9 @@ export function againstMemory(
     const held = seen && departureFromState(seen, live);
     if (!seen || !held) return [];
     const problem = `${store.location} holds ${held}, but this machine has seen version ${seen.timestamp.signed.version}, in ${cache.folder}`;
-    return { digest: digestOf(seen.timestamp), error: new TufsealError("rollback", `${problem}. ${WAY_OUT}`) };
+    // Another job may be half-way through saving a later state.
+    const digest = [seen.root, seen.snapshot, seen.timestamp].map(digestOf).join();
+    return { digest, error: new TufsealError("rollback", `${problem}. ${WAY_OUT}`) };
   });
 }
 
