@@ -5,7 +5,7 @@ import type { Layout } from "../config/layout.ts";
 import { TufsealError } from "../errors.ts";
 import { publicPem } from "../keys/local/pem.ts";
 import { fingerprint } from "../metadata/public-key.ts";
-import type { Keyring } from "../publish/keyring.ts";
+import type { Keyring } from "../state/keyring.ts";
 import type { DelegationEntry } from "./import-config.ts";
 import type { ImportedRole } from "./import-roles.ts";
 

@@ -1,24 +1,24 @@
 import type { Layout } from "../config/layout.ts";
 import { TufsealError } from "../errors.ts";
+import { effectOfTrust, sampleOf } from "../gate/effect.ts";
+import { strandedBy, surfacedBy, unintendedEffects } from "../gate/effects.ts";
+import { beyondLookupLimit } from "../gate/lookup-limit.ts";
+import { refuse } from "../gate/refuse.ts";
 import type { ApplyResult, PlanResult } from "../results.ts";
+import { readGraphPastLost } from "../roles/configured-children.ts";
+import { previewOf } from "../roles/differences/preview.ts";
+import { type Choices, type ConfigChange, rolesFromConfig } from "../roles/from-config.ts";
+import { overlayAfter, planTrustChange } from "../roles/trust-change.ts";
+import { readConfigKeys } from "../roles/wanted-keys.ts";
 import type { Input } from "../schema/inputs.ts";
 import type { Session } from "../session.ts";
+import { openKeyring, openPublisher } from "../state/job.ts";
+import type { Keyring } from "../state/keyring.ts";
+import { RoleOverlay } from "../state/role-overlay.ts";
 import { ownerOf } from "../trust/lookup.ts";
 import { openRepository } from "../trust/open.ts";
 import { changeTrust } from "./change-trust.ts";
 import { ConfigCommit } from "./config-commit.ts";
-import { effectOfTrust, sampleOf } from "./differences/effect.ts";
-import { previewOf } from "./differences/preview.ts";
-import { readGraphPastLost } from "./draft/configured-children.ts";
-import { type Choices, type ConfigChange, rolesFromConfig } from "./draft/from-config.ts";
-import { draftTrustChange, overlayAfter } from "./draft/trust-change.ts";
-import { readConfigKeys } from "./draft/wanted-keys.ts";
-import { openKeyring, openPublisher } from "./job.ts";
-import type { Keyring } from "./keyring.ts";
-import { strandedBy, surfacedBy, unintendedEffects } from "./rules/effects.ts";
-import { beyondLookupLimit } from "./rules/lookup-limit.ts";
-import { refuse } from "./rules/refuse.ts";
-import { RoleOverlay } from "./state/role-overlay.ts";
 
 export function requireLayout({ layout, configFile }: Session): Layout {
   if (layout) return layout;
@@ -34,9 +34,9 @@ export async function planConfig(session: Session, choices: Choices): Promise<Pl
   const overlay = new RoleOverlay(await openRepository(session, { acceptExpired: true }));
   const keyring = await openKeyring(session);
   const change = await configChange(layout, overlay, keyring, choices);
-  const draft = await draftTrustChange(overlay, change);
-  const { changes, needs } = await previewOf(overlay, change, draft, keyring);
-  const unexplained = draft.roles.filter(({ role, owner }) => {
+  const planned = await planTrustChange(overlay, change);
+  const { changes, needs } = await previewOf(overlay, change, planned, keyring);
+  const unexplained = planned.roles.filter(({ role, owner }) => {
     return role === owner && !changes.some((one) => one.role === role || role === "root");
   });
   const notes = [...change.notes, ...unexplained.map(({ role }) => `role ${role} gets a new version`)];

@@ -8,9 +8,9 @@ import { hasCode, TufsealError } from "../errors.ts";
 import { KeyFileNames } from "../keys/local/file-names.ts";
 import { extensionOf } from "../metadata/extension.ts";
 import { fingerprint } from "../metadata/public-key.ts";
+import { keyRefsOf } from "../roles/wanted-keys.ts";
+import type { Publisher } from "../state/job.ts";
 import type { Repository } from "../trust/repository.ts";
-import { keyRefsOf } from "./draft/wanted-keys.ts";
-import type { Publisher } from "./job.ts";
 import { publish } from "./publish.ts";
 
 /** The commit that the config of one `apply` is from. */

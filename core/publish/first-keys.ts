@@ -1,7 +1,7 @@
 import { TufsealError } from "../errors.ts";
 import { keyTypeOf } from "../keys/key-type.ts";
 import { DEFAULT_KEY_TYPE, type KeyType } from "../schema/key-types.ts";
-import type { Publisher } from "./job.ts";
+import type { Publisher } from "../state/job.ts";
 
 /** Makes those of a new repository's keys that are missing, and gives their references. */
 export async function createMissingKeys(

@@ -2,12 +2,12 @@
 import { quoteNames } from "../artifacts/names.ts";
 import { Edits } from "../releases/edits.ts";
 import type { WriteResult } from "../results.ts";
+import { rolesAt } from "../roles/planned-change.ts";
+import type { Publisher } from "../state/job.ts";
+import { orphanedCopies, orphanProblems } from "../state/orphans.ts";
 import { chainOf, type Found } from "../trust/lookup.ts";
-import { withinReach } from "./draft/copies.ts";
-import { rolesAt } from "./draft/draft.ts";
-import type { Publisher } from "./job.ts";
+import { withinReach } from "./promoted-copies.ts";
 import { publish } from "./publish.ts";
-import { orphanedCopies, orphanProblems } from "./state/orphans.ts";
 
 /** Removes the orphaned copies that this job's keys can, and names the rest in `problems`. It records nothing, as the change did not. */
 export async function removeOrphanedCopies(publisher: Publisher): Promise<WriteResult> {

@@ -1,26 +1,26 @@
 import { existsSync } from "node:fs";
 import { mkdir, rm, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import { unchanged } from "../commit/commit.ts";
 import { isInline } from "../config/locations.ts";
 import { messageOf, systemCode, TufsealError } from "../errors.ts";
 import { keyTypeOf } from "../keys/key-type.ts";
 import { sha256 } from "../metadata/canonical.ts";
 import type { Root } from "../metadata/documents.ts";
 import { fingerprint } from "../metadata/public-key.ts";
+import { existingRoot, publishFirstVersion } from "../pending/first-version.ts";
 import type { InitResult, WriteResult } from "../results.ts";
+import { planTrustChange } from "../roles/trust-change.ts";
+import { keyRefsOf } from "../roles/wanted-keys.ts";
 import type { Input } from "../schema/inputs.ts";
 import type { KeyType } from "../schema/key-types.ts";
 import type { Session } from "../session.ts";
+import { openPublisher, type Publisher, replay } from "../state/job.ts";
+import { readLive } from "../state/live.ts";
+import { RoleOverlay } from "../state/role-overlay.ts";
+import { watermarksFor } from "../state/watermark.ts";
 import { configChange, requireLayout } from "./apply-config.ts";
-import { unchanged } from "./commit/commit.ts";
-import { draftTrustChange } from "./draft/trust-change.ts";
-import { keyRefsOf } from "./draft/wanted-keys.ts";
 import { createMissingKeys } from "./first-keys.ts";
-import { openPublisher, type Publisher, replay } from "./job.ts";
-import { existingRoot, publishFirstVersion } from "./pending/first-version.ts";
-import { readLive } from "./state/live.ts";
-import { RoleOverlay } from "./state/role-overlay.ts";
-import { watermarksFor } from "./state/watermark.ts";
 
 /** Where a first version waits for keys that are held elsewhere, since there is no repository to park it in yet. */
 const FIRST_CHANGE = "first-version.json";
@@ -53,8 +53,8 @@ export async function startRepository(
     }
     created.push(...(await createMissingKeys(publisher, keyRefsOf(layout), input.key_type)));
     const empty = new RoleOverlay(undefined);
-    const draft = await draftTrustChange(empty, await configChange(layout, empty, keyring, {}));
-    return publishFirstVersion(publisher, draft, changeFile);
+    const planned = await planTrustChange(empty, await configChange(layout, empty, keyring, {}));
+    return publishFirstVersion(publisher, planned, changeFile);
   });
 
   const rootSha256 = sha256(result.root.bytes);

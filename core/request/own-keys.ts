@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join, parse } from "node:path";
 import { TufsealError } from "../errors.ts";
 import { KeyFileNames } from "../keys/local/file-names.ts";
-import { keyRefsOf } from "../publish/draft/wanted-keys.ts";
+import { keyRefsOf } from "../roles/wanted-keys.ts";
 import type { Session } from "../session.ts";
 
 const LARGEST_KEY_FILE = 64 * 1024;

@@ -1,8 +1,8 @@
-import { cacheFolder } from "../cache-folder.ts";
 import { TufsealError } from "../errors.ts";
 import type { Host } from "../host.ts";
 import { fieldsOf, withoutSecrets } from "../schema/fields.ts";
 import { type Settings, settingsSchema } from "../schema/settings.ts";
+import { cacheFolder } from "./cache-folder.ts";
 import { type Location, parseLocation } from "./location.ts";
 import { findingMetadata } from "./metadata-folder.ts";
 import type { Source, Store } from "./store.ts";

@@ -1,11 +1,11 @@
 import { isAbsolute, join } from "node:path";
-import { cacheFolder } from "../cache-folder.ts";
 import { hasCode, TufsealError } from "../errors.ts";
 import type { Host } from "../host.ts";
 import { sha256 } from "../metadata/canonical.ts";
 import type { Document, Root } from "../metadata/documents.ts";
 import { parseDocument } from "../metadata/envelope.ts";
 import type { Settings } from "../schema/settings.ts";
+import { cacheFolder } from "../stores/cache-folder.ts";
 import type { Source } from "../stores/store.ts";
 import { MetadataCache } from "./cache.ts";
 import { openMemory, remember } from "./memory.ts";

@@ -1,5 +1,5 @@
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
+import { readdirSync, readFileSync } from "node:fs";
+import { join, posix } from "node:path";
 import { expect, test } from "vitest";
 import { PROJECT, workspace } from "../support/cli.ts";
 
@@ -9,9 +9,6 @@ const FORBIDDEN = [
   ["action", 'export const load = () => import("../core/keys/provider.ts");'],
   ["templates/github", 'import "../../core/config/load.ts";'],
   ["core", 'import "../templates/index.ts";'],
-  ["core/trust", 'import "../publish/commit.ts";'],
-  ["core/metadata", 'import "../trust/walk.ts";'],
-  ["core/publish", 'import "../operations/sign.ts";'],
   ["core/keys", 'import "node:process";'],
   ["core/keys", "export const token = process.env.VAULT_TOKEN;"],
   ["core/trust", "export const all = { ...process.env };"],
@@ -26,7 +23,7 @@ const ALLOWED = [
   ["core/stores", "export const owner = process.pid;"],
 ];
 
-test("the linter refuses an import against the layers, and an engine that prints, exits or reads process.env", async () => {
+test("the linter refuses an import past a front door, and an engine that prints, exits or reads process.env", async () => {
   const ws = workspace();
   for (const name of ["biome.json", ".gitignore", "scripts/quiet-engine.grit"]) {
     ws.write(name, readFileSync(join(PROJECT, name)));
@@ -38,4 +35,29 @@ test("the linter refuses an import against the layers, and an engine that prints
 
   const refused = [...stdout.matchAll(/^::error title=(?:plugin|\S*noRestrictedImports),file=([^,]+)/gm)];
   expect(refused.map(([, file]) => ws.path(file)).sort()).toEqual(forbidden.sort());
+});
+
+/** Each imports only from itself and from those before it. The first stands for core's other loose files. */
+const LAYERS =
+  `* metadata schema net artifacts stores keys config report session.ts trust releases state gate provenance
+  cosign roles commit pending publish upkeep request notary operations guarded-host.ts engine.ts index.ts library.ts`.split(
+    /\s+/,
+  );
+
+function layerOf(file: string): number {
+  const [first, ...rest] = file.split("/");
+  return LAYERS.indexOf(rest.length > 0 || LAYERS.includes(first) ? first : "*");
+}
+
+test("no folder of the engine imports a later one", () => {
+  const listed = readdirSync(join(PROJECT, "core"), { recursive: true }).map((file) => file.replaceAll("\\", "/"));
+  const files = listed.filter((file) => file.endsWith(".ts"));
+  expect(files.filter((file) => layerOf(file) < 0)).toEqual([]);
+  const imports = files.flatMap((file) =>
+    [...readFileSync(join(PROJECT, "core", file), "utf8").matchAll(/(?:from |import\()"(\.[^"]+)"/g)].map(
+      ([, path]) => [file, posix.join(posix.dirname(file), path)],
+    ),
+  );
+  expect(imports.length).toBeGreaterThan(files.length);
+  expect(imports.filter(([from, to]) => layerOf(to) > layerOf(from))).toEqual([]);
 });

@@ -1,6 +1,6 @@
 import { utimesSync } from "node:fs";
 import { expect, test } from "vitest";
-import { entryFor } from "../../core/publish/commit/online-roles.ts";
+import { entryFor } from "../../core/commit/online-roles.ts";
 import { daysFromNow, ONLINE, site, team } from "../support/site.ts";
 
 const renewed = ({ roles }) => roles.map(({ role }) => role);

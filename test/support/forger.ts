@@ -2,9 +2,9 @@
 import { sha256 } from "../../core/metadata/canonical.ts";
 import { parseDocument, unsignedDocument } from "../../core/metadata/envelope.ts";
 import { keyId } from "../../core/metadata/public-key.ts";
-import { emptyTargets } from "../../core/publish/draft/bodies.ts";
-import { nextVersion } from "../../core/publish/draft/next-version.ts";
-import { encodeProposal, parkedOf, propose } from "../../core/publish/pending/proposal.ts";
+import { encodeProposal, parkedOf, propose } from "../../core/pending/proposal.ts";
+import { emptyTargets } from "../../core/roles/bodies.ts";
+import { nextVersion } from "../../core/roles/next-version.ts";
 import type { Site } from "./site.ts";
 
 export function forger(s: Site) {

@@ -1,8 +1,8 @@
 import { TufsealError } from "../../errors.ts";
-import { confirmation } from "../../publish/confirm.ts";
 import type { ApplyResult, Difference } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import { confirmation } from "../../state/confirm.ts";
 import { type NotaryChange, publishToNotary } from "../publish.ts";
 import { fullRoleName } from "../tags.ts";
 

@@ -1,12 +1,9 @@
 import { resolve } from "node:path";
+import { unchanged } from "../../commit/commit.ts";
+import { canAddSignature } from "../../commit/signing.ts";
 import { TufsealError } from "../../errors.ts";
+import { borrowedKeys } from "../../gate/borrowed-keys.ts";
 import { shortId } from "../../metadata/signatures.ts";
-import { unchanged } from "../../publish/commit/commit.ts";
-import { canAddSignature } from "../../publish/commit/signing.ts";
-import { confirmation } from "../../publish/confirm.ts";
-import { openPublisher, type Publisher, replay } from "../../publish/job.ts";
-import { nameKeys, refsOf, rolesShownIn } from "../../publish/key-names.ts";
-import type { Keyring } from "../../publish/keyring.ts";
 import {
   DIGEST_DIGITS,
   expectedDigest,
@@ -17,17 +14,20 @@ import {
   refuseUnreviewed,
   voidProposalError,
   withAncestors,
-} from "../../publish/pending/choose.ts";
-import { describeProposals, reviewOf } from "../../publish/pending/describe.ts";
-import { offlineChangeOf, writeOfflineChange } from "../../publish/pending/offline-change.ts";
-import { PendingQueues } from "../../publish/pending/pending-queues.ts";
-import { isSigned, isValid, publishedProposals, type ValidProposal } from "../../publish/pending/review.ts";
-import { approveFile } from "../../publish/pending/sign-offline.ts";
-import { borrowedKeys } from "../../publish/rules/borrowed-keys.ts";
-import { readLive } from "../../publish/state/live.ts";
+} from "../../pending/choose.ts";
+import { describeProposals, reviewOf } from "../../pending/describe.ts";
+import { offlineChangeOf, writeOfflineChange } from "../../pending/offline-change.ts";
+import { PendingQueues } from "../../pending/pending-queues.ts";
+import { isSigned, isValid, publishedProposals, type ValidProposal } from "../../pending/review.ts";
+import { approveFile } from "../../pending/sign-offline.ts";
 import type { ApproveResult } from "../../results.ts";
+import { nameKeys, refsOf, rolesShownIn } from "../../roles/key-names.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import { confirmation } from "../../state/confirm.ts";
+import { openPublisher, type Publisher, replay } from "../../state/job.ts";
+import type { Keyring } from "../../state/keyring.ts";
+import { readLive } from "../../state/live.ts";
 import type { Repository } from "../../trust/repository.ts";
 
 export async function approve(session: Session, input: Input<"approve">): Promise<ApproveResult> {

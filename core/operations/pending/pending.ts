@@ -1,14 +1,14 @@
 import { quoteName } from "../../artifacts/names.ts";
 import { isTopRole } from "../../metadata/documents.ts";
 import { extensionOf } from "../../metadata/extension.ts";
-import { knownKeys, rolesShownIn } from "../../publish/key-names.ts";
-import { describeProposals } from "../../publish/pending/describe.ts";
-import { openForReview, readRelatedQueues } from "../../publish/pending/read.ts";
-import { isValid, review } from "../../publish/pending/review.ts";
-import { RoleOverlay } from "../../publish/state/role-overlay.ts";
+import { describeProposals } from "../../pending/describe.ts";
+import { openForReview, readRelatedQueues } from "../../pending/read.ts";
+import { isValid, review } from "../../pending/review.ts";
 import type { PendingResult } from "../../results.ts";
+import { knownKeys, rolesShownIn } from "../../roles/key-names.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import { RoleOverlay } from "../../state/role-overlay.ts";
 import type { Repository } from "../../trust/repository.ts";
 
 export async function pending(session: Session, { role }: Input<"pending">): Promise<PendingResult> {

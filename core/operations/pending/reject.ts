@@ -1,18 +1,18 @@
 import { TufsealError } from "../../errors.ts";
+import { rejectedProposals } from "../../gate/rejected.ts";
 import { isExpired } from "../../metadata/documents.ts";
 import { extensionOf } from "../../metadata/extension.ts";
 import type { Rejection } from "../../metadata/rejections.ts";
 import { rootAuthority, shortId } from "../../metadata/signatures.ts";
-import { openPublisher, type Publisher, replay } from "../../publish/job.ts";
-import { DIGEST_DIGITS, expectedDigest, matching, noSuchProposal } from "../../publish/pending/choose.ts";
-import { PendingQueues } from "../../publish/pending/pending-queues.ts";
-import { publishedProposals, type Reviewed } from "../../publish/pending/review.ts";
-import { rejectedProposals } from "../../publish/rules/rejected.ts";
-import { readLive } from "../../publish/state/live.ts";
-import { RoleOverlay } from "../../publish/state/role-overlay.ts";
+import { DIGEST_DIGITS, expectedDigest, matching, noSuchProposal } from "../../pending/choose.ts";
+import { PendingQueues } from "../../pending/pending-queues.ts";
+import { publishedProposals, type Reviewed } from "../../pending/review.ts";
 import type { RejectResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import { openPublisher, type Publisher, replay } from "../../state/job.ts";
+import { readLive } from "../../state/live.ts";
+import { RoleOverlay } from "../../state/role-overlay.ts";
 import type { Repository } from "../../trust/repository.ts";
 
 export async function reject(session: Session, input: Input<"reject">): Promise<RejectResult> {

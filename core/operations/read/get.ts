@@ -1,7 +1,6 @@
 import { resolve } from "node:path";
 import { imageReference } from "../../artifacts/images/target.ts";
 import { quoteNames } from "../../artifacts/names.ts";
-import { cacheFolder } from "../../cache-folder.ts";
 import { backOff, mapLimited } from "../../concurrency.ts";
 import { parseDuration } from "../../duration.ts";
 import { hasCode, TufsealError } from "../../errors.ts";
@@ -13,6 +12,7 @@ import type { GetResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Session } from "../../session.ts";
+import { cacheFolder } from "../../stores/cache-folder.ts";
 import { isStore } from "../../stores/store.ts";
 import { DownloadFolder } from "../../trust/download-folder.ts";
 import type { Found } from "../../trust/lookup.ts";

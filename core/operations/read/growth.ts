@@ -1,6 +1,6 @@
 import { hasIndex } from "../../metadata/release-index.ts";
-import { binsOf, type DelegationGraph } from "../../publish/state/graph.ts";
 import { formatBytes } from "../../report/text.ts";
+import { binsOf, type DelegationGraph } from "../../state/graph.ts";
 
 /** Each release writes its role anew, and each client then downloads it. */
 const LARGE_ROLE_BYTES = 1_000_000;

@@ -1,8 +1,10 @@
 import { buffer } from "node:stream/consumers";
 import type { Artifact } from "../../artifacts/artifact.ts";
 import { quoteName, targetName } from "../../artifacts/names.ts";
+import type { ArtifactUpload } from "../../commit/artifact-upload.ts";
 import { isCosignType, openCosignKeys, requireCosignType, whyNoSigner } from "../../cosign/keys.ts";
 import { hasCode, TufsealError } from "../../errors.ts";
+import { inspectFor } from "../../gate/check.ts";
 import { isObject } from "../../json.ts";
 import type { Signer } from "../../keys/signer.ts";
 import { LIMITS } from "../../limits.ts";
@@ -13,20 +15,18 @@ import { type Build, describeBuild } from "../../provenance/build.ts";
 import { type Subject, signBundle, statementOf } from "../../provenance/bundle.ts";
 import { identityOf, placeFor } from "../../provenance/place.ts";
 import { isProvenanceName, PROVENANCE_FILE, SLSA_PROVENANCE } from "../../provenance/target.ts";
-import type { ArtifactUpload } from "../../publish/commit/artifact-upload.ts";
+import { route } from "../../publish/route.ts";
 import {
   type Basis,
   candidateOf,
-  type Draft,
-  type Drafter,
   nextRoles,
+  type PlannedChange,
+  type Planner,
   withIndexedOwners,
-} from "../../publish/draft/draft.ts";
-import { route } from "../../publish/draft/route.ts";
-import type { Publisher } from "../../publish/job.ts";
-import { inspectFor } from "../../publish/rules/check.ts";
-import type { RoleOverlay } from "../../publish/state/role-overlay.ts";
+} from "../../roles/planned-change.ts";
 import type { Input } from "../../schema/inputs.ts";
+import type { Publisher } from "../../state/job.ts";
+import type { RoleOverlay } from "../../state/role-overlay.ts";
 import { ownerOf, type Step } from "../../trust/lookup.ts";
 
 /** cosign refuses a statement with more. */
@@ -41,7 +41,7 @@ interface Member {
 /** Makes a release's provenance targets, each once, however often the job replays. */
 export class Attestor {
   private readonly made = new Map<string, Artifact>();
-  /** The statements of the latest draft that stand in for their signed bundles. */
+  /** The statements of the latest plan that stand in for their signed bundles. */
   private placeholders = new Map<string, Artifact & { content: { bytes: Buffer } }>();
   private signer: Signer | undefined;
 
@@ -60,23 +60,23 @@ export class Attestor {
     return new Attestor(publisher, folder, input.replace === true, build);
   }
 
-  /** A draft with a new statement passes the gate with a placeholder, before anything is signed or stored for it. */
-  async checkedFirst(basis: Basis, drafter: Drafter): Promise<Draft> {
+  /** A plan with a new statement passes the gate with a placeholder, before anything is signed or stored for it. */
+  async checkedFirst(basis: Basis, planner: Planner): Promise<PlannedChange> {
     const { publisher } = this;
     const { overlay } = basis;
-    const draft = await drafter(basis);
+    const planned = await planner(basis);
     const { placeholders, signer } = this;
-    if (placeholders.size === 0 || !signer) return draft;
-    const changes: Draft["changes"] = async (dryRun) => {
-      const unsigned = (await draft.changes?.(true)) ?? [];
+    if (placeholders.size === 0 || !signer) return planned;
+    const changes: PlannedChange["changes"] = async (dryRun) => {
+      const unsigned = (await planned.changes?.(true)) ?? [];
       if (dryRun) return unsigned;
-      const { roles } = await withIndexedOwners(overlay, draft);
-      await inspectFor(publisher, overlay, candidateOf(draft, await nextRoles(publisher, overlay, roles, unsigned)));
+      const { roles } = await withIndexedOwners(overlay, planned);
+      await inspectFor(publisher, overlay, candidateOf(planned, await nextRoles(publisher, overlay, roles, unsigned)));
       for (const [key, artifact] of placeholders)
         this.made.set(key, { ...artifact, content: { bytes: await signBundle(artifact.content.bytes, signer) } });
-      return (await (await drafter(basis)).changes?.(false)) ?? [];
+      return (await (await planner(basis)).changes?.(false)) ?? [];
     };
-    return { ...draft, changes };
+    return { ...planned, changes };
   }
 
   /** The statements about these members, and the role that must list them. A retried job finds its own. */

@@ -1,17 +1,17 @@
 import { quoteName } from "../../artifacts/names.ts";
+import { ArtifactCopy } from "../../commit/artifact-copy.ts";
 import { TufsealError } from "../../errors.ts";
-import { ArtifactCopy } from "../../publish/commit/artifact-copy.ts";
-import { type Drafter, rolesAt } from "../../publish/draft/draft.ts";
-import { planPromotion } from "../../publish/draft/promoting.ts";
-import { openPublisher } from "../../publish/job.ts";
+import { refuse } from "../../gate/refuse.ts";
+import { planPromotion } from "../../publish/promoting.ts";
 import { publish } from "../../publish/publish.ts";
-import { refuse } from "../../publish/rules/refuse.ts";
 import { channelFolder, goesBack } from "../../releases/promotion.ts";
 import { readRange } from "../../releases/versions.ts";
 import { releaseName } from "../../request/sign-input.ts";
 import type { PromoteResult } from "../../results.ts";
+import { type Planner, rolesAt } from "../../roles/planned-change.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import { openPublisher } from "../../state/job.ts";
 import { chainOf, type Found, ownerOf } from "../../trust/lookup.ts";
 import { toTarget } from "../../trust/target.ts";
 
@@ -31,7 +31,7 @@ export async function promote(session: Session, input: Input<"promote">): Promis
   let [targets, removed]: [Found[], string[]] = [[], []];
   let rolledBackFrom: string | undefined;
 
-  const drafter: Drafter = async (basis) => {
+  const planner: Planner = async (basis) => {
     const { live, overlay } = basis;
     const plan = await planPromotion(publisher, basis, { name: release, paths }, folder, input);
     const { promoted, copies, dropped, channel, edits } = plan;
@@ -59,7 +59,7 @@ export async function promote(session: Session, input: Input<"promote">): Promis
       },
     };
   };
-  const result = await publish(publisher, drafter, { dryRun: input.dry_run });
+  const result = await publish(publisher, planner, { dryRun: input.dry_run });
   if (rolledBackFrom) {
     const message = `this rolls ${folder} back from ${quoteName(rolledBackFrom)} to ${quoteName(release)}`;
     session.host.emit({ type: "warning", message });

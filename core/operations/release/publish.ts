@@ -2,22 +2,19 @@ import { quoteName } from "../../artifacts/names.ts";
 import { pathMatcher } from "../../artifacts/patterns.ts";
 import { mapLimited } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
+import { refuse } from "../../gate/refuse.ts";
 import { sameJson } from "../../metadata/canonical.ts";
 import { formatTime } from "../../metadata/documents.ts";
 import { targetPath } from "../../metadata/file-names.ts";
 import { shortId } from "../../metadata/signatures.ts";
 import { type DraftMembership, isStored, promotionOf, releasesAndDrafts } from "../../metadata/target-fields.ts";
+import { anyWaiting } from "../../pending/queue.ts";
+import type { ValidProposal } from "../../pending/review.ts";
 import { isProvenanceName } from "../../provenance/target.ts";
-import { type Basis, type Drafter, rolesAt } from "../../publish/draft/draft.ts";
-import { draftIn, selectDraft } from "../../publish/draft/open-draft.ts";
-import { planPruning } from "../../publish/draft/pruning.ts";
-import { withKeyAtHand } from "../../publish/draft/selection.ts";
-import { openPublisher, type Publisher } from "../../publish/job.ts";
-import { anyWaiting } from "../../publish/pending/queue.ts";
-import type { ValidProposal } from "../../publish/pending/review.ts";
+import { draftIn, selectDraft } from "../../publish/open-draft.ts";
+import { planPruning } from "../../publish/pruning.ts";
 import { publish } from "../../publish/publish.ts";
-import { refuse } from "../../publish/rules/refuse.ts";
-import type { RoleOverlay } from "../../publish/state/role-overlay.ts";
+import { withKeyAtHand } from "../../publish/selection.ts";
 import { Edits } from "../../releases/edits.ts";
 import { NO_BINS } from "../../releases/indexed-bins.ts";
 import { joined } from "../../releases/joining.ts";
@@ -28,9 +25,12 @@ import { grouped, whyGone } from "../../releases/removals.ts";
 import { recordedProject } from "../../releases/stored.ts";
 import { releaseName } from "../../request/sign-input.ts";
 import type { SignResult } from "../../results.ts";
+import { type Basis, type Planner, rolesAt } from "../../roles/planned-change.ts";
 import type { Input } from "../../schema/inputs.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Session } from "../../session.ts";
+import { openPublisher, type Publisher } from "../../state/job.ts";
+import type { RoleOverlay } from "../../state/role-overlay.ts";
 import { rolesInScope, type Scope } from "../../trust/listing.ts";
 import type { Step } from "../../trust/lookup.ts";
 import { chainOf, type Found, ownerOf, requireRole } from "../../trust/lookup.ts";
@@ -45,7 +45,7 @@ export async function publishRelease(session: Session, input: Input<"publish">):
   const publisher = await openPublisher(session);
   let [targets, retired, warnings]: [Found[], string[], string[]] = [[], [], []];
 
-  const drafter: Drafter = async (basis) => {
+  const planner: Planner = async (basis) => {
     const { overlay, order } = basis;
     const selected = await selectDraft(overlay, publisher.keyring, release, scope);
     const { parts, published } = selected;
@@ -84,7 +84,7 @@ export async function publishRelease(session: Session, input: Input<"publish">):
       },
     };
   };
-  const result = await publish(publisher, drafter, { dryRun: input.dry_run });
+  const result = await publish(publisher, planner, { dryRun: input.dry_run });
   for (const message of warnings) session.host.emit({ type: "warning", message });
   return { ...result, release, targets: targets.map(toTarget), ...(retired.length > 0 && { retired }) };
 }
@@ -125,7 +125,7 @@ function keepingOf(release: string, drafts: readonly Release[]): Keeping | undef
 async function waitingParts(publisher: Publisher, { live, overlay }: Basis, release: string, scope: Scope) {
   const owners = [...(await rolesInScope(overlay, scope, NO_BINS)).keys()];
   if (!(await anyWaiting(publisher.store, owners))) return { steps: [], requireReady: async () => {} };
-  const { PendingQueues } = await import("../../publish/pending/pending-queues.ts");
+  const { PendingQueues } = await import("../../pending/pending-queues.ts");
   const queues = await PendingQueues.open(publisher, live, owners);
   const matches = scope.paths?.length ? pathMatcher([...scope.paths]) : () => true;
   const held: { step: Step; proposal: ValidProposal }[] = [];

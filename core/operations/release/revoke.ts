@@ -1,22 +1,22 @@
 import { parseTagged } from "../../artifacts/images/reference.ts";
 import { imageTargetName } from "../../artifacts/images/target.ts";
 import { quoteName } from "../../artifacts/names.ts";
+import { ArtifactCopy } from "../../commit/artifact-copy.ts";
 import { messageOf, TufsealError } from "../../errors.ts";
 import { formatTime } from "../../metadata/documents.ts";
 import { releasesAndDrafts } from "../../metadata/target-fields.ts";
-import { ArtifactCopy } from "../../publish/commit/artifact-copy.ts";
-import { selectCopies } from "../../publish/draft/copies.ts";
-import { type Basis, type Drafter, rolesAt } from "../../publish/draft/draft.ts";
-import { type Promoting, planPromotion } from "../../publish/draft/promoting.ts";
-import { notPublished, type Selection, selectRelease, selectTargets } from "../../publish/draft/selection.ts";
-import { openPublisher, type Publisher } from "../../publish/job.ts";
+import { selectCopies } from "../../publish/promoted-copies.ts";
+import { type Promoting, planPromotion } from "../../publish/promoting.ts";
 import { publish } from "../../publish/publish.ts";
+import { notPublished, type Selection, selectRelease, selectTargets } from "../../publish/selection.ts";
 import type { Channel } from "../../releases/channels.ts";
 import { revocationOf } from "../../releases/revocation.ts";
 import { revocationReason } from "../../request/revoke-input.ts";
 import type { RevokeResult } from "../../results.ts";
+import { type Basis, type Planner, rolesAt } from "../../roles/planned-change.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import { openPublisher, type Publisher } from "../../state/job.ts";
 import { chainOf, type Found, ownerOf, requireRole } from "../../trust/lookup.ts";
 
 type Outcome = Pick<RevokeResult, "revoked" | "stillServed" | "emptied" | "rolledBack">;
@@ -34,7 +34,7 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
   let last: Selection | undefined;
   let outcome: Outcome | undefined;
 
-  const drafter: Drafter = async (basis) => {
+  const planner: Planner = async (basis) => {
     const { live, overlay } = basis;
     if (role) await requireRole(overlay, role);
     const selection = release
@@ -77,7 +77,7 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
     };
   };
   session.registryWork.keyIsOptional = true;
-  const result = await publish(publisher, drafter, { dryRun: input.dry_run });
+  const result = await publish(publisher, planner, { dryRun: input.dry_run });
   // The job that this one repeats may have died before it reached the registry.
   if (result.outcome !== "parked" && !input.dry_run)
     Object.assign(session.registryWork, { sweep: targets, sweepFor: release && { release } });

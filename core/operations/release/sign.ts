@@ -1,17 +1,17 @@
+import { ArtifactUpload } from "../../commit/artifact-upload.ts";
 import { TufsealError } from "../../errors.ts";
 import { membershipsOf } from "../../metadata/target-fields.ts";
-import { ArtifactUpload } from "../../publish/commit/artifact-upload.ts";
-import type { Drafter } from "../../publish/draft/draft.ts";
-import { draftIn } from "../../publish/draft/open-draft.ts";
-import { routeArtifacts, Signing } from "../../publish/draft/signing.ts";
-import { signingWarnings } from "../../publish/draft/signing-warnings.ts";
-import { openPublisher } from "../../publish/job.ts";
+import { draftIn } from "../../publish/open-draft.ts";
 import { publish } from "../../publish/publish.ts";
+import { routeArtifacts, Signing } from "../../publish/signing.ts";
+import { signingWarnings } from "../../publish/signing-warnings.ts";
 import { UNNAMED_RELEASE } from "../../releases/release.ts";
 import { artifactsOf, releaseName } from "../../request/sign-input.ts";
 import type { SignResult } from "../../results.ts";
+import type { Planner } from "../../roles/planned-change.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import { openPublisher } from "../../state/job.ts";
 import { toTarget } from "../../trust/target.ts";
 
 /** Publishes files and images as one release. */
@@ -34,7 +34,7 @@ export async function sign(session: Session, input: Input<"sign">): Promise<Sign
   let last: Signing | undefined;
   let effective: Signing | undefined;
 
-  const drafter: Drafter = async (basis) => {
+  const planner: Planner = async (basis) => {
     const { overlay } = basis;
     const routed = await routeArtifacts(publisher, overlay, artifacts, { role: input.role, release });
     const statements = await attestor?.attest(overlay, routed, upload);
@@ -43,14 +43,14 @@ export async function sign(session: Session, input: Input<"sign">): Promise<Sign
       release,
     });
     const signing = new Signing(publisher, basis, upload, { ...input, release });
-    const draft = await signing.draft(routed, provenance, time);
+    const planned = await signing.plan(routed, provenance, time);
     signing.warnings.push(...(await signingWarnings(basis, [...routed, ...provenance], { ...input, release })));
     last = signing;
     // A retry of a parked release finds nothing left to do, and still reports what that release retires and replaces.
     if (signing.changing.size > 0) effective = signing;
-    return draft;
+    return planned;
   };
-  const result = await publish(publisher, (basis) => attestor?.checkedFirst(basis, drafter) ?? drafter(basis), {
+  const result = await publish(publisher, (basis) => attestor?.checkedFirst(basis, planner) ?? planner(basis), {
     dryRun: input.dry_run,
   });
   for (const message of last?.warnings ?? []) session.host.emit({ type: "warning", message });

@@ -7,7 +7,7 @@ import { extensionOf } from "../../metadata/extension.ts";
 import { lifetimeOf } from "../../metadata/lifetime.ts";
 import { fingerprint, type PublicKey, unsupportedKind } from "../../metadata/public-key.ts";
 import { type Authority, rootAuthority } from "../../metadata/signatures.ts";
-import { binsOf, claimedBy, type DelegationGraph, faultsOf } from "../../publish/state/graph.ts";
+import { binsOf, claimedBy, type DelegationGraph, faultsOf } from "../../state/graph.ts";
 import type { Repository } from "../../trust/repository.ts";
 
 const DAY = 86_400;

@@ -2,17 +2,17 @@ import { parseDuration } from "../../duration.ts";
 import { hasCode } from "../../errors.ts";
 import { isTopRole } from "../../metadata/documents.ts";
 import { fingerprint } from "../../metadata/public-key.ts";
-import { openPublisher } from "../../publish/job.ts";
-import { describeProposals } from "../../publish/pending/describe.ts";
-import { openForReview, readRelatedQueues } from "../../publish/pending/read.ts";
-import { review } from "../../publish/pending/review.ts";
-import { describeDue, dueKeys } from "../../publish/state/due-keys.ts";
-import { namedRole, readGraph } from "../../publish/state/graph.ts";
-import { RoleOverlay } from "../../publish/state/role-overlay.ts";
-import { stateOf } from "../../publish/state/watermark.ts";
+import { describeProposals } from "../../pending/describe.ts";
+import { openForReview, readRelatedQueues } from "../../pending/read.ts";
+import { review } from "../../pending/review.ts";
 import type { ApplyResult, Need, Proposal, RotateResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import { describeDue, dueKeys } from "../../state/due-keys.ts";
+import { namedRole, readGraph } from "../../state/graph.ts";
+import { openPublisher } from "../../state/job.ts";
+import { RoleOverlay } from "../../state/role-overlay.ts";
+import { stateOf } from "../../state/watermark.ts";
 import { rotateRoles } from "./rotate-roles.ts";
 
 /** Each delegation is a change of its own, so that one team's trouble keeps no other on an old key. */

@@ -1,15 +1,15 @@
+import { childrenOf, refuseDrift } from "../../gate/drift.ts";
 import { isTopRole, type Root, type Targets } from "../../metadata/documents.ts";
 import { fingerprint } from "../../metadata/public-key.ts";
 import { type Authority, rootAuthority } from "../../metadata/signatures.ts";
 import { changeTrust } from "../../publish/change-trust.ts";
-import { confirmation } from "../../publish/confirm.ts";
-import { newKeys, type Replacements, rekeyed } from "../../publish/draft/new-keys.ts";
-import type { Publisher } from "../../publish/job.ts";
-import type { Keyring } from "../../publish/keyring.ts";
-import { childrenOf, refuseDrift } from "../../publish/rules/drift.ts";
-import { binsOf, type DelegationGraph, namedRole, readGraph, requireIntact } from "../../publish/state/graph.ts";
 import type { ApplyResult, Difference } from "../../results.ts";
+import { newKeys, type Replacements, rekeyed } from "../../roles/new-keys.ts";
 import type { Session } from "../../session.ts";
+import { confirmation } from "../../state/confirm.ts";
+import { binsOf, type DelegationGraph, namedRole, readGraph, requireIntact } from "../../state/graph.ts";
+import type { Publisher } from "../../state/job.ts";
+import type { Keyring } from "../../state/keyring.ts";
 
 interface Rotation {
   yes?: boolean;

@@ -1,8 +1,8 @@
 import { TufsealError } from "../../errors.ts";
-import { openPublisher } from "../../publish/job.ts";
 import type { RotateResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import { openPublisher } from "../../state/job.ts";
 import { rotateDue } from "./rotate-due.ts";
 import { rotateRoles } from "./rotate-roles.ts";
 

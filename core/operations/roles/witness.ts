@@ -1,21 +1,21 @@
 import { TufsealError } from "../../errors.ts";
+import { childrenOf, refuseDrift } from "../../gate/drift.ts";
+import { refuse } from "../../gate/refuse.ts";
 import { dictionary } from "../../json.ts";
 import { edgesOf } from "../../metadata/delegations.ts";
 import type { Targets } from "../../metadata/documents.ts";
 import { withExtension } from "../../metadata/extension.ts";
 import { lifetimeOf } from "../../metadata/lifetime.ts";
 import { changeTrust } from "../../publish/change-trust.ts";
-import { emptyTargets, withBinAuthority, withChildren, withoutChildren } from "../../publish/draft/bodies.ts";
-import { configuredChildren, readGraphPastLost } from "../../publish/draft/configured-children.ts";
-import { lastVerified } from "../../publish/draft/lasting-records.ts";
-import { openPublisher, type Publisher } from "../../publish/job.ts";
-import { childrenOf, refuseDrift } from "../../publish/rules/drift.ts";
-import { refuse } from "../../publish/rules/refuse.ts";
-import { binsOf, claimedBy, covers, namedRole, type RoleNode, requireIntact } from "../../publish/state/graph.ts";
-import type { RoleOverlay } from "../../publish/state/role-overlay.ts";
 import type { ApplyResult } from "../../results.ts";
+import { emptyTargets, withBinAuthority, withChildren, withoutChildren } from "../../roles/bodies.ts";
+import { configuredChildren, readGraphPastLost } from "../../roles/configured-children.ts";
+import { lastVerified } from "../../roles/lasting-records.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import { binsOf, claimedBy, covers, namedRole, type RoleNode, requireIntact } from "../../state/graph.ts";
+import { openPublisher, type Publisher } from "../../state/job.ts";
+import type { RoleOverlay } from "../../state/role-overlay.ts";
 
 /** Signs a role that clients refuse, with the content that it shows, or with none. */
 export async function witness(session: Session, { role, empty, yes }: Input<"witness">): Promise<ApplyResult> {

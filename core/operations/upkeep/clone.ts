@@ -1,13 +1,10 @@
 import { existsSync } from "node:fs";
+import { commitCopy } from "../../commit/clone.ts";
 import { backOff } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
 import { refuseKeysInside } from "../../keys/local/outside-store.ts";
 import { digestOf } from "../../metadata/envelope.ts";
 import { rolePath, TIMESTAMP_PATH } from "../../metadata/file-names.ts";
-import { commitCopy } from "../../publish/commit/copy.ts";
-import { readExistingCopy } from "../../publish/copy/existing.ts";
-import { readOriginal } from "../../publish/copy/original.ts";
-import { Transfer } from "../../publish/copy/transfer.ts";
 import { privateKeyFiles } from "../../request/own-keys.ts";
 import type { CloneResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
@@ -16,6 +13,9 @@ import type { Session } from "../../session.ts";
 import { parseLocation } from "../../stores/location.ts";
 import { openStore } from "../../stores/open.ts";
 import type { Store } from "../../stores/store.ts";
+import { readExistingCopy } from "../../upkeep/clone/existing.ts";
+import { readOriginal } from "../../upkeep/clone/original.ts";
+import { Transfer } from "../../upkeep/clone/transfer.ts";
 
 const MOST_ATTEMPTS = 10;
 

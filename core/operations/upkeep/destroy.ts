@@ -5,10 +5,10 @@ import { LIMITS } from "../../limits.ts";
 import { parseDocument } from "../../metadata/envelope.ts";
 import { extensionOf } from "../../metadata/extension.ts";
 import { parseRolePath, rolePath, TIMESTAMP_PATH } from "../../metadata/file-names.ts";
-import { finish, openPublisher, type Publisher, replay } from "../../publish/job.ts";
 import type { DestroyResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import { finish, openPublisher, type Publisher, replay } from "../../state/job.ts";
 
 /** Deletes the trust data. It verifies nothing, so that a broken repository can be cleared too. */
 export async function destroy(session: Session, { confirm, artifacts }: Input<"destroy">): Promise<DestroyResult> {

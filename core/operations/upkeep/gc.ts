@@ -1,13 +1,13 @@
 import { parseDuration } from "../../duration.ts";
 import { longestUse } from "../../metadata/lifetime.ts";
-import { findGarbage } from "../../publish/gc/garbage.ts";
-import { removeArtifacts, removeFromClone } from "../../publish/gc/remove-artifacts.ts";
-import { finish, openPublisher, replay } from "../../publish/job.ts";
-import { isClone } from "../../publish/state/clone-marks.ts";
-import { readLive } from "../../publish/state/live.ts";
 import type { GcResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import { isClone } from "../../state/clone-marks.ts";
+import { finish, openPublisher, replay } from "../../state/job.ts";
+import { readLive } from "../../state/live.ts";
+import { findGarbage } from "../../upkeep/gc/garbage.ts";
+import { removeArtifacts, removeFromClone } from "../../upkeep/gc/remove-artifacts.ts";
 
 const USUAL_GRACE = parseDuration("7d");
 

@@ -1,22 +1,22 @@
 import { TufsealError } from "../../errors.ts";
+import type { CheckedChange } from "../../gate/check.ts";
+import { sampleOf } from "../../gate/effect.ts";
+import { strandedBy, surfacedBy } from "../../gate/effects.ts";
 import { fingerprintsOf } from "../../metadata/signatures.ts";
-import { confirmation } from "../../publish/confirm.ts";
-import { sampleOf } from "../../publish/differences/effect.ts";
-import { differences } from "../../publish/differences/index.ts";
-import { basisOf } from "../../publish/draft/draft.ts";
-import { draftRecovery, type RecoveryDraft } from "../../publish/draft/recovery.ts";
-import { type Recovery, readRecovery } from "../../publish/draft/recovery-state.ts";
-import { openPublisher, replay } from "../../publish/job.ts";
-import { publishDraft } from "../../publish/publish.ts";
-import type { CheckedChange } from "../../publish/rules/check.ts";
-import { strandedBy, surfacedBy } from "../../publish/rules/effects.ts";
-import { faultsOf, isLost, type RoleNode, readGraph, requireIntact } from "../../publish/state/graph.ts";
-import { RoleOverlay } from "../../publish/state/role-overlay.ts";
-import { clearWatermarks } from "../../publish/state/watermark.ts";
+import { publishPlanned } from "../../publish/publish.ts";
 import { wordsFor } from "../../releases/removals.ts";
 import type { WriteResult } from "../../results.ts";
+import { differences } from "../../roles/differences/index.ts";
+import { basisOf } from "../../roles/planned-change.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import { confirmation } from "../../state/confirm.ts";
+import { faultsOf, isLost, type RoleNode, readGraph, requireIntact } from "../../state/graph.ts";
+import { openPublisher, replay } from "../../state/job.ts";
+import { RoleOverlay } from "../../state/role-overlay.ts";
+import { clearWatermarks } from "../../state/watermark.ts";
+import { planRecovery, type RecoveryPlan } from "../../upkeep/recover/plan.ts";
+import { type Recovery, readRecovery } from "../../upkeep/recover/state.ts";
 
 const ROTATE = `until you run "tufseal rotate snapshot" and "tufseal rotate timestamp"`;
 const LOWERS = {
@@ -47,9 +47,9 @@ export async function recover(session: Session, input: Input<"recover">): Promis
     const basis = basisOf(recovery.live);
     const graph = await readGraph(basis.overlay, { bins: true });
     for (const node of graph.values()) if (isLost(node)) await requireNoLaterCopy(recovery, node);
-    const { draft, revoked, lowers, marksToClear } = await draftRecovery(publisher, recovery, graph);
-    const revisions = draft.root
-      ? [{ role: "root", owner: "root", before: basis.live.root.signed, after: draft.root }]
+    const { planned, revoked, lowers, marksToClear } = await planRecovery(publisher, recovery, graph);
+    const revisions = planned.root
+      ? [{ role: "root", owner: "root", before: basis.live.root.signed, after: planned.root }]
       : [];
     const agree = async (change: CheckedChange): Promise<void> => {
       const notes = [
@@ -60,10 +60,16 @@ export async function recover(session: Session, input: Input<"recover">): Promis
       ];
       // A question shows the notes itself. Without one they come first, also where the answer is a refusal.
       if (input.yes || !host.confirm) for (const message of notes) warnOnce(message);
-      await confirm({ title: draft.message, digests: [], changes: differences(revisions, keyring), needs: [], notes });
+      await confirm({
+        title: planned.message,
+        digests: [],
+        changes: differences(revisions, keyring),
+        needs: [],
+        notes,
+      });
       await clearWatermarks(marksToClear);
     };
-    return publishDraft(publisher, basis, { ...draft, confirm: agree });
+    return publishPlanned(publisher, basis, { ...planned, confirm: agree });
   });
 }
 
@@ -98,7 +104,7 @@ async function undone({ before, after, effect: { targets } }: CheckedChange): Pr
 }
 
 /** Every one is named, since the state that made it may be a thief's, and since a team must repeat those that are lost. */
-function revocationNotes(revoked: RecoveryDraft["revoked"]): string[] {
+function revocationNotes(revoked: RecoveryPlan["revoked"]): string[] {
   return [...revoked].flatMap(([role, { revocations, isKept }]) =>
     [...revocations].map(([what, { removal, isListed }]) => {
       const fact = `${what} in role ${role} ${wordsFor(removal)}`;

@@ -1,21 +1,21 @@
 import { parseDuration } from "../../duration.ts";
+import { storeConfirmsClock } from "../../gate/clock.ts";
 import { shortId } from "../../metadata/signatures.ts";
-import { openPublisher, type Publisher, replay } from "../../publish/job.ts";
-import { nameKeys, refsOf } from "../../publish/key-names.ts";
-import { describeProposals, lostChanges } from "../../publish/pending/describe.ts";
-import { PendingQueues } from "../../publish/pending/pending-queues.ts";
-import type { ValidProposal } from "../../publish/pending/review.ts";
+import { describeProposals, lostChanges } from "../../pending/describe.ts";
+import { PendingQueues } from "../../pending/pending-queues.ts";
+import type { ValidProposal } from "../../pending/review.ts";
 import { publish } from "../../publish/publish.ts";
-import { Renewal } from "../../publish/renewal.ts";
-import { storeConfirmsClock } from "../../publish/rules/clock.ts";
-import { readGraph } from "../../publish/state/graph.ts";
-import { readLive } from "../../publish/state/live.ts";
-import { nearPagesLimit } from "../../publish/state/pages-size.ts";
-import { RoleOverlay } from "../../publish/state/role-overlay.ts";
 import type { Proposal, RefreshResult, WriteResult } from "../../results.ts";
+import { nameKeys, refsOf } from "../../roles/key-names.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import { readGraph } from "../../state/graph.ts";
+import { openPublisher, type Publisher, replay } from "../../state/job.ts";
+import { readLive } from "../../state/live.ts";
+import { nearPagesLimit } from "../../state/pages-size.ts";
+import { RoleOverlay } from "../../state/role-overlay.ts";
 import type { Repository } from "../../trust/repository.ts";
+import { Renewal } from "../../upkeep/renewal.ts";
 
 /** Countersigns what is ready, then renews what is due. */
 export async function refresh(session: Session, input: Input<"refresh">): Promise<RefreshResult> {
@@ -23,7 +23,7 @@ export async function refresh(session: Session, input: Input<"refresh">): Promis
   Object.assign(session.registryWork, { role: "targets", deep: input.deep, keyIsOptional: true });
   const renewal = new Renewal(publisher, input);
   const renew = (onlineOnly = false): Promise<WriteResult> =>
-    publish(publisher, (basis) => renewal.draft(basis, onlineOnly));
+    publish(publisher, (basis) => renewal.plan(basis, onlineOnly));
   const failures: unknown[] = [];
   // Whatever is wrong in pending/ or with one role, the rest is renewed and parked before the job fails.
   const goOn = (error: unknown): undefined => {

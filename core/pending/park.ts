@@ -1,0 +1,161 @@
+import { canAddSignature, signRoles } from "../commit/signing.ts";
+import { mapLimited } from "../concurrency.ts";
+import { inspectFor } from "../gate/check.ts";
+import { entryChanges } from "../gate/effect.ts";
+import { refuse } from "../gate/refuse.ts";
+import { rejectedProposals } from "../gate/rejected.ts";
+import { brokenLink } from "../gate/versions.ts";
+import type { Document } from "../metadata/documents.ts";
+import { lifetimeOf } from "../metadata/lifetime.ts";
+import { shortId } from "../metadata/signatures.ts";
+import type { WriteResult } from "../results.ts";
+import { nameKeys, refsOf } from "../roles/key-names.ts";
+import {
+  announce,
+  type Basis,
+  candidateOf,
+  nextRoles,
+  type PlannedChange,
+  type Planner,
+  queuesOf,
+} from "../roles/planned-change.ts";
+import { DEFAULT_PARALLEL } from "../schema/settings.ts";
+import { findFreeVersion, type Publisher } from "../state/job.ts";
+import type { NextRole } from "../state/required-signers.ts";
+import { binding } from "../state/required-signers.ts";
+import type { RoleOverlay } from "../state/role-overlay.ts";
+import { documentsOf } from "../state/role-overlay.ts";
+import { releasesOf } from "./describe.ts";
+import { parkedCommit } from "./parked-commit.ts";
+import { PendingQueues } from "./pending-queues.ts";
+import { contentDigest, parkedOf, propose, queuesFor } from "./proposal.ts";
+import { isSigned, type ValidProposal } from "./review.ts";
+
+/** Leaves a change that this job cannot publish in `pending/`, as one proposal. `onLive` is its plan for the live roles. */
+export async function park(
+  publisher: Publisher,
+  basis: Basis,
+  planner: Planner,
+  onLive: PlannedChange,
+): Promise<WriteResult> {
+  const { host, keyring, session } = publisher;
+  const queues = await PendingQueues.open(publisher, basis.live, queuesOf(onLive));
+  for (const reason of new Set([...keyring.absences("snapshot"), ...keyring.absences("timestamp")])) {
+    host.emit({ type: "info", message: `This job cannot publish: ${reason}` });
+  }
+  await nameKeys(session, keyring, refsOf(session, onLive.changesTrust ? undefined : queuesOf(onLive)));
+  if (onLive.changesTrust) return parkTrustChange(publisher, basis, queues, onLive);
+
+  const { overlay, heads, warnings } = await pendingHeads(publisher, basis, queues);
+  for (const message of warnings) host.emit({ type: "warning", message });
+  const order = heads.flatMap(releasesOf).reduce((next, one) => Math.max(next, one.order + 1), basis.order);
+  const planned = heads.length > 0 ? await planner({ ...basis, overlay, order }) : onLive;
+  await announce(publisher, planned, "parked");
+  const roles = await proposedRoles(publisher, overlay, planned);
+
+  // Where a retried job finds its work waiting already, it reports that proposal.
+  const done = onLive.roles.filter(({ owner }) => !roles.some((role) => role.owner === owner));
+  const earlier = [...new Set(done.flatMap(({ owner }) => alreadyParked(heads, owner, onLive) ?? []))];
+  if (earlier.length > 0) await queues.sign(earlier);
+  const digests = earlier.map(({ digest }) => digest);
+  if (roles.length > 0) digests.push(await add(publisher, queues, roles, false));
+  await requireValid(queues, digests);
+  return queues.save(`Propose: ${planned.message}`, digests);
+}
+
+/** The waiting changes to build on: those that a threshold has signed, or that this job's own keys have. */
+export async function pendingHeads({ keyring }: Publisher, basis: Basis, queues: PendingQueues) {
+  let { overlay } = basis;
+  const heads: ValidProposal[] = [];
+  const warnings: string[] = [];
+  for (const proposal of queues.valid) {
+    if (proposal.changesTrust || (await brokenLink(overlay, proposal.documents))) continue;
+    if (isSigned(proposal) || (proposal.endorsed && !canAddSignature(keyring, proposal.roles))) {
+      heads.push(proposal);
+      overlay = overlay.with(proposal.documents);
+    } else {
+      // Signing on top of it would lend this job's key to content that only another key has vouched for.
+      const problem = `the waiting change ${shortId(proposal.digest)} was signed by other keys, so this change does not include it`;
+      warnings.push(`${problem}. Once either is published, the other must be made again`);
+    }
+  }
+  return { overlay, heads, warnings };
+}
+
+/** The role's newest waiting proposal that touches the plan's targets. */
+function alreadyParked(heads: readonly ValidProposal[], owner: string, { targets = [] }: PlannedChange) {
+  const own = heads.filter(({ queues }) => queues.includes(owner));
+  const names = new Set(targets.map(({ name }) => name));
+  const touches = ({ revisions }: ValidProposal): boolean =>
+    revisions.flatMap(entryChanges).some(({ name }) => names.has(name));
+  return own.findLast(touches) ?? own.at(-1);
+}
+
+async function parkTrustChange(
+  publisher: Publisher,
+  { overlay }: Basis,
+  queues: PendingQueues,
+  planned: PlannedChange,
+) {
+  await announce(publisher, planned, "parked");
+  const roles = await proposedRoles(publisher, overlay, planned);
+  const content = contentDigest(documentsOf(roles));
+  const twin = queues.valid.find(
+    (one) => contentDigest(one.documents) === content && isFresh(one, publisher.host.now()),
+  );
+  // If the same change is waiting already, this job's signatures go to that one.
+  if (twin) await queues.sign([twin]);
+  const digest = twin?.digest ?? (await add(publisher, queues, roles, true));
+  await requireValid(queues, [digest]);
+  return queues.settle([{ digest }], `Propose: ${planned.message}`);
+}
+
+/** The content's digest leaves out the expiry, which a store writer with no key could otherwise choose. */
+function isFresh({ endorsed, documents }: ValidProposal, now: Date): boolean {
+  const lasts = ({ signed }: Document): boolean =>
+    Date.parse(signed.expires) > now.getTime() + lifetimeOf(signed) * 750;
+  return endorsed || [...documents.values()].every(lasts);
+}
+
+/** The plan's roles, checked as a publish would check them, and bound to each other and to their effect. */
+async function proposedRoles(publisher: Publisher, overlay: RoleOverlay, planned: PlannedChange): Promise<NextRole[]> {
+  const changes = (await planned.changes?.(false)) ?? [];
+  if (planned.roles.length === 0) return [];
+  // Others will sign this very version, so it must be one that no file holds.
+  await mapLimited(planned.roles, DEFAULT_PARALLEL, async ({ role }) => {
+    if (role !== "root") await findFreeVersion(publisher, role, overlay.versionOf(role) + 1);
+  });
+  const roles = await nextRoles(publisher, overlay, planned.roles, changes);
+  const { effectDigest: effect } = await inspectFor(publisher, overlay, candidateOf(planned, roles));
+  await planned.confirm?.();
+  const top = roles.find(({ role }) => role === "root") ?? roles.find(({ role }) => role === "targets");
+  // A change that is made again at once must not have the digest of the one that was rejected.
+  const afterRejection = rejectedProposals(overlay.live).size > 0 ? overlay.live?.snapshot.signed.version : undefined;
+  return propose(roles, (role) => {
+    const threshold = Math.max(...binding(role).map(({ authority }) => authority.threshold));
+    const intent = {
+      version: role.document.signed.version,
+      effect,
+      threshold,
+      restore: planned.allow?.restore || undefined,
+      snapshot: afterRejection,
+      config: role === top ? parkedCommit(overlay.live, planned.online) : undefined,
+    };
+    return { intent, online: role === top ? planned.online?.lifetimes : undefined };
+  });
+}
+
+async function add({ keyring }: Publisher, queues: PendingQueues, roles: readonly NextRole[], changesTrust: boolean) {
+  const parked = parkedOf(await signRoles(keyring, roles));
+  queues.put(queuesFor(roles, changesTrust), parked);
+  return parked.digest;
+}
+
+/** Parks nothing that the publisher would turn down. */
+async function requireValid(queues: PendingQueues, digests: readonly string[]): Promise<void> {
+  await queues.review();
+  for (const proposal of queues.reviewed) {
+    if (proposal.state === "valid" || !digests.includes(proposal.digest)) continue;
+    refuse(`this change could never be published: ${proposal.problem}`);
+  }
+}

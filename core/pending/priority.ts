@@ -1,0 +1,40 @@
+import { sameAuthority } from "../metadata/signatures.ts";
+import type { RequiredSigners, Requirement } from "../state/required-signers.ts";
+import { chainOf } from "../trust/lookup.ts";
+import type { ValidProposal } from "./review.ts";
+
+// A key that is on its way out must not get a release in before its removal.
+
+/** Changes of trust first, from the top down. The rest keep their order. */
+export function inOrderOfPriority(proposals: readonly ValidProposal[]): ValidProposal[] {
+  const depthOf = ({ changesTrust, documents, graph }: ValidProposal): number => {
+    if (!changesTrust) return Number.MAX_SAFE_INTEGER;
+    const depths = [...documents.keys()].map(
+      (role) => (graph?.get(role)?.steps ?? []).slice(0, 1).flatMap(chainOf).length,
+    );
+    return depths.reduce((least, depth) => Math.min(least, depth));
+  };
+  const depths = new Map(proposals.map((proposal) => [proposal, depthOf(proposal)]));
+  return proposals.toSorted((a, b) => (depths.get(a) ?? 0) - (depths.get(b) ?? 0));
+}
+
+/** Whether the proposal is a change of trust that rewrites one of the roles, or gives it other keys. */
+export function altersSigners(
+  { changesTrust, documents, graph }: ValidProposal,
+  roles: readonly RequiredSigners[],
+): boolean {
+  return (
+    changesTrust &&
+    roles.some(({ role, requirements }) => {
+      const next = graph?.get(role)?.steps.map(({ edge }) => edge.authority);
+      const isKept = ({ authority }: Requirement): boolean =>
+        !next || next.some((one) => sameAuthority(one, authority));
+      return documents.has(role) || !requirements.every(isKept);
+    })
+  );
+}
+
+/** Whether the proposal takes one of the roles out of the graph. */
+export function removes({ changesTrust, graph }: ValidProposal, roles: readonly RequiredSigners[]): boolean {
+  return changesTrust && roles.some(({ role }) => !graph?.has(role));
+}

@@ -1,0 +1,64 @@
+// The promoted copies that go with their originals.
+import { sameJson } from "../metadata/canonical.ts";
+import type { TargetEntry } from "../metadata/documents.ts";
+import { membershipsOf, promotionOf } from "../metadata/target-fields.ts";
+import { type Channel, channelsOf, whyUnsupported } from "../releases/channels.ts";
+import { NO_BINS } from "../releases/indexed-bins.ts";
+import { copiesWithin } from "../releases/members.ts";
+import { folderOf } from "../releases/project.ts";
+import { projectOfRecord } from "../releases/revocation.ts";
+import { rolesAt } from "../roles/planned-change.ts";
+import type { Keyring } from "../state/keyring.ts";
+import { stillServing } from "../state/orphans.ts";
+import { canSatisfy } from "../state/required-signers.ts";
+import type { RoleOverlay } from "../state/role-overlay.ts";
+import { rolesInScope, type Scope } from "../trust/listing.ts";
+import { type Found, findTarget } from "../trust/lookup.ts";
+import { type Selection, withKeyAtHand } from "./selection.ts";
+
+/** The copies that go with a revocation, and all channels. Copies that this job cannot take join the selection's problems. */
+export async function selectCopies(
+  overlay: RoleOverlay,
+  keyring: Keyring,
+  { found, remembered, warnings, problems }: Selection,
+  { release, names, scope }: { release?: string; names: readonly string[]; scope: Scope },
+): Promise<{ copies: Found[]; channels: Channel[] }> {
+  const graph = overlay.passingOver(({ message }) =>
+    warnings.add(`promoted copies may remain in a role that cannot be read: ${message}`),
+  );
+  const originals = new Map(found.map(({ name, entry }) => [name, entry]));
+  // A retry knows no release, and finds what its first run left by the records.
+  const releases = release ? [release] : found.flatMap(({ entry }) => membershipsOf(entry).map(({ name }) => name));
+  const channels = await channelsOf(graph, releases.length > 0 ? releases : undefined);
+  const isAsked = release
+    ? copiesWithin(scope, await rolesInScope(graph, scope, NO_BINS))
+    : (entry: TargetEntry) => names.includes(promotionOf(entry)?.from ?? "");
+  const folders = remembered.map(({ removal }) => folderOf({ project: projectOfRecord(removal), name: release ?? "" }));
+
+  const goes = async ({ name, entry }: Found): Promise<boolean> => {
+    if (originals.has(name) || (release && !membershipsOf(entry).some((one) => one.name === release))) return false;
+    const from = promotionOf(entry)?.from ?? "";
+    const original = originals.get(from);
+    if (original) return !!release || sameJson(original.hashes, entry.hashes);
+    if (!isAsked(entry)) return false;
+    if (await whyUnsupported(graph, entry)) return true;
+    if (!folders.some((folder) => from.startsWith(folder))) return false;
+    // Another project may lie in a folder below, and still list a release of this name.
+    const current = (await findTarget(graph, from))?.entry;
+    return !current || !membershipsOf(current).some((one) => one.name === release);
+  };
+  const all: Found[] = [];
+  for (const copy of channels.flatMap(({ copies }) => copies)) if (await goes(copy)) all.push(copy);
+  // A channel that needs approvals must not hold back the revocation of the originals.
+  const { copies, left } = await withinReach(keyring, all, found.length + remembered.length > 0);
+  for (const problem of stillServing(left)) problems.add(`${problem}. Run the same revoke with that role's keys`);
+  return { copies, channels };
+}
+
+/** The copies whose roles this job has a key of, or with `atOnce` enough keys of, and those that are left. */
+export async function withinReach(keyring: Keyring, all: readonly Found[], atOnce: boolean) {
+  const copies = new Set<Found>();
+  for (const copy of await withKeyAtHand(keyring, all))
+    if (!atOnce || (await canSatisfy(keyring, rolesAt([copy.step])))) copies.add(copy);
+  return { copies: [...copies], left: all.filter((copy) => !copies.has(copy)) };
+}

@@ -1,0 +1,64 @@
+// A role's file is also the record of what it revoked. One that is lost, forged or removed must not take that along.
+
+import { LIMITS } from "../limits.ts";
+import type { Targets } from "../metadata/documents.ts";
+import { parseDocument } from "../metadata/envelope.ts";
+import { rolePath } from "../metadata/file-names.ts";
+import { checkSignatures } from "../metadata/signatures.ts";
+import { changedRemovals, isRevocation } from "../releases/removals.ts";
+import { type Removal, removalsOf } from "../releases/stored.ts";
+import { isLost, type RoleNode, readGraph } from "../state/graph.ts";
+import { isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
+import { chainOf, ownerOf } from "../trust/lookup.ts";
+import type { TrustChange } from "./trust-change.ts";
+import { overlayAfter } from "./trust-change.ts";
+
+/** Jobs that died may have left gaps in the versions. */
+const VERSIONS_TRIED = 16;
+
+/** A role that does not verify gets the records of its last version that does. A removed role leaves its own to its parent. */
+export async function withLastingRecords(overlay: RoleOverlay, change: TrustChange): Promise<TrustChange> {
+  const graph = await readGraph(overlay, { bins: true, unsigned: true });
+  const bodies = new Map(change.bodies);
+  const notes = new Set(change.notes);
+  for (const [role, body] of change.bodies) {
+    const node = graph.get(role);
+    if (!node?.failure || body._type !== "targets") continue;
+    const earlier = await lastVerified(overlay, node);
+    if (earlier) bodies.set(role, changedRemovals(body, removalsOf(earlier)));
+    if (!isLost(node)) continue;
+    const problem = `a file of role ${ownerOf(node.steps[0])} is lost, and perhaps the record of some revocations with it`;
+    notes.add(`${problem}: do not run the jobs of revoked or replaced releases again`);
+  }
+  const after = await readGraph(overlayAfter(overlay, change), { unsigned: true });
+  for (const node of graph.values()) {
+    const [step] = node.steps;
+    if (after.has(ownerOf(step))) continue;
+    const heir = chainOf(step).findLast((role) => after.has(role)) ?? "";
+    const [body, removed] = [bodies.get(heir), node.verified?.signed ?? (await lastVerified(overlay, node))];
+    if (removed && body?._type === "targets") bodies.set(heir, changedRemovals(body, revocationsOf(removed)));
+  }
+  return { ...change, bodies, notes: [...notes] };
+}
+
+export async function lastVerified(
+  overlay: RoleOverlay,
+  { steps: [{ role, edge }] }: RoleNode,
+): Promise<Targets | undefined> {
+  const listed = overlay.versionOf(role);
+  for (let version = listed - 1; version > Math.max(0, listed - VERSIONS_TRIED); version--) {
+    try {
+      const file = await overlay.live?.source.read(rolePath(role, version), LIMITS.metadataBytes);
+      const document = file && parseDocument(file.bytes, "targets", `role ${role}`);
+      if (document && checkSignatures(document, edge.authority).met) return document.signed;
+    } catch (error) {
+      if (!isRoleFault(error)) throw error;
+    }
+  }
+  return undefined;
+}
+
+/** Without those about every name, which would stop other teams' releases. */
+function revocationsOf(body: Targets): Removal[] {
+  return removalsOf(body).filter((one) => one.key !== "/" && isRevocation(one));
+}
