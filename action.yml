@@ -9,7 +9,7 @@ runs:
   main: action/index.mjs
 inputs:
   command:
-    description: "What to do: `sign`, `publish`, `promote`, `revoke`, `get`, `verify`, `resolve`, `list`, `status`, `plan`, `apply`, `approve`, `reject`, `rotate`, `refresh`, `gc`, `clone`. Default: `sign`."
+    description: "What to do: `sign`, `publish`, `promote`, `revoke`, `get`, `verify`, `resolve`, `pin`, `list`, `status`, `plan`, `apply`, `approve`, `reject`, `rotate`, `refresh`, `gc`, `clone`. Default: `sign`."
   config:
     description: "The config's path, or `none`. Default: the workspace's `tufseal.yml`, if there is one."
   github_token:
@@ -43,6 +43,8 @@ inputs:
     description: "How many transfers run at once. Default: 16."
   s3:
     description: Settings of an `s3://` store. As YAML text.
+  kms:
+    description: Settings of `awskms:` keys, which log in as `s3` says. As YAML text.
   git:
     description: Settings of a git store. As YAML text.
   http:
@@ -55,6 +57,10 @@ inputs:
       (verify) Files, folders or glob patterns to check. One a line.
   exclude:
     description: (sign) Leave out what matches, such as `*.map` or `dist/tmp`. One a line.
+  allow_secret:
+    description: (sign) Sign what matches although it looks secret, such as `testdata/*.key`. One a line.
+  follow_links:
+    description: (sign) Sign what links lead to, even a folder, or a file outside the folder that holds the link.
   images:
     description: |-
       (sign) Images to sign: registry references, OCI layouts or archives, or registry-image folders.
@@ -63,7 +69,7 @@ inputs:
     description: |-
       (sign) Put before each target's name. `{release}` stands for the release's name.
       (revoke, resolve) The prefix that the image was signed under.
-      (verify) Put before the target's name.
+      (verify) Look only below this folder. `{release}` stands for any release's name.
   role:
     description: |-
       (sign) The role that signs. Default: the first that may sign the name and whose key you have.
@@ -78,7 +84,7 @@ inputs:
     description: |-
       (sign) The release's name. Default: the time.
       (publish) The draft to publish.
-      (promote) The release to promote. An older one rolls the channel back.
+      (promote) The release to promote.
       (revoke) Withdraw this release or draft, and its promoted copies.
       (get) Download this release.
       (list) Only this release's targets.
@@ -87,12 +93,16 @@ inputs:
   draft:
     description: (sign) Sign and store the files, but do not list the release until `publish`.
   keep:
-    description: (sign) Keep this many releases under the prefix, and retire older ones.
+    description: (sign) Keep this many of the project's releases, and retire older ones.
+  keep_per:
+    description: (sign) Count `keep` within each `major` or `minor` version line.
   custom:
     description: (sign) Fields to record with each target. As YAML text.
+  moving:
+    description: (sign) Names that each release gives new content, such as `index.yaml` or an image's tag `latest`. One a line.
   replace:
     description: |-
-      (sign) Allow new content under a published name.
+      (sign) Allow new content under any published name.
       (promote) Also replace files that `sign` put under the prefix.
   restore:
     description: |-
@@ -102,10 +112,14 @@ inputs:
     description: "(sign) Copy the files into the store. Default: true."
   checksums:
     description: (sign) Hashes that the files must match, such as `SHA256SUMS` or `*.sha256`.
+  only_listed:
+    description: "(sign) With `checksums`: sign only the files that it names, the list itself and the list's signatures."
   dry_run:
     description: |-
       (sign, publish, promote, revoke) Only show what would be done.
       (gc) Only list what would be removed.
+  sbom:
+    description: (sign) CycloneDX or SPDX files, as JSON, to sign and to attach to the image with `cosign_key`. One a line.
   provenance:
     description: (sign) Add a signed SLSA statement of how the release was built.
   provenance_from:
@@ -120,6 +134,14 @@ inputs:
     description: (publish, promote, revoke, get, list) Only names that match, such as `app/**`. One a line.
   to:
     description: (promote) The channel's prefix, such as `stable/app`. The release replaces all that is there.
+  roll_back:
+    description: |-
+      (promote) Allow a release that is older than the one that the channel holds.
+      (revoke) Return each channel that holds the release to the one that it held before.
+  semver:
+    description: |-
+      (promote) Refuse a release that is not a version in this range, such as `^2`.
+      (get) With `latest`: the highest version in this range, such as `^2` or `*`.
   targets:
     description: |-
       (revoke) Names of targets to withdraw.
@@ -130,8 +152,10 @@ inputs:
     description: (get) Require this digest of the release, which `releases` shows.
   latest:
     description: (get) Download the latest release.
-  semver:
-    description: "(get) With `latest`: the highest version in this range, such as `^2` or `*`."
+  order:
+    description: "(get) Which release is the latest: each project's highest `version` that is no pre-release, or the last `published`. Default: `version`."
+  drafts:
+    description: (get, verify, resolve, list) Also take in what is only in a draft.
   globs:
     description: (get) Only files that match, such as `*.tgz`, below the release's common folder. One a line.
   out:
@@ -149,7 +173,7 @@ inputs:
   file:
     description: (verify) One more file to check.
   as:
-    description: "(verify) The name that the file must be signed under. Default: its own, or else any that has its bytes."
+    description: "(verify) For a renamed file: the name that it must be signed under. Default: its own, in any folder."
   image:
     description: |-
       (verify) An image whose tag must still point to the signed manifest, or `NAME@sha256:…` for any tag.
@@ -157,11 +181,12 @@ inputs:
   deep:
     description: |-
       (status) Also verify every stored artifact, and with `cosign_key` the signatures in registries.
+      (refresh) With `cosign_key`, read every signature in the registries, and not only what has changed.
       (clone) Also hash the artifacts that the copy has, and send damaged ones again.
   fail_within:
     description: |-
-      (status) Fail if a role, root certificate or `max_key_age` runs out within this time.
-      (refresh) Fail if a role that could not be renewed expires within this time.
+      (status) Fail if a role, root certificate or `max_key_age` runs out within this time. `auto` is a tenth of each role's lifetime.
+      (refresh) Fail if a role that could not be renewed expires within this time. Default: `auto`, a tenth of its lifetime.
   witness:
     description: (plan, apply) Keep what this role lists, and sign it with its new keys. One a line.
   empty:
@@ -175,7 +200,7 @@ inputs:
   base_config:
     description: (plan) Compare with this config, not with the repository. It needs neither Vault nor the store.
   from_commit:
-    description: (apply) Record the config's git commit, and refuse one that does not descend from the last.
+    description: (apply) Record the config's git commit. From then on, every `apply` must come from a commit that descends from the last.
   rewritten_from:
     description: "(apply) After a force push: the commit that was recorded last."
   with_earlier:
@@ -200,7 +225,7 @@ inputs:
   artifacts:
     description: (gc) Also remove files that were revoked, retired or replaced.
   grace:
-    description: "(gc) Keep what was in use within this time. Default: `7d`."
+    description: "(gc) Keep what was in use within this time. Default: `7d`, or the timestamp's lifetime if longer."
   dest:
     description: "(clone) The store to copy to: a folder, `s3://` or a git branch."
   dest_s3:

@@ -59,7 +59,7 @@ test("the manual's examples give each command only its own inputs", () => {
     .map((text) => parse(text))
     .flatMap((example) => (example.jobs ? Object.values(example.jobs).flatMap(({ steps }) => steps) : example))
     .filter(({ uses }) => uses?.startsWith("example/tufseal"));
-  expect(steps).toHaveLength(6);
+  expect(steps).toHaveLength(7);
   for (const { with: given } of steps) {
     const takes = (name) =>
       allInputs()
