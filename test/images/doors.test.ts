@@ -59,7 +59,7 @@ describe.skipIf(!canRunRegistry)("images in a registry that asks for a log-in", 
     await space.ok([...sign, "--replace"]);
     await space.ok(["verify", "--image", images[1].ref]);
     await space.ok(["revoke", "--image", images[1].ref]);
-    expect((await space.run(["resolve", images[1].ref])).stderr).toContain("is not signed");
+    expect((await space.run(["resolve", images[1].ref])).stderr).toContain("was revoked at");
   });
 
   test("the resource signs them, and its get gives the signed digests", async () => {
