@@ -30,6 +30,7 @@ export class FileMatcher {
   constructor(
     private readonly repository: Repository,
     { prefix, role, as }: Input<"verify">,
+    private readonly signal: AbortSignal | undefined,
   ) {
     this.#prefix = targetName(prefix, "x").slice(0, -1);
     this.#roles = role;
@@ -41,13 +42,13 @@ export class FileMatcher {
     const exact = await this.#exact(file);
     // A name that is signed decides alone, or an older file in a folder below could stand in for it.
     if (!(exact instanceof Error)) {
-      await checkFile(file.path, exact.entry).catch((error: unknown) => this.#explain(error, file));
+      await checkFile(file.path, exact.entry, this.signal).catch((error: unknown) => this.#explain(error, file));
       return [exact];
     }
     const name = this.#as ?? file.relative.normalize("NFC");
     const alike = await this.#withBaseName(posix.basename(name));
     const named = this.#as ? alike.filter(({ below }) => below === name) : closest(alike, name);
-    const matching = named.length > 0 ? await identify(file.path, named) : [];
+    const matching = named.length > 0 ? await identify(file.path, named, this.signal) : [];
     if (matching.length > 0) return matching;
     if (named.length === 0) return this.#explain(exact, file);
     const names = quoteNames(named.map((one) => one.name).reverse(), 3);
@@ -70,7 +71,7 @@ export class FileMatcher {
   async #explain(error: unknown, { path }: LocalFile): Promise<never> {
     // A pipe cannot be read again.
     if (!hasCode(error, "mismatch", "not-found") || !statOf(path)?.isFile()) throw error;
-    const others = await identify(path, await this.#list().catch(() => []));
+    const others = await identify(path, await this.#list().catch(() => []), this.signal);
     const last = others.at(-1);
     if (!last) throw await this.#unlessRevoked(error, path);
     const advice = `If it is that file, renamed, check it under that name (--as ${last.below})`;
@@ -85,7 +86,8 @@ export class FileMatcher {
   async #unlessRevoked(error: TufsealError, path: string): Promise<TufsealError> {
     const scope = this.#scope();
     const roles = await rolesInScope(this.repository, scope).catch(() => new Map());
-    const revoked = revocationsIn(roles.values(), scope).filter(isAboutBytes((await digestOfFile(path)).sha256));
+    const { sha256 } = await digestOfFile(path, this.signal);
+    const revoked = revocationsIn(roles.values(), scope).filter(isAboutBytes(sha256));
     return revoked.length > 0 ? withRevocations(error.code, `${path} must not be used`, revoked) : error;
   }
 

@@ -75,7 +75,7 @@ export class DownloadFolder {
   }
 
   /** Gives the path that the file will have. A file that matches already is kept. */
-  async add(target: Signed, relative: string, onBytes?: OnBytes): Promise<string> {
+  async add(target: Signed, relative: string, onBytes?: OnBytes, signal?: AbortSignal): Promise<string> {
     checkLocalName(relative);
     const { entry } = target;
     const arrival: Arrival = { relative, file: join(this.out, relative), executable: isExecutable(entry) };
@@ -84,7 +84,7 @@ export class DownloadFolder {
     try {
       this.#makeFolders(relative.split("/").slice(0, -1));
       const present = this.#present(arrival);
-      if (present?.isFile() && present.size === entry.length && (await matchesFile(file, entry)))
+      if (present?.isFile() && present.size === entry.length && (await matchesFile(file, entry, signal)))
         onBytes?.(entry.length);
       else {
         this.#refuseOwn(arrival, present);

@@ -28,9 +28,9 @@ export async function checkChunks(
   return true;
 }
 
-export async function checkFile(file: string, entry: TargetEntry): Promise<void> {
+export async function checkFile(file: string, entry: TargetEntry, signal?: AbortSignal): Promise<void> {
   try {
-    await checkChunks(createReadStream(file, { highWaterMark: 1 << 20 }), entry, file);
+    await checkChunks(createReadStream(file, { highWaterMark: 1 << 20, signal }), entry, file);
   } catch (error) {
     if (error instanceof TufsealError) throw error;
     if (systemCode(error) === "ENOENT") throw new TufsealError("not-found", `the file ${file} does not exist`);
@@ -68,9 +68,9 @@ export function fetchInto(
 }
 
 /** Whether a file has the target's bytes. */
-export async function matchesFile(file: string, entry: TargetEntry): Promise<boolean> {
+export async function matchesFile(file: string, entry: TargetEntry, signal?: AbortSignal): Promise<boolean> {
   try {
-    await checkFile(file, entry);
+    await checkFile(file, entry, signal);
     return true;
   } catch (error) {
     if (hasCode(error, "mismatch")) return false;

@@ -1,6 +1,6 @@
 // However a run ends, it ends promptly and leaves nothing behind.
-import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, readdirSync, truncateSync } from "node:fs";
+import { readlink } from "node:fs/promises";
 import { join } from "node:path";
 import { ListMultipartUploadsCommand } from "@aws-sdk/client-s3";
 import { describe, expect, test } from "vitest";
@@ -35,10 +35,10 @@ function sparse(ws: Workspace, name: string, mib: number): string {
 }
 
 /** The open files of this process below a folder, deleted or not. */
-const openBelow = (folder: string) =>
-  execFileSync("ls", ["-l", `/proc/${process.pid}/fd`], { encoding: "utf8" })
-    .split("\n")
-    .filter((line) => line.includes(folder));
+async function openBelow(folder: string) {
+  const links = readdirSync("/proc/self/fd").map((name) => readlink(`/proc/self/fd/${name}`).catch(() => ""));
+  return (await Promise.all(links)).filter((path) => path.includes(folder));
+}
 
 /** Serves the repository, but only the first half of an artifact. */
 async function stallingServer(ws: Workspace) {
@@ -61,10 +61,20 @@ describe("a run in the library", () => {
     const { ws, host, stop } = await started();
     const { url } = await stallingServer(ws);
     const getting = run("get", { ...FOR_EVER, store: url, release: "v1", out: "out" }, host);
-    await expect.poll(() => ws.exists("out") && Object.keys(ws.tree("out"))).toHaveLength(1);
+    await expect.poll(() => ws.exists("out") && Object.keys(ws.tree("out")), { timeout: 60_000 }).toHaveLength(1);
     stop();
     await expect(getting).rejects.toBe(REASON);
     expect(ws.tree("out")).toEqual({});
+  });
+
+  test.skipIf(!hasProc)("stops reading a file that it verifies", async () => {
+    const { ws, host, stop } = await started();
+    await run("sign", { files: [ws.write("a", "a")] }, host);
+    const verifying = run("verify", { file: sparse(ws, "large", 1 << 18) }, host);
+    await expect.poll(() => openBelow(ws.path("large")), { timeout: 60_000 }).toHaveLength(1);
+    stop();
+    await expect(verifying).rejects.toBe(REASON);
+    await expect.poll(() => openBelow(ws.path("large")), { timeout: 10_000 }).toEqual([]);
   });
 
   test("stops while it waits for a release", async () => {
@@ -92,17 +102,17 @@ describe("a run in the library", () => {
     const before = ws.tree("repository");
     const files = ["a", "b"].map((name) => sparse(ws, name, 64));
     await expect(run("sign", { files }, { ...host, emit: onProgress(fail) })).rejects.toBe(REASON);
-    expect([ws.tree("repository"), openBelow(ws.dir)]).toEqual([before, []]);
+    expect([ws.tree("repository"), await openBelow(ws.dir)]).toEqual([before, []]);
   });
 
   test.skipIf(!hasProc)("keeps no descriptor if `output` does not read", async () => {
     const { ws, host } = await started();
     await run("sign", { files: [ws.write("a", "a")] }, host);
-    const before = openBelow("/tufseal-");
+    const before = await openBelow("/tufseal-");
     const get = (output: Host["output"]) => run("get", { targets: ["a"], out: "-" }, { ...host, output });
     await expect(get(throwing)).rejects.toBe(REASON);
     await get(async () => {});
-    expect(openBelow("/tufseal-").length).toBeLessThanOrEqual(before.length);
+    expect((await openBelow("/tufseal-")).length).toBeLessThanOrEqual(before.length);
   });
 
   test.skipIf(!GIT_HTTP.available)("ends git and its helper, and removes their folder", async () => {

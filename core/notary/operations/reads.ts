@@ -34,7 +34,7 @@ export async function verify(session: Session, input: Input<"verify">): Promise<
   return verifyEach(subject.files, async ({ path, name }) => {
     const target = targets.find((one) => one.name === name);
     if (!target) throw new TufsealError("not-found", `${quoteName(name)} is not signed in this collection`);
-    await checkFile(path, { length: target.length, hashes: target.hashes });
+    await checkFile(path, { length: target.length, hashes: target.hashes }, session.host.signal);
     return target;
   });
 }

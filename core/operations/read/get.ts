@@ -93,7 +93,7 @@ async function getOnce(session: Session, input: Input<"get">): Promise<GetResult
     const [out, own] = [resolve(host.cwd, input.out ?? "."), await ownPaths(session, cacheFolder(session))];
     await DownloadFolder.fill(repository, out, own, (folder) =>
       mapLimited(wanted, settings.parallel ?? DEFAULT_PARALLEL, async (one) => {
-        one.path = await folder.add(one.found, one.name, onBytes);
+        one.path = await folder.add(one.found, one.name, onBytes, host.signal);
       }),
     );
   }

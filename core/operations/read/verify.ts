@@ -25,7 +25,7 @@ export async function verify(session: Session, input: Input<"verify">): Promise<
     );
   }
   const repository = await openRepository(session);
-  const matcher = new FileMatcher(repository, input);
+  const matcher = new FileMatcher(repository, input, session.host.signal);
   return verifyEach(subject.files, async (file) =>
     toTarget(await builtAsAsked(repository, (await matcher.match(file)).reverse(), input)),
   );

@@ -47,10 +47,10 @@ export async function hashInParts(content: Content, signal?: AbortSignal): Promi
 }
 
 /** The ETag that S3 gives this content as tufseal sends it: its MD5, or the MD5 of its parts' with their number. */
-export async function entityTagOf(content: Content): Promise<string | undefined> {
+export async function entityTagOf(content: Content, signal?: AbortSignal): Promise<string | undefined> {
   const whole = startMd5();
   if (!whole) return undefined;
-  const sums = (await hashInParts(content)).parts.map(({ md5 = "" }) => Buffer.from(md5, "base64"));
+  const sums = (await hashInParts(content, signal)).parts.map(({ md5 = "" }) => Buffer.from(md5, "base64"));
   const joined = Buffer.concat(sums);
   return sums.length === 1 ? joined.toString("hex") : `${whole.update(joined).digest("hex")}-${sums.length}`;
 }

@@ -102,7 +102,7 @@ class S3Store extends S3Source implements Store {
     const head = await this.describe(path);
     if (head?.ContentLength !== sizeOf(content)) return false;
     // Another tag proves no damage: encryption, another tool's parts and some servers all give one.
-    const tag = await entityTagOf(content);
+    const tag = await entityTagOf(content, this.host.signal);
     return (tag !== undefined && head.ETag?.replaceAll('"', "") === tag) || undefined;
   }
 
