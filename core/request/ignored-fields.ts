@@ -17,10 +17,11 @@ function outsidePaths({ targets = [], paths }: Input<"get" | "revoke">): string 
 }
 
 const RULES: Rules = {
-  sign: ({ files, images, checksums, provenance }) => {
+  sign: ({ files, images, sbom, checksums, provenance }) => {
     const forFiles = !files?.length && Boolean(images?.length) && "on images, and no files are given";
     return {
-      ...{ exclude: forFiles, allow_secret: forFiles, follow_links: forFiles, checksums: forFiles },
+      ...{ exclude: forFiles, checksums: forFiles },
+      ...(!sbom?.length && { allow_secret: forFiles, follow_links: forFiles }),
       only_listed: !checksums && "without a checksum list (--checksums)",
       provenance_from: !provenance && "without provenance (--provenance)",
     };
@@ -35,6 +36,7 @@ const RULES: Rules = {
     return {
       ...{ out: noDownload, skip_unstored: noDownload },
       paths: outsidePaths(input),
+      drafts: (input.latest || Boolean(input.digest)) && "with latest or digest, which mean a published release",
       strip_prefix: input.out === "-" && "on standard output",
     };
   },
@@ -70,6 +72,9 @@ const NOTARY_RULES: Rules = {
     const unused = digest && NO_FILES;
     return { out: unused, strip_prefix: unused, skip_unstored: unused, wait: unused };
   },
+  list: () => ({ drafts: NO_RELEASES }),
+  verify: () => ({ drafts: NO_RELEASES }),
+  resolve: () => ({ drafts: NO_RELEASES }),
   status: () => ({ deep: NO_FILES }),
 };
 

@@ -24,6 +24,8 @@ test.each([
   ["get", { targets: "cli/a", paths: "server/" }, "paths"],
   ["get", { targets: "a", skip_download: true, out: "here" }, "out"],
   ["get", { targets: "a", strip_prefix: true, out: "-" }, "strip_prefix"],
+  ["get", { latest: true, drafts: true }, "drafts"],
+  ["list", { ...NOTARY, drafts: true }, "drafts"],
   ["status", { ...NOTARY, deep: true }, "deep"],
   ["approve", { with_earlier: true }, "with_earlier"],
   ["approve", { file: "change.json", role: "app" }, "role"],
