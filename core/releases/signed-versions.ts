@@ -23,13 +23,17 @@ export function versionsOf(releases: readonly Release[]): SignedVersion[] {
       .sort((a, b) => a.signing.at - b.signing.at || a.signing.order - b.signing.order);
     const parts = new Set<Release>();
     const sofar: Signing[] = [];
+    const names = new Set<string>();
     for (const together of grouped(signings, ({ signing }) => `${signing.at} ${signing.order}`).values()) {
+      const before = names.size;
       for (const { release, signing } of together) {
         parts.add(release);
         sofar.push(signing);
+        for (const { name } of [...signing.files, ...signing.moved]) names.add(name);
       }
+      if (names.size === before) continue;
       const last = [...parts].reduce((a, b) => (b.position > a.position ? b : a));
-      versions.push({ version: versionOf(last, [...parts], [...sofar]), order: last.signings[0]?.order ?? 0 });
+      versions.push({ version: versionOf(last, [...parts], sofar), order: last.signings[0]?.order ?? 0 });
     }
   }
   const byName = (a: string, b: string): number => (a < b ? -1 : Number(a > b));
@@ -39,13 +43,15 @@ export function versionsOf(releases: readonly Release[]): SignedVersion[] {
 }
 
 /** Nothing is gathered or hashed until asked for: most versions never are. */
-function versionOf({ name, position }: Release, parts: Release[], signings: readonly Signing[]): SignedVersion {
-  const targets = (): Found[] => [...new Set(signings.flatMap(({ files }) => files))];
+function versionOf({ name, position }: Release, parts: Release[], growing: readonly Signing[]): SignedVersion {
+  const { length } = growing;
+  const signings = (): Signing[] => growing.slice(0, length);
+  const targets = (): Found[] => [...new Set(signings().flatMap(({ files }) => files))];
   let digest: string | undefined;
   return {
     release: name,
     at: position,
-    signedAt: signings.at(-1)?.signed,
+    signedAt: growing.at(-1)?.signed,
     projects: parts.flatMap((part) => (part.position === position ? part.project : [])),
     incomplete: whyIncomplete({ lost: parts.flatMap(({ lost }) => lost) }),
     parts,
@@ -54,7 +60,7 @@ function versionOf({ name, position }: Release, parts: Release[], signings: read
       return [...new Set(targets().map(({ step }) => ownerOf(step)))].sort();
     },
     get digest() {
-      digest ??= releaseDigest([...targets(), ...signings.flatMap(({ moved }) => moved)]);
+      digest ??= releaseDigest([...targets(), ...signings().flatMap(({ moved }) => moved)]);
       return digest;
     },
   };
