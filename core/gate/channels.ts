@@ -8,6 +8,8 @@ import { outdated } from "./refuse.ts";
 
 /** A release may have been promoted while the change that prunes it waited for approval. */
 export async function checkChannelsStayLive(before: RoleOverlay, after: RoleOverlay, { targets }: Effect) {
+  // Pruning comes with a release. A change that only empties a role takes the copies along.
+  if (!targets.some((one) => one.after)) return;
   const pruned: { name: string; release: string }[] = [];
   for (const { name, before: old, after: next } of targets) {
     if (!old || promotionOf(old.entry)) continue;

@@ -10,6 +10,7 @@ import type { Root } from "../metadata/documents.ts";
 import type { Rejection } from "../metadata/rejections.ts";
 import { shortId } from "../metadata/signatures.ts";
 import { takesOrderBack } from "../releases/order.ts";
+import { isRevocation, removalsOfName } from "../releases/removals.ts";
 import type { WriteResult } from "../results.ts";
 import { finish, hasMoved, type Publisher, Superseded } from "../state/job.ts";
 import { readLive } from "../state/live.ts";
@@ -191,9 +192,7 @@ export class PendingQueues {
         throw hasCode(error, "not-found") ? new Superseded() : error;
       });
     // The signers of a change that empties or strands a role did not sign for the channels.
-    const withdrawing = proposals.find(
-      ({ changesTrust, effect }) => changesTrust && effect.targets.some(({ after }) => !after),
-    );
+    const withdrawing = proposals.find(dropsTargets);
     const orphans = withdrawing ? await orphanedCopies(new RoleOverlay(live, withdrawing.documents)) : [];
     const result = await commit(publisher, signed, {
       message: `Publish ${proposals.map(({ digest }) => shortId(digest)).join(", ")}`,
@@ -237,4 +236,12 @@ function passes(overlay: RoleOverlay, { documents }: Parked, now: Date): Promise
     () => true,
     (error: unknown) => (isRoleFault(error) ? false : Promise.reject(error)),
   );
+}
+
+/** Whether a change empties or strands a role. Pruning adds a release too, and a revocation leaves a record. */
+function dropsTargets({ changesTrust, added, effect, revisions }: ValidProposal): boolean {
+  const removed = effect.targets.filter(({ after }) => !after);
+  const isRecorded = (name: string): boolean =>
+    revisions.some(({ after }) => after._type === "targets" && removalsOfName(after, name).some(isRevocation));
+  return changesTrust ? removed.length > 0 : added.length === 0 && removed.some(({ name }) => !isRecorded(name));
 }
