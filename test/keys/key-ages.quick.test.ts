@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { daysFromNow, key, killedAt, ONLINE, SWAP, site, team } from "../support/site.ts";
+import { daysFromNow, Killed, key, killedAt, ONLINE, SWAP, site, team } from "../support/site.ts";
 
 const aged = (name, max_key_age = "90d", more = {}) => team(name, { max_key_age, ...more });
 const longLived = (config) => {
@@ -128,7 +128,7 @@ describe("rotate --due", () => {
 
   test("that is killed takes the version that it had made", async () => {
     const { rotateDue, versions, problems } = await setUp([aged("app"), aged("docs", "92d")]);
-    await expect(rotateDue(91, {}, killedAt(SWAP))).rejects.toThrow();
+    await expect(rotateDue(91, {}, killedAt(SWAP))).rejects.toThrow(Killed);
     expect(await rotateDue(93)).toMatchObject({ outcome: "published" });
     expect(versions("app", "docs")).toEqual([2, 2]);
     expect(await problems(93)).toEqual([]);

@@ -74,7 +74,9 @@ describe.skipIf(!canRunNotary || !canRunRegistry || !vaultProgram)(
       await owner.notary("delegation", "remove", "-p", "-y", gun, "targets/releases", old);
 
       expect((await space.run([...sign("v2"), ...key])).stderr).toContain('"tufseal witness targets/releases"');
-      expect((await space.run(["witness", "releases", ...key])).code).not.toBe(0);
+      const unconfirmed = await space.run(["witness", "releases", ...key]);
+      expect(unconfirmed.code).not.toBe(0);
+      expect(unconfirmed.stderr).toContain("--yes");
       await space.ok(["witness", "releases", "--yes", ...flags, ...key]);
       expect((await space.json(["witness", "releases", "--yes", ...key])).outcome).toBe("unchanged");
       await space.ok([...sign("v2"), ...key]);

@@ -1,10 +1,10 @@
 // Honest jobs whose work crosses a waiting change, or one another.
 import { expect, test } from "vitest";
-import { key, killedAt, ONLINE, once, Site, SWAP, site, team } from "../support/site.ts";
+import { Killed, key, killedAt, ONLINE, once, Site, SWAP, site, team } from "../support/site.ts";
 
 const own = { keys: ["app"] };
 const cosigned = team("app", { keys: [key("app"), key("qa")], threshold: 2 });
-const dies = (job) => expect(job).rejects.toThrow();
+const dies = (job) => expect(job).rejects.toThrow(Killed);
 
 test.each([own, {}])("a revocation outlasts a waiting release of the same target (%j)", async (keys) => {
   const s = await site([team("app")]);

@@ -133,7 +133,7 @@ test("a new delegation is published only together with its first signed role", a
 
 test("gc spares young files and those that a proposal names", async () => {
   const s = await site([team("app")]);
-  await s.job("sign", s.file("app/dead"), killedAt(SWAP)).catch(() => {});
+  await expect(s.job("sign", s.file("app/dead"), killedAt(SWAP))).rejects.toThrow(Killed);
   await s.job("sign", { ...s.file("app/parked"), keys: ["app"] });
   expect((await s.job("gc", { artifacts: true, grace: "1h" })).removed).toEqual([]);
   await s.job("gc", { artifacts: true, grace: "0s" });
