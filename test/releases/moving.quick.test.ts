@@ -1,4 +1,6 @@
+import { rmSync } from "node:fs";
 import { describe, expect, test } from "vitest";
+import { sha256 } from "../../core/metadata/canonical.ts";
 import { movingMatcher } from "../../core/releases/joining.ts";
 import { project } from "../support/projects.ts";
 
@@ -65,4 +67,16 @@ test.each([
   ["latest", "app/ghcr.io~example~app@v1", false],
 ])("under the prefix app, the pattern %s frees %s: %s", (pattern, name, isFreed) => {
   expect(movingMatcher([pattern], "app/")(name)).toBe(isFreed);
+});
+
+test("a clone has a release's own content of a name that has moved on, unless the original has lost that", async () => {
+  const s = await project();
+  for (const name of ["v1", "v2"]) await s.release(name, apt, filesOf(name));
+  await s.job("clone", { dest: "./copy" });
+  const own = `targets/app/dists/${sha256("dists/Packages of v1")}.Packages`;
+  expect(s.read(`copy/${own}`)).toBe("dists/Packages of v1");
+
+  rmSync(s.path(`repository/${own}`));
+  await s.job("clone", { dest: "./second" });
+  expect([s.exists(`second/${own}`), s.exists("second/metadata/timestamp.json")]).toEqual([false, true]);
 });

@@ -8,6 +8,7 @@ import { digestOf, parseDocument } from "../../metadata/envelope.ts";
 import { extensionOf } from "../../metadata/extension.ts";
 import { rolePath, stagedRootPath, targetPath } from "../../metadata/file-names.ts";
 import { isStored } from "../../metadata/target-fields.ts";
+import { removalsOf } from "../../releases/stored.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import { aliasesOf, hasAliases, recordedCopies, servedTargets } from "../../state/aliases.ts";
 import { claimedBy, readGraph, requireIntact } from "../../state/graph.ts";
@@ -27,6 +28,8 @@ export interface Original {
   /** The targets roles' files and the snapshot, and a root that a rotation under way has staged. */
   files: Map<StorePath, Buffer>;
   artifacts: Map<StorePath, Signed>;
+  /** What releases had under names that have moved on. `promote` needs it, and no client does. */
+  moved: Map<StorePath, Signed>;
   /** Those of the files whose signatures do not hold, as after the removal of a key. */
   unsigned: Map<StorePath, TufsealError>;
   /** How many targets were signed without an upload. */
@@ -51,6 +54,7 @@ export async function readOriginal(session: Reader): Promise<Original> {
     roots: [],
     files: new Map(),
     artifacts: new Map(),
+    moved: new Map(),
     unsigned: new Map(),
     unstored: 0,
   };
@@ -126,8 +130,13 @@ async function addRoles(original: Original, host: Host): Promise<void> {
   });
 }
 
-function addArtifacts(original: Original, { targets }: Targets): void {
-  for (const [name, entry] of Object.entries(targets)) {
+function addArtifacts(original: Original, body: Targets): void {
+  for (const { key: name, entry } of removalsOf(body)) {
+    if (!entry?.hashes.sha256 || !isStored(entry)) continue;
+    checkTargetName(name);
+    original.moved.set(targetPath(name, entry.hashes.sha256), { name, entry });
+  }
+  for (const [name, entry] of Object.entries(body.targets)) {
     if (!isStored(entry)) {
       original.unstored++;
       continue;

@@ -32,7 +32,7 @@ export class Transfer {
 
   async artifacts(): Promise<void> {
     const { host, parallel } = this.options;
-    const all = [...this.original.artifacts];
+    const all = [...new Map([...this.original.moved, ...this.original.artifacts])];
     const present = await mapLimited(all, parallel, (artifact) => this.holds(artifact));
     const missing = all.filter((_, at) => !present[at]);
     if (missing.length === 0) return;
@@ -49,9 +49,12 @@ export class Transfer {
       for (const batch of batchesOf(missing)) {
         const fileAt = (at: number) => join(scratch.path, String(at));
         const uploads = await mapLimited(batch, parallel, (artifact, at) => this.fetch(artifact, fileAt(at)));
-        await this.dest.upload(uploads, onBytes);
-        for (const [path, { entry }] of batch) this.sent.set(path, entry.length);
-        await mapLimited(batch, parallel, (_, at) => rm(fileAt(at)));
+        await this.dest.upload(
+          uploads.filter((upload) => !!upload),
+          onBytes,
+        );
+        for (const [at, [path, { entry }]] of batch.entries()) if (uploads[at]) this.sent.set(path, entry.length);
+        await mapLimited(batch, parallel, (_, at) => rm(fileAt(at), { force: true }));
       }
     } finally {
       await scratch.remove();
@@ -91,13 +94,15 @@ export class Transfer {
     return dest.commit("Remove the further names of withdrawn targets");
   }
 
-  private async fetch([path, target]: Artifact, file: string): Promise<Upload> {
+  private async fetch([path, target]: Artifact, file: string): Promise<Upload | undefined> {
     try {
       await fetchInto(this.original.repository, target, async () => {
         const handle = await open(file, "w");
         return { write: (chunk) => handle.writeFile(chunk), close: () => handle.close() };
       });
     } catch (error) {
+      // A file that no client asks for must not keep revocations from the copy.
+      if (hasCode(error, "not-found") && !this.original.artifacts.has(path)) return undefined;
       if (error instanceof TufsealError) throw error;
       throw new TufsealError("store", `cannot write ${file}: ${messageOf(error)}. Set TMPDIR to a folder with room`);
     }
