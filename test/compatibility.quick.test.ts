@@ -139,3 +139,12 @@ test("a revoked release that an older job signed again is served by no reader, a
   await ws.job("sign", { ...ws.file("app/v3/tool.txt"), release: "v3" });
   expect((await ws.job("status", { deep: true })).problems).toEqual([]);
 });
+
+test("a release that lost a file is not served as whole, although the stored index does not lead to that bin", async () => {
+  const ws = stored("loss-in-a-bin");
+  expect(await ws.job("get", { latest: true, out: "out" })).toMatchObject({
+    release: { release: "v1" },
+    leftOut: ["v2"],
+  });
+  await expect(ws.job("get", { release: "v2" })).rejects.toThrow(/revoked in part.*malware/);
+});

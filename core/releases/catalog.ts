@@ -5,6 +5,7 @@ import { hasCode } from "../errors.ts";
 import type { Edge } from "../metadata/delegations.ts";
 import { formatTime, type TargetEntry, type Targets } from "../metadata/documents.ts";
 import { binsIn, type IndexRecord, releaseIndexOf } from "../metadata/release-index.ts";
+import { membershipsOf } from "../metadata/target-fields.ts";
 import type { ReleaseInfo, ReleaseVersion } from "../results.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
 import { listTargets, overlap, type Scope, startsOf, unmatchedPaths } from "../trust/listing.ts";
@@ -27,7 +28,7 @@ import { folderOf, projectFor, upToRelease } from "./project.ts";
 import { publishedIn, releasesIn } from "./release.ts";
 import { type Gone, isRevocation, removalsOfRelease, whyGone } from "./removals.ts";
 import { type SignedVersion, versionsOf } from "./signed-versions.ts";
-import type { Removal } from "./stored.ts";
+import { type Removal, recordedProject } from "./stored.ts";
 import { readRange, versionIn } from "./versions.ts";
 
 /** A release that some role in the scope may have, before its bins are read. */
@@ -303,6 +304,12 @@ export class Catalog {
       this.roles.set(bin.role, await this.repository.load(bin)),
     );
     for (const name of releases) if (this.unread.delete(name)) this.known = undefined;
+    // An index leads to what a release has lost only if the loss was recorded with a project.
+    const asked = new Set(releases);
+    const lacksProject = ([name, entry]: [string, TargetEntry]): boolean =>
+      membershipsOf(entry).some((one) => asked.has(one.name) && recordedProject(entry, one, name) === undefined);
+    if ([...bins].some(({ role }) => Object.entries(this.roles.get(role)?.targets ?? {}).some(lacksProject)))
+      await this.readAll();
   }
 
   private async readAll(): Promise<Map<string, Targets>> {
