@@ -1,13 +1,16 @@
 // What readers are told of revocations, and the targets that they are not given although a role lists them.
 
 import { quoteName, someOf } from "../artifacts/names.ts";
+import { mapLimited } from "../concurrency.ts";
 import { type ErrorCode, TufsealError } from "../errors.ts";
 import type { Targets } from "../metadata/documents.ts";
-import { draftsOf, isOnlyInDrafts, releasesAndDrafts } from "../metadata/target-fields.ts";
+import { draftsOf, isOnlyInDrafts, promotionOf, releasesAndDrafts } from "../metadata/target-fields.ts";
 import type { Revocation } from "../results.ts";
+import { DEFAULT_PARALLEL } from "../schema/settings.ts";
 import { listTargets, rolesInScope, type Scope, startsOf, unmatchedPaths } from "../trust/listing.ts";
 import type { Found } from "../trust/lookup.ts";
 import type { RoleGraph } from "../trust/repository.ts";
+import { whyUnsupported } from "./channels.ts";
 import { defiedBy, matcherOf } from "./members.ts";
 import { isAboutFolder, isRevocation, noticeOf, subjectOf, wordsFor } from "./removals.ts";
 import { type Removal, removalsOf } from "./stored.ts";
@@ -65,6 +68,21 @@ export async function whyWithheld(graph: RoleGraph, found: Found, drafts = false
   const isRevoked = (release: string) => defied.some((one) => one.cause === "target" || one.release === release);
   if (defied.length === 0 || !releasesAndDrafts(entry).every((one) => isRevoked(one.name))) return undefined;
   return withRevocations("not-found", `${target} is listed, and is not to be used`, defied);
+}
+
+/** The revocations that have not reached these promoted copies. A role that cannot be read does not stop the channel. */
+export async function revokedOriginals(graph: RoleGraph, found: readonly Found[]) {
+  const copies = found.filter(({ entry }) => promotionOf(entry));
+  const reasons = await mapLimited(copies, DEFAULT_PARALLEL, ({ entry }) => whyUnsupported(graph, entry)).catch(
+    (error: unknown) => {
+      if (error instanceof TufsealError) return [];
+      throw error;
+    },
+  );
+  const removals = reasons.filter((why) => typeof why === "object");
+  if (removals.length === 0) return undefined;
+  const warning = `the channel still serves what is not to be used: ${describeRevocations(removals)}`;
+  return { warning, revoked: noticesOf(removals) };
 }
 
 /** The targets that a reader gets, and why it does not get the others. */

@@ -14,9 +14,11 @@ import { type Found, ownerOf } from "../trust/lookup.ts";
 import type { Repository, RoleGraph } from "../trust/repository.ts";
 import { binsWith } from "./indexed-bins.ts";
 import { readReleases, releaseRoles } from "./members.ts";
+import { positionsIn } from "./order.ts";
 import { commonFolder, folderOf, namesRelease, prefixFolder } from "./project.ts";
 import { ambiguityOf, type Release, whyIncomplete } from "./release.ts";
-import { isRevocation, removalsOfRelease, subjectOf, whyGone, wordsFor } from "./removals.ts";
+import { isRevocation, ownRoles, removalsOfRelease, subjectOf, whyGone, wordsFor } from "./removals.ts";
+import { type Removal, removalsOf } from "./stored.ts";
 import { compareVersions, versionIn } from "./versions.ts";
 
 /** One of a release's files, and the name that the channel gives it. */
@@ -119,13 +121,35 @@ export async function channelContent(graph: RoleGraph, folder: string): Promise<
   return listTargets(graph, scope, await releaseRoles(graph, scope, bins));
 }
 
-/** Whether `next` is older than what a channel holds: by version if both are one, and else by their publication. */
-export async function goesBack(live: Repository, graph: RoleGraph, held: Held, next: Held): Promise<boolean> {
-  if (held.name === next.name) return false;
-  const [from, to] = [versionIn(held.name), versionIn(next.name)];
+/** The release that a channel held when a revocation emptied it. `copies` are those that it is about to get. */
+export async function lastRevokedIn(graph: RoleGraph, folder: string, copies: readonly Found[]) {
+  const edges = new Map(copies.flatMap(({ step }) => ownRoles(step)).map(({ role, edge }) => [role, edge]));
+  const bodies = await Promise.all([...edges.values()].map((edge) => graph.load(edge)));
+  const isOfChannel = ({ project, key }: Removal): boolean => (project ?? commonFolder([key])) === folder;
+  return bodies
+    .flatMap((body) => removalsOf(body).filter((one) => isRevocation(one) && isOfChannel(one)))
+    .sort((a, b) => (a.order ?? 0) - (b.order ?? 0))
+    .at(-1)?.release;
+}
+
+/**
+ * Whether `next` is older than what a channel holds or held: by version if both are one, and else by their publication.
+ * Where only the name of that release is known, it is looked for in the roles of `next`.
+ */
+export async function goesBack(live: Repository, graph: RoleGraph, held: Held | string, next: Held): Promise<boolean> {
+  const name = typeof held === "string" ? held : held.name;
+  if (name === next.name) return false;
+  const [from, to] = [versionIn(name), versionIn(next.name)];
   const byVersion = from && to && from.prefix === to.prefix ? compareVersions(to, from) : 0;
   if (byVersion !== 0) return byVersion < 0;
-  return (await positionOf(live, graph, next)) < (await positionOf(live, graph, held));
+  const position = await positionOf(live, graph, next);
+  if (typeof held !== "string") return position < (await positionOf(live, graph, held));
+  const roles = await releaseRoles(graph, { paths: next.project ? [next.project] : undefined });
+  const positions = positionsIn(live.snapshot.signed, roles);
+  const former = [...roles].flatMap(([role, body]) =>
+    removalsOfRelease(body, name).flatMap(({ order }) => (order ? positions(role, { name, order }) : [])),
+  );
+  return former.length > 0 && position < Math.min(...former);
 }
 
 /** 0 for a release whose position is not kept, such as a pruned one. */

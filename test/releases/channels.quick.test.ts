@@ -40,6 +40,34 @@ describe.each([0, 4])("with %i bins", (bins) => {
     expect((await s.job("status", { deep: true })).problems).toEqual([]);
   });
 
+  test.each([
+    ["v1", "v2", "v3"],
+    ["one", "two", "three"],
+  ])("an old job does not give %s to a channel that a revocation emptied", async (old, revoked, next) => {
+    const s = await project(bins);
+    for (const name of [old, revoked, next]) await s.release(name);
+    for (const to of ["stable/app", "stable/other"]) for (const name of [old, revoked]) await s.promote(name, { to });
+    await s.job("revoke", { release: revoked });
+    await expect(s.promote(old)).rejects.toThrow(new RegExp(`last held release "${revoked}".*--roll-back`));
+    expect((await s.promote(old, { roll_back: true })).outcome).toBe("published");
+    expect((await s.promote(next, { to: "stable/other" })).outcome).toBe("published");
+    expect((await s.promote(old, { to: "stable/new" })).outcome).toBe("published");
+  });
+
+  test("a reader of a channel is told of a revocation that could not reach it", async () => {
+    const s = await project(bins);
+    await s.release("v1");
+    await s.promote("v1");
+    const events = [];
+    const get = () => s.job("get", { latest: true, paths: "stable/**", skip_download: true }, { events });
+    expect((await get()).revoked).toBeUndefined();
+    await s.job("revoke", { release: "v1", reason: "malware", keys: ["app", ...ONLINE] });
+    expect((await get()).revoked).toEqual([{ release: "v1", at: expect.any(String), reason: "malware" }]);
+    expect(events).toEqual([{ type: "warning", message: expect.stringMatching(/"v1" was revoked at .*malware/) }]);
+    s.write(`repository/metadata/${s.live("app").signed.version}.app.json`, "{}");
+    expect(await s.served("stable/app/a")).toBe("a of v1");
+  });
+
   test("a release that has lost a file is not promoted until that is signed back", async () => {
     const s = await project(bins);
     const fixed = { prefix: "app", replace: true };

@@ -4,7 +4,7 @@ import { TufsealError } from "../../errors.ts";
 import { refuse } from "../../gate/refuse.ts";
 import { planPromotion } from "../../publish/promoting.ts";
 import { publish } from "../../publish/publish.ts";
-import { channelFolder, goesBack } from "../../releases/promotion.ts";
+import { channelFolder, goesBack, lastRevokedIn } from "../../releases/promotion.ts";
 import { readRange } from "../../releases/versions.ts";
 import { releaseName } from "../../request/sign-input.ts";
 import type { PromoteResult } from "../../results.ts";
@@ -35,10 +35,12 @@ export async function promote(session: Session, input: Input<"promote">): Promis
     const { live, overlay } = basis;
     const plan = await planPromotion(publisher, basis, { name: release, paths }, folder, input);
     const { promoted, copies, dropped, channel, edits } = plan;
+    const graph = overlay.passingOver();
+    const held = channel?.held ?? (await lastRevokedIn(graph, folder, copies));
     const newer =
-      channel && (await goesBack(live, overlay.passingOver(), channel.held, plan.next)) && channel.held.name;
+      held && (await goesBack(live, graph, held, plan.next)) && (typeof held === "string" ? held : held.name);
     if (newer && !input.roll_back) {
-      const problem = `${quoteName(folder)} holds release ${quoteName(newer)}, which is newer than ${quoteName(release)}`;
+      const problem = `${quoteName(folder)} ${channel ? "holds" : "last held"} release ${quoteName(newer)}, which is newer than ${quoteName(release)}`;
       refuse(
         `${problem}. This may be an old job that ran again. To take the channel back, ask for it with roll_back (--roll-back)`,
       );
