@@ -218,6 +218,8 @@ export interface VerifyResult {
   files?: { path: string; target: Target }[];
   /** For an image: `name@sha256:…`. */
   reference?: string;
+  /** For a channel's target: the revocations that the channel has yet to follow. */
+  revoked?: Revocation[];
 }
 
 export interface RoleStatus {

@@ -79,7 +79,7 @@ export async function revokedOriginals(graph: RoleGraph, found: readonly Found[]
       throw error;
     },
   );
-  const removals = reasons.filter((why) => typeof why === "object");
+  const removals = reasons.flatMap((why) => (why && why !== "dropped" ? [why] : []));
   if (removals.length === 0) return undefined;
   const warning = `the channel still serves what is not to be used: ${describeRevocations(removals)}`;
   return { warning, revoked: noticesOf(removals) };

@@ -125,7 +125,8 @@ export async function channelContent(graph: RoleGraph, folder: string): Promise<
 export async function lastRevokedIn(graph: RoleGraph, folder: string, copies: readonly Found[]) {
   const edges = new Map(copies.flatMap(({ step }) => ownRoles(step)).map(({ role, edge }) => [role, edge]));
   const bodies = await Promise.all([...edges.values()].map((edge) => graph.load(edge)));
-  const isOfChannel = ({ project, key }: Removal): boolean => (project ?? commonFolder([key])) === folder;
+  const isOfChannel = ({ project, key }: Removal): boolean =>
+    project === undefined ? key.startsWith(folder) : project === folder;
   return bodies
     .flatMap((body) => removalsOf(body).filter((one) => isRevocation(one) && isOfChannel(one)))
     .sort((a, b) => (a.order ?? 0) - (b.order ?? 0))

@@ -3,7 +3,6 @@ import type { TaggedReference } from "../artifacts/images/reference.ts";
 import { imageBaseName, imageTargetName } from "../artifacts/images/target.ts";
 import { hasCode, TufsealError } from "../errors.ts";
 import { releasesAndDrafts } from "../metadata/target-fields.ts";
-import { requireBuiltFrom } from "../provenance/built-from.ts";
 import { ranked } from "../releases/latest.ts";
 import { isAboutBytes, requireReleased, revocationsIn, withRevocations } from "../releases/notices.ts";
 import { folderOf, namesRelease, prefixFolder } from "../releases/project.ts";
@@ -16,14 +15,13 @@ import type { Found } from "../trust/lookup.ts";
 import { openRepository } from "../trust/open.ts";
 import type { Repository } from "../trust/repository.ts";
 import { toTarget } from "../trust/target.ts";
+import type { Accept } from "./accepting.ts";
 import { imagesUnder } from "./image-folders.ts";
 
-export function tagFinder(session: Session, input: Input<"verify">): FindTag {
+export function tagFinder(session: Session, input: Input<"verify">, accept: Accept): FindTag {
   return async (image) => {
     const repository = await openRepository(session);
-    const found = await findTag(repository, image, input);
-    await requireReleased(repository, [found], input.drafts);
-    await requireBuiltFrom(repository, [found], input.built_from);
+    const found = await accept(repository, [await findTag(repository, image, input)]);
     if (image.sha256 && image.sha256 !== found.entry.hashes.sha256)
       await refuseRevoked(repository, image, found, input);
     return toTarget(found);

@@ -64,6 +64,8 @@ describe.each([0, 4])("with %i bins", (bins) => {
     await s.job("revoke", { release: "v1", reason: "malware", keys: ["app", ...ONLINE] });
     expect((await get()).revoked).toEqual([{ release: "v1", at: expect.any(String), reason: "malware" }]);
     expect(events).toEqual([{ type: "warning", message: expect.stringMatching(/"v1" was revoked at .*malware/) }]);
+    const { revoked } = await s.job("verify", { files: s.write("a", "a of v1") });
+    expect(revoked).toMatchObject([{ release: "v1", reason: "malware" }]);
     s.write(`repository/metadata/${s.live("app").signed.version}.app.json`, "{}");
     expect(await s.served("stable/app/a")).toBe("a of v1");
   });

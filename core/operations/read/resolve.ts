@@ -1,6 +1,7 @@
 import { resolveImage } from "../../artifacts/images/check.ts";
 import { parseTagged } from "../../artifacts/images/reference.ts";
 import { TufsealError } from "../../errors.ts";
+import { accepting } from "../../request/accepting.ts";
 import { tagFinder } from "../../request/image-tag.ts";
 import type { VerifyResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
@@ -8,5 +9,6 @@ import type { Session } from "../../session.ts";
 
 export async function resolve(session: Session, input: Input<"resolve">): Promise<VerifyResult> {
   if (!input.image) throw new TufsealError("usage", "name the image to resolve");
-  return resolveImage(parseTagged(input.image), tagFinder(session, input));
+  const image = parseTagged(input.image);
+  return accepting(session, input, (accept) => resolveImage(image, tagFinder(session, input, accept)));
 }
