@@ -12,7 +12,7 @@ export function windowsFault(name: string): string | undefined {
 }
 
 /** The same for any two names that a common file system takes for one file. */
-export function foldedName(name: string): string {
+function foldedName(name: string): string {
   const folded = /^[ -~]*$/.test(name)
     ? name
     : name

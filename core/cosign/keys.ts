@@ -44,7 +44,7 @@ export async function openCosignKeys(session: Session): Promise<CosignKeys> {
 }
 
 /** Of one key's versions, newest first, those that sign images. Of a public key, that is the newest. */
-export function activeVersions<T>(versions: readonly T[], canSign: (version: T) => boolean): T[] {
+function activeVersions<T>(versions: readonly T[], canSign: (version: T) => boolean): T[] {
   return versions.filter((version, at) => at === 0 || canSign(version)).slice(0, VERSIONS_THAT_SIGN);
 }
 

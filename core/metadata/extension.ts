@@ -34,7 +34,7 @@ export interface Sweep extends JsonObject {
 
 /** What the signers of a parked change signed for, beside its roles. */
 export interface SignedIntent extends JsonObject {
-  /** The role version that this is about, since tufseal 1.0 copies fields that it does not know into the next. */
+  /** The role version that this is about. Stored roles may carry the intent of an earlier version. */
   version: number;
   /** The digest of what the change does to clients. */
   effect: string;

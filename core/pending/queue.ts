@@ -30,7 +30,7 @@ export interface Queue {
   entries: (Parked | Unreadable)[];
 }
 
-export function queuePath(role: string): string {
+function queuePath(role: string): string {
   return `pending/${encodeURIComponent(role)}.json`;
 }
 

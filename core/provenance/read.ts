@@ -14,7 +14,7 @@ export interface Provenance extends Claim {
 }
 
 /** Undefined for anything else. The bundle's own signature is for cosign: here the repository vouches for the bytes. */
-export function parseProvenance(bytes: Buffer): Provenance | undefined {
+function parseProvenance(bytes: Buffer): Provenance | undefined {
   const { subject, predicateType, predicate } = looseJson(readBundle(bytes)?.statement ?? "") ?? {};
   if (predicateType !== SLSA_PROVENANCE || !isObject(predicate) || !Array.isArray(subject)) return undefined;
   const digests = subject.filter(isObject).map(({ digest }) => (isObject(digest) ? digest.sha256 : undefined));

@@ -57,7 +57,7 @@ function distinct(removals: readonly Removal[]): Removal[] {
 }
 
 /** Why a reader does not get a listed target: it is only in a draft, or it was signed again after its revocation. */
-export async function whyWithheld(graph: RoleGraph, found: Found, drafts = false): Promise<TufsealError | undefined> {
+async function whyWithheld(graph: RoleGraph, found: Found, drafts = false): Promise<TufsealError | undefined> {
   const { name, entry, step } = found;
   const target = `target ${quoteName(name)}`;
   if (!drafts && isOnlyInDrafts(entry)) {

@@ -17,7 +17,7 @@ import { RoleOverlay } from "./role-overlay.ts";
 // Some clients ask for a file under another name than the specification's. tufseal stores every file under the
 // specification's name, and keeps copies for them. The timestamp records which kinds, so that every job keeps them.
 
-export const COPY_KINDS = ["tough", "plain", "unversioned"] as const;
+const COPY_KINDS = ["tough", "plain", "unversioned"] as const;
 export type CopyKind = (typeof COPY_KINDS)[number];
 
 export interface SignedTarget {

@@ -83,7 +83,7 @@ export async function revokedSince(live: Repository, states: readonly Repository
   return byOwner;
 }
 
-export function whatWasRevoked({ cause, release = "", key }: Removal): string {
+function whatWasRevoked({ cause, release = "", key }: Removal): string {
   return cause === "release" ? `release ${quoteName(release)}` : quoteName(key);
 }
 
