@@ -52,7 +52,7 @@ describe.each([0, 4])("with %i bins", (bins) => {
     await ws.ok(revoke);
     expect(await listed(ws)).toEqual(["app/v1/old.txt", "app/v1/tool.tgz"]);
     expect((await refused(ws, promote("v2"))).message).toContain("revoked");
-    await ws.ok(promote("v1"));
+    await ws.ok([...promote("v1"), "--roll-back"]);
   });
 
   test("a channel's key does not revoke the whole release, also after it has revoked one copy", async () => {
