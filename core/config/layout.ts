@@ -21,7 +21,8 @@ export interface DelegationLayout extends RoleLayout {
   /** TUF path patterns, already expanded from the way people write them. */
   paths: string[];
   writtenPaths?: string[];
-  terminating: boolean;
+  /** Undefined where the config leaves it open. */
+  terminating: boolean | undefined;
   /** `count` is a power of two. The bins are named `<name>-<hex index>`. */
   bins?: { count: number; succinct: boolean };
 }

@@ -67,7 +67,7 @@ export function layoutOf(
 
   function delegationOf(delegation: WrittenDelegation, place: Place): DelegationLayout {
     const report = (key: string, message: string) => problems.push({ path: [...place, key], message });
-    const { name = "", paths = [], bins, succinct = false, terminating = false } = delegation;
+    const { name = "", paths = [], bins, succinct = false, terminating } = delegation;
     if (!name) report("name", "is required");
     if (paths.length === 0) report("paths", 'is required: list the names that it may sign, or "**" for all');
     if (bins && bins & (bins - 1)) report("bins", `must be a power of two, such as ${2 ** Math.ceil(Math.log2(bins))}`);

@@ -33,7 +33,9 @@ export const delegationSchema = z.strictObject({
   ...role("delegation"),
   paths: list("The names that it may sign, such as `app/`, `app/**` or `app/*.tgz`."),
   depth: between(1, LIMITS.pathDepth, `How many levels a name under \`**\` may have. Default: ${DEFAULT_DEPTH}.`),
-  terminating: flag("Keep later roles from signing names in these paths."),
+  terminating: flag(
+    "Keep later roles from signing names in these paths. Default: only if one of them could do so with fewer keys.",
+  ),
   parent: list("The role or roles that delegate to it. Default: `targets`."),
   bins: between(2, LIMITS.bins, "Split its list of targets into this many files: a power of two."),
   succinct: flag("Write the bins as `succinct_roles`, not as `path_hash_prefixes`."),

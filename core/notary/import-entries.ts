@@ -58,7 +58,8 @@ export function additionsFor(roles: ImportedRole[], destination: Destination, no
     }
     if (atHand === 0) additions.adopted.push(name);
     const all = [...refs, ...(atHand === 0 ? [signWith] : [])].map(written);
-    additions.entries.push({ name, keys: all, ...(threshold > 1 && { threshold }), paths });
+    // As in Notary, a tag that this role does not list is looked for in the next.
+    additions.entries.push({ name, keys: all, ...(threshold > 1 && { threshold, terminating: false }), paths });
   }
   if (additions.adopted.length > 0) {
     note(`no Notary key of ${additions.adopted.join(", ")} is at hand, so ${written(signWith)} is added, and signs`);

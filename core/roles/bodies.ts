@@ -86,7 +86,7 @@ export function withChildren(body: Targets, children: readonly [DelegationLayout
   if (children.length === 0 && old.size === 0 && !body.delegations?.succinct_roles) return body;
   if (children.length === 0) return { ...body, delegations: undefined };
   const table = new KeyTable(body.delegations?.keys);
-  const roles = children.map(([{ name, paths, terminating }, authority]) => {
+  const roles = children.map(([{ name, paths, terminating = false }, authority]) => {
     const listed = old.get(name)?.paths;
     const same = listed?.length === paths.length && paths.every((path) => listed.includes(path));
     return table.assign(

@@ -1,4 +1,4 @@
-import { bypassedThresholds } from "../config/bypassed-thresholds.ts";
+import { bypassedThresholds, withGuardedThresholds } from "../config/bypassed-thresholds.ts";
 import type { DelegationLayout, Layout, RoleLayout } from "../config/layout.ts";
 import type { Allowance } from "../gate/change.ts";
 import { dictionary } from "../json.ts";
@@ -52,7 +52,7 @@ export function rolesFromConfig(
   live: DelegationGraph,
   choices: Choices,
 ): ConfigChange {
-  return new RolesFromConfig(layout, keys, overlay, live, choices).change();
+  return new RolesFromConfig(withGuardedThresholds(layout), keys, overlay, live, choices).change();
 }
 
 class RolesFromConfig {

@@ -74,7 +74,8 @@ export function describeRepository(
         parent: parents.length > 1 ? parents : parent === "targets" ? undefined : parent,
         paths: [...(edge.paths ?? [])],
         ...fields(edge.role, edge.authority, bodyOf(edge.role)),
-        terminating: edge.terminating || undefined,
+        // Left open, it could be turned on to guard the threshold.
+        terminating: edge.authority.threshold > 1 ? edge.terminating : edge.terminating || undefined,
         bins: bins || undefined,
         succinct: bodyOf(edge.role)?.delegations?.succinct_roles ? true : undefined,
       });
