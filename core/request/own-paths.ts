@@ -1,6 +1,8 @@
+import { existsSync, realpathSync } from "node:fs";
 import { join } from "node:path";
 import { keysOfRole } from "../config/layout.ts";
 import { isInline } from "../config/locations.ts";
+import { TufsealError } from "../errors.ts";
 import { KeyFileNames } from "../keys/local/file-names.ts";
 import type { Session } from "../session.ts";
 import { parseLocation } from "../stores/location.ts";
@@ -22,6 +24,13 @@ export async function ownPaths(session: Session, cacheFolder: string | undefined
   return Object.entries(paths).flatMap(([what, named]) =>
     named.flatMap((path) => (typeof path === "string" && !isInline(path) ? { path, what } : [])),
   );
+}
+
+/** The same for a file that the user names for a result. */
+export async function refuseOwnFile(session: Session, file: string): Promise<void> {
+  const real = (path: string) => (existsSync(path) ? realpathSync.native(path) : path);
+  const own = (await ownPaths(session, undefined)).find(({ path }) => real(path) === real(file));
+  if (own) throw new TufsealError("refused", `${file} is ${own.what}, and would be written over: name another file`);
 }
 
 function below(folder: string | undefined, ...names: string[]): string[] {

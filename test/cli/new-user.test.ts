@@ -43,17 +43,22 @@ test("a program comes back executable, from the command and the resource, and wi
   }
 });
 
-test("plan says when a later role can get round a threshold", async () => {
+test("a later role cannot get round a threshold unless the config allows it, and plan names an earlier one that can", async () => {
   const ws = workspace();
   await ws.ok(["init"]);
   const config = ws.read("tufseal.yml");
-  const plan = async (more) => {
-    const stable = `  - { name: stable, keys: [file:keys/root.pem, file:keys/targets.pem], threshold: 2, paths: stable/${more} }`;
-    ws.write("tufseal.yml", config.replace(/^delegations:.*/m, `$&\n${stable}`));
-    return (await ws.run(["plan"])).stdout;
+  const stable = (more = "") =>
+    `  - { name: stable, keys: [file:keys/root.pem, file:keys/targets.pem], threshold: 2, paths: stable/${more} }`;
+  const signAlone = async (more) => {
+    ws.write("tufseal.yml", config.replace(/^delegations:.*/m, `$&\n${stable(more)}`));
+    await ws.ok(["apply", "--yes"]);
+    const keys = ["releases", "snapshot", "timestamp"].flatMap((name) => ["--key", `file:keys/${name}.pem`]);
+    return (await ws.run(["sign", ws.write("a", "a"), "--prefix", "stable", ...keys])).code;
   };
-  expect(await plan("")).toMatch(/role releases can sign its names with fewer/);
-  expect(await plan(", terminating: true")).not.toContain("with fewer");
+  expect(await signAlone("")).toBe(1);
+  expect(await signAlone(", terminating: false")).toBe(0);
+  ws.write("tufseal.yml", config.replace(/^ {4}paths:.*/m, `$&\n${stable()}`));
+  expect((await ws.run(["plan"])).stdout).toMatch(/role releases comes first and can sign its names with fewer/);
 });
 
 test("recover says when it brings back a key, and sign when it leaves a draft behind", async () => {
@@ -65,4 +70,15 @@ test("recover says when it brings back a key, and sign when it leaves a draft be
   );
   await ws.ok(["rotate", "releases", "--yes"]);
   expect((await ws.ok(["recover", "--snapshot", "3", "--yes"])).stderr).toContain("role releases trusts a key again");
+});
+
+test("an export never takes the place of the pin, the config or a key", async () => {
+  const ws = workspace();
+  await ws.ok(["init"]);
+  await ws.ok(["sign", ws.write("a", "a"), "--key", "file:keys/releases.pem"]);
+  for (const file of ["root.json", "tufseal.yml", "keys/root.pem"]) {
+    const before = ws.read(file);
+    expect((await ws.run(["approve", "--export", file])).stderr).toContain("would be written over");
+    expect(ws.read(file)).toBe(before);
+  }
 });

@@ -20,6 +20,7 @@ import { offlineChangeOf, writeOfflineChange } from "../../pending/offline-chang
 import { PendingQueues } from "../../pending/pending-queues.ts";
 import { isSigned, isValid, publishedProposals, type ValidProposal } from "../../pending/review.ts";
 import { approveFile } from "../../pending/sign-offline.ts";
+import { refuseOwnFile } from "../../request/own-paths.ts";
 import type { ApproveResult } from "../../results.ts";
 import { nameKeys, refsOf, rolesShownIn } from "../../roles/key-names.ts";
 import type { Input } from "../../schema/inputs.ts";
@@ -35,6 +36,8 @@ export async function approve(session: Session, input: Input<"approve">): Promis
   const expect = expectedDigest(input.expect, DIGEST_DIGITS.approve);
   if (file && input.export) throw new TufsealError("usage", "give export or file, not both");
   if (file) return approveFile(session, resolve(session.host.cwd, file), { ...input, expect });
+
+  if (input.export) await refuseOwnFile(session, resolve(session.host.cwd, input.export));
 
   const publisher = await openPublisher(session);
   const { host, keyring } = publisher;
