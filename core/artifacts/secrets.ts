@@ -17,7 +17,13 @@ const PRIVATE_KEYS = [
   /^PuTTY-User-Key-File-\d/,
   /^AGE-SECRET-KEY-1[A-Z0-9]{50}/m,
   /^untrusted comment: .{0,100}secret key/,
+  // The JSON key files of go-tuf and securesystemslib.
+  /"keyval"\s*:\s*\{[^{}]{0,2000}?"private"\s*:\s*"[0-9a-f]{64}/,
 ];
+/** A JSON Web Key, or a set of them, is private if it has `d`. Code and manuals that hold an example start otherwise. */
+const JSON_WEB_KEY = /^\s*[{[]\s*["{](?=[\s\S]*"kty"\s*:\s*"(?:EC|RSA|OKP)")[\s\S]*"d"\s*:\s*"[\w-]{40}/;
+/** `-----BEGIN` in base64, which is how CI systems hold a key file as a secret. */
+const ENCODED_PEM = /^\s*LS0tLS1CRUdJT/;
 const NPM_TOKEN = /(_authToken|_auth|_password)\s*=\s*["']?[^\s$"']/;
 
 export function isVersionControl(path: string): boolean {
@@ -34,7 +40,14 @@ export function secretKind(paths: readonly string[], bytes: Buffer): string | un
   // Without its zero bytes and its byte-order mark, UTF-16 reads as ASCII.
   const text = bytes.toString("latin1").replace(/\0+|^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)/g, "");
   if (paths.some((path) => path.endsWith(".npmrc")) && NPM_TOKEN.test(text)) return "a file of credentials";
-  return PRIVATE_KEYS.some((pattern) => pattern.test(text)) || isDerPrivateKey(bytes) ? "a private key" : undefined;
+  const decoded = ENCODED_PEM.test(text) ? Buffer.from(text, "base64").toString("latin1") : text;
+  const isKey = [...PRIVATE_KEYS, JSON_WEB_KEY].some((pattern) => pattern.test(decoded));
+  return isKey || isDerPrivateKey(bytes) || isJavaKeyStore(bytes) ? "a private key" : undefined;
+}
+
+/** A JKS or JCEKS file whose first entry is a key. A trust store, such as a JRE's `cacerts`, holds only certificates. */
+function isJavaKeyStore(bytes: Buffer): boolean {
+  return /^(feedfeed|cececece)0000000[12].{8}00000001$/.test(bytes.toString("hex", 0, 16));
 }
 
 /** Every private key in DER is a sequence that starts with a one-byte version. */

@@ -166,6 +166,10 @@ describe("secrets and exclusions", () => {
     ["account.json", JSON.stringify({ private_key: pem })],
     ["key.der", privateKey.export({ type: "sec1", format: "der" })],
     ["chain[1].pem", pem + "certificate\n".repeat(10_000)],
+    ["key.b64", Buffer.from(pem).toString("base64").replace(/.{76}/g, "$&\n")],
+    ["jwks.json", JSON.stringify({ keys: [privateKey.export({ format: "jwk" })] })],
+    ["targets.json", JSON.stringify({ data: [{ keytype: "ed25519", keyval: { private: "ab".repeat(64) } }] })],
+    ["release.keystore", Buffer.from("feedfeed000000020000000100000001", "hex")],
     ["putty.txt", Buffer.from("\ufeffPuTTY-User-Key-File-3: ssh-ed25519", "utf16le")],
   ])("%s is refused, in a folder or by name, until the path in the message is allowed", async (name, content) => {
     const { ws, find } = folderWith("dist/good");
@@ -190,7 +194,10 @@ describe("secrets and exclusions", () => {
     const { ws, names } = folderWith("d/.env.example", "d/.gitignore", "d/.github/a", "d/environment.js", "d/.npmrc");
     ws.write("d/parser.js", 'if (text.startsWith("-----BEGIN PRIVATE KEY-----")) parse(text);');
     ws.write("d/key.pem", createPublicKey(privateKey).export({ type: "spki", format: "pem" }));
-    expect(await names(["d"])).toHaveLength(7);
+    ws.write("d/key.b64", Buffer.from(ws.read("d/key.pem")).toString("base64"));
+    ws.write("d/jwks.json", JSON.stringify({ keys: [createPublicKey(privateKey).export({ format: "jwk" })] }));
+    ws.write("d/cacerts", Buffer.from("feedfeed000000020000000100000002", "hex"));
+    expect(await names(["d"])).toHaveLength(10);
   });
 
   test.each([
