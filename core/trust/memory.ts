@@ -1,6 +1,7 @@
 // The newest state that this machine has seen in a store, or written to it. Unlike a consumer's cache it belongs to no
 // pin, and no root in it is ever trusted: it can only make a publisher refuse.
-import { join } from "node:path";
+import { realpathSync } from "node:fs";
+import { isAbsolute, join } from "node:path";
 import { TufsealError } from "../errors.ts";
 import { sha256 } from "../metadata/canonical.ts";
 import type { Bodies, Document, Snapshot } from "../metadata/documents.ts";
@@ -16,7 +17,9 @@ export function openMemory(
   snapshot: Document<Snapshot>,
   onFailure: (error: TufsealError) => void = () => {},
 ): MetadataCache | undefined {
-  const name = sha256(`${location}\n${extensionOf(snapshot.signed).repository ?? ""}`);
+  // A folder is the same store through any link to it.
+  const store = isAbsolute(location) ? realpathSync.native(location) : location;
+  const name = sha256(`${store}\n${extensionOf(snapshot.signed).repository ?? ""}`);
   return cacheFolder ? new MetadataCache(join(cacheFolder, ".stores", name), onFailure) : undefined;
 }
 

@@ -1,5 +1,5 @@
 // A publisher with a cache refuses a store that is older than what it has seen or written. No Vault is involved.
-import { cpSync, rmSync } from "node:fs";
+import { cpSync, rmSync, symlinkSync } from "node:fs";
 import { expect } from "vitest";
 import { actionOk, runAction } from "../support/action.ts";
 import { served, test } from "../support/clients-of.ts";
@@ -31,6 +31,14 @@ test("every kind of write refuses a store that has lost what this machine wrote,
   ])
     await expect(here(name, request), name).rejects.toMatchObject(ROLLBACK);
   expect(s.tree("repository")).toEqual(before);
+});
+
+test("a folder is remembered through any link to it", async () => {
+  const { s, restore, here } = await released();
+  await here("revoke", { release: "v1" });
+  restore();
+  symlinkSync("repository", s.path("link"));
+  await expect(here("sign", { ...s.file("lib/1"), store: "link" })).rejects.toMatchObject(ROLLBACK);
 });
 
 test("the command and the Action remember in the user's cache folder", async () => {
