@@ -44,7 +44,8 @@ export async function openPin(trust: TrustSettings | undefined, now: Date): Prom
   if (ca && subject) {
     const { certificateCheck, readAuthority } = await import("./certificates.ts");
     const pem = await readAuthority(ca);
-    return keyPin(`ca ${sha256(pem)} ${subject}`, certificateCheck(pem, subject, now), threshold);
+    const pin = keyPin(`ca ${sha256(pem)} ${subject}`, certificateCheck(pem, subject, now), threshold);
+    return threshold ? pin : forOneKey(pin);
   }
   if (tofu) return firstUsePin();
   throw new TufsealError("untrusted", `no root is pinned, so nothing can be verified. ${HOW_TO_PIN}`);
@@ -99,6 +100,20 @@ function keyPin(identity: string, objection: (key: PublicKey) => string | undefi
     const reasons = [...objections].flatMap(([id, why]) => (why ? `; key ${id} does not count: ${why}` : []));
     return check.met ? undefined : `by pinned keys it has ${describeCheck(check)}${reasons.join("")}`;
   });
+}
+
+/** A CA does not say how many keys the root has, so only the root can show that the pin is weaker than its owners meant. */
+function forOneKey(pin: Pin): Pin {
+  return {
+    ...pin,
+    async root(source) {
+      const root = await pin.root(source);
+      const { threshold } = rootAuthority(root.signed, "root");
+      if (threshold === 1) return root;
+      const problem = `the root needs ${threshold} keys, but this pin would also trust a root that one of them made alone`;
+      throw new TufsealError("usage", `${problem}: set trust.threshold (--root-threshold) to ${threshold}`);
+    },
+  };
 }
 
 function firstUsePin(): Pin {

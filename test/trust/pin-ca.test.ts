@@ -68,7 +68,13 @@ describe.skipIf(!openssl)("a CA pin", () => {
     repo.write("root", [a, intruder]);
     await expect(list(pin())).rejects.toMatchObject({ code: "untrusted" });
     repo.write("root", [a, b]);
-    expect(await list(pin())).toEqual({});
+    expect(await list({ trust: { ...pin().trust, threshold: 1 } })).toEqual({});
+  });
+
+  test("needs a threshold of its own if the root takes several keys", async () => {
+    const { list } = await simulate({ rootKeys: [certifiedKey(leaf()), certifiedKey(leaf())], rootThreshold: 2 });
+    await expect(list(pin())).rejects.toMatchObject(refusal("usage", /--root-threshold\) to 2/));
+    expect(await list({ trust: { ...pin().trust, threshold: 2 } })).toEqual({});
   });
 
   test.each([
