@@ -23,9 +23,12 @@ export async function selectCopies(
   { found, remembered, warnings, problems }: Selection,
   { release, names, scope }: { release?: string; names: readonly string[]; scope: Scope },
 ): Promise<{ copies: Found[]; channels: Channel[] }> {
-  const graph = overlay.passingOver(({ message }) =>
-    warnings.add(`promoted copies may remain in a role that cannot be read: ${message}`),
-  );
+  const graph = overlay.passingOver(({ code, message }) => {
+    const doubt = `promoted copies may remain in a role that cannot be read: ${message}`;
+    // Every client refuses a role that lacks signatures. A file that the store has lost is still in caches and mirrors.
+    if (code === "signature") warnings.add(doubt);
+    else problems.add(`${doubt}. Mend that role, and run the same revoke again`);
+  });
   const originals = new Map(found.map(({ name, entry }) => [name, entry]));
   // A retry knows no release, and finds what its first run left by the records.
   const releases = release ? [release] : found.flatMap(({ entry }) => membershipsOf(entry).map(({ name }) => name));
