@@ -164,3 +164,14 @@ test("a timestamp of a later format is refused if it verifies, and replaced if i
   await recover();
   expect(await served(s, "app/a")).toEqual(["app/a"]);
 });
+
+test("recover names a role whose revocations it cannot know, since the machine saw only that it changed", async () => {
+  const { s, job, recover } = await released([team("app", { bins: 2 }), team("lib")]);
+  const restore = backUp(s);
+  await s.job("revoke", { release: "v1" });
+  await job("sign", s.file("lib/a"));
+  restore();
+  const said = await recover();
+  expect(said).toMatch(/newest version of role app: any revocation in it is undone/);
+  expect(said).not.toContain("newest version of role lib");
+});

@@ -19,6 +19,7 @@ import { planRecovery, type RecoveryPlan } from "../../upkeep/recover/plan.ts";
 import { type Recovery, readRecovery } from "../../upkeep/recover/state.ts";
 
 const ROTATE = `until you run "tufseal rotate snapshot" and "tufseal rotate timestamp"`;
+const REPEAT = "any revocation in it is undone, so repeat each one at once";
 const LOWERS = {
   known: `clients that have seen a later snapshot refuse this one ${ROTATE}`,
   perhaps: `if the store has lost newer files, as when it comes from a backup, clients that saw them may refuse this one ${ROTATE}`,
@@ -47,7 +48,7 @@ export async function recover(session: Session, input: Input<"recover">): Promis
     const basis = basisOf(recovery.live);
     const graph = await readGraph(basis.overlay, { bins: true });
     for (const node of graph.values()) if (isLost(node)) await requireNoLaterCopy(recovery, node);
-    const { planned, revoked, lowers, marksToClear } = await planRecovery(publisher, recovery, graph);
+    const { planned, revoked, unread, lowers, marksToClear } = await planRecovery(publisher, recovery, graph);
     const revisions = planned.root
       ? [{ role: "root", owner: "root", before: basis.live.root.signed, after: planned.root }]
       : [];
@@ -56,6 +57,7 @@ export async function recover(session: Session, input: Input<"recover">): Promis
         ...faultsOf(graph.values()),
         ...(await undone(change)),
         ...revocationNotes(revoked),
+        ...unread.map((what) => `neither the store nor this machine has ${what}: ${REPEAT}`),
         ...(lowers ? [LOWERS[lowers]] : []),
       ];
       // A question shows the notes itself. Without one they come first, also where the answer is a refusal.

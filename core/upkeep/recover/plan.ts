@@ -14,6 +14,7 @@ import { canSatisfy, onlineSigners, signersOf, topSigners } from "../../state/re
 import { RoleOverlay } from "../../state/role-overlay.ts";
 import { requireRoot } from "../../state/roots.ts";
 import { allOf, isLeftOver, isOfAnotherRepository, usedByAnother, watermarksFor } from "../../state/watermark.ts";
+import { ownerOf } from "../../trust/lookup.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { snapshotEntry } from "../../trust/trusted-set.ts";
 import { type RevokedSince, revokedSince } from "./revocations.ts";
@@ -27,6 +28,8 @@ export interface RecoveryPlan {
   planned: PlannedChange;
   /** By role: the revocations made since, and whether this job has the keys to keep them. */
   revoked: Map<string, RevokedSince & { isKept: boolean }>;
+  /** What was published since and cannot be read any more, so that its revocations are unknown. */
+  unread: string[];
   /** Clients with a cache refuse the result (`known`), or may (`perhaps`), since it has a lower version than they saw. */
   lowers: "known" | "perhaps" | undefined;
   /** Marks that the new timestamp cannot be raised above. */
@@ -105,7 +108,18 @@ export async function planRecovery(
   const isLower = !goesHigher && (states.length > 0 || (seen.isIncomplete && marks.length > 0));
   const isUnsure = seen.isIncomplete || marks.length === 0;
   const lowers = isLower || !seen.timestamps.every(isFollowed) ? "known" : isUnsure ? "perhaps" : undefined;
-  return { planned, revoked, lowers, marksToClear };
+  return { planned, revoked, unread: unreadSince(recovery, graph, marks), lowers, marksToClear };
+}
+
+/** A snapshot and a mark show that something changed, even where neither the store nor this machine has the change. */
+function unreadSince({ live, later, seen, lost }: Recovery, graph: DelegationGraph, marks: readonly Mark[]): string[] {
+  const roles = [...graph].flatMap(([role, { steps }]) => {
+    const version = seen?.snapshot.signed.meta[`${role}.json`]?.version ?? 0;
+    return lost && version > lost.versionOf(role) ? `the newest version of role ${ownerOf(steps[0])}` : [];
+  });
+  const known = Math.max(...[later.at(-1) ?? live, seen].map((state) => state?.snapshot.signed.version ?? 0));
+  const marked = Math.max(0, ...marks.map(({ snapshot }) => snapshot ?? 0));
+  return [...new Set(roles), ...(marked > known ? [`snapshot ${marked}, which the watermark names`] : [])];
 }
 
 function roleIn(file: string): string {
