@@ -1,7 +1,7 @@
 import { messageOf, type Summary } from "../core/index.ts";
 import { connect, retried, statusOf } from "./github.ts";
 import type { Command } from "./inputs.ts";
-import { log, warn } from "./log.ts";
+import { fail, log } from "./log.ts";
 
 /** A job that runs again finds its work published, although its first run may have failed to ask for the build. */
 export function needsPagesBuild(command: Command, { write, problems }: Summary): boolean {
@@ -13,7 +13,7 @@ export function needsPagesBuild(command: Command, { write, problems }: Summary):
   return !isTimed || hasProblems || Number(process.env.GITHUB_RUN_ATTEMPT) > 1;
 }
 
-/** What was published stays published, so the step does not fail over a build that it could not ask for. */
+/** Until the site is built, consumers get neither a release nor a revocation, so a request that fails fails the step. */
 export async function requestPagesBuild(token: string | undefined): Promise<void> {
   try {
     const { octokit, repo } = await connect(token);
@@ -27,6 +27,8 @@ export async function requestPagesBuild(token: string | undefined): Promise<void
       }
     });
   } catch (error) {
-    warn(`${messageOf(error)}\nIt takes \`permissions: pages: write\`, and a site that is built from a branch.`);
+    const needs = "It takes `permissions: pages: write`, and a site that is built from a branch";
+    const fix = "run the job again, or set `pages: false` if the site is built in another way";
+    fail(`${messageOf(error)}\n${needs}. The store has the change, but the site may not serve it: ${fix}.`);
   }
 }

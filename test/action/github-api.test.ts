@@ -162,7 +162,7 @@ describe("a rate limit", () => {
   });
 });
 
-test("a Pages build is asked for after publishing, and cannot fail the step", async () => {
+test("a Pages build is asked for after publishing, and a request that is refused fails the step", async () => {
   const { space, build } = await teams();
   const builds = () => github.requests.filter(({ path }) => path.endsWith("/pages/builds")).length;
   const step = (inputs) => actionOk(space, { ...inputs, pages: true }, { github });
@@ -173,7 +173,9 @@ test("a Pages build is asked for after publishing, and cannot fail the step", as
   github.hasPages = false;
   expect((await step(build("v1"))).warnings).toEqual([]);
   github.permissions = { contents: "write" };
-  expect((await step(build("v2"))).warnings).toEqual([expect.stringContaining("pages: write")]);
+  const refused = await runAction(space, { ...build("v2"), pages: true }, { github });
+  expect(refused).toMatchObject({ code: 1, errors: [expect.stringContaining("pages: write")] });
+  expect(refused.outputs.outcome).toBe("published");
   // The job runs again, with the permission.
   [github.permissions, github.hasPages] = [undefined, true];
   const asked = builds();
