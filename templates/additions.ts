@@ -58,7 +58,7 @@ export class Additions {
     return isFields(template) ? template : project.refuse(place, "must name a file that holds a YAML map");
   }
 
-  #checkConcourse({ name, concourse, build, refuse }: Owner, template: Fields | undefined): void {
+  #checkConcourse({ concourse, build, refuse }: Owner, template: Fields | undefined): void {
     const { before_build, after_build, after_publish } = concourse;
     for (const [variable, secret] of Object.entries(build?.secrets ?? {})) {
       if (secret.includes(IDENTITY)) refuse(["build", "secrets", variable], `names ${IDENTITY}, ${WHY}`);
@@ -68,9 +68,10 @@ export class Additions {
       if (JSON.stringify(added).includes(IDENTITY)) refuse(["concourse", key], `names ${IDENTITY}, ${WHY}`);
       const [oldVariable, why] = OLD_VARIABLE;
       if (oldVariable.test(JSON.stringify(added))) refuse(["concourse", key], why);
-      if (key === "after_publish" || !hasTaskFile(added)) continue;
+      if (key === "after_publish" || concourse.allow_task_files || !hasTaskFile(added)) continue;
       const risk = "Concourse fills in that file's variables, so whoever can edit it can get the signing identity";
-      this.#site.warn(`concourse.${key} of "${name}" has a task with file: ${risk}; give its config in place`);
+      const fix = "Give its config in place, or set concourse.allow_task_files";
+      refuse(["concourse", key], `has a task with file: ${risk}. ${fix}`);
     }
   }
 }

@@ -7,6 +7,7 @@ export const concourseProject = nested(
   {
     team: identifier("The team that owns the pipeline. Default: `pipelines.concourse.team`."),
     auto_approve: flag("Start approval jobs without a person."),
+    allow_task_files: flag("Allow your steps to name a task's `file`. Whoever can edit that file can then sign."),
     old_tags: field(
       "list",
       oneOrMany(z.string().check(z.regex(/^[\w*@][\w.*/@+-]*$/, "may hold only letters, digits, * and . _ - / @ +"))),

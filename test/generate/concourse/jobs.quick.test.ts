@@ -79,8 +79,13 @@ test("steps go where they are asked for, as they were written", async () => {
     "releases",
   ]);
   expect([release.plan[2], verify.plan[2], warnings]).toEqual([step("a"), { task: "c", file: "c" }, []]);
-  const risky = await generated(edited(set("projects.0.concourse.after_build", { task: "a", file: "source/a.yml" })));
-  expect(risky.warnings).toEqual([expect.stringContaining("can get the signing identity")]);
+});
+
+test("a task's file, which could name the signing identity, takes consent", async () => {
+  const after_build = { task: "a", file: "source/a.yml" };
+  expect(await refusal(set("projects.0.concourse", { after_build }))).toMatch(/^config .*allow_task_files/);
+  const allowed = await generated(edited(set("projects.0.concourse", { after_build, allow_task_files: true })));
+  expect(allowed.text()).toContain("file: source/a.yml");
 });
 
 test("a template joins entries by name, adds others, and removes with null", async () => {
