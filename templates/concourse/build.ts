@@ -5,7 +5,7 @@ import { nameFor, type Part, withPart } from "../model/matrix.ts";
 import type { Project } from "../model/project.ts";
 import type { Site } from "../model/site.ts";
 import type { Fields } from "../output/yaml.ts";
-import { gitSource, imageResource, pullAccess, registryLogIn, taskImage } from "./parts.ts";
+import { gitSource, imageResource, pullAccess, registryAccess, taskImage } from "./parts.ts";
 import { STARTED, tagGuard } from "./tags.ts";
 
 export const RELEASE_FILE = "source/.git/ref";
@@ -36,8 +36,8 @@ function buildImageResource(site: Site, project: Project): Fields | undefined {
 }
 
 function pushedImage(site: Site, repository: string): Fields {
-  const { ca_cert } = site.settings.registry;
-  const source = { repository, ...registryLogIn(site), ca_certs: ca_cert && [ca_cert] };
+  const { ca_cert, plain_http: insecure, ...logIn } = registryAccess(site, repository);
+  const source = { repository, ...logIn, ca_certs: ca_cert && [ca_cert], insecure };
   return { name: "image", type: "registry-image", icon: "docker", check_every: "never", source };
 }
 

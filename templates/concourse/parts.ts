@@ -1,6 +1,7 @@
 import { storeAccess, vaultAccess } from "../model/access.ts";
 import { type GitRepository, type ImageName, imageName } from "../model/addresses.ts";
 import type { Binding, Identity } from "../model/identity.ts";
+import { hostOf, registrySecret, registrySettings } from "../model/registry.ts";
 import { type SecretKey, type Site, secretName } from "../model/site.ts";
 import type { Fields } from "../output/yaml.ts";
 
@@ -66,11 +67,23 @@ export function storeResource(site: Site, name: string, more: Fields): Fields {
 }
 
 /** The `params` that give one `put` an identity. */
-export function signingParams(site: Site, identity: Identity): Fields {
+export function signingParams(site: Site, identity: Identity, apart = false): Fields {
+  const [image] = identity.cosign?.images ?? [];
   return {
-    ...(identity.cosign?.images.length && { registry: { ...site.settings.registry, ...registryLogIn(site) } }),
+    ...(image && { registry: registryAccess(site, image, apart) }),
     ...vaultAccess(site, "concourse", identity, { jwt: `((${tokenSource(identity)}:token))` }),
   };
+}
+
+/** A `put` has one log-in, so a job that looks after several registries makes one for each. */
+export function signingParamsByRegistry(site: Site, identity: Identity): Fields[] {
+  const { keys = [], images = [] } = identity.cosign ?? {};
+  const hosts = [...new Set(images.map(hostOf))];
+  if (hosts.length < 2) return [signingParams(site, identity)];
+  return hosts.map((host) => {
+    const cosign = { keys, images: images.filter((image) => hostOf(image) === host) };
+    return signingParams(site, { ...identity, cosign }, true);
+  });
 }
 
 export function bind(site: Site, identity: Identity, team: string, pipeline: string, job: string): Binding {
@@ -99,7 +112,12 @@ export function imageResource(
   return { name, type: "registry-image", icon: "docker", source, version: digest && { tag, digest } };
 }
 
-export function registryLogIn(site: Site): Fields {
-  const secret = secretsOf(site);
-  return { username: secret("registry_username"), password: secret("registry_password") };
+export function registryAccess(site: Site, image: string, apart = false): Fields {
+  const secret = (key: "registry_username" | "registry_password") =>
+    `((${registrySecret(site, key, apart ? image : undefined)}))`;
+  return {
+    ...registrySettings(site, image),
+    username: secret("registry_username"),
+    password: secret("registry_password"),
+  };
 }

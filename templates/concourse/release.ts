@@ -10,7 +10,7 @@ import {
   bind,
   type Pipeline,
   preamble,
-  registryLogIn,
+  registryAccess,
   secretsOf,
   signingParams,
   storeResource,
@@ -72,7 +72,7 @@ function signStep(site: Site, project: Project): Fields {
       images: image && ["image"],
       ...{ prefix, role, release_file: RELEASE_FILE, custom: unlessEmpty(custom), replace, moving, keep, keep_per },
       ...(provenance && { provenance, provenance_from: "source" }),
-      registry: image && { ...site.settings.registry, ...registryLogIn(site) },
+      registry: image && registryAccess(site, image.repository),
       ...signingParams(site, release),
     },
   };

@@ -36,7 +36,7 @@ export function tagGuard(site: Site, { concourse }: Project): Fields {
 
 export function tagsResource(site: Site, { source, tags: filter, paths, role, ...project }: Project): Fields {
   const secret = secretsOf(site);
-  const https = project.private && { token: secret("source_token") };
+  const https = project.private && { token: secret("source_token"), plain_http: site.settings.git.plain_http };
   const access = source.ssh ? { private_key: secret("source_private_key") } : https;
   const tags = { uri: source.url, filter, ...access };
   return { ...storeResource(site, "tags", { watch: "tags", tags, paths: [paths], role: [role] }), check_every: "10m" };

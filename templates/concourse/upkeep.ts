@@ -11,6 +11,7 @@ import {
   preamble,
   secretsOf,
   signingParams,
+  signingParamsByRegistry,
   storeResource,
   teamOf,
   tufsealImage,
@@ -26,12 +27,11 @@ export function refreshPipeline(site: Site, { refresh, every, refreshInputs, cou
     serial: true,
     plan: [
       { get: name, trigger: true },
-      {
-        put: "state",
-        inputs: [name],
-        no_get: true,
-        params: { refresh: name === "timer" ? refreshInputs : true, ...signingParams(site, refresh) },
-      },
+      // A fault at one registry must not leave a revoked image signed at the next.
+      signingParamsByRegistry(site, refresh).reduceRight<Fields | undefined>((ensure, signing) => {
+        const params = { refresh: name === "timer" ? refreshInputs : true, ...signing };
+        return { put: "state", inputs: [name], no_get: true, params, ensure };
+      }, undefined),
     ],
   }));
   const team = teamOf(site);
@@ -77,7 +77,8 @@ export function parentPipeline(site: Site, { apply }: Upkeep, children: Pipeline
         params: {
           apply: { from_commit: true, rewritten_from: site.pipelines.rewritten_from },
           config: `config/${configPath}`,
-          ...signingParams(site, apply),
+          // Any further registry follows at the next refresh.
+          ...signingParamsByRegistry(site, apply)[0],
         },
       },
     ],

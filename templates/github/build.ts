@@ -43,7 +43,7 @@ function buildJob(site: Site, project: Project, part: Project["parts"][number]):
     ...(github.before_build ?? []),
     ...(build ? [buildStep(project, build, part)] : []),
     ...(github.after_build ?? []),
-    ...(part.files.length > 0 ? uploadSteps(site, part) : []),
+    ...(part.files.length > 0 ? uploadSteps(site, project, part) : []),
   ];
   const { steps: _, ...head } = job(site, { contents: "read" }, steps, {
     runner: github.runner?.map((label) => withPart(label, part)),

@@ -2,9 +2,11 @@
 // the programs goes with them. An archive would keep the modes too, but could hold a link to the signing job's secrets.
 import { expandChoices, shellWord } from "../../core/index.ts";
 import { nameFor, type Part } from "../model/matrix.ts";
+import type { Project } from "../model/project.ts";
 import type { Site } from "../model/site.ts";
 import type { Fields } from "../output/yaml.ts";
 import { isEnterpriseServer } from "./host.ts";
+import { linkCheck } from "./links.ts";
 import { inputText, script, uses } from "./parts.ts";
 
 export const ARTIFACT = "release";
@@ -13,20 +15,23 @@ const PROGRAMS = ".tufseal-programs";
 
 export const folderOf = ({ name }: Part) => (name ? `${ARTIFACT}/${name}` : ARTIFACT);
 
-export function uploadSteps(site: Site, part: Part & { files: string[] }): Fields[] {
+export function uploadSteps(site: Site, { selection }: Project, part: Project["parts"][number]): Fields[] {
   const patterns = part.files.flatMap(expandChoices);
   const tops = patterns
     .map((pattern) => pattern.replace(/\/.*/, ""))
     .map((top) => (/[*?[]|^\.$/.test(top) ? "." : `./${top}`));
+  // With -L, find fails on a loop of links, even in a folder that is not signed.
+  const [find, end] = selection.follow_links ? ["find -L", " || true"] : ["find -H", ""];
   const list = inputText([
     `for top in ${[...new Set(tops)].map(shellWord).join(" ")}; do`,
-    `  [ ! -e "$top" ] || find -H "$top" ! -type d -exec sh -c 'for f; do [ ! -x "$f" ] || printf "%s\\n" "$f"; done' sh {} +`,
+    `  [ ! -e "$top" ] || ${find} "$top" ! -type d -exec sh -c 'for f; do [ ! -x "$f" ] || printf "%s\\n" "$f"; done' sh {} +${end}`,
     `done > ${PROGRAMS}`,
   ]);
   // The versions that an Enterprise Server supports have no such input.
   const overwrite = isEnterpriseServer(site) ? undefined : true;
   const path = inputText([...patterns, PROGRAMS]);
   return [
+    ...(selection.follow_links ? [] : [linkCheck(part.files, selection.exclude)]),
     { name: "List the programs", shell: "sh", run: list },
     {
       name: "Hand over the files",

@@ -1,6 +1,7 @@
 import { consumerAccess, storeAccess, unlessEmpty, urlAccess, vaultAccess } from "../model/access.ts";
 import { parseGitUrl, registryOf } from "../model/addresses.ts";
 import type { Binding, Identity } from "../model/identity.ts";
+import { registrySecret, registrySettings } from "../model/registry.ts";
 import { githubSlug, type SecretKey, type Site, secretName } from "../model/site.ts";
 import type { Place, Refuse } from "../model/text.ts";
 import { type Fields, isFields, yamlText } from "../output/yaml.ts";
@@ -119,8 +120,9 @@ export function call(site: Site, { name, slug, access, identity, inputs, image }
   // The job's token reaches only the packages of its own repository, and those that grant it access.
   const isOwn = images.every((one) => site.sourceOfImage.get(one)?.toLowerCase() === slug.toLowerCase());
   const [only, ...others] = registries;
-  const logIns = others.length > 0 ? registries.map((one) => logInStep(site, one, isOwn)) : [];
-  const registry = only && { ...site.settings.registry, ...(others.length === 0 && registryInput(site, only, isOwn)) };
+  const apart = registries.filter((one) => !isGitHubRegistry(site, one)).length > 1;
+  const logIns = others.length > 0 ? registries.map((one) => logInStep(site, one, isOwn, apart)) : [];
+  const registry = only && (others.length > 0 ? site.settings.registry : registryInput(site, only, isOwn));
   const signing = identity && vaultAccess(site, "github", identity, { audience: site.audience });
   // No config is read unless one is named: a build could leave one in the workspace.
   const all = Object.entries({
@@ -143,14 +145,20 @@ export function inputText(value: unknown): unknown {
 }
 
 /** A git store in the workflow's own repository needs only the job's token. */
-function isOwnStore(site: Site, slug: string): boolean {
+export function isOwnStore(site: Site, slug: string): boolean {
   const store = parseGitUrl(site.settings.store);
   return store !== undefined && githubSlug(site, store)?.toLowerCase() === slug.toLowerCase();
 }
 
 /** The expressions that log in to an image's registry. `isOwn` says that the workflow's repository pushes the image. */
-function registryLogIn(site: Site, repository: string, isOwn: boolean): { username: string; password: string } {
-  const [username, password] = [secretOf(site, "registry_username"), secretOf(site, "registry_password")];
+function registryLogIn(site: Site, repository: string, isOwn: boolean, apart = false) {
+  const secret = (key: "registry_username" | "registry_password") =>
+    secretVariable(
+      registrySecret(site, key, apart ? repository : undefined),
+      ["pipelines", "secrets", key],
+      site.refuse,
+    );
+  const [username, password] = [secret("registry_username"), secret("registry_password")];
   if (!isGitHubRegistry(site, repository)) return { username, password };
   if (isOwn && registryOf(repository) === "ghcr.io") return { username: "github.actor", password: "github.token" };
   const own = isOwn ? { username, password } : packagesLogIn(site);
@@ -161,8 +169,8 @@ function packagesLogIn(site: Site): { username: string; password: string } {
   return { username: secretOf(site, "packages_username"), password: secretOf(site, "packages_token") };
 }
 
-export function logInStep(site: Site, repository: string, isOwn: boolean): Fields {
-  const { username, password } = registryLogIn(site, repository, isOwn);
+export function logInStep(site: Site, repository: string, isOwn: boolean, apart = false): Fields {
+  const { username, password } = registryLogIn(site, repository, isOwn, apart);
   const registry = registryOf(repository);
   return {
     name: `Log in to ${registry ?? "Docker Hub"}`,
@@ -173,5 +181,9 @@ export function logInStep(site: Site, repository: string, isOwn: boolean): Field
 
 function registryInput(site: Site, repository: string, isOwn: boolean): Fields {
   const { username, password } = registryLogIn(site, repository, isOwn);
-  return { username: expression(`toJSON(${username})`), password: expression(`toJSON(${password})`) };
+  return {
+    ...registrySettings(site, repository),
+    username: expression(`toJSON(${username})`),
+    password: expression(`toJSON(${password})`),
+  };
 }

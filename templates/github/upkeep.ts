@@ -3,8 +3,7 @@ import type { Site } from "../model/site.ts";
 import type { TimedJob } from "../model/timed-job.ts";
 import type { Upkeep } from "../model/upkeep.ts";
 import type { Fields } from "../output/yaml.ts";
-import { assumesRole } from "./aws-trust.ts";
-import { bind, call, checkout, expression, job, script, uses, type Workflow } from "./parts.ts";
+import { bind, call, checkout, expression, isOwnStore, job, script, uses, type Workflow } from "./parts.ts";
 import { checkMinutes, cronOf } from "./schedule.ts";
 
 const HEAD = "github.event.pull_request.head.repo.full_name";
@@ -66,8 +65,10 @@ function planWorkflow(site: Site, identity: Identity, slug: string): Workflow {
     const document = { name: "Plan the TUF config", on: { pull_request: trigger(site) }, permissions: {}, jobs };
     return { slug, file, document, bindings };
   };
-  // The store's one role also writes.
-  if (assumesRole(site) && !site.settings.url) return workflow({ plan: comparingJob(site) }, []);
+  // The store's one role, key or token also writes. Only the job's own token can be held to reading.
+  const { store, url } = site.settings;
+  const takesSecret = /^(s3|git\+ssh):/i.test(store) || (/^git\+https?:/i.test(store) && !isOwnStore(site, slug));
+  if (takesSecret && !url) return workflow({ plan: comparingJob(site) }, []);
   const inputs = { command: "plan", config: site.configPath };
   const { step, permissions } = call(site, { name: "Plan", slug, access: "read", identity, inputs });
   const plan = job(site, { contents: "read", "pull-requests": "write", ...permissions }, [checkout(site), step]);

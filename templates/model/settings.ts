@@ -23,6 +23,7 @@ const VAULT_PATH = /^\/?\w[\w.-]*(\/\w[\w.-]*)*\/?$/;
 /** Each setting is copied by name, so that one added later cannot carry a secret into a generated file. */
 export async function jobSettings(config: Config, refuse: Refuse, warn: (text: string) => void): Promise<JobSettings> {
   const { store, url, targets_url, mirrors, parallel, vault = {}, s3 = {}, git = {}, http = {} } = config.written;
+  const { registry = {}, cosign_key = [] } = config.written;
   const { address, namespace, mount, tls_server_name, timeout, watermark } = vault;
   if (!store || /^(https?|notary\+\w+):/i.test(store)) {
     refuse(["store"], "must be a store that jobs can write: s3://, git+https:// or git+ssh://");
@@ -33,6 +34,9 @@ export async function jobSettings(config: Config, refuse: Refuse, warn: (text: s
   if (!address) refuse(["vault", "address"], "is required: generated jobs log in to Vault and sign there");
   for (const key of ["client_cert", "client_key", "headers"] as const) {
     if (vault[key]) warn(`vault.${key} is a credential, so generated jobs do not get it`);
+  }
+  if (cosign_key.length > 0 && !cosign_key.some((key) => key.startsWith("vault:"))) {
+    warn("cosign_key has no vault: key, so generated jobs sign no image in its registry, and remove no signature");
   }
   for (const [key, path] of Object.entries({ mount, watermark })) {
     if (typeof path === "string" && !VAULT_PATH.test(path))
@@ -89,6 +93,6 @@ export async function jobSettings(config: Config, refuse: Refuse, warn: (text: s
       plain_http: git.plain_http,
     },
     http: { ca_cert: await certificate("http"), timeout: http.timeout, plain_http: http.plain_http },
-    registry: { ca_cert: await certificate("registry") },
+    registry: { ca_cert: await certificate("registry"), host: registry.host, plain_http: registry.plain_http },
   };
 }

@@ -35,14 +35,17 @@ export function upkeepOf(site: Site, projects: Project[]): Upkeep {
   const purpose = "Renews roles, and publishes parked changes";
   const refresh = { name: `${prefix}-refresh`, purpose, keys, publishes: true };
   const images = signedImages(site, projects);
+  const signing = (identity: Identity) => (images.length > 0 ? withCosign(site, identity, images) : identity);
+  const apply = applyIdentity(site, reads);
   return {
-    refresh: images.length > 0 ? withCosign(site, refresh, images) : refresh,
+    refresh: signing(refresh),
     timed: timedJobsOf(site),
     every: intervalOf(site, [layout.roles.snapshot, layout.roles.timestamp, ...renewed], countersigns),
     refreshInputs: { fail_within: pipelines.refresh?.fail_within ?? "auto", ...watchedUrl(site) },
     countersigns,
     plan: { name: `${prefix}-plan`, purpose: "Shows what a config would change", keys: [], reads, publishes: false },
-    apply: applyIdentity(site, reads),
+    // A change of delegations can withdraw an image, or bring one back.
+    apply: apply && signing(apply),
   };
 }
 

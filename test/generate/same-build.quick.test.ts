@@ -29,6 +29,26 @@ test("a program keeps its executable bit between GitHub's jobs, and the build ca
 });
 
 test.each([
+  [{ files: "dist" }, "./dist/sub/key is a link that leaves ./dist"],
+  [{ files: "dist", exclude: ["key", "sub/*.{a,b}"] }, "./dist/latest is a link to a folder"],
+  [{ files: "dist/*/app (1).tgz" }, "./dist/latest is a link to a folder"],
+  [{ files: "dist/**/k[a-e]?" }, "./dist/sub/key is a link that leaves ./dist"],
+  [{ files: "up" }, "./up leaves the checkout"],
+  [{ files: "dist", exclude: ["k*", "latest"] }, undefined],
+  [{ files: ["dist/*.tgz", "dist/sub/key", "none/*"] }, undefined],
+  [{ files: "dist", follow_links: true }, undefined],
+])("GitHub's build job refuses the links that sign would: %j", async (project, fault) => {
+  const run = `mkdir -p dist/sub dist/v1; touch key 'dist/v1/app (1).tgz'; ln -s "$OUTSIDE" up
+    ln -s ../../key dist/sub/key; ln -s v1 dist/latest; ln -s 'v1/app (1).tgz' dist/app.tgz; ln -s ../key dist/.a.tgz`;
+  const build = { run, env: { OUTSIDE: workspace().dir } };
+  const exclude = project.files === "dist" ? [".a.tgz", ...(project.exclude ?? [])] : undefined;
+  const release = await releaseOnGitHub(edited(set("projects.0", { name: "app", build, ...project, exclude })));
+  release.workflow.jobs.build.steps.pop();
+  if (fault) await expect(release.run("build")).rejects.toThrow(`::error::${fault}`);
+  else await release.run("build");
+});
+
+test.each([
   ["on the runner", undefined],
   ["in a container", "golang:1"],
 ])("a build %s gets submodules and LFS files, unless the project says otherwise", async (_, image) => {
@@ -82,6 +102,59 @@ test("the refresh job watches a url behind any log-in", async () => {
   expect(http).toEqual({ username: "me", password: "((tufseal_http_password))", headers: "((tufseal_http_headers))" });
   const step = readGenerated(space, "github/example/trust/tufseal-refresh.yml").jobs.refresh.steps[0];
   expect(step.with.http).toMatch(/username: me\npassword: .*HTTP_PASSWORD.*\nheaders: .*HTTP_HEADERS/);
+});
+
+test("the apply job can sign in a registry, and every job reaches one without TLS if the config does", async () => {
+  const config = { ...example(), cosign_key: "vault:cosign", registry: { plain_http: true } };
+  config.projects[0].image = { repository: "registry.internal/app" };
+  const { space, pipeline, workflow } = await generated(config);
+  expect(space.read("pipelines/vault/policies/tufseal-apply.hcl")).toContain("transit/sign/cosign");
+  const puts = ["parent", "refresh"].map((file) =>
+    stepOf(readGenerated(space, `concourse/${file}.yml`), "put", "state"),
+  );
+  for (const { params } of [...puts, stepOf(pipeline("app"), "put", "releases")])
+    expect(params).toMatchObject({ cosign_key: ["vault:cosign"], registry: { plain_http: true } });
+  expect(pipeline("app").resources.find(({ name }) => name === "image").source.insecure).toBe(true);
+  const { apply } = readGenerated(space, "github/example/trust/tufseal-apply.yml").jobs;
+  for (const { steps } of [apply, workflow("app").jobs.sign])
+    expect(steps.at(-1).with).toMatchObject({
+      cosign_key: "vault:cosign",
+      registry: expect.stringMatching(/plain_http: true.*REGISTRY_PASSWORD/s),
+    });
+});
+
+test("a refresh that looks after two registries sends each only its own log-in", async () => {
+  const config = { ...example(), cosign_key: "vault:cosign", cosign_images: ["quay.io/a/b", "c/d=app", "quay.io/e/f"] };
+  const { space } = await generated(config);
+  const put = stepOf(readGenerated(space, "concourse/refresh.yml"), "put", "state");
+  expect([put, put.ensure].map(({ params }) => [params.cosign_images, params.registry.password])).toEqual([
+    [["quay.io/a/b", "quay.io/e/f"], "((tufseal_registry_password-quay-io))"],
+    [["c/d=app"], "((tufseal_registry_password-docker-io))"],
+  ]);
+  const { steps } = readGenerated(space, "github/example/trust/tufseal-refresh.yml").jobs.refresh;
+  expect(steps.slice(0, -1).map((step) => step.with.password)).toEqual([
+    expect.stringContaining("secrets.TUFSEAL_REGISTRY_PASSWORD_QUAY_IO "),
+    expect.stringContaining("secrets.TUFSEAL_REGISTRY_PASSWORD_DOCKER_IO "),
+  ]);
+});
+
+test("a cosign_key that no job can sign with draws a warning", async () => {
+  const space = workspace();
+  await space.ok(["key", "generate", "file:cosign.pem"]);
+  const { warnings } = await generated(edited(set("cosign_key", "file:cosign.pem")), { space });
+  expect(warnings).toEqual([expect.stringContaining("cosign_key has no vault: key")]);
+});
+
+test.each([
+  ["s3://updates/tuf", false],
+  ["git+https://github.com/example/site.git#gh-pages", false],
+  ["git+ssh://git@github.com/example/trust.git#gh-pages", false],
+  ["git+https://github.com/example/trust.git#gh-pages", true],
+])("without a url, a pull request gets nothing that writes %s", async (store, readsStore) => {
+  const { space } = await generated({ ...example(), store, url: undefined });
+  const { jobs } = readGenerated(space, "github/example/trust/tufseal-plan.yml");
+  expect(JSON.stringify(jobs)).not.toContain("secrets.");
+  expect([jobs.plan.permissions.contents, "store" in jobs.plan.steps.at(-1).with]).toEqual(["read", readsStore]);
 });
 
 test("both platforms pass on which of a project's files to leave out, and which to allow", async () => {

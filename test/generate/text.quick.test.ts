@@ -23,7 +23,7 @@ describe("users' text", () => {
     expect(task.params).toEqual({ PROJECT: "app", NOTE: `${AWKWARD}\n`, ON: "yes" });
     expect(params).toMatchObject({ files: ["build/it's #1: $HOME.tgz"], custom: { [AWKWARD]: `\n${AWKWARD}` } });
     const { build, sign } = output.workflow("app").jobs;
-    expect(build.steps.at(-3)).toMatchObject({ run, env: task.params });
+    expect(build.steps.find(({ name }) => name === "Build")).toMatchObject({ run, env: task.params });
     expect(sign.steps.at(-1).with.files).toBe("release/it's #1: $HOME.tgz");
     expect(parse(sign.steps.at(-1).with.custom)).toEqual(params.custom);
   });
