@@ -93,7 +93,7 @@ export class Judge {
   /** A warm client must get whatever a cold one does. */
   async look(): Promise<void> {
     const { store, folder, now } = this.world;
-    const root = readFileSync(this.world.path("root.json"), "utf8");
+    const root = readFileSync(this.world.path("repository/metadata/1.root.json"), "utf8");
     const { cold, warm } = await this.clients.ask({ store, root, caches: folder, names: NAMES, now: now / 1000 });
     for (const name of NAMES.filter((one) => !cold.targets[one].error)) {
       const [got, wanted] = [warm, cold].map(({ targets }) => JSON.stringify(targets[name]));
