@@ -4,6 +4,8 @@ import { replacing } from "./speed.ts";
 
 export interface Disk {
   folder: string;
+  /** A second store, whose files are only dated. */
+  clone: string;
   /** The store's clock, which dates the files. */
   now(): Date;
   /** How many more writes succeed. To the store, a job whose writes all fail from some point on has been killed. */
@@ -18,10 +20,11 @@ export function watchWrites(disk: Disk): () => void {
     (write) =>
     (...paths: unknown[]) => {
       const path = String(paths.at(-1));
-      if (!path.startsWith(`${disk.folder}/`) || path.includes("/.tufseal-")) return write(...paths);
-      if (disk.writesLeft-- <= 0) throw Object.assign(new Error("killed"), { code: "EIO" });
+      const isOwn = path.startsWith(`${disk.folder}/`);
+      if ((!isOwn && !path.startsWith(`${disk.clone}/`)) || path.includes("/.tufseal-")) return write(...paths);
+      if (isOwn && disk.writesLeft-- <= 0) throw Object.assign(new Error("killed"), { code: "EIO" });
       write(...paths);
-      disk.written.push(path.slice(disk.folder.length + 1));
+      if (isOwn) disk.written.push(path.slice(disk.folder.length + 1));
       if (fs.existsSync(path)) fs.utimesSync(path, disk.now(), disk.now());
     };
   const { linkSync, renameSync, unlinkSync } = fs;

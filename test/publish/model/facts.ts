@@ -11,26 +11,35 @@ export const contentOf = (one: Fact) => one.split(" ")[1];
 export const releaseOf = (one: Fact) => one.split(" ")[2];
 /** A draft counts as a release with this mark before its name. */
 export const DRAFT = "draft:";
+export const isDraft = (one: Fact) => releaseOf(one).startsWith(DRAFT);
 export const plainReleaseOf = (one: Fact) => releaseOf(one).replace(DRAFT, "");
 export const bytesOf = (one: Fact) => `${nameOf(one)} ${contentOf(one)}`;
 
 /** The content that no team has signed. */
 export const FORGED = "forged";
 
-const contents = new Map<string, string>();
+const labelsByHash = new Map<string, string>();
+const bytesByLabel = new Map<string, string>();
 
-/** Also remembers the content, so that a failure can show it in place of its hash. */
-export function hashOf(content: string): string {
-  const hash = createHash("sha256").update(content).digest("hex");
-  contents.set(hash, content);
-  return hash;
+export const hashOf = (bytes: string) => createHash("sha256").update(bytes).digest("hex");
+
+/** The word that stands for these bytes in a fact, so that a failure can show it in place of their hash. */
+export function labelOf(bytes: string): string {
+  const label = bytes.length > 40 ? hashOf(bytes).slice(0, 12) : bytes.replace(/\s/g, "_");
+  labelsByHash.set(hashOf(bytes), label);
+  bytesByLabel.set(label, bytes);
+  return label;
 }
+
+export const bytesFor = (label: string) => bytesByLabel.get(label) ?? label;
+
+labelOf(FORGED);
 
 export function factsOf(name: string, entry: TargetEntry | undefined): Fact[] {
   if (!entry) return [];
   const { releases = [], drafts = [] } = entry.custom?.tufseal ?? {};
   const names = [...releases.map((one) => one.name), ...drafts.map((one) => DRAFT + one.name)];
-  const content = contents.get(entry.hashes.sha256) ?? "unknown";
+  const content = labelsByHash.get(entry.hashes.sha256) ?? "unknown";
   return (names.length > 0 ? names : ["none"]).map((release) => fact(name, content, release));
 }
 
@@ -42,8 +51,10 @@ export interface Intent {
   revokes?: Fact[];
   /** Not even a new release brings back the bytes of what it revokes. */
   bansBytes?: boolean;
-  /** These give way to other bytes or are retired, and no re-run brings them back without `restore`. */
+  /** These give way to other bytes, and no re-run brings them back without `restore`. */
   replaces?: Fact[];
+  /** These hand their moving names on. They are among `mayDrop`. */
+  moves?: Fact[];
   mayAdd?: Fact[];
   mayDrop?: Fact[];
   /** Names whose look-up may start to fail. */
@@ -53,11 +64,26 @@ export interface Intent {
   trust?: string;
   /** It empties a role, which any other job may do first. */
   empties?: boolean;
-  /** What it drops of other releases is retired. */
-  retires?: boolean;
+  /** The teams that it empties or strands, whose records may go too. */
+  emptied?: string[];
+  /** What it takes away is withdrawn, with its copies, further names and signatures. */
+  withdraws?: boolean;
+  revokesRelease?: boolean;
+  /** The promoted copies for which its job has failed. */
+  leaves?: Fact[];
+  /** What `keep` chooses from, and what it was asked. */
+  mayPrune?: Fact[];
+  keeps?: { release: string; count: number; per?: "major" | "minor" };
+  promotes?: boolean;
+  rollsBack?: boolean;
   /** It says only what may happen. */
   partial?: boolean;
 }
+
+type Listing = "adds" | "revokes" | "replaces" | "mayAdd" | "mayDrop" | "mayPrune" | "mayBreak" | "leaves";
+
+export const all = (intents: Intent[], ...fields: Listing[]) =>
+  new Set(intents.flatMap((intent) => fields.flatMap((field) => intent[field] ?? [])));
 
 /** What may be seen of a job whose work is done only in part, or perhaps not at all. */
 export function inPart({ adds = [], mayAdd = [], revokes = [], replaces = [], mayDrop = [], ...rest }: Intent): Intent {

@@ -1,10 +1,14 @@
 // After each job: asks python-tuf what clients get, and holds the repository to every invariant.
 import assert from "node:assert";
-import { readFileSync } from "node:fs";
+import { mkdirSync, readFileSync } from "node:fs";
 import type { Clients } from "../../support/python-clients.ts";
-import { contentOf, type Fact, FORGED, factsOf, type Intent, inPart } from "./facts.ts";
+import { contentOf, type Fact, FORGED, factsOf, type Intent, inPart, nameOf } from "./facts.ts";
 import { DELEGATIONS, NAMES, namesOf, teamOf } from "./layout.ts";
 import { type Facts, Ledger, type Seen } from "./ledger.ts";
+import { Life, type Passage, type Past } from "./lives.ts";
+import { PROJECTS } from "./projects.ts";
+import { checkCopies, checkFurtherNames, type Ending, Signatures } from "./reach.ts";
+import { Reader } from "./readers.ts";
 import { hasMetadata, readMetadata, readProposal, readStore, type Stored, waitingDigests } from "./store.ts";
 import { shapeOf, wantedShape } from "./trust-shape.ts";
 import { Waiting } from "./waiting.ts";
@@ -14,23 +18,26 @@ import { DAY, type World } from "./world.ts";
 export interface Moment {
   stored: Stored;
   facts: Facts;
+  pasts: Past[];
   liveUntil: number;
 }
 
-export interface Event {
+export interface Event extends Ending {
   /** What the job did, if it says that it is done. */
   done?: Intent;
   /** What a killed job may have done: all of it, or none. */
   perhaps?: Intent;
   /** What any new change in `pending/` is for. */
   parked?: Intent;
-  /** The repository has gone back to this moment. */
-  backTo?: Moment;
+  /** The repository has gone back to this moment, and keeps these revocations from the time since. */
+  backTo?: { moment: Moment; kept: ReadonlySet<string> };
 }
 
 export class Judge {
   readonly ledger = new Ledger();
   readonly waiting = new Waiting();
+  readonly lives = { pkg: new Life("pkg"), app: new Life("app") };
+  readonly signatures = new Signatures();
   history: Moment[] = [];
   stored!: Stored;
   seen!: Seen;
@@ -39,11 +46,37 @@ export class Judge {
   /** The role files that were lost or forged, as `VERSION.ROLE`. */
   readonly damage = new Set<string>();
   private readonly highest = new Map<string, number>();
+  private readonly readers: Reader[];
+  /** What the last check ended with. */
+  private judged!: { stored: Stored; seen: Seen };
 
   constructor(
     private readonly world: World,
     private readonly clients: Clients,
-  ) {}
+  ) {
+    this.readers = PROJECTS.map((project) => new Reader(world, this.lives[project]));
+  }
+
+  /** Takes what the store holds at the start as released. */
+  async begin(): Promise<void> {
+    await this.look();
+    this.ledger.facts.live = new Set(this.seen.live);
+    this.judged = { stored: this.stored, seen: this.seen };
+    this.waiting.present = waitingDigests(this.world.store);
+    this.remember(undefined);
+  }
+
+  hasExpiredRole(): boolean {
+    return bodiesOf(this.stored).some(([, { expires }]) => Date.parse(expires) <= this.world.now);
+  }
+
+  isMisdated(): boolean {
+    return misdated(this.stored, this.world.now).length > 0;
+  }
+
+  hasCopies(stored = this.stored): boolean {
+    return stored.timestamp["x-tufseal"].copies?.includes("tough") ?? false;
+  }
 
   /** The entries of one team's roles, or of all. */
   listed(team?: string): Fact[] {
@@ -65,12 +98,18 @@ export class Judge {
   }
 
   /** `written` lists the paths that have changed, where that is known. */
-  async check({ done, perhaps, parked, backTo }: Event, written?: readonly string[]): Promise<void> {
+  async check(event: Event, written?: readonly string[]): Promise<void> {
+    const { done, perhaps, parked, backTo } = event;
     const { world, ledger, waiting } = this;
     const before = this.stored;
     const filesChanged = written?.length !== 0;
     if (!written || written.some((path) => !path.startsWith("pending/"))) await this.look();
-    if (backTo) ledger.facts = structuredClone(backTo.facts);
+    const served = ledger.facts.live;
+    if (backTo) {
+      ledger.returnTo(backTo.moment.facts, backTo.kept);
+      for (const [at, project] of PROJECTS.entries())
+        this.lives[project].past = structuredClone(backTo.moment.pasts[at]);
+    }
     if (filesChanged) waiting.present = waitingDigests(world.store);
     for (const digest of waiting.present) {
       if (parked && !waiting.changes.has(digest)) waiting.park(digest, parked);
@@ -82,31 +121,85 @@ export class Judge {
     if (perhaps && ledger.unexplained(this.seen, intents).length > 0) intents.push(perhaps);
     else if (perhaps) intents.push({ ...inPart(perhaps), trust: undefined });
     const broken = ledger.facts.broken.size;
+    const { live } = ledger.facts;
     ledger.advance(this.seen, intents);
+    const passage = { before: live, after: ledger.facts.live, intents };
+    this.advanceLives(passage);
+    const undone = { before: served, after: passage.after, intents: [{ withdraws: true, mayDrop: [...served] }] };
+    await this.checkReach(passage, backTo ? undone : passage, event);
     waiting.settle(published);
     this.checkVersions();
-    if (before && !backTo) this.checkExpiry(before);
+    if (!backTo) {
+      this.checkExpiry(before);
+      const [had, has] = [before, this.stored].map(({ timestamp }) => timestamp["x-tufseal"].config_commit);
+      assert(has || !had, "the config's commit is forgotten");
+    }
+    await this.checkReaders();
     if (filesChanged && (waiting.open.length > 0 || this.seen.broken.size > broken)) await this.checkStatus(intents);
     this.remember(before);
+    this.judged = { stored: this.stored, seen: this.seen };
   }
 
-  /** A warm client must get whatever a cold one does. */
-  async look(): Promise<void> {
-    const { store, folder, now } = this.world;
-    const root = readFileSync(this.world.path("repository/metadata/1.root.json"), "utf8");
-    const { cold, warm } = await this.clients.ask({ store, root, caches: folder, names: NAMES, now: now / 1000 });
-    for (const name of NAMES.filter((one) => !cold.targets[one].error)) {
-      const [got, wanted] = [warm, cold].map(({ targets }) => JSON.stringify(targets[name]));
-      assert(got === wanted, `a client with a cache does not follow: for ${name} it gets ${got}, not ${wanted}`);
+  private advanceLives(passage: Passage): void {
+    const unsound = [this.judged.seen, this.seen].flatMap(({ broken, nearDamage }) => [
+      ...broken.keys(),
+      ...nearDamage,
+    ]);
+    for (const project of PROJECTS) {
+      const isHurt = unsound.some((name) => name.startsWith(`${project}/`));
+      const isEmptied = passage.intents.some(({ emptied }) => emptied?.includes(project));
+      this.lives[project].advance(passage, isHurt || isEmptied);
+      if (unsound.some((name) => name.startsWith("stable/"))) this.lives[project].past.previous = undefined;
     }
-    this.stored = readStore(store);
-    this.expired = cold.expired ?? warm.expired;
+  }
+
+  /** `seenByClients` differs from `passage` in a recovery, which starts from an earlier moment. */
+  private async checkReach(passage: Passage, seenByClients: Passage, ending: Ending): Promise<void> {
+    const { world, seen, judged } = this;
+    if (checkCopies(passage, seen, ending).length > 0) {
+      const { result } = await world.run("status", {});
+      assert(!result || result.problems.length > 0, "status passes although a channel serves what is withdrawn");
+    }
+    if (this.hasCopies(judged.stored) && this.hasCopies())
+      checkFurtherNames(world, seenByClients, judged.seen, seen, ending);
+    const { live, unsure } = this.ledger.facts;
+    if (world.start.registry) this.signatures.check(seen, [...live, ...unsure], ending);
+  }
+
+  async checkReaders(always = false): Promise<void> {
+    if (this.seen.broken.size + this.seen.nearDamage.size > 0 || this.hasExpiredRole()) return;
+    for (const reader of this.readers) await reader.check(this.seen.live, always);
+  }
+
+  async look(): Promise<void> {
+    this.stored = readStore(this.world.store);
+    const { live, unsure } = this.ledger.facts;
+    const { seen, expired } = await this.ask("repository", [...this.listed(), ...live, ...unsure]);
     const damaged = [...this.stored.versions].filter(([role, version]) => this.damage.has(`${version}.${role}`));
-    this.seen = {
-      live: new Set(NAMES.flatMap((name) => factsOf(name, cold.targets[name].entry))),
-      broken: new Map(NAMES.flatMap((name) => (cold.targets[name].error ? [[name, cold.targets[name].error]] : []))),
-      nearDamage: new Set(damaged.flatMap(([role]) => namesOf(teamOf(role)))),
-    };
+    this.seen = { ...seen, nearDamage: new Set(damaged.flatMap(([role]) => namesOf(teamOf(role)))) };
+    this.expired = expired;
+  }
+
+  /** What clients get from a store, under the fixed names and those of these facts. A warm one must get what a cold one does. */
+  async ask(folder: string, facts: readonly Fact[]) {
+    const [store, caches] = [folder, `${folder}-clients`].map((name) => this.world.path(name));
+    mkdirSync(caches, { recursive: true });
+    const names = [...new Set([...NAMES, ...facts.map(nameOf)])];
+    const root = readFileSync(`${store}/metadata/1.root.json`, "utf8");
+    const { cold, warm } = await this.clients.ask({ store, root, caches, names, now: this.world.now / 1000 });
+    const seen = { live: new Set<Fact>(), broken: new Map<string, string>(), hashes: new Map<string, string>() };
+    for (const name of names) {
+      const { entry, error } = cold.targets[name];
+      if (error) seen.broken.set(name, error);
+      if (entry) seen.hashes.set(name, entry.hashes.sha256);
+      for (const one of factsOf(name, entry)) seen.live.add(one);
+      const [got, wanted] = [warm, cold].map(({ targets }) => JSON.stringify(targets[name]));
+      assert(
+        error || got === wanted,
+        `a client with a cache does not follow: for ${name} it gets ${got}, not ${wanted}`,
+      );
+    }
+    return { seen, expired: cold.expired ?? warm.expired };
   }
 
   /** As clients do when the online keys change. Root and timestamp still never go down. */
@@ -160,7 +253,8 @@ export class Judge {
       last?.stored.snapshot.version === stored.snapshot.version
     )
       return;
-    history.push({ stored, facts: structuredClone(this.ledger.facts), liveUntil: world.now });
+    const pasts = PROJECTS.map((project) => structuredClone(this.lives[project].past));
+    history.push({ stored, facts: structuredClone(this.ledger.facts), pasts, liveUntil: world.now });
   }
 }
 

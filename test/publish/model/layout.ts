@@ -16,13 +16,13 @@ export interface Delegation {
 }
 
 export const DELEGATIONS: readonly Delegation[] = [
-  { name: "app", keys: [keyRef("app")], paths: ["app/*", "app/nightly/*"], expires: "60d" },
+  { name: "app", keys: [keyRef("app")], paths: ["app/*", "app/*/*"], expires: "60d" },
   { name: "nightly", parent: "app", keys: [keyRef("nightly")], paths: ["app/nightly/*"] },
   { name: "pkg", keys: [keyRef("pkg")], paths: ["pkg/*"], bins: 2, max_key_age: "3d" },
   { name: "dual", keys: [keyRef("dual"), keyRef("review")], threshold: 2, paths: ["dual/*"] },
   { name: "docs", keys: [keyRef("docs")], paths: ["docs/*"] },
   { name: "spare", keys: [keyRef("spare")], paths: ["docs/*"] },
-  { name: "stable", keys: [keyRef("stable")], paths: ["stable/*"] },
+  { name: "stable", keys: [keyRef("stable")], paths: ["stable/*/*"] },
 ];
 export const TEAMS = DELEGATIONS.map(({ name }) => name);
 export const TOP_ROLES = ["root", "targets", ...ONLINE];
@@ -30,7 +30,7 @@ export const TOP_ROLES = ["root", "targets", ...ONLINE];
 /** These roles change between their first key and a second one, `NAME-2`. */
 export const REKEYED = ["app", "docs"];
 
-/** For each name, the roles that may sign it, in the order in which clients ask them. */
+/** For each fixed name, the roles that may sign it, in the order in which clients ask them. */
 export const SIGNERS: Record<string, string[]> = {
   "app/a": ["app"],
   "app/nightly/a": ["app", "nightly"],
@@ -39,14 +39,22 @@ export const SIGNERS: Record<string, string[]> = {
   "pkg/c": ["pkg"],
   "dual/a": ["dual"],
   "docs/a": ["docs", "spare"],
-  "stable/a": ["stable"],
-  "stable/b": ["stable"],
-  "stable/c": ["stable"],
+  "stable/pkg/a": ["stable"],
+  "stable/pkg/b": ["stable"],
+  "stable/pkg/c": ["stable"],
 };
 export const NAMES = Object.keys(SIGNERS);
-/** Only `promote` writes these: they are the copies of `pkg/*`. */
-export const isCopy = (name: string) => name.startsWith("stable/");
-export const ORIGINALS = NAMES.filter((name) => !isCopy(name));
+/** Only `promote` writes the others. */
+export const ORIGINALS = NAMES.filter((name) => !name.startsWith("stable/"));
+
+/** The fixed name whose look-up visits the same roles, for the names of versions and of stored repositories. */
+export function fixedNameFor(name: string): string {
+  if (name in SIGNERS) return name;
+  const team = name.split("/")[0];
+  return NAMES.find((one) => one.startsWith(`${team}/`)) ?? name;
+}
+
+export const signersOf = (name: string) => SIGNERS[fixedNameFor(name)] ?? [name.split("/")[0]];
 
 export const namesOf = (team: string) => NAMES.filter((name) => SIGNERS[name].includes(team));
 
@@ -57,15 +65,18 @@ export function firstConfig() {
   return {
     store: "./repository",
     copies: undefined as "tough" | "none" | undefined,
+    cosign_key: undefined as string | undefined,
+    cosign_images: undefined as string[] | undefined,
     roles: Object.fromEntries(TOP_ROLES.map((role) => [role, { keys: [keyRef(role)] }])),
     delegations: structuredClone(DELEGATIONS) as Delegation[],
   };
 }
 
-/** Every key that these roles have had. The second signature on `dual` is the approver's. */
+/** Every key that these roles have had. The second signature on `dual` and `server` is the approver's. */
 export function keysOf(roles: readonly string[], approver: boolean): string[] {
   const names = roles.flatMap((role) => {
     if (role === "dual" && approver) return [role, "review"];
+    if (role === "server") return approver ? ["build", "second"] : ["build"];
     return REKEYED.includes(role) ? [role, `${role}-2`] : [role];
   });
   return [...new Set(names)].map(keyRef);

@@ -1,6 +1,7 @@
 // What has been released, revoked and parked so far, and the invariants that each step's effect is held to.
 import assert from "node:assert";
-import { bytesOf, DRAFT, type Fact, type Intent, nameOf, plainReleaseOf, releaseOf } from "./facts.ts";
+import { all, bytesOf, DRAFT, type Fact, type Intent, nameOf, plainReleaseOf, releaseOf } from "./facts.ts";
+import { fixedNameFor } from "./layout.ts";
 
 /** What can be put back, when the repository goes back to an earlier snapshot. */
 export interface Facts {
@@ -20,12 +21,11 @@ export interface Facts {
 export interface Seen {
   live: Set<Fact>;
   broken: Map<string, string>;
-  /** The names that a role with a lost or forged file may sign. */
+  /** The SHA-256 of each name that clients get. */
+  hashes: Map<string, string>;
+  /** The fixed names that a role with a lost or forged file may sign. */
   nearDamage: Set<string>;
 }
-
-const all = (intents: Intent[], ...fields: ("adds" | "revokes" | "replaces" | "mayAdd" | "mayDrop" | "mayBreak")[]) =>
-  new Set(intents.flatMap((intent) => fields.flatMap((field) => intent[field] ?? [])));
 
 const placeOf = (one: Fact) => `${nameOf(one)} ${plainReleaseOf(one)}`;
 
@@ -49,11 +49,21 @@ export class Ledger {
       for (const one of set) if (isLost(one)) set.delete(one);
   }
 
+  /** Goes back to earlier facts. These revocations, which were made since, still hold. */
+  returnTo(earlier: Facts, kept: ReadonlySet<string>): void {
+    const isRevoked = (key: string) =>
+      [...kept].some((one) => [plainReleaseOf(`${one} `), placeOf(`${one} `)].includes(key));
+    const withdrawn = [...this.facts.withdrawn].filter(isRevoked);
+    this.facts = structuredClone(earlier);
+    for (const one of kept) this.facts.revoked.add(one);
+    for (const key of withdrawn) this.facts.withdrawn.add(key);
+  }
+
   /** The differences that none of these intents asks for. */
   unexplained(seen: Seen, intents: Intent[]): string[] {
     const { live, unsure, broken } = this.facts;
     const mayCome = all(intents, "adds", "mayAdd");
-    const mayGo = all(intents, "revokes", "replaces", "mayDrop");
+    const mayGo = all(intents, "revokes", "replaces", "mayDrop", "mayPrune");
     const mayBreak = all(intents, "mayBreak");
     const came = [...seen.live].filter((one) => !live.has(one) && !mayCome.has(one) && !unsure.has(one));
     // Bytes that were in no release stay when they join one.
@@ -62,8 +72,11 @@ export class Ledger {
     const went = [...live].filter((one) => !stays(one) && !mayGo.has(one) && !unsure.has(one));
     // Once the first role's entry is gone, the search goes on into a later role, which may be damaged.
     const uncovers = (name: string) =>
-      seen.nearDamage.has(name) && [...live].every((one) => nameOf(one) !== name || mayGo.has(one));
-    const broke = [...seen.broken].filter(([name]) => !broken.has(name) && !mayBreak.has(name) && !uncovers(name));
+      seen.nearDamage.has(fixedNameFor(name)) && [...live].every((one) => nameOf(one) !== name || mayGo.has(one));
+    const mayFail = (name: string) => broken.has(name) || mayBreak.has(name);
+    const broke = [...seen.broken].filter(
+      ([name]) => !mayFail(name) && !mayFail(fixedNameFor(name)) && !uncovers(name),
+    );
     return [
       ...came.map((one) => `clients get what nobody released: ${one}`),
       ...went.filter((one) => !seen.broken.has(nameOf(one))).map((one) => `a release is lost: ${one}`),
@@ -112,11 +125,11 @@ export class Ledger {
       ),
       ...all(intents, "replaces"),
     ]);
-    const retiring = intents.some(({ retires }) => retires);
+    const retiring = intents.some(({ mayPrune }) => mayPrune);
     const stays = new Set([...seen.live].map(placeOf));
     for (const one of live)
       if (!stays.has(placeOf(one))) withdrawn.add(byName.has(one) && !retiring ? placeOf(one) : plainReleaseOf(one));
-    const touched = all(intents, "adds", "revokes", "replaces", "mayAdd", "mayDrop");
+    const touched = all(intents, "adds", "revokes", "replaces", "mayAdd", "mayDrop", "mayPrune");
     this.facts = {
       live: new Set([...seen.live, ...[...live].filter(isHidden)]),
       unsure: new Set([...unsure, ...touched].filter(isHidden)),
@@ -131,7 +144,7 @@ export class Ledger {
 /** All of a change took effect, except what another change in the same step has undone. */
 function checkDone(seen: Seen, intent: Intent, intents: Intent[]): void {
   const others = intents.filter((other) => other !== intent);
-  const dropped = all(others, "revokes", "replaces", "mayDrop");
+  const dropped = all(others, "revokes", "replaces", "mayDrop", "mayPrune");
   for (const one of intent.adds ?? []) {
     const wasDropped = [...dropped].some((other) => other.replace(DRAFT, "") === one.replace(DRAFT, ""));
     const done = seen.live.has(one) || wasDropped || seen.broken.has(nameOf(one));

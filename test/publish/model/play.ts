@@ -4,9 +4,10 @@ import type { EngineEvent, OperationName } from "../../../core/index.ts";
 import type { Clients } from "../../support/python-clients.ts";
 import { type Fact, type Intent, inPart, nameOf } from "./facts.ts";
 import { Judge } from "./judge.ts";
-import { keysOf, ONLINE, SIGNERS } from "./layout.ts";
-import type { Conditions, Draw, Step } from "./step.ts";
-import { DAY, MINUTE, World } from "./world.ts";
+import { keysOf, ONLINE, signersOf, TEAMS } from "./layout.ts";
+import { channelOf } from "./projects.ts";
+import { type Conditions, type Draw, isUntroubled, type Step } from "./step.ts";
+import { DAY, MINUTE, type Start, World } from "./world.ts";
 
 export interface Job {
   command: OperationName;
@@ -15,8 +16,8 @@ export interface Job {
   roles: readonly string[];
   /** Asked when the job starts, since it depends on what is published then. */
   intent?(): Intent;
-  /** The same job with `restore`. */
-  restoring?: Job;
+  /** The same job, which has gained or lost flags. */
+  again?(flags: object): Job;
 }
 
 export interface StepKind<Choices = object> extends Draw<Choices> {
@@ -29,26 +30,38 @@ export const stepKind = <Choices>(kind: StepKind<Choices>) => kind;
 export const IDEAL: Conditions = { online: true, approver: true };
 
 export class Play {
-  readonly world = new World();
+  readonly world: World;
   readonly judge: Judge;
   /** The jobs that someone may run again. */
   readonly jobs: Job[] = [];
   /** What any `revoke` was asked for, whether or not it got that far. */
   readonly revocations: { release?: string; targets?: string[] }[] = [];
+  /** What any job may have taken a moving name from. */
+  readonly mayHaveMoved = new Set<Fact>();
   readonly log: string[] = [];
+  builds = 0;
+  recoveries = 0;
 
   constructor(
     clients: Clients,
     private readonly kinds: Record<string, StepKind>,
     private readonly count: (what: string) => void,
+    start: Start,
   ) {
+    this.world = new World(start);
     this.judge = new Judge(this.world, clients);
   }
 
   async start(): Promise<void> {
-    await this.world.start();
-    await this.judge.look();
-    await this.judge.check({}, []);
+    await this.world.create();
+    await this.judge.begin();
+  }
+
+  /** The repository is sound, nothing waits and nothing troubles the job, so that all that happens is the job's doing. */
+  isQuiet(conditions: Conditions): boolean {
+    const { seen, waiting } = this.judge;
+    const isSound = seen.broken.size + seen.nearDamage.size === 0 && !this.judge.hasExpiredRole();
+    return isSound && waiting.present.length === 0 && isUntroubled(conditions) && !this.judge.isMisdated();
   }
 
   async step({ kind, choices, conditions }: Step): Promise<void> {
@@ -63,6 +76,7 @@ export class Play {
     const { world, judge } = this;
     let intent = job.intent?.() ?? {};
     let overtaken: Intent | undefined;
+    const isQuiet = this.isQuiet(conditions);
     world.disk.written = [];
     const { outcome, result, error, warnings } = await this.attempt(job, conditions, async () => {
       if (!conditions.overtakenBy || overtaken) return;
@@ -74,6 +88,16 @@ export class Play {
       this.count("with a race");
     });
     assert(outcome !== "rollback", `a job takes a sound store for one that was rolled back: ${error?.message}`);
+    if (isQuiet && job.intent && ["refused", "conflict", "not-found", "usage"].includes(outcome)) {
+      // A killed job's new root is written before anything else.
+      const stored = world.disk.written.filter(
+        (path) => !/^targets\/(.*\/)?[0-9a-f]{64}\.[^/]*$|\.root\.json$/.test(path),
+      );
+      assert(stored.length === 0, `a refused change has stored more than artifacts: ${stored}`);
+    }
+    const failures = [...(error ? [error.message] : []), ...(result?.problems ?? [])];
+    const copies = [...judge.seen.live, ...judge.waiting.releases].filter(channelOf);
+    intent = { ...intent, leaves: copies.filter((one) => failures.some((line) => line.includes(nameOf(one)))) };
     // A job that only parks, or changes nothing, need not have seen what overtook it.
     if (overtaken && outcome === "unchanged") intent = {};
     if (overtaken && outcome === "parked") intent = either(overtaken, intent);
@@ -89,7 +113,7 @@ export class Play {
     judge.waiting.settle(result?.rejected ?? []);
     const done = outcome === "published" || outcome === "unchanged" ? intent : undefined;
     const perhaps = outcome === "killed" ? intent : undefined;
-    await judge.check({ done, perhaps, parked: intent }, world.disk.written);
+    await judge.check({ done, perhaps, parked: intent, killed: outcome === "killed", failures }, world.disk.written);
     return { outcome, result, error };
   }
 
@@ -97,7 +121,8 @@ export class Play {
   async attempt({ command, request, roles }: Job, conditions: Conditions, beforeWrite?: () => Promise<void>) {
     const { world } = this;
     const { online, approver, cached, killedAt = Infinity, clockDays = 0 } = conditions;
-    const keys = keysOf(online ? [...roles, ...ONLINE] : roles, approver);
+    const inherited = TEAMS.every((team) => roles.includes(team)) ? world.inherited : [];
+    const keys = keysOf([...roles, ...inherited, ...(online ? ONLINE : [])], approver);
     const events: EngineEvent[] = [];
     const host = { now: () => new Date(world.now + clockDays * DAY), emit: (event) => events.push(event), beforeWrite };
     if (command === "revoke") this.revocations.push(request);
@@ -123,17 +148,18 @@ export class Play {
 }
 
 function either(first: Intent, second: Intent): Intent {
-  const { mayAdd = [], mayDrop = [], revokes = [], replaces = [] } = second;
+  const { mayAdd = [], mayDrop = [], mayPrune = [], revokes = [], replaces = [] } = second;
   return {
     ...first,
     mayAdd: [...(first.mayAdd ?? []), ...mayAdd],
     mayDrop: [...(first.mayDrop ?? []), ...mayDrop, ...revokes, ...replaces],
+    mayPrune: [...(first.mayPrune ?? []), ...mayPrune],
   };
 }
 
 /** A revocation need not reach a role that it names as still serving the release. */
 function sparing(intent: Intent, said: string[]): Intent {
   const roles = said.flatMap((line) => /^role (\S+) (also has a release|still serves)/.exec(line)?.[1] ?? []);
-  const isSpared = (one: Fact) => SIGNERS[nameOf(one)].some((role) => roles.includes(role));
+  const isSpared = (one: Fact) => signersOf(nameOf(one)).some((role) => roles.includes(role));
   return { ...intent, revokes: intent.revokes?.filter((one) => !isSpared(one)) };
 }

@@ -17,7 +17,7 @@ export async function playAll(
   steps: Step[],
   count = (_: string) => {},
 ): Promise<Failure | undefined> {
-  const play = new Play(clients, STEP_KINDS, count);
+  const play = new Play(clients, STEP_KINDS, count, steps[0]?.kind === "begin" ? steps[0].choices : {});
   let played = 0;
   try {
     await play.start();

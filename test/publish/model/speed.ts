@@ -16,7 +16,12 @@ export function replacing(module: object, replacements: object): () => void {
 
 export function takeShortcuts(): (() => void)[] {
   const { createPrivateKey, createPublicKey, verify } = crypto;
+  const { setTimeout } = globalThis;
   return [
+    // A job waits a second for other signers of an image, and the model has none.
+    replacing(globalThis, {
+      setTimeout: (work, delay: number, ...args) => setTimeout(work, delay === 1000 ? 0 : delay, ...args),
+    }),
     replacing(crypto, {
       createPrivateKey: remembering(createPrivateKey),
       createPublicKey: remembering(createPublicKey),

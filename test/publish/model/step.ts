@@ -29,6 +29,8 @@ export interface Draw<Choices = object> {
   choices: { [Name in keyof Choices]: fc.Arbitrary<Choices[Name]> };
   /** It is one job, which can overtake another. */
   overtakes?: boolean;
+  /** Every sequence starts with it, and it comes nowhere else. */
+  isFirst?: boolean;
 }
 
 export const oneOf = <T>(...values: T[]) => fc.constantFrom(...values);
@@ -58,7 +60,14 @@ export function randomSteps(kinds: Record<string, Draw>, seed: number, count: nu
     { weight: 4, arbitrary: fc.record({ overtakenBy: stepOf(overtaking, keys) }) },
   );
   const conditions = fc.tuple(keys, trouble).map((parts) => Object.assign({}, ...parts));
-  return fc.sample(stepOf(Object.entries(kinds), conditions), { seed, numRuns: count, unbiased: true });
+  const [kind, { choices }] = Object.entries(kinds).find(([, { isFirst }]) => isFirst);
+  const later = stepOf(
+    Object.entries(kinds).filter(([, { isFirst }]) => !isFirst),
+    conditions,
+  );
+  // Neighbouring seeds give similar first draws, so the first step takes a later one.
+  const first = fc.sample(fc.record(choices), { seed, numRuns: 3, unbiased: true })[2];
+  return [{ kind, choices: first, conditions: {} }, ...fc.sample(later, { seed, numRuns: count, unbiased: true })];
 }
 
 /** Nothing keeps the job from doing what it is asked, if it has the keys. */

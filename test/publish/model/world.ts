@@ -4,7 +4,9 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { type Host, type OperationName, run, TufsealError } from "../../../core/index.ts";
 import { type Disk, watchWrites } from "./disk.ts";
-import { firstConfig, keyRef, REKEYED } from "./layout.ts";
+import { copyFixture, delegationsWith, FIXTURES } from "./fixtures.ts";
+import { type Delegation, firstConfig, keyRef, REKEYED } from "./layout.ts";
+import { emptyRegistry, IMAGES } from "./registry.ts";
 import { takeShortcuts } from "./speed.ts";
 
 export const MINUTE = 60_000;
@@ -13,20 +15,56 @@ export const DAY = 1440 * MINUTE;
 /** In memory where there is such a folder, since each of the store's writes waits for the disk. */
 export const SCRATCH = existsSync("/dev/shm") ? "/dev/shm" : tmpdir();
 
+/** What a run starts from, and what it has beside the store. */
+export interface Start {
+  fixture?: string;
+  registry?: boolean;
+  clones?: boolean;
+  copies?: boolean;
+}
+
 export class World {
   readonly folder = realpathSync(mkdtempSync(join(SCRATCH, "tufseal-model-")));
   readonly store = this.path("repository");
   readonly config = firstConfig();
+  /** Every team that the config can have. */
+  delegations: readonly Delegation[] = structuredClone(this.config.delegations);
   /** The true time. */
   now = Date.UTC(2030, 0, 1);
-  readonly disk: Disk = { folder: this.store, now: () => new Date(this.now), writesLeft: Infinity, written: [] };
+  readonly disk: Disk = {
+    folder: this.store,
+    clone: this.path("clone"),
+    now: () => new Date(this.now),
+    writesLeft: Infinity,
+    written: [],
+  };
   private readonly undo = [watchWrites(this.disk), ...takeShortcuts()];
 
-  async start(): Promise<void> {
+  constructor(readonly start: Start) {}
+
+  /** The teams that only the stored repository has. */
+  get inherited(): string[] {
+    return FIXTURES[this.start.fixture]?.own.map(({ name }) => name) ?? [];
+  }
+
+  async create(): Promise<void> {
+    const { config } = this;
+    const { fixture, registry, copies } = this.start;
+    if (copies) config.copies = "tough";
+    if (fixture) {
+      copyFixture(fixture, this.folder);
+      this.delegations = delegationsWith(FIXTURES[fixture], config.delegations);
+      config.delegations = structuredClone(this.delegations.filter(({ parent }) => !parent));
+    }
     this.saveConfig();
-    const { error } = await this.run("init", {});
+    const { error } = fixture ? { error: undefined } : await this.run("init", {});
     if (error) throw error;
-    for (const role of REKEYED) await this.run("keyGenerate", { ref: keyRef(`${role}-2`) });
+    const spares = [...REKEYED.map((role) => `${role}-2`), "cosign"].map(keyRef);
+    for (const ref of [...this.delegations.flatMap(({ keys }) => keys), ...spares])
+      if (!existsSync(this.path(ref.replace("file:", "")))) await this.run("keyGenerate", { ref });
+    emptyRegistry();
+    if (registry) Object.assign(config, { cosign_key: keyRef("cosign"), cosign_images: [IMAGES] });
+    this.saveConfig();
   }
 
   path(name: string): string {
@@ -47,7 +85,7 @@ export class World {
     try {
       const surroundings = {
         cwd: this.folder,
-        env: { PATH: process.env.PATH },
+        env: { PATH: process.env.PATH, HOME: this.folder, AWS_EC2_METADATA_DISABLED: "true" },
         now: () => new Date(this.now),
         ...host,
       };

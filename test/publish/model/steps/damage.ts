@@ -4,12 +4,12 @@ import { readdirSync, readFileSync, rmSync, utimesSync } from "node:fs";
 import { isDeepStrictEqual } from "node:util";
 import { canonicalText } from "../../../support/simulator-keys.ts";
 import { FORGED, hashOf, nameOf } from "../facts.ts";
-import { namesOf, teamOf } from "../layout.ts";
+import { namesOf, TEAMS, teamOf } from "../layout.ts";
 import { type Play, stepKind } from "../play.ts";
 import { pick, place } from "../step.ts";
 import { hasMetadata, readMetadata, readQueues } from "../store.ts";
 
-const delegated = ({ judge }: Play) => [...judge.stored.roles.keys()].filter((role) => role !== "targets");
+const delegated = ({ judge }: Play) => [...judge.stored.roles.keys()].filter((role) => TEAMS.includes(teamOf(role)));
 
 function put({ world }: Play, path: string, text: string): void {
   world.write(`repository/${path}`, text);

@@ -1,19 +1,23 @@
 // To add a kind of write: give it a `stepKind` that runs a job and says the job's intent, and list it here.
+import { begin } from "./begin.ts";
+import { promote } from "./channels.ts";
+import { clone, gcInClone } from "./clone.ts";
 import { forge, loseRoleFile, replayQueue } from "./damage.ts";
 import { mend } from "./mend.ts";
 import { approve, ceremony, reject } from "./pending.ts";
 import { backUp, recover, restoreBackup } from "./recovery.ts";
-import { rerun, revoke, sign } from "./releases.ts";
-import { promote, publish, signDraft, signKeeping } from "./shipping.ts";
+import { rerun, sign } from "./releases.ts";
+import { revoke } from "./revoke.ts";
+import { publish, signDraft, signKeeping, signMoving, signVersion } from "./shipping.ts";
 import { apply, applyFromCommit, rotate, rotateDue, witness } from "./trust.ts";
 import { gc, refresh, switchCopies, wait } from "./upkeep.ts";
 
 export const STEP_KINDS = {
-  ...{ sign, revoke, rerun },
-  ...{ signKeeping, signDraft, publish, promote },
+  ...{ begin, sign, revoke, rerun },
+  ...{ signKeeping, signMoving, signVersion, signDraft, publish, promote },
   ...{ apply, applyFromCommit, rotate, rotateDue, witness },
   ...{ approve, ceremony, reject },
-  ...{ refresh, gc, switchCopies, wait },
+  ...{ refresh, gc, switchCopies, wait, clone, gcInClone },
   ...{ loseRoleFile, forge, replayQueue, mend },
   ...{ backUp, restoreBackup, recover },
 };

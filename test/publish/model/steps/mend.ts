@@ -1,9 +1,13 @@
 // Whatever has happened, the documented commands lead back to a repository that works.
 import assert from "node:assert";
+import { type Fact, nameOf } from "../facts.ts";
+import { FIXTURES } from "../fixtures.ts";
 import { NAMES, SIGNERS, TEAMS } from "../layout.ts";
 import { IDEAL, type Play, stepKind } from "../play.ts";
+import { channelOf, originalOf } from "../projects.ts";
 import { type Conditions, chance } from "../step.ts";
 import { signJob } from "./releases.ts";
+import { revokeJob } from "./revoke.ts";
 import { applyJob, dueJob, witnessJob } from "./trust.ts";
 import { runRefresh } from "./upkeep.ts";
 
@@ -11,7 +15,7 @@ import { runRefresh } from "./upkeep.ts";
 async function damagedTeams({ world }: Play): Promise<string[]> {
   const { result, error } = await world.run("status", {});
   assert(result, `status cannot say what is damaged: ${error?.message}`);
-  const problems = result.problems.filter((problem) => !/^the change |expire/.test(problem));
+  const problems = result.problems.filter((problem) => !/^the change |expire|still serves/.test(problem));
   return TEAMS.filter((team) => problems.some((problem) => new RegExp(`(role |\\d\\.)${team}\\b`).test(problem)));
 }
 
@@ -38,7 +42,8 @@ export async function finalCheck(play: Play): Promise<void> {
     judge.waiting.settle([digest]);
     await play.run({ command: "reject", request: { expect: digest }, roles: ["app"] }, IDEAL);
   }
-  for (let round = 0; round < TEAMS.length && judge.seen.broken.size > 0; round++) await mendOne(play, false, IDEAL);
+  const isDamaged = () => judge.seen.broken.size + judge.seen.nearDamage.size > 0;
+  for (let round = 0; round < TEAMS.length && isDamaged(); round++) await mendOne(play, false, IDEAL);
   assert(judge.seen.broken.size === 0, `witness --empty does not mend the repository: ${[...judge.seen.broken]}`);
   await runRefresh(play, true, IDEAL);
 
@@ -51,7 +56,20 @@ export async function finalCheck(play: Play): Promise<void> {
   );
   assert(outcome === "published", `a new release is refused: ${error?.message}`);
   assert(!judge.expired, `clients fail after refresh: ${judge.expired}`);
-  const { result } = await world.run("status", { deep: true });
-  const problems = (await damagedTeams(play)).length > 0 ? [] : result.problems;
+  await revokeLeftovers(play);
+  assert(judge.signatures.owed.size === 0, `refresh does not mend the registry: ${[...judge.signatures.owed]}`);
+  await judge.checkReaders(true);
+  const { problems } = (await world.run("status", { deep: true })).result;
   assert(problems.length === 0, `status fails on a mended repository: ${problems}`);
+}
+
+/** As `status` advises: for a copy whose original is gone, and for what a stored repository lists although it is revoked. */
+async function revokeLeftovers(play: Play): Promise<void> {
+  const { judge, world } = play;
+  const isLeftover = (one: Fact) =>
+    channelOf(one) ? !judge.seen.live.has(originalOf(one)) : one === FIXTURES[world.start.fixture]?.defied;
+  const leftovers = [...judge.seen.live].filter(isLeftover);
+  const { problems = [] } = leftovers.length > 0 ? (await world.run("status", {})).result : {};
+  for (const one of leftovers.filter((one) => problems.some((problem) => problem.includes(nameOf(one)))))
+    await play.run(revokeJob(play, one, !channelOf(one), TEAMS), IDEAL);
 }

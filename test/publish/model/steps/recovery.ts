@@ -5,6 +5,8 @@ import { bytesOf, type Fact, nameOf, plainReleaseOf } from "../facts.ts";
 import type { Moment } from "../judge.ts";
 import { keyRef, NAMES, ONLINE } from "../layout.ts";
 import { IDEAL, type Job, type Play, stepKind } from "../play.ts";
+import { channelOf, originalOf } from "../projects.ts";
+import type { Ending } from "../reach.ts";
 import { type Conditions, chance, oneOf, pick, place } from "../step.ts";
 import { readMetadata, rootVersion, waitingDigests } from "../store.ts";
 import { applyJob, EVERY_ROLE } from "./trust.ts";
@@ -20,7 +22,7 @@ async function trustingClock(play: Play, job: Job, conditions: Conditions) {
 function isAbout(one: Fact, { release, targets = [] }: { release?: string; targets?: string[] }): boolean {
   return (
     plainReleaseOf(one) === release ||
-    targets.some((name) => [name, name.replace("pkg/", "stable/")].includes(nameOf(one)))
+    targets.some((name) => name === nameOf(one) || (channelOf(one) && name === nameOf(originalOf(one))))
   );
 }
 
@@ -41,9 +43,10 @@ async function judgeReturn(
   warnings: string[],
   fromBackup: boolean,
   mayBreak: readonly string[],
+  ending: Ending,
 ) {
   const { judge } = play;
-  const { revoked, withdrawn } = judge.ledger.facts;
+  const { revoked } = judge.ledger.facts;
   const since = [...revoked].filter((one) => !moment.facts.revoked.has(one));
   const sameBytes = (key: string) =>
     [key, ...moment.facts.live, ...revoked].filter((one) => one === key || bytesOf(one) === key);
@@ -60,22 +63,20 @@ async function judgeReturn(
   await judge.look();
   const uncovered = judge.listed().filter((one) => mayDrop.some((gone) => nameOf(gone) === nameOf(one)));
   const revokes = live.filter((one) => kept.has(one) || kept.has(bytesOf(one)));
-  await judge.check({ backTo: moment, done: { revokes, mayDrop, mayAdd: uncovered, mayBreak } });
-  for (const one of kept) judge.ledger.facts.revoked.add(one);
-  for (const key of withdrawn) {
-    const isRevoked = (one: Fact) =>
-      [plainReleaseOf(`${one} `), `${nameOf(one)} ${plainReleaseOf(`${one} `)}`].includes(key);
-    if ([...kept].some(isRevoked)) judge.ledger.facts.withdrawn.add(key);
-  }
+  const done = { revokes, mayDrop, mayAdd: uncovered, mayBreak, withdraws: true };
+  await judge.check({ backTo: { moment, kept }, done, ...ending });
 }
 
 /** A killed run is followed by one that ends, since clients are down until then. */
 async function recoverTo(play: Play, moment: Moment, { killedAt, cached }: Conditions, fromBackup = false) {
   const request = { snapshot: String(moment.stored.snapshot.version), yes: true };
   const job = { command: "recover", request, roles: EVERY_ROLE } as const;
+  play.recoveries++;
   const killed =
-    killedAt === undefined ? { warnings: [] } : await trustingClock(play, job, { ...IDEAL, cached, killedAt });
-  const { outcome, error, warnings } = await trustingClock(play, job, { ...IDEAL, cached });
+    killedAt === undefined
+      ? { warnings: [], outcome: "" }
+      : await trustingClock(play, job, { ...IDEAL, cached, killedAt });
+  const { outcome, result, error, warnings } = await trustingClock(play, job, { ...IDEAL, cached });
   assert(outcome === "published", `recover finds no way out: ${error?.message ?? outcome}`);
   // The root has replaced the key that signed that snapshot's targets role, and recover says what to run.
   const isUnsigned = warnings.some((warning) => /^role targets has .*tufseal witness/.test(warning));
@@ -89,7 +90,9 @@ async function recoverTo(play: Play, moment: Moment, { killedAt, cached }: Condi
     assert(!error, `the online keys cannot be rotated after a backup: ${error?.message}`);
   }
   if (mustRotate) play.judge.forgetVersions();
-  await judgeReturn(play, moment, [...killed.warnings, ...warnings], fromBackup, refusal ? NAMES : []);
+  const ending = { killed: killed.outcome === "killed", failures: result.problems };
+  const everyName = [...NAMES, ...[...moment.facts.live, ...play.judge.ledger.facts.live].map(nameOf)];
+  await judgeReturn(play, moment, [...killed.warnings, ...warnings], fromBackup, refusal ? everyName : [], ending);
   const later = await play.attempt(
     { command: "gc", request: { dry_run: true }, roles: [] },
     { ...IDEAL, cached: true },
@@ -120,7 +123,10 @@ export const recover = stepKind({
         if (state && intents[0].trust) judge.waiting.settle([digest]);
       }
     }
+    const commitOf = () => judge.stored.timestamp["x-tufseal"].config_commit;
+    const commit = commitOf();
     await recoverTo(play, moment, conditions);
+    assert(lost !== "nothing" || !commit || commitOf(), "recover forgets the config's commit");
   },
 });
 

@@ -1,7 +1,22 @@
+// Signing a release, and running an old job again.
+import assert from "node:assert";
 import fc from "fast-check";
-import { contentOf, type Fact, fact, hashOf, nameOf, plainReleaseOf } from "../facts.ts";
-import { ORIGINALS, SIGNERS, TEAMS } from "../layout.ts";
+import {
+  bytesFor,
+  contentOf,
+  DRAFT,
+  type Fact,
+  fact,
+  type Intent,
+  isDraft,
+  labelOf,
+  nameOf,
+  releaseOf,
+} from "../facts.ts";
+import { ORIGINALS, SIGNERS } from "../layout.ts";
 import { type Job, type Play, stepKind } from "../play.ts";
+import { projectOf, publishedIn } from "../projects.ts";
+import { IMAGES, isImage } from "../registry.ts";
 import { chance, oneOf, pick, place } from "../step.ts";
 
 /** What is listed, or will be once the waiting changes are published. */
@@ -9,38 +24,103 @@ export function known({ judge }: Play): Fact[] {
   return [...judge.listed(), ...judge.ledger.facts.live, ...judge.waiting.releases];
 }
 
-interface Release {
+export interface Flags {
+  replace?: boolean;
+  restore?: boolean;
+  /** Whole names. */
+  moving?: string[];
+  keep?: number;
+  keep_per?: "major" | "minor";
+}
+
+interface Release extends Flags {
   release: string;
   /** The content of each name. */
   files: Record<string, string>;
-  roles: string[];
-  replace?: boolean;
-  restore?: boolean;
+  roles: readonly string[];
+  /** Without one, the files lie under their whole names. */
+  prefix?: string;
+  draft?: boolean;
 }
 
 export function signJob(play: Play, what: Release): Job {
-  const { release, files, roles, replace, restore } = what;
-  for (const [name, content] of Object.entries(files)) {
-    play.world.write(`builds/${release}/${name}`, content);
-    hashOf(content);
-  }
-  const hasOtherBytes = (one: Fact) => nameOf(one) in files && contentOf(one) !== files[nameOf(one)];
+  const { release, files, roles, prefix, ...flags } = what;
+  const folder = `builds/${play.builds++}`;
+  const [images, plain] = [true, false].map((kind) => Object.keys(files).filter((name) => isImage(name) === kind));
+  for (const name of plain)
+    play.world.write(`${folder}/${prefix ? name.replace(/.*\//, "") : name}`, bytesFor(labelOf(bytesFor(files[name]))));
+  const request = { files: [folder], prefix: prefix ?? ".", release, ...flags };
+  if (images.length > 0) Object.assign(request, { images: images.map((name) => `${IMAGES}:${name.split("@")[1]}`) });
+  const projects = new Set(Object.keys(files).map(projectOf));
+  const mayKeep = projects.size === 1 && !projects.has(undefined);
   return {
     command: "sign",
-    request: { files: [`builds/${release}`], prefix: ".", release, replace, restore },
+    request,
     roles,
-    intent: () => ({
-      adds: Object.entries(files).map(([name, content]) => fact(name, content, release)),
-      replaces: replace ? known(play).filter(hasOtherBytes) : [],
-      // The same bytes, taken over from a later role.
-      mayDrop: replace ? known(play).filter((one) => nameOf(one) in files && !hasOtherBytes(one)) : [],
-      restores: restore,
-    }),
+    intent: () => (what.draft ? draftIntent(play, what) : signIntent(play, what)),
+    again: what.draft
+      ? undefined
+      : (other) => signJob(play, { ...what, ...other, ...(!mayKeep && { keep: undefined, keep_per: undefined }) }),
   };
 }
 
+function draftIntent(play: Play, { release, files }: Release): Intent {
+  const drafts = Object.entries(files).map(([name, content]) => fact(name, content, DRAFT + release));
+  const mayBePublished = [...known(play), ...play.mayHaveMoved];
+  return { adds: drafts.filter((one) => !mayBePublished.includes(one.replace(DRAFT, ""))), mayAdd: drafts };
+}
+
+function signIntent(play: Play, { release, files, replace, restore, moving = [], keep, keep_per }: Release): Intent {
+  const { judge, mayHaveMoved } = play;
+  const own = Object.entries(files).map(([name, content]) => fact(name, content, release));
+  const holders = known(play).filter((one) => nameOf(one) in files);
+  const others = holders.filter((one) => contentOf(one) !== files[nameOf(one)]);
+  // A release that has handed a name on leaves it to a later one, and else takes it back, whatever its job's flags.
+  const handedOn = own.filter((one) => mayHaveMoved.has(one));
+  const { past, isEarlier } = judge.lives.pkg;
+  const stays = (holder: Fact) =>
+    !restore &&
+    own.some((one) => past.moved.has(one) && nameOf(one) === nameOf(holder)) &&
+    isEarlier(release, releaseOf(holder));
+  const moves = others.filter((one) => moving.includes(nameOf(one)) && !isDraft(one) && !stays(one));
+  const mayMove = others.filter((one) => [...moving, ...handedOn.map(nameOf)].includes(nameOf(one)));
+  for (const one of mayMove) mayHaveMoved.add(one);
+  const intent: Intent = {
+    adds: own.filter((one) => restore || !handedOn.includes(one)),
+    mayAdd: handedOn,
+    replaces: replace ? others.filter((one) => !mayMove.includes(one)) : [],
+    moves,
+    mayDrop: [
+      ...mayMove.filter((one) => !stays(one)),
+      ...holders.filter((one) => releaseOf(one) === DRAFT + release),
+      // The same bytes, taken over from a later role.
+      ...(replace ? holders.filter((one) => !others.includes(one) && !projectOf(one)) : []),
+    ],
+    restores: restore,
+  };
+  // A job that brings nothing new prunes nothing.
+  const mayBeEmptied = judge.waiting.intentsOf(judge.waiting.present).some(({ trust }) => trust);
+  if (!keep || (own.every((one) => judge.seen.live.has(one) || past.moved.has(one)) && !mayBeEmptied)) return intent;
+  const mayPrune = publishedIn(projectOf(own[0]), known(play)).filter((one) => releaseOf(one) !== release);
+  return { ...intent, mayPrune, keeps: { release, count: keep, per: keep_per } };
+}
+
+/** Runs a release's job for the first time. `--replace` must report each release that it takes a name from. */
+export async function runSigning(play: Play, what: Release, conditions): Promise<string> {
+  const job = signJob(play, what);
+  play.jobs.push(job);
+  const replaces = play.isQuiet(conditions) ? (job.intent().replaces ?? []) : [];
+  const losses = replaces.filter((one) => play.judge.seen.live.has(one) && releaseOf(one) !== "none");
+  const { outcome, result } = await play.run(job, conditions);
+  for (const one of outcome === "published" ? losses : []) {
+    const { releases = [] } = result.replaced?.find(({ name }) => name === nameOf(one)) ?? {};
+    assert(releases.includes(releaseOf(one).replace(DRAFT, "")), `a replacement is not reported: ${one}`);
+  }
+  return outcome;
+}
+
 export const sign = stepKind({
-  weight: 26,
+  weight: 22,
   overtakes: true,
   choices: {
     names: fc.oneof(
@@ -56,46 +136,29 @@ export const sign = stepKind({
     const earlier = (name: string) => known(play).find((one) => sameBytes && nameOf(one) === name);
     const files = Object.fromEntries(names.map((name) => [name, contentOf(earlier(name) ?? "") ?? release]));
     const roles = names.map((name) => SIGNERS[name].at(byLaterRole ? -1 : 0));
-    const what = { release, files, roles, replace: replace || undefined };
-    const job = signJob(play, what);
-    play.jobs.push({ ...job, restoring: signJob(play, { ...what, restore: true }) });
-    return play.run(job, conditions);
+    return runSigning(play, { release, files, roles, replace: replace || undefined }, conditions);
   },
 });
 
-export const revoke = stepKind({
-  weight: 11,
-  overtakes: true,
-  choices: { at: place, wholeRelease: chance(50), everyKey: chance(70) },
-  async play(play, { at, wholeRelease, everyKey }, conditions) {
-    const chosen = pick([...new Set(known(play))], at);
-    if (!chosen) return;
-    const partOf = wholeRelease ? plainReleaseOf : nameOf;
-    const matches = (one: Fact) => partOf(one) === partOf(chosen);
-    const copies = () => known(play).filter((one) => nameOf(one) === nameOf(chosen).replace("pkg/", "stable/"));
-    const job: Job = {
-      command: "revoke",
-      request: wholeRelease ? { release: plainReleaseOf(chosen) } : { targets: [nameOf(chosen)] },
-      roles: everyKey ? TEAMS : [pick(SIGNERS[nameOf(chosen)], at)],
-      intent: () => ({
-        revokes: play.judge.listed().filter(matches),
-        bansBytes: !wholeRelease,
-        mayDrop: [...known(play).filter(matches), ...copies()],
-        // An earlier release of the name, in a later role, may come to light.
-        mayAdd: wholeRelease ? known(play).filter((one) => !matches(one)) : [],
-      }),
-    };
-    play.jobs.push(job);
-    await play.run(job, conditions);
-  },
-});
+const NO_FLAGS = { replace: undefined, moving: undefined, keep: undefined, keep_per: undefined };
+const GAINED: Flags[] = [
+  { keep: 1 },
+  { replace: true },
+  { moving: ["pkg/a", "pkg/b", "pkg/c"] },
+  { keep: 1, replace: true },
+];
 
 export const rerun = stepKind({
-  weight: 11,
+  weight: 13,
   overtakes: true,
-  choices: { at: place, restore: chance(20) },
-  async play(play, { at, restore }, conditions) {
+  choices: {
+    at: place,
+    flags: oneOf<Flags | undefined>(undefined, undefined, undefined, NO_FLAGS, ...GAINED),
+    restore: chance(20),
+  },
+  async play(play, { at, flags, restore }, conditions) {
     const job = pick(play.jobs, at);
-    if (job) await play.run((restore && job.restoring) || job, conditions);
+    const isSame = !job?.again || (!flags && !restore);
+    if (job) await play.run(isSame ? job : job.again({ ...flags, restore: restore || undefined }), conditions);
   },
 });

@@ -1,58 +1,92 @@
-// Drafts, `keep` and promotion. All work on `pkg`, which has bins, and drafts also on `dual`, which has a threshold.
+// Drafts, `keep`, moving names and versions. `pkg` has bins, and `dual`, which also gets drafts, has a threshold.
+import assert from "node:assert";
 import fc from "fast-check";
-import { contentOf, DRAFT, type Fact, fact, nameOf, plainReleaseOf, releaseOf } from "../facts.ts";
-import { isCopy, namesOf, SIGNERS } from "../layout.ts";
+import { contentOf, DRAFT, type Fact, fact, isDraft, labelOf, nameOf, plainReleaseOf, releaseOf } from "../facts.ts";
+import { namesOf, SIGNERS, signersOf } from "../layout.ts";
 import { type Job, type Play, stepKind } from "../play.ts";
+import { folderOf, projectOf, VERSIONS } from "../projects.ts";
+import { IMAGES, imageName, pushImage } from "../registry.ts";
 import { chance, oneOf, pick, place } from "../step.ts";
-import { known, signJob } from "./releases.ts";
+import { known, runSigning } from "./releases.ts";
 
 const packages = fc.subarray(namesOf("pkg"), { minLength: 1 });
-const isDraft = (one: Fact) => releaseOf(one).startsWith(DRAFT);
-const isPackage = (one: Fact) => nameOf(one).startsWith("pkg/") && !isDraft(one);
-const renamed = (one: Fact, release: string, name = nameOf(one)) => fact(name, contentOf(one), release);
+const renamed = (one: Fact, release: string) => fact(nameOf(one), contentOf(one), release);
+const currentContent = (play: Play, name: string) => contentOf(known(play).find((one) => nameOf(one) === name) ?? "");
 
 export const signKeeping = stepKind({
-  weight: 5,
+  weight: 4,
   overtakes: true,
   choices: { names: packages, keep: oneOf(1, 1, 2) },
   play(play, { names, keep }, conditions) {
     const release = `r${play.jobs.length}`;
     const files = Object.fromEntries(names.map((name) => [name, release]));
-    const plain = signJob(play, { release, files, roles: ["pkg"], replace: true });
-    const job: Job = {
-      ...plain,
-      request: { ...plain.request, keep },
-      // Nothing but the project's other releases may go.
-      intent: () => ({
-        ...plain.intent(),
-        retires: true,
-        mayDrop: known(play).filter((one) => isPackage(one) && releaseOf(one) !== release),
-      }),
-    };
-    play.jobs.push(job);
-    return play.run(job, conditions);
+    return runSigning(play, { release, files, roles: ["pkg"], replace: true, keep }, conditions);
+  },
+});
+
+/** A release with new content for `pkg/c`, as for an index, and a file that it may share with earlier releases. */
+export const signMoving = stepKind({
+  weight: 6,
+  overtakes: true,
+  choices: { name: oneOf("pkg/a", "pkg/b"), keep: oneOf(undefined, undefined, 1, 2) },
+  play(play, { name, keep }, conditions) {
+    const release = `r${play.jobs.length}`;
+    const files = { [name]: currentContent(play, name) ?? release, "pkg/c": release };
+    return runSigning(play, { release, files, roles: ["pkg"], moving: ["pkg/c"], keep }, conditions);
+  },
+});
+
+/** One job of a version's matrix. Versions come in any order, and some are built from the same image. */
+export const signVersion = stepKind({
+  weight: 13,
+  overtakes: true,
+  choices: {
+    version: oneOf(...VERSIONS),
+    bases: oneOf(["tool.txt"], ["tool.txt"], ["tool.txt", "linux.txt"], ["linux.txt"]),
+    draft: chance(12),
+    keep: oneOf(undefined, undefined, 1, 1, 2),
+    per: oneOf<"major" | "minor" | undefined>(undefined, undefined, "major", "minor"),
+    reads: chance(20),
+  },
+  async play(play, { version, bases, draft, keep, per, reads }, conditions) {
+    const { world } = play;
+    // The stored repositories have the `v` in their releases' names.
+    const [release, prefix] = world.start.fixture ? [`v${version}`, "app/{release}"] : [version, "app/v{release}"];
+    const folder = folderOf("app", release);
+    const files = Object.fromEntries(bases.map((base) => [folder + base, labelOf(`${base} of v${version}\n`)]));
+    const hasImage = world.start.registry && bases.includes("tool.txt");
+    if (hasImage) files[folder + imageName(version)] = labelOf(pushImage(version, `${VERSIONS.indexOf(version) % 5}`));
+    const flags = draft ? { draft } : { keep, keep_per: keep && per };
+    const isQuiet = play.isQuiet(conditions);
+    const outcome = await runSigning(play, { release, files, roles: ["app"], prefix, ...flags }, conditions);
+    if (!reads || !isQuiet || outcome !== "published" || play.judge.expired) return;
+
+    const [name] = Object.keys(hasImage ? files : { [folder + bases[0]]: "" }).slice(-1);
+    const { result, error } = hasImage
+      ? await world.run("resolve", { image: `${IMAGES}:${version}`, prefix })
+      : await world.run("verify", { files: [`builds/${play.builds - 1}/${bases[0]}`], prefix });
+    const isPublished = play.judge.seen.live.has(fact(name, files[name], release));
+    if (isPublished)
+      assert(result?.target.name === name, `a reader does not find the project's folder: ${error?.message}`);
+    else assert(error, `a reader is given a draft: ${name}`);
   },
 });
 
 export const signDraft = stepKind({
-  weight: 7,
+  weight: 6,
   overtakes: true,
   choices: { name: oneOf(...namesOf("pkg"), "dual/a"), joinsOpenDraft: chance(50) },
-  play(play, { name, joinsOpenDraft }, conditions) {
-    const open = joinsOpenDraft ? known(play).findLast(isDraft) : undefined;
+  async play(play, { name, joinsOpenDraft }, conditions) {
+    const open = known(play).findLast((one) => joinsOpenDraft && isDraft(one) && projectOf(one) !== "app");
     const release = open ? plainReleaseOf(open) : `r${play.jobs.length}`;
     // A draft never replaces what is published, so it takes the bytes that the name has.
-    const content = contentOf(known(play).find((one) => nameOf(one) === name) ?? "") ?? release;
-    const folder = `draft-${play.jobs.length}`;
-    const plain = signJob(play, { release: folder, files: { [name]: content }, roles: SIGNERS[name] });
-    const [drafted, published] = [fact(name, content, DRAFT + release), fact(name, content, release)];
-    const job: Job = {
-      ...plain,
-      request: { ...plain.request, release, draft: true },
-      intent: () => (known(play).includes(published) ? { mayAdd: [drafted] } : { adds: [drafted] }),
-    };
-    play.jobs.push(job);
-    return play.run(job, conditions);
+    const files = { [name]: currentContent(play, name) ?? release };
+    await runSigning(play, { release, files, roles: SIGNERS[name], draft: true }, conditions);
+    const { seen, expired } = play.judge;
+    const holders = [...seen.live].filter((one) => nameOf(one) === name);
+    if (holders.length === 0 || !holders.every(isDraft) || seen.broken.size > 0 || expired) return;
+    const { result } = await play.world.run("list", { paths: [name] });
+    assert(!result?.targets.length, `a reader is given a draft: ${name}`);
   },
 });
 
@@ -67,7 +101,7 @@ export const publish = stepKind({
   async play(play, { at }, conditions) {
     const chosen = pick(known(play).filter(isDraft), at);
     if (!chosen) return;
-    const [release, [team]] = [plainReleaseOf(chosen), SIGNERS[nameOf(chosen)]];
+    const [release, [team]] = [plainReleaseOf(chosen), signersOf(nameOf(chosen))];
     const job: Job = {
       command: "publish",
       request: { release, role: team },
@@ -80,29 +114,6 @@ export const publish = stepKind({
           mayAdd: parts.map((one) => renamed(one, release)),
           mayDrop: parts,
         };
-      },
-    };
-    play.jobs.push(job);
-    await play.run(job, conditions);
-  },
-});
-
-export const promote = stepKind({
-  weight: 6,
-  overtakes: true,
-  choices: { at: place },
-  async play(play, { at }, conditions) {
-    const chosen = pick(play.judge.listed().filter(isPackage), at);
-    if (!chosen) return;
-    const release = releaseOf(chosen);
-    const job: Job = {
-      command: "promote",
-      request: { release, paths: ["pkg/*"], to: "stable" },
-      roles: ["stable"],
-      intent: () => {
-        const originals = play.judge.listed().filter((one) => isPackage(one) && releaseOf(one) === release);
-        const adds = originals.map((one) => renamed(one, release, nameOf(one).replace("pkg/", "stable/")));
-        return { adds, mayDrop: known(play).filter((one) => isCopy(nameOf(one)) && !adds.includes(one)) };
       },
     };
     play.jobs.push(job);

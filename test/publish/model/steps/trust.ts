@@ -2,8 +2,9 @@ import { execFileSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import fc from "fast-check";
 import { type Fact, FORGED, fact, type Intent, nameOf } from "../facts.ts";
-import { DELEGATIONS, keyRef, namesOf, REKEYED, TEAMS, TOP_ROLES } from "../layout.ts";
+import { keyRef, namesOf, REKEYED, signersOf, TEAMS, TOP_ROLES } from "../layout.ts";
 import { type Job, type Play, stepKind } from "../play.ts";
+import { channelOf, originalOf } from "../projects.ts";
 import { chance, oneOf } from "../step.ts";
 
 const GIT_ENV = { PATH: process.env.PATH, GIT_AUTHOR_NAME: "ci", GIT_COMMITTER_NAME: "ci", EMAIL: "ci@example.com" };
@@ -13,7 +14,7 @@ export const EVERY_ROLE = ["root", "targets", ...TEAMS];
 /** A team's entries as whoever signs now is shown them. Those in a damaged role cannot be shown. */
 function heldBy({ judge }: Play, team: string): Fact[] {
   const { live, broken } = judge.ledger.facts;
-  const unreadable = [...live].filter((one) => broken.has(nameOf(one)) && namesOf(team).includes(nameOf(one)));
+  const unreadable = [...live].filter((one) => broken.has(nameOf(one)) && signersOf(nameOf(one)).includes(team));
   const others = TEAMS.filter((other) => other !== team).flatMap((other) => judge.listed(other));
   return [...judge.listed(team), ...unreadable.filter((one) => !others.includes(one))];
 }
@@ -24,8 +25,14 @@ const adopted = (team: string) => namesOf(team).map((name) => fact(name, FORGED,
 /** What a forger has overwritten, or hidden in a later role, is not among what `witness` shows. */
 function overwritten({ judge }: Play, team: string): Fact[] {
   const { live, broken } = judge.ledger.facts;
-  const hidden = [...live].filter((one) => broken.has(nameOf(one)) && namesOf(team).includes(nameOf(one)));
+  const hidden = [...live].filter((one) => broken.has(nameOf(one)) && signersOf(nameOf(one)).includes(team));
   return hidden.filter((one) => !judge.listed(team).includes(one));
+}
+
+/** The promoted copies that go with these teams' targets, and those whose originals clients do not get. */
+function copiesFrom({ judge }: Play, teams: readonly string[]): Fact[] {
+  const copies = [...judge.ledger.facts.live, ...judge.waiting.releases].filter(channelOf);
+  return copies.filter((one) => teams.includes(channelOf(one)) || !judge.seen.live.has(originalOf(one)));
 }
 
 interface Flags {
@@ -51,7 +58,10 @@ export function applyJob(play: Play, flags: Flags): Job {
     return {
       trust: "apply",
       empties: empty.length > 0,
+      emptied: empty,
+      withdraws: true,
       mayDrop: [
+        ...(strand || empty.length > 0 ? copiesFrom(play, strand ? REKEYED : empty) : []),
         ...dropped.flatMap((team) => heldBy(play, team)),
         ...witness.flatMap((team) => overwritten(play, team)),
         // Clients get nothing from a role that does not verify, so its removal takes no --strand.
@@ -68,7 +78,9 @@ export function witnessJob(play: Play, role: string, empty: boolean): Job {
   const intent = (): Intent => ({
     trust: `witness ${role}`,
     empties: empty,
-    mayDrop: empty ? heldBy(play, role) : overwritten(play, role),
+    emptied: empty ? [role] : [],
+    withdraws: true,
+    mayDrop: empty ? [...heldBy(play, role), ...copiesFrom(play, [role])] : overwritten(play, role),
     mayAdd: [...play.judge.uncoverable(), ...(empty ? [] : adopted(role))],
   });
   return { command: "witness", request: { role, empty, yes: true }, roles: [role], intent };
@@ -88,7 +100,9 @@ function editConfig({ world }: Play, { bins, succinct, toggle, strand, rekey, ch
     Object.assign(find("pkg"), { bins: bins || undefined, succinct: bins ? succinct : undefined });
   if (toggle) {
     const toggled = (one) => (find(toggle) ? [] : [structuredClone(one)]);
-    config.delegations = DELEGATIONS.flatMap((one) => (one.name === toggle ? toggled(one) : (find(one.name) ?? [])));
+    config.delegations = world.delegations.flatMap((one) =>
+      one.name === toggle ? toggled(one) : (find(one.name) ?? []),
+    );
   }
   const rekeyed = rekey && find(rekey);
   if (rekeyed) rekeyed.keys = [keyRef(rekeyed.keys[0] === keyRef(rekey) ? `${rekey}-2` : rekey)];

@@ -1,0 +1,63 @@
+// The two projects that have channels, and what their release names mean.
+import { contentOf, type Fact, fact, isDraft, nameOf, plainReleaseOf, releaseOf } from "./facts.ts";
+
+/** `pkg` has a fixed prefix and names that are no versions. `app` has a folder for each version. */
+export const PROJECTS = ["pkg", "app"] as const;
+export type Project = (typeof PROJECTS)[number];
+
+export const PATHS = { pkg: ["pkg/*"], app: ["app/v*/*"] };
+export const VERSIONS = ["1.0.0", "1.1.0", "1.2.1", "1.10", "2.0.0", "2.0.1", "3.0.0-rc.1"];
+
+export const folderOf = (project: Project, release: string) =>
+  project === "pkg" ? "pkg/" : `app/v${release.replace(/^v/, "")}/`;
+
+export function projectOf(one: Fact): Project | undefined {
+  return PROJECTS.find((project) => nameOf(one).startsWith(project === "pkg" ? "pkg/" : "app/v"));
+}
+
+/** The project whose channel holds this copy. */
+export const channelOf = (one: Fact) =>
+  PROJECTS.find((project) => nameOf(one).startsWith(`stable/${project}/`) && releaseOf(one) !== "none");
+
+const baseOf = (one: Fact) => nameOf(one).replace(/.*\//, "");
+
+export const copyOf = (one: Fact) => fact(`stable/${projectOf(one)}/${baseOf(one)}`, contentOf(one), releaseOf(one));
+
+export const originalOf = (copy: Fact) =>
+  fact(folderOf(channelOf(copy), releaseOf(copy)) + baseOf(copy), contentOf(copy), releaseOf(copy));
+
+/** What is published in the project, without drafts and without what a forger has listed. */
+export const publishedIn = (project: Project, facts: Iterable<Fact>) =>
+  [...facts].filter((one) => projectOf(one) === project && !isDraft(one) && releaseOf(one) !== "none");
+
+export const releasesIn = (project: Project, facts: Iterable<Fact>) =>
+  new Set(publishedIn(project, facts).map(releaseOf));
+
+export function heldIn(project: Project, facts: Iterable<Fact>): string | undefined {
+  const copy = [...facts].find((one) => channelOf(one) === project);
+  return copy && plainReleaseOf(copy);
+}
+
+const numbersOf = (version: string) =>
+  [
+    ...version
+      .replace(/^v|-.*/g, "")
+      .split(".")
+      .map(Number),
+    0,
+    0,
+  ].slice(0, 3);
+const isPrerelease = (version: string) => version.includes("-");
+
+/** Higher for a higher version. */
+export const rankOf = (version: string) =>
+  numbersOf(version).reduce((sum, part) => sum * 100 + part) - (isPrerelease(version) ? 0.5 : 0);
+
+export const lineOf = (version: string, per: "major" | "minor" | undefined) =>
+  per ? `${numbersOf(version).slice(0, per === "major" ? 1 : 2)}` : "";
+
+/** The highest version that is no pre-release, or else the highest. */
+export function highestOf(versions: readonly string[]): string | undefined {
+  const sorted = versions.toSorted((a, b) => rankOf(a) - rankOf(b));
+  return sorted.findLast((one) => !isPrerelease(one)) ?? sorted.at(-1);
+}

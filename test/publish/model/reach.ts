@@ -1,0 +1,71 @@
+// Withdrawal reaches promoted copies, further names and registry signatures, or the job fails and names what is left.
+import assert from "node:assert";
+import { existsSync } from "node:fs";
+import { all, contentOf, type Fact, FORGED, isDraft, labelOf, nameOf } from "./facts.ts";
+import type { Seen } from "./ledger.ts";
+import type { Passage } from "./lives.ts";
+import { channelOf, originalOf } from "./projects.ts";
+import { isImage, pushed, signaturesOf } from "./registry.ts";
+import type { World } from "./world.ts";
+
+/** How a job ended. */
+export interface Ending {
+  killed?: boolean;
+  /** Its error and its problems. */
+  failures?: string[];
+}
+
+const names = ({ killed, failures = [] }: Ending, what: string) => killed || failures.some((one) => one.includes(what));
+
+/** What went by a revocation or a change of trust, and not to make room for another release. */
+function withdrawnIn({ before, after, intents }: Passage): Fact[] {
+  const withdrawing = intents.filter(({ withdraws }) => withdraws);
+  const others = intents.filter(({ withdraws }) => !withdraws);
+  const [taken, gaveWay] = [all(withdrawing, "revokes", "mayDrop"), all(others, "replaces", "mayDrop", "mayPrune")];
+  return [...before].filter((one) => !after.has(one) && taken.has(one) && !gaveWay.has(one));
+}
+
+/** Gives the copies that are left although their originals have just been withdrawn. */
+export function checkCopies(passage: Passage, seen: Seen, ending: Ending): Fact[] {
+  const withdrawn = withdrawnIn(passage);
+  const left = [...seen.live].filter((one) => channelOf(one) && withdrawn.includes(originalOf(one)));
+  // The job that parked the change may have failed for them.
+  const named = all(passage.intents, "leaves");
+  for (const copy of left)
+    assert(names(ending, nameOf(copy)) || named.has(copy), `a copy outlives its original in silence: ${copy}`);
+  return left;
+}
+
+/** For a repository that kept its targets under tough's names before the step, and still does. */
+export function checkFurtherNames(world: World, passage: Passage, was: Seen, seen: Seen, ending: Ending): void {
+  const pathOf = (one: Fact, { hashes }: Seen) => `targets/${hashes.get(nameOf(one))}.${nameOf(one)}`;
+  const isStored = (path: string) => existsSync(world.path(`repository/${path}`));
+  for (const one of seen.live)
+    assert(isStored(pathOf(one, seen)) || contentOf(one) === FORGED, `a further name is missing: ${one}`);
+  for (const one of withdrawnIn(passage).filter((one) => was.live.has(one) && !seen.hashes.has(nameOf(one)))) {
+    const path = pathOf(one, was);
+    assert(!isStored(path) || names(ending, path), `a further name outlives its target: ${one}`);
+  }
+}
+
+export class Signatures {
+  /** The images whose signatures a killed or failed job has left wrong. */
+  owed = new Set<string>();
+
+  /** `mayBeLive` includes what clients got last, under a name whose look-up fails. */
+  check(seen: Seen, mayBeLive: Iterable<Fact>, ending: Ending): void {
+    const released = (facts: Iterable<Fact>) =>
+      new Set([...facts].filter((one) => isImage(nameOf(one)) && !isDraft(one)).map(contentOf));
+    const [must, may] = [released(seen.live), released(mayBeLive)];
+    const wrong = new Set<string>();
+    for (const [manifest, digest] of pushed) {
+      const [image, count] = [labelOf(manifest), signaturesOf(digest)];
+      const isUnsigned = must.has(image) && count < 2;
+      if (!isUnsigned && (may.has(image) || count === 0)) continue;
+      wrong.add(digest);
+      const problem = isUnsigned ? "a released image is not signed" : "a withdrawn image is still signed";
+      assert(this.owed.has(digest) || names(ending, digest), `${problem}: ${image}`);
+    }
+    this.owed = wrong;
+  }
+}

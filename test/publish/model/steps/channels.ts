@@ -1,0 +1,66 @@
+// Promotion, forward and back.
+import assert from "node:assert";
+import { type Fact, releaseOf } from "../facts.ts";
+import { type Job, type Play, stepKind } from "../play.ts";
+import { channelOf, copyOf, PATHS, PROJECTS, type Project, publishedIn, rankOf, releasesIn } from "../projects.ts";
+import { chance, oneOf, pick, place } from "../step.ts";
+import { known } from "./releases.ts";
+
+export function promoteJob(
+  play: Play,
+  project: Project,
+  release: string,
+  flags: { roll_back?: boolean; semver?: string } = {},
+): Job {
+  const copies = (facts: Iterable<Fact>) =>
+    publishedIn(project, facts)
+      .filter((one) => releaseOf(one) === release)
+      .map(copyOf);
+  return {
+    command: "promote",
+    request: { release, paths: PATHS[project], to: `stable/${project}`, ...flags },
+    roles: ["stable"],
+    intent: () => {
+      const adds = copies([...play.judge.listed(), ...play.judge.lives[project].past.moved]);
+      const mayDrop = known(play).filter((one) => one.startsWith(`stable/${project}/`) && !adds.includes(one));
+      // The job may first publish a part of the release that was ready.
+      const mayAdd = copies([...play.mayHaveMoved, ...play.judge.waiting.releases]);
+      return { adds, mayAdd, mayDrop, promotes: true, rollsBack: flags.roll_back };
+    },
+  };
+}
+
+export const promote = stepKind({
+  weight: 10,
+  overtakes: true,
+  choices: {
+    at: place,
+    project: oneOf(...PROJECTS),
+    toPrevious: chance(25),
+    rollBack: chance(25),
+    confined: chance(10),
+  },
+  async play(play, { at, project = "pkg", toPrevious, rollBack, confined }, conditions) {
+    const { judge } = play;
+    const life = judge.lives[project];
+    const listed = releasesIn(project, judge.listed());
+    const returns = toPrevious && life.past.previous;
+    const release = returns || pick([...listed], at);
+    if (!release) return;
+    const semver = confined && project === "app" ? "^1" : undefined;
+    const roll_back = rollBack || !!returns || undefined;
+    const job = promoteJob(play, project, release, { roll_back, semver });
+    play.jobs.push({ ...job, again: () => promoteJob(play, project, release) });
+    const isWhole =
+      play.isQuiet(conditions) && listed.has(release) ? life.isWhole(release, judge.seen.live) : undefined;
+    const { error } = await play.run(job, conditions);
+    const isOutside = semver && Math.floor(rankOf(release) / 10_000) !== 1;
+    assert(error || !isOutside, `a channel has taken a version outside its range: ${release}`);
+    assert(error || isWhole !== false, `a release that has lost a file is promoted: ${release}`);
+    // The channel's own team may have revoked one of these files there.
+    const isBanned = error?.message.includes("revoked") && play.judge.ledger.facts.revoked.size > 0;
+    if (!isWhole || !roll_back || isOutside || isBanned || !conditions.online) return;
+    const isForged = [...judge.seen.live].some((one) => one.startsWith("stable/") && !channelOf(one));
+    assert(!error || isForged, `a channel cannot return to a whole release: ${error?.message}`);
+  },
+});
