@@ -8,6 +8,7 @@ import { sameJson } from "../metadata/canonical.ts";
 import { targetPath } from "../metadata/file-names.ts";
 import { sameAuthority } from "../metadata/signatures.ts";
 import { draftsOf, isStored } from "../metadata/target-fields.ts";
+import { whyUnsupported } from "../releases/channels.ts";
 import { isRevocation, removalsOfName } from "../releases/removals.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
 import {
@@ -104,7 +105,8 @@ async function isWithdrawn(after: RoleOverlay, { name, entry, step }: Found): Pr
   const hasSameKeys = visited.some(
     ({ step: { edge } }) => edge.role === step.role && sameAuthority(edge.authority, step.edge.authority),
   );
-  return !!failure || !hasSameKeys || draftsOf(entry).length > 0 || isRevoked(after, name);
+  if (failure || !hasSameKeys || draftsOf(entry).length > 0 || (await isRevoked(after, name))) return true;
+  return !!(await whyUnsupported(after.passingOver(), entry));
 }
 
 async function isRevoked(overlay: RoleOverlay, name: string): Promise<boolean> {

@@ -11,7 +11,7 @@ import { rolePath } from "../metadata/file-names.ts";
 import { lifetimeOf } from "../metadata/lifetime.ts";
 import { membershipsOf, releasesAndDrafts } from "../metadata/target-fields.ts";
 import { removalsOfName, shortHash } from "../releases/removals.ts";
-import { isNamedRelease } from "../releases/stored.ts";
+import { isNamedRelease, removalsOf } from "../releases/stored.ts";
 import { differences } from "../roles/differences/index.ts";
 import { readGraph } from "../state/graph.ts";
 import { signersIn } from "../state/required-signers.ts";
@@ -62,6 +62,11 @@ async function isRedone(live: RoleOverlay, { documents }: Parked, waiting: Waiti
   if (linesOf(wanted).some((line) => open.has(line))) return false;
 
   const changes = wanted.flatMap(entryChanges);
+  // The revocation of a release that was pruned or replaced changes no target.
+  if (changes.length === 0) {
+    const recorded = revokedIn([...wanted, ...remaining].map(({ before }) => before));
+    if (revokedIn(wanted.map(({ after }) => after)).some((release) => !recorded.includes(release))) return false;
+  }
   const put = new Set(changes.flatMap(({ name, after }) => (after ? [name] : [])));
   for (const change of changes) {
     const { role, name, before, after } = change;
@@ -71,6 +76,11 @@ async function isRedone(live: RoleOverlay, { documents }: Parked, waiting: Waiti
       return false;
   }
   return true;
+}
+
+function revokedIn(bodies: readonly (Root | Targets | undefined)[]): (string | undefined)[] {
+  const removals = bodies.flatMap((body) => (body?._type === "targets" ? removalsOf(body) : []));
+  return removals.flatMap((one) => (one.cause === "release" ? one.release : []));
 }
 
 /** Whether clients get none of the bytes that the name has had. The role that removes it has a record of each. */

@@ -11,6 +11,7 @@ import type { Rejection } from "../metadata/rejections.ts";
 import { shortId } from "../metadata/signatures.ts";
 import { takesOrderBack } from "../releases/order.ts";
 import { isRevocation, removalsOfName } from "../releases/removals.ts";
+import { removalsOf } from "../releases/stored.ts";
 import type { WriteResult } from "../results.ts";
 import { finish, hasMoved, type Publisher, Superseded } from "../state/job.ts";
 import { readLive } from "../state/live.ts";
@@ -191,9 +192,10 @@ export class PendingQueues {
         // A gc that died has deleted an artifact since the review, and the next review says so.
         throw hasCode(error, "not-found") ? new Superseded() : error;
       });
-    // The signers of a change that empties or strands a role did not sign for the channels.
-    const withdrawing = proposals.find(dropsTargets);
-    const orphans = withdrawing ? await orphanedCopies(new RoleOverlay(live, withdrawing.documents)) : [];
+    // A change that empties or strands a role was not signed for the channels, and a promotion may overtake a revocation.
+    const after = proposals.reduce((overlay, { documents }) => overlay.with(documents), new RoleOverlay(live));
+    const orphans = proposals.some((one) => dropsTargets(one) || revokes(one)) ? await orphanedCopies(after) : [];
+    if (orphans.length > 0) publisher.leftCopies = true;
     const result = await commit(publisher, signed, {
       message: `Publish ${proposals.map(({ digest }) => shortId(digest)).join(", ")}`,
       afterSwap: () => this.clear(proposals),
@@ -244,4 +246,11 @@ function dropsTargets({ changesTrust, added, effect, revisions }: ValidProposal)
   const isRecorded = (name: string): boolean =>
     revisions.some(({ after }) => after._type === "targets" && removalsOfName(after, name).some(isRevocation));
   return changesTrust ? removed.length > 0 : added.length === 0 && removed.some(({ name }) => !isRecorded(name));
+}
+
+function revokes({ revisions }: ValidProposal): boolean {
+  return revisions.some(({ before, after }) => {
+    const [had, has] = [before, after].map((body) => (body?._type === "targets" ? removalsOf(body) : []));
+    return (has?.filter(isRevocation).length ?? 0) > (had?.filter(isRevocation).length ?? 0);
+  });
 }

@@ -21,6 +21,7 @@ import {
 } from "../roles/planned-change.ts";
 import { finish, type Publisher, replay } from "../state/job.ts";
 import { readLive } from "../state/live.ts";
+import { orphanedCopies, orphanProblems } from "../state/orphans.ts";
 import { binding, canSatisfy, onlineSigners } from "../state/required-signers.ts";
 import { stateOf } from "../state/watermark.ts";
 
@@ -28,11 +29,11 @@ import { stateOf } from "../state/watermark.ts";
 const waiting = () => import("../pending/ready-first.ts");
 
 /** A command's write. A dry run says what the outcome would be, and stops before the first write. */
-export function publish(publisher: Publisher, command: Planner, { dryRun = false } = {}): Promise<WriteResult> {
+export async function publish(publisher: Publisher, command: Planner, { dryRun = false } = {}): Promise<WriteResult> {
   const planner: Planner = async (basis) => withIndexedOwners(basis.overlay, await command(basis));
   // Vault answers while the store is being read; a failure shows when the keys are needed.
   publisher.keyring.open("snapshot", "timestamp").catch(() => {});
-  return replay(publisher, async () => {
+  const result = await replay(publisher, async () => {
     const basis = basisOf(await readLive(publisher, { toPublish: true }));
     const planned = await planner(basis);
     if (planned.targets && !planned.withdraws) {
@@ -46,6 +47,9 @@ export function publish(publisher: Publisher, command: Planner, { dryRun = false
     if (outcome === "parked") return (await import("../pending/park.ts")).park(publisher, basis, planner, planned);
     return publishPlanned(publisher, basis, planned);
   });
+  if (!publisher.leftCopies) return result;
+  const orphans = await orphanedCopies(basisOf(await readLive(publisher)).overlay);
+  return { ...result, problems: [...(result.problems ?? []), ...orphanProblems(orphans)] };
 }
 
 /** Upload, check, sign and commit. The upload comes first because it also gives the hashes. */

@@ -200,7 +200,13 @@ export class Signing {
     const pasts = this.members.filter(({ hasPast }) => hasPast);
     const found = pasts.map((one) => this.foundOf(one));
     const dropped = await restoredBy(this.basis.overlay, found, this.options.restore);
-    for (const { step, removal } of dropped) this.edits.forget(step, removal);
+    for (const { step, removal } of dropped) {
+      this.edits.forget(step, removal);
+      // The file comes back for this release alone, and any other that had it stays without it.
+      const { cause, release: other, at: _at, reason: _reason, ...rest } = removal;
+      if (cause === "target" && other && other !== release)
+        this.edits.record(step, { ...rest, cause: "replaced", release: other });
+    }
     const removals = dropped.map(({ removal }) => removal);
     const byName = new Map(removals.flatMap((one) => (one.release === release ? [[one.key, one.order] as const] : [])));
     const earliest = restoredOrder(release, removals);

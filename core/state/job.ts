@@ -21,6 +21,8 @@ export interface Publisher {
   tag: string | undefined;
   /** This machine's clock was found to be right, whatever the live metadata says. */
   trustsClock?: boolean;
+  /** A waiting change that it published before its own left promoted copies without their originals. */
+  leftCopies?: boolean;
 }
 
 /** Another writer came first: read again and replay. */
