@@ -4,6 +4,7 @@ import { sampling } from "../support/fuzz.ts";
 import { type Clients, startClients } from "../support/python-clients.ts";
 import { pythonTuf } from "../support/python-tuf.ts";
 import { explain, playAll, shorten } from "./model/search.ts";
+import { SEQUENCES } from "./model/sequences.ts";
 import { randomSteps } from "./model/step.ts";
 import { STEP_KINDS } from "./model/steps/index.ts";
 import { SCRATCH } from "./model/world.ts";
@@ -24,6 +25,11 @@ describe.skipIf(!pythonTuf.available)("no sequence of jobs breaks an invariant",
   afterAll(() => {
     clients.stop();
     if (process.env.TUFSEAL_TEST_SCALE) console.table(Object.fromEntries(Object.entries(counts).sort()));
+  });
+
+  test.each(Object.entries(SEQUENCES))("%s", { timeout: 120_000 }, async (_, steps) => {
+    const failure = await playAll(clients, steps);
+    if (failure) expect.fail(explain(failure));
   });
 
   test.each(seeds)("seed %i", { timeout: 600_000 }, async (one) => {

@@ -7,7 +7,7 @@ import { python } from "./python-tuf.ts";
 
 export interface TargetEntry {
   hashes: { sha256: string };
-  custom?: { tufseal?: { releases?: { name: string }[] } };
+  custom?: { tufseal?: { releases?: { name: string }[]; stored?: false } };
 }
 
 export interface ClientReport {

@@ -191,7 +191,7 @@ export class Judge {
     for (const name of names) {
       const { entry, error } = cold.targets[name];
       if (error) seen.broken.set(name, error);
-      if (entry) seen.hashes.set(name, entry.hashes.sha256);
+      if (entry && entry.custom?.tufseal?.stored !== false) seen.hashes.set(name, entry.hashes.sha256);
       for (const one of factsOf(name, entry)) seen.live.add(one);
       const [got, wanted] = [warm, cold].map(({ targets }) => JSON.stringify(targets[name]));
       assert(

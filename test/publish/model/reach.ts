@@ -40,7 +40,7 @@ export function checkCopies(passage: Passage, seen: Seen, ending: Ending): Fact[
 export function checkFurtherNames(world: World, passage: Passage, was: Seen, seen: Seen, ending: Ending): void {
   const pathOf = (one: Fact, { hashes }: Seen) => `targets/${hashes.get(nameOf(one))}.${nameOf(one)}`;
   const isStored = (path: string) => existsSync(world.path(`repository/${path}`));
-  for (const one of seen.live)
+  for (const one of [...seen.live].filter((one) => seen.hashes.has(nameOf(one))))
     assert(isStored(pathOf(one, seen)) || contentOf(one) === FORGED, `a further name is missing: ${one}`);
   for (const one of withdrawnIn(passage).filter((one) => was.live.has(one) && !seen.hashes.has(nameOf(one)))) {
     const path = pathOf(one, was);

@@ -46,7 +46,7 @@ def look_up(client, name, download):
     target = client.get_targetinfo(name)
     if target is None:
         return {}
-    if download:
+    if download and (target.custom or {}).get("tufseal", {}).get("stored", True):
         client.download_target(target)
     return {"entry": target.to_dict()}
 

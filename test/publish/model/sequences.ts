@@ -1,0 +1,81 @@
+// Sequences that are always played. What a seed draws changes with each new kind of step, so they are written out.
+import { FIXTURES } from "./fixtures.ts";
+import { IDEAL } from "./play.ts";
+import type { Step } from "./step.ts";
+
+const step = (kind: string, choices = {}): Step => ({ kind, choices, conditions: IDEAL });
+const version = (name: string, more = {}) =>
+  step("signVersion", { version: name, bases: ["tool.txt"], reads: true, ...more });
+const promote = (more = {}) => step("promote", { project: "app", at: 0, ...more });
+
+/** Every run of the suite meets each stored repository, a registry and a clone. */
+const lifeOn = (fixture: string | undefined): Step[] => [
+  step("begin", { fixture, registry: true, clones: true, copies: true }),
+  step("refresh"),
+  version("2.0.1"),
+  version("1.10"),
+  promote(),
+  version("3.0.0-rc.1"),
+  promote(),
+  version("1.0.0"),
+  version("1.2.1", { keep: 1 }),
+  step("clone"),
+  step("revoke", { among: "promoted", at: 0, wholeRelease: true, everyKey: true, rollBack: true, read: "release" }),
+  step("recover", { at: 1, lost: "nothing" }),
+  step("clone", { damages: true, at: 0 }),
+  step("gcInClone", { graceDays: 1 }),
+  step("rerun", { at: 3, flags: { keep: 1, replace: true } }),
+  step("witness", { role: "app", empty: true }),
+];
+
+export const SEQUENCES: Record<string, Step[]> = {
+  ...Object.fromEntries(
+    [undefined, ...Object.keys(FIXTURES)].map((fixture) => [
+      `releases on ${fixture ?? "an empty store"}`,
+      lifeOn(fixture),
+    ]),
+  ),
+  "seed 7014: further names are turned on while a role does not verify": [
+    {
+      kind: "sign",
+      choices: { names: ["app/nightly/a"], byLaterRole: true, replace: true, sameBytes: false },
+      conditions: { online: true, approver: true, cached: false },
+    },
+    {
+      kind: "sign",
+      choices: { names: ["app/nightly/a"], byLaterRole: false, replace: true, sameBytes: false },
+      conditions: {
+        online: true,
+        approver: true,
+        cached: true,
+        overtakenBy: {
+          kind: "refresh",
+          choices: { everyKey: false },
+          conditions: { online: true, approver: false, cached: false },
+        },
+      },
+    },
+    {
+      kind: "apply",
+      choices: { edit: { rekey: "app", choice: "strand" } },
+      conditions: { online: true, approver: true, cached: false },
+    },
+    {
+      kind: "sign",
+      choices: { names: ["pkg/a", "pkg/c"], byLaterRole: true, replace: true, sameBytes: false },
+      conditions: { online: true, approver: false, cached: false },
+    },
+    { kind: "switchCopies", choices: {}, conditions: { online: true, approver: false, cached: true, killedAt: 6 } },
+    { kind: "promote", choices: { at: 4 }, conditions: { online: true, approver: true, cached: false } },
+    {
+      kind: "mend",
+      choices: { byApply: true },
+      conditions: { online: true, approver: false, cached: true, killedAt: 4 },
+    },
+    {
+      kind: "sign",
+      choices: { names: ["app/nightly/a", "pkg/a", "docs/a"], byLaterRole: false, replace: true, sameBytes: false },
+      conditions: { online: false, approver: false, cached: false },
+    },
+  ],
+};
