@@ -82,6 +82,8 @@ export class Signing {
   readonly changing = new Set<Routed>();
   /** Without the moving names that stay with a later release. */
   private members: Routed[] = [];
+  /** The release's own content of those names, which `promote` needs in the store. */
+  private readonly handedOn: Artifact[] = [];
   private project = "";
   private readonly now: Date;
   private readonly edits = new Edits();
@@ -146,10 +148,11 @@ export class Signing {
 
   private async store(dryRun: boolean) {
     const { upload = true } = this.options;
-    const stored = new Set(
-      this.members.flatMap(({ artifact, same }) => (same?.hashes.sha256 && isStored(same) ? artifact : [])),
-    );
-    const artifacts = this.members.map(({ artifact }) => artifact);
+    const stored = new Set([
+      ...this.members.flatMap(({ artifact, same }) => (same?.hashes.sha256 && isStored(same) ? artifact : [])),
+      ...this.handedOn,
+    ]);
+    const artifacts = [...this.members.map(({ artifact }) => artifact), ...this.handedOn];
     const sent = dryRun ? [] : artifacts.filter((one) => upload || one.alwaysStored || stored.has(one));
     if (sent.length > 0) await this.upload.store(this.basis.live, sent, stored);
     await this.upload.hash(artifacts);
@@ -180,6 +183,9 @@ export class Signing {
       const record = handedOn(one, release);
       if (record && (draft || (!restore && isHeldByLater(one, record.removal)))) {
         left.push(name);
+        const { entry } = record.removal;
+        if (entry && isStored(entry) && entry.hashes.sha256 === this.upload.digestOf(one.artifact).sha256)
+          this.handedOn.push(one.artifact);
         return false;
       }
       if (record) this.edits.forget(record.step, record.removal);

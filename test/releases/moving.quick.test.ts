@@ -80,3 +80,15 @@ test("a clone has a release's own content of a name that has moved on, unless th
   await s.job("clone", { dest: "./second" });
   expect([s.exists(`second/${own}`), s.exists("second/metadata/timestamp.json")]).toEqual([false, true]);
 });
+
+test("a job that runs again stores its own content of a name that has moved on, if that is missing", async () => {
+  const s = await project();
+  for (const name of ["v1", "v2"]) await s.release(name, apt, filesOf(name));
+  rmSync(s.path(`repository/targets/app/dists/${sha256("dists/Packages of v1")}.Packages`));
+  expect((await s.release("v1", apt, filesOf("v1"))).outcome).toBe("unchanged");
+  await s.promote("v1");
+  expect([await s.served("stable/app/dists/Packages"), await s.served("app/dists/Packages")]).toEqual([
+    "dists/Packages of v1",
+    "dists/Packages of v2",
+  ]);
+});
