@@ -8,7 +8,7 @@ import { asObject, asText } from "./lenient.ts";
 
 /** What one role's bins hold of a release and its draft. */
 export interface IndexRecord {
-  /** Its position, or the last `order` that it has where that cannot be told. Undefined while it is only a draft. */
+  /** Its position, or the last `order` that it has where that cannot be told. Undefined while nothing of it is published. */
   order: number | undefined;
   /** When it was last added to, in seconds. */
   signed: number | undefined;

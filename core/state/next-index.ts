@@ -22,7 +22,7 @@ import { commonFolder } from "../releases/project.ts";
 import { publishedIn, releaseNamesOf } from "../releases/release.ts";
 import { grouped, isAboutFolder, removalsOfRelease } from "../releases/removals.ts";
 import { releaseDigest } from "../releases/signed-versions.ts";
-import { type Removal, removalsOf } from "../releases/stored.ts";
+import { isNamedRelease, type Removal, removalsOf } from "../releases/stored.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
 import { isRoleFault, type RoleOverlay } from "./role-overlay.ts";
 
@@ -88,7 +88,14 @@ export async function reindexed(
   );
 
   const records = new Map([...old.records].filter(([name]) => !affected.has(name)));
-  for (const [name, members] of membersIn(contents, affected)) records.set(name, recordOf(name, members, contents));
+  const members = membersIn(contents, affected);
+  for (const name of affected) {
+    // A release that has lost every file may get a late part, and must then be known to be incomplete.
+    const isLoss = (one: Removal): boolean => isIndexed(one) && one.cause !== "release";
+    const hasLost = (): boolean => [...contents.values()].some((bin) => removalsOfRelease(bin, name).some(isLoss));
+    if (members.has(name) || (isNamedRelease(name) && hasLost()))
+      records.set(name, recordOf(name, members.get(name) ?? [], contents));
+  }
   return withIndex(body, { versions, records });
 }
 
@@ -145,6 +152,7 @@ function recordOf(release: string, members: readonly Member[], contents: Readonl
     removalsOfRelease(body, release).flatMap((removal) => (isIndexed(removal) ? { bin, removal } : [])),
   );
   const moved = removals.flatMap(({ removal: { key, entry } }) => (entry ? { name: key, entry } : []));
+  const names = [...members, ...moved].map(({ name }) => name);
   const hasCopies = members.some(({ entry }) => promotionOf(entry));
   const isOneProject = !hasCopies && places.every(({ project }) => project !== undefined && project === last?.project);
   const orders = [...places, ...removals.flatMap(({ removal }) => (removal.project === last?.project ? removal : []))];
@@ -156,6 +164,6 @@ function recordOf(release: string, members: readonly Member[], contents: Readonl
     digest: releaseDigest([...members.filter((one) => placesOf(one).length > 0), ...moved]).slice(0, DIGEST_DIGITS),
     bins: [...new Set([...members, ...removals].map(({ bin }) => bin))].sort((a, b) => a - b),
     hasCopies,
-    folder: commonFolder([...members, ...moved].map(({ name }) => name)),
+    folder: commonFolder(names.length > 0 ? names : removals.map(({ removal }) => removal.key)),
   };
 }

@@ -49,3 +49,12 @@ test("a pruned release's revocation that went stale while it waited is reported,
   await s.job("revoke", { release: "one" });
   expect((await s.job("status", {})).problems).toEqual([]);
 });
+
+test("a release that has lost every file in its bins is incomplete once it gets a late part", async () => {
+  const s = await project(16);
+  await s.release("one", { prefix: "app" }, ["a"]);
+  await s.release("two", { prefix: "app", replace: true }, ["a"]);
+  await s.release("one", { prefix: "app" }, ["late"]);
+  expect((await s.job("releases", { paths: "app/**", latest: true })).releases).toMatchObject([{ release: "two" }]);
+  await expect(s.promote("one")).rejects.toThrow(/"one" is incomplete/);
+});
