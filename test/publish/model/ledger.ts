@@ -69,7 +69,11 @@ export class Ledger {
     // Bytes that were in no release stay when they join one.
     const bytes = new Set([...seen.live].map(bytesOf));
     const stays = (one: Fact) => seen.live.has(one) || (releaseOf(one) === "none" && bytes.has(bytesOf(one)));
-    const went = [...live].filter((one) => !stays(one) && !mayGo.has(one) && !unsure.has(one));
+    // No job can know what a lost file listed, so an earlier role may come to sign the same name.
+    const isSignedAnew = (name: string) => broken.has(name) && [...all(intents, "adds")].map(nameOf).includes(name);
+    const went = [...live].filter(
+      (one) => !stays(one) && !mayGo.has(one) && !unsure.has(one) && !isSignedAnew(nameOf(one)),
+    );
     // Once the first role's entry is gone, the search goes on into a later role, which may be damaged.
     const uncovers = (name: string) =>
       seen.nearDamage.has(fixedNameFor(name)) && [...live].every((one) => nameOf(one) !== name || mayGo.has(one));

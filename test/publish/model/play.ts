@@ -39,7 +39,6 @@ export class Play {
   /** What any job may have taken a moving name from. */
   readonly mayHaveMoved = new Set<Fact>();
   readonly log: string[] = [];
-  builds = 0;
   recoveries = 0;
 
   constructor(

@@ -18,9 +18,9 @@ export function takeShortcuts(): (() => void)[] {
   const { createPrivateKey, createPublicKey, verify } = crypto;
   const { setTimeout } = globalThis;
   return [
-    // A job waits a second for other signers of an image, and the model has none.
+    // A job waits a second for other signers of an image, and a random time after a lost race. Nothing happens meanwhile.
     replacing(globalThis, {
-      setTimeout: (work, delay: number, ...args) => setTimeout(work, delay === 1000 ? 0 : delay, ...args),
+      setTimeout: (work, delay: number, ...args) => setTimeout(work, isPause(delay) ? 0 : delay, ...args),
     }),
     replacing(crypto, {
       createPrivateKey: remembering(createPrivateKey),
@@ -33,6 +33,7 @@ export function takeShortcuts(): (() => void)[] {
       read: calling(fs.readSync),
       close: calling(fs.closeSync),
       fsync: calling(fs.fsyncSync),
+      fdatasync: calling(fs.fdatasyncSync),
     }),
     replacing(fs.promises, {
       access: async (...args) => fs.accessSync(...args),
@@ -40,6 +41,8 @@ export function takeShortcuts(): (() => void)[] {
     }),
   ];
 }
+
+const isPause = (delay: number) => delay === 1000 || (delay < 3000 && !Number.isInteger(delay));
 
 function remembering(pure) {
   const answers = new Map<string, unknown>();

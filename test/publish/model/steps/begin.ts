@@ -34,7 +34,8 @@ export const begin = stepKind({
       const facts = entries.flatMap(([name, entry]) => factsOf(name, entry));
       judge.waiting.park(digest, { adds: facts.filter((one) => !judge.seen.live.has(one)) });
     }
-    if (defied) life.past.lost.add(defied.replace("tool.txt", "*"));
+    // It counts as having lost a file that no job brings back.
+    for (const set of defied ? [life.past.lost, life.had] : []) set.add(defied.replace("tool.txt", "*"));
     const { error } = await play.run(applyJob(play, {}), IDEAL);
     assert(!error, `the model's teams cannot be added to a stored repository: ${error?.message}`);
     judge.history = judge.history.slice(-1);

@@ -85,7 +85,9 @@ export const gcInClone = stepKind({
     if (!past) return;
     const files = () => readdirSync(world.path("clone/metadata"));
     const [timestamp, before] = [timestampOf(play, "clone"), files()];
-    const request = { store: "./clone", artifacts: true, grace: `${graceDays}d` };
+    // The project's own pin may have moved on to a root that the clone has yet to get.
+    const trust = { root: "clone/metadata/1.root.json" };
+    const request = { store: "./clone", trust, artifacts: true, grace: `${graceDays}d` };
     const { error } = await play.attempt({ command: "gc", request, roles: [] }, IDEAL);
     assert(!error, `gc fails in a clone: ${error?.message}`);
     const isUnsigned = timestampOf(play, "clone") === timestamp && files().every((file) => before.includes(file));

@@ -45,7 +45,12 @@ interface Release extends Flags {
 
 export function signJob(play: Play, what: Release): Job {
   const { release, files, roles, prefix, ...flags } = what;
-  const folder = `builds/${play.builds++}`;
+  // The folder's name shows in a failure's log what was signed.
+  const folder = `builds/${release}/${Object.entries(files)
+    .flat()
+    .join("+")
+    .replace(/[^\w+.-]/g, "_")
+    .slice(0, 200)}`;
   const [images, plain] = [true, false].map((kind) => Object.keys(files).filter((name) => isImage(name) === kind));
   for (const name of plain)
     play.world.write(`${folder}/${prefix ? name.replace(/.*\//, "") : name}`, bytesFor(labelOf(bytesFor(files[name]))));

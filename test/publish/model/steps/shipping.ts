@@ -1,7 +1,18 @@
 // Drafts, `keep`, moving names and versions. `pkg` has bins, and `dual`, which also gets drafts, has a threshold.
 import assert from "node:assert";
 import fc from "fast-check";
-import { contentOf, DRAFT, type Fact, fact, isDraft, labelOf, nameOf, plainReleaseOf, releaseOf } from "../facts.ts";
+import {
+  bytesFor,
+  contentOf,
+  DRAFT,
+  type Fact,
+  fact,
+  isDraft,
+  labelOf,
+  nameOf,
+  plainReleaseOf,
+  releaseOf,
+} from "../facts.ts";
 import { namesOf, SIGNERS, signersOf } from "../layout.ts";
 import { type Job, type Play, stepKind } from "../play.ts";
 import { folderOf, projectOf, VERSIONS } from "../projects.ts";
@@ -62,9 +73,10 @@ export const signVersion = stepKind({
     if (!reads || !isQuiet || outcome !== "published" || play.judge.expired) return;
 
     const [name] = Object.keys(hasImage ? files : { [folder + bases[0]]: "" }).slice(-1);
+    world.write(`downloads/${name}`, bytesFor(files[name]));
     const { result, error } = hasImage
       ? await world.run("resolve", { image: `${IMAGES}:${version}`, prefix })
-      : await world.run("verify", { files: [`builds/${play.builds - 1}/${bases[0]}`], prefix });
+      : await world.run("verify", { files: [`downloads/${name}`], prefix });
     const isPublished = play.judge.seen.live.has(fact(name, files[name], release));
     if (isPublished)
       assert(result?.target.name === name, `a reader does not find the project's folder: ${error?.message}`);
