@@ -5,7 +5,7 @@ import { LIMITS } from "../limits.ts";
 import { sha256 } from "../metadata/canonical.ts";
 import { FORMAT } from "../metadata/extension.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
-import type { Source, Store, StoredFile } from "../stores/store.ts";
+import { isDenial, type Source, type Store, type StoredFile } from "../stores/store.ts";
 import { checkChangeJson, parseChangeJson } from "./change-json.ts";
 import { decodeProposal, encodeProposal, type Parked } from "./proposal.ts";
 
@@ -19,6 +19,8 @@ export interface Unreadable {
   problem: string;
   /** Absent for a whole file that is too large to keep. */
   stored?: unknown;
+  /** The store does not let this job read the file, which may be whole. */
+  denied?: boolean;
 }
 
 /** One role's waiting changes, oldest first: the file `pending/<role>.json`. Untrusted. */
@@ -26,7 +28,7 @@ export interface Queue {
   role: string;
   tag: string | undefined;
   /** The file was not read, so it has no tag to be replaced by. */
-  overLimit?: boolean;
+  unread?: boolean;
   entries: (Parked | Unreadable)[];
 }
 
@@ -34,7 +36,18 @@ function queuePath(role: string): string {
   return `pending/${encodeURIComponent(role)}.json`;
 }
 
-export async function queuedRoles(store: Store): Promise<string[]> {
+/** Every queue. One that the store denies is reported as unreadable, so that it does not hide the others. */
+export async function readAllQueues(store: Store): Promise<Queue[]> {
+  return mapLimited(await queuedRoles(store), DEFAULT_PARALLEL, (role) =>
+    readQueue(store, role).catch((error: unknown) => {
+      if (!isDenial(error)) throw error;
+      const entries = [{ ...unreadable(queuePath(role), undefined, error), denied: true }];
+      return { role, tag: undefined, unread: true, entries };
+    }),
+  );
+}
+
+async function queuedRoles(store: Store): Promise<string[]> {
   const names = (await store.list("pending/")).flatMap(({ path }) => /^pending\/([^/]+)\.json$/.exec(path)?.[1] ?? []);
   // A name that no role encodes to is not a queue.
   return names
@@ -50,12 +63,13 @@ export async function anyWaiting(source: Source, roles: readonly string[]): Prom
   return (await readQueues(source, roles)).some(({ entries }) => entries.length > 0);
 }
 
+function unreadable(path: string, stored: unknown, error: unknown): Unreadable {
+  const problem = `${path} cannot be read: ${messageOf(error).slice(0, MOST_PROBLEM_LENGTH)}`;
+  return { digest: sha256(`${path}\n${JSON.stringify(stored)}`), problem, stored };
+}
+
 async function readQueue(source: Source, role: string): Promise<Queue> {
   const path = queuePath(role);
-  const unreadable = (stored: unknown, error: unknown): Unreadable => {
-    const problem = `${path} cannot be read: ${messageOf(error).slice(0, MOST_PROBLEM_LENGTH)}`;
-    return { digest: sha256(`${path}\n${JSON.stringify(stored)}`), problem, stored };
-  };
   let file: StoredFile | undefined;
   try {
     file = await source.read(path, LIMITS.metadataBytes);
@@ -64,14 +78,14 @@ async function readQueue(source: Source, role: string): Promise<Queue> {
       try {
         return decodeProposal(stored);
       } catch (error) {
-        return unreadable(stored, error);
+        return unreadable(path, stored, error);
       }
     });
     return { role, tag: file.tag, entries };
   } catch (error) {
     if (!file && !hasCode(error, "limit", "malformed", "refused")) throw error;
     const kept = file && file.bytes.length <= MOST_KEPT_BYTES ? file.bytes.toString() : undefined;
-    return { role, tag: file?.tag, overLimit: !file, entries: [unreadable(kept, error)] };
+    return { role, tag: file?.tag, unread: !file, entries: [unreadable(path, kept, error)] };
   }
 }
 
@@ -94,14 +108,14 @@ function checkCount(count: number): void {
 }
 
 /** False if the queue is no longer the one that was read. */
-export async function writeQueue(store: Store, { role, tag, overLimit, entries }: Queue): Promise<boolean> {
+export async function writeQueue(store: Store, { role, tag, unread, entries }: Queue): Promise<boolean> {
   checkCount(entries.length);
   const proposals = entries.map((entry) => {
     if (!("problem" in entry)) return encodeProposal(entry);
     if (entry.stored !== undefined) return entry.stored;
     throw new TufsealError("refused", `${entry.problem}. Restore it, or remove it with "tufseal reject ${role}"`);
   });
-  if (overLimit) {
+  if (unread) {
     await store.remove([queuePath(role)]);
     return true;
   }

@@ -6,7 +6,7 @@ import { isStore } from "../stores/store.ts";
 import { ownerOf } from "../trust/lookup.ts";
 import { openRepository } from "../trust/open.ts";
 import type { Repository } from "../trust/repository.ts";
-import { type Queue, queuedRoles, readQueues } from "./queue.ts";
+import { type Queue, readAllQueues, readQueues } from "./queue.ts";
 
 /** A folder is opened as a store, which can list `pending/` and tell whether an artifact is there. */
 export async function openForReview(session: Session, how: { fresh?: true } = {}): Promise<Repository> {
@@ -18,7 +18,7 @@ export async function openForReview(session: Session, how: { fresh?: true } = {}
 /** Every queue; or these roles', with those of the other roles that their proposals change. */
 export async function readRelatedQueues(repository: Repository, roles?: readonly string[]): Promise<Queue[]> {
   const { source } = repository;
-  if (!roles && isStore(source)) return readQueues(source, await queuedRoles(source));
+  if (!roles && isStore(source)) return readAllQueues(source);
   let graph: Promise<DelegationGraph> | undefined;
   const ownersOf = async (names?: readonly string[]): Promise<string[]> => {
     graph ??= readGraph(new RoleOverlay(repository));

@@ -53,6 +53,8 @@ export interface VoidProposal {
   lost?: boolean;
   /** It is only out of date, and breaks no rule, so its job can make it again. */
   outdated?: boolean;
+  /** The store does not let this job read its file. */
+  denied?: boolean;
   /** For a stale one. */
   documents?: Documents;
 }
@@ -118,7 +120,8 @@ export async function review(
     if (reviewed.has(digest)) return;
     const [entry] = copies.entries;
     const place = { digest, queue: copies.queues[0] as string, queues: copies.queues };
-    if ("problem" in entry) return void reviewed.set(digest, { ...place, state: "invalid", problem: entry.problem });
+    if ("problem" in entry)
+      return void reviewed.set(digest, { ...place, state: "invalid", problem: entry.problem, denied: entry.denied });
     if (published.has(digest))
       return void reviewed.set(digest, { ...place, state: "published", problem: "it has been published" });
     if (rejected.has(digest))

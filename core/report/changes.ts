@@ -32,6 +32,18 @@ function changeLines({ changes, needs, notes = [] }: { changes: Difference[]; ne
   ];
 }
 
+/** What one of them has from an earlier one is not repeated, or a chain of changes would take its square in lines. */
+export function pendingLines(pending: readonly Proposal[]): string[] {
+  const listed = new Map<string, Proposal>();
+  return pending.flatMap((proposal) => {
+    const parent = listed.get(proposal.buildsOn.at(-1) ?? "");
+    listed.set(proposal.digest, proposal);
+    if (!parent || parent.buildsOn.length !== proposal.buildsOn.length - 1) return proposalLines(proposal);
+    const buildsOn = [`${parent.digest}, whose changes above are signed and published with it`];
+    return proposalLines({ ...proposal, buildsOn, changes: proposal.changes.slice(parent.changes.length) });
+  });
+}
+
 export function proposalLines(proposal: Proposal): string[] {
   return [
     `${proposal.role} (${proposal.state}): ${proposal.reason}`,

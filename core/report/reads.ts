@@ -1,5 +1,5 @@
 import type * as results from "../results.ts";
-import { proposalLines } from "./changes.ts";
+import { pendingLines } from "./changes.ts";
 import { columns, counted, formatBytes, indent, paragraph } from "./text.ts";
 
 function hashOf({ hashes }: results.Target): string {
@@ -41,5 +41,5 @@ export function describeVerify({ target, files = [], reference }: results.Verify
 }
 
 export function describePending({ pending }: results.PendingResult): string {
-  return pending.length === 0 ? "Nothing is pending." : paragraph(pending.flatMap(proposalLines));
+  return pending.length === 0 ? "Nothing is pending." : paragraph(pendingLines(pending));
 }

@@ -1,5 +1,5 @@
 import type { OpenDraft, RoleStatus, SignatureCheck, StatusResult } from "../results.ts";
-import { proposalLines } from "./changes.ts";
+import { pendingLines } from "./changes.ts";
 import { counted, narrowColumns, paragraph, relativeTime, section, shortId, wrapped } from "./text.ts";
 
 export function tally(check: SignatureCheck): string {
@@ -60,7 +60,7 @@ export function describeStatus(status: StatusResult): string {
     ...narrowColumns([["ROLE", "VERSION", "EXPIRES", "HOLDS"], ...versions]),
     "",
     ...narrowColumns([["ROLE", "SIGNATURES", "SIGNED BY"], ...signers]),
-    ...section("Pending:", pending.flatMap(proposalLines)).flatMap(wrapped),
+    ...section("Pending:", pendingLines(pending)).flatMap(wrapped),
     ...section("Drafts:", drafts.map(draftLine)).flatMap(wrapped),
     ...section("Recently revoked:", revocations.map(revocationLine)).flatMap(wrapped),
     ...(artifacts === undefined ? [] : [`Verified ${counted(artifacts, "stored artifact")}.`]),

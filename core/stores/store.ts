@@ -1,5 +1,5 @@
 import type { Content, Digest } from "../artifacts/artifact.ts";
-import type { TufsealError } from "../errors.ts";
+import { hasCode, type TufsealError } from "../errors.ts";
 
 /** Paths are relative to the repository, `/`-separated and unencoded: `metadata/…`, `targets/…` or `pending/…`. */
 export type StorePath = string;
@@ -85,6 +85,11 @@ export interface Store extends Source {
    * if a delete was left out or went unanswered. A store whose removals are part of a commit needs no deadline.
    */
   removeBefore?(paths: readonly StorePath[], deadline: number): Promise<boolean>;
+}
+
+/** Whether a store has failed because this caller may not do that to the file, which no retry changes. */
+export function isDenial(error: unknown): boolean {
+  return hasCode(error, "store") && "denied" in error && error.denied === true;
 }
 
 export function isStore(source: Source): source is Store {

@@ -51,6 +51,21 @@ test("the loser of a race cannot undo a revocation from pending/", async () => {
   expect(await s.names()).toEqual([]);
 });
 
+test("a chain of waiting changes is listed with each change once", async () => {
+  const s = await site([team("app")]);
+  for (const name of ["app/one", "app/two", "app/three"]) await s.job("sign", { ...s.file(name), keys: ["app"] });
+  for (const command of ["pending", "status"]) {
+    const { stdout } = await s.ok([command]);
+    expect(stdout.match(/(?<=target +)app\/\w+|Builds on/g)).toEqual([
+      "app/one",
+      "Builds on",
+      "app/two",
+      "Builds on",
+      "app/three",
+    ]);
+  }
+});
+
 test("a proposal builds on the pending head by a swap, so two that race are both published", async () => {
   const s = await site([team("app")]);
   const park = (name, hooks) => s.job("sign", { ...s.file(name), release: name, keys: ["app"] }, hooks);

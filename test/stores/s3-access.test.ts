@@ -5,6 +5,7 @@ import { run } from "../../core/library.ts";
 import { asAwsS3, sts } from "../support/aws.ts";
 import { workspace } from "../support/cli.ts";
 import { awsEnv, secretOf } from "../support/s3.ts";
+import { Site, team } from "../support/site.ts";
 import { failWith, when } from "../support/store-proxy.ts";
 import { S3, s3Place } from "../support/stores.ts";
 import { artifact, bytes, put, quietly, refusal, sha256, textAt } from "./writes.ts";
@@ -51,6 +52,26 @@ describe.skipIf(!S3.available)("access to an S3 store", () => {
     await expect(put(store, { [TIMESTAMP]: "two" })).rejects.toMatchObject(refusal("store", /needs s3:PutObject/));
     await store.close();
     expect(place.events).toEqual([]);
+  });
+
+  it("passes over one file in pending/ that is denied, fails the refresh for it, and can reject it", async () => {
+    const place = await s3Place();
+    const s = await new Site().configure((config) => {
+      Object.assign(config, { store: place.store, delegations: [team("app"), team("bank")] });
+    });
+    Object.assign(s.env, place.env);
+    await s.job("init", {});
+    for (const role of ["app", "bank"]) await s.job("sign", { ...s.file(`${role}/a`), keys: [role] });
+    place.proxy.rule = asAwsS3({ undecryptable: /pending\/bank/, explains: true });
+    const denial = expect.stringMatching(/pending\/bank.json cannot be read.*kms:Decrypt/);
+    expect((await s.job("status", {})).pending).toMatchObject([
+      { state: "ready" },
+      { state: "invalid", reason: denial },
+    ]);
+    expect(await s.job("refresh", {})).toMatchObject({ countersigned: [expect.any(String)], problems: [denial] });
+    await expect(s.job("sign", s.file("bank/b"))).rejects.toMatchObject(refusal("store", /kms:Decrypt/));
+    expect((await s.job("reject", { role: "bank" })).rejected).toHaveLength(1);
+    expect((await s.job("refresh", {})).problems).toEqual([]);
   });
 
   it("takes a 403 for a missing file only from a caller that can read others", async () => {

@@ -3,7 +3,7 @@ import { storeConfirmsClock } from "../../gate/clock.ts";
 import { shortId } from "../../metadata/signatures.ts";
 import { describeProposals, lostChanges } from "../../pending/describe.ts";
 import { PendingQueues } from "../../pending/pending-queues.ts";
-import type { ValidProposal } from "../../pending/review.ts";
+import { isValid, type ValidProposal } from "../../pending/review.ts";
 import { publish } from "../../publish/publish.ts";
 import type { Proposal, RefreshResult, WriteResult } from "../../results.ts";
 import { nameKeys, refsOf } from "../../roles/key-names.ts";
@@ -84,7 +84,9 @@ async function countersignReady(publisher: Publisher) {
       publisher.trustsClock ||= await storeConfirmsClock(publisher, live);
       const queues = await PendingQueues.open(publisher, live);
       const ready = await queues.publishable();
-      lost = lostChanges(queues.reviewed);
+      // A file that is denied may hold a release or a revocation, which its team believes will be published.
+      const denied = queues.reviewed.flatMap((one) => (!isValid(one) && one.denied ? one.problem : []));
+      lost = [...lostChanges(queues.reviewed), ...denied];
       stillWaiting = queues.valid.filter((one) => !ready.includes(one));
       const owners = stillWaiting.flatMap(({ roles }) => roles.map(({ owner }) => owner));
       await nameKeys(session, keyring, refsOf(session, owners));

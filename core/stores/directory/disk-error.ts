@@ -12,7 +12,9 @@ const CAUSES: Record<string, string> = {
 
 export function diskError(action: string, error: unknown): TufsealError {
   if (error instanceof TufsealError) return error;
-  return new TufsealError("store", `cannot ${action}: ${CAUSES[systemCode(error) ?? ""] ?? messageOf(error)}`);
+  const code = systemCode(error) ?? "";
+  const failure = new TufsealError("store", `cannot ${action}: ${CAUSES[code] ?? messageOf(error)}`);
+  return code === "EACCES" ? Object.assign(failure, { denied: true }) : failure;
 }
 
 export function isAbsent(error: unknown): boolean {
