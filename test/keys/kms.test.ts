@@ -108,6 +108,12 @@ describe.skipIf(!localKms)("AWS KMS", () => {
     expect(await job("plan")).toMatchObject({ changes: [] });
   });
 
+  test("a new key signs although its alias counts late in a policy", async () => {
+    kms.hosted.allowsOnlyAliases = true;
+    await keys().create("awskms:alias/counted", "ecdsa-p256");
+    await expectSigns(await keys().rotate("awskms:alias/counted"));
+  });
+
   test.each(["allowsOnlyAliases", "isOtherAccount"] as const)("every version signs where KMS %s", async (way) => {
     const ref = `awskms:${KMS_ARN}:alias/${way}`;
     await keys().create(ref, "ecdsa-p256");

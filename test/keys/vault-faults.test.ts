@@ -39,9 +39,10 @@ describe.skipIf(!openssl)("a Vault that misbehaves", () => {
   test("after a log-in, a job waits for a replica that is behind, and does not ask it to forward", async () => {
     const auth = await vault.appRole("replica", signingPolicy(["app"]));
     vault.reset();
-    vault.fail(/keys/, refusal(412, "required index state not present"), 3);
+    vault.lag = 3;
     await keys({ auth }, { VAULT_MAX_RETRIES: "0" }).signs("vault:app");
     const { headers } = vault.calls.findLast(({ path }) => path === "transit/sign/app");
+    expect(paths().filter((path) => path === "transit/keys/app")).toHaveLength(4);
     expect(headers).toHaveProperty("x-vault-index");
     expect(headers).not.toHaveProperty("x-vault-inconsistent");
   });

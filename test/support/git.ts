@@ -17,6 +17,7 @@ export const gitProgram = systemTool("git");
 export const GIT_TOKEN = "token-7f3a9c1e";
 /** Git sends one every 5 s. A busy machine makes that a little more. */
 const KEEP_ALIVE_MS = 5500;
+const PAGES_BYTES = 1_000_000_000;
 
 async function gitBytes(cwd: string, args: string[], env: Env = {}, input?: Buffer) {
   const identity = ["-c", "user.name=Test", "-c", "user.email=test@example.com"];
@@ -99,10 +100,18 @@ export function busyWithPushes(server: string, busyMs: number) {
   });
 }
 
-/** Serves the files of a branch as it is at each request. */
+/** Serves the files of a branch as it is at each request. A site over the limit is not deployed, and the last one stays. */
 export function servePages(repository: string, branch: string) {
+  let site = new Map<string, string>();
+  const read = async (path: string) => {
+    const listing = await git(repository, "ls-tree", "-r", "-l", "-z", branch);
+    const files = [...listing.matchAll(/ blob (\w+) +(\d+)\t([^\0]*)/g)];
+    const bytes = files.reduce((sum, [, , size]) => sum + Number(size), 0);
+    if (bytes <= PAGES_BYTES) site = new Map(files.map(([, id, , name]) => [name, id]));
+    return gitBytes(repository, ["cat-file", "blob", site.get(path) ?? ""]);
+  };
   return listen((request, response) =>
-    gitBytes(repository, ["cat-file", "blob", `${branch}:${decodeURIComponent(request.url ?? "").slice(1)}`]).then(
+    read(decodeURIComponent(request.url ?? "").slice(1)).then(
       (bytes) => response.end(bytes),
       () => response.writeHead(404).end(),
     ),

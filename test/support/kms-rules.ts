@@ -20,6 +20,8 @@ export class HostedKms {
   /** What the keys are, beside their type. */
   kind: { MultiRegion?: boolean; Origin?: string } = {};
   readonly #late = new Map<string, { requests: number; earlier?: string }>();
+  /** A new alias counts in a policy only some requests after it is seen. */
+  readonly #uncounted = new Map<string, number>();
   readonly #unlisted = new Map<string, number>();
 
   constructor(readonly server: string) {}
@@ -56,6 +58,7 @@ export class HostedKms {
     if (action === "CreateKey") this.showAgain(reply.KeyMetadata.Arn, undefined);
     if (action === "CreateAlias" || action === "UpdateAlias") this.showAgain(request.AliasName, earlier);
     if (action === "CreateAlias") this.#unlisted.set(request.AliasName, this.lag);
+    if (action === "CreateAlias" && this.allowsOnlyAliases) this.#uncounted.set(request.AliasName, this.lag);
     if (action === "DescribeKey") return json({ KeyMetadata: { ...reply.KeyMetadata, ...this.kind } });
     if (action !== "ListAliases") return answer;
     return json({ ...reply, Aliases: reply.Aliases?.filter(({ AliasName }) => this.#isListed(AliasName)) });
@@ -81,7 +84,9 @@ export class HostedKms {
       return refuse("MalformedPolicyDocumentException", "The new key policy will not allow you to update it.");
     if (!["GetPublicKey", "Sign", "ScheduleKeyDeletion"].includes(action)) return undefined;
     const isUse = action !== "ScheduleKeyDeletion";
-    if (isUse && this.allowsOnlyAliases && !KeyId.includes("alias/"))
+    const uncounted = this.#uncounted.get(shortName(KeyId)) ?? 0;
+    this.#uncounted.set(shortName(KeyId), uncounted - 1);
+    if (isUse && this.allowsOnlyAliases && (uncounted > 0 || !KeyId.includes("alias/")))
       return refuse("AccessDeniedException", `not authorized to perform: kms:${action}`);
     const { KeyState, Arn } = (await this.ask("DescribeKey", { KeyId })).KeyMetadata ?? {};
     if (KeyState === "PendingDeletion") return refuse("KMSInvalidStateException", `${Arn} is pending deletion.`);

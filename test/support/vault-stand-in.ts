@@ -22,6 +22,9 @@ export class VaultStandIn extends VaultAdmin {
   /** Every request since the last `reset`. */
   calls: (VaultCall & { headers: http.IncomingHttpHeaders })[] = [];
   connections = 0;
+  /** For how many requests after a log-in the node is behind. */
+  lag = 0;
+  #behindFor = 0;
   #faults: { path: RegExp; fault: Fault; times: number }[] = [];
   #server?: http.Server;
   #writes = 0;
@@ -46,6 +49,7 @@ export class VaultStandIn extends VaultAdmin {
     this.#faults = [];
     this.calls = [];
     this.connections = 0;
+    this.lag = this.#behindFor = 0;
   }
 
   async whileSealed<T>(work: () => Promise<T>) {
@@ -67,6 +71,12 @@ export class VaultStandIn extends VaultAdmin {
     if (call.headers["x-vault-inconsistent"] === "forward-active-node") {
       return refusal(400, "forwarding via header X-Vault-Inconsistent disabled in configuration");
     }
+    // A node that is behind does not know the new token, and only the index makes it say so.
+    if (this.#behindFor-- > 0) {
+      const waits = call.headers["x-vault-index"];
+      return waits ? refusal(412, "required index state not present") : refusal(403, "permission denied");
+    }
+    if (call.path.endsWith("/login")) this.#behindFor = this.lag;
     const stores = call.method !== "GET" && !call.path.startsWith("transit/sign/");
     return { ...this.model.answer(call), headers: stores ? { "x-vault-index": btoa(`v1:${++this.#writes}`) } : {} };
   }

@@ -1,6 +1,6 @@
 // A stand-in for GitHub's runner. The steps that other people's actions would do are played by copying files.
 
-import { chmodSync, existsSync, readdirSync, rmSync } from "node:fs";
+import { chmodSync, existsSync, readdirSync, realpathSync, rmSync } from "node:fs";
 import { globSync } from "tinyglobby";
 import { actionOk } from "../../support/action.ts";
 import { workspace } from "../../support/cli.ts";
@@ -41,22 +41,24 @@ export function workflowRun(world: World, github, path: string, ref: string, eve
     context["github.workspace"] = space.dir;
     github.permissions = job.permissions;
     const workflow_ref = `${repository}/.github/workflows/${file}@${ref}`;
+    const trigger = ref.startsWith("refs/pull/") ? "pull_request" : `ref:${ref}`;
     const identity = {
       repository,
       repository_owner_id: "100",
       workflow_ref,
       job_workflow_ref: workflow_ref,
-      sub: `repo:${repository}:${job.environment ? `environment:${job.environment}` : `ref:${ref}`}`,
+      sub: `repo:${repository}:${job.environment ? `environment:${job.environment}` : trigger}`,
       ...(job.environment && { environment: job.environment }),
     };
     const claims = job.permissions["id-token"] === "write" ? identity : undefined;
     const actions = {
-      "actions/checkout": ({ path = ".", submodules = false, lfs = false }) => {
+      "actions/checkout": ({ path = ".", submodules = false, lfs = false, "fetch-depth": depth = 1 }) => {
         if (`${lfs}` === "true" && job.container?.startsWith("node:")) throw new Error("the image has no git-lfs");
         const left = existsSync(space.path(path)) ? readdirSync(space.path(path)) : [];
         for (const name of left) rmSync(space.path(path, name), { recursive: true });
-        new GitRepository(world.trust).commit();
+        const head = new GitRepository(world.trust).commit();
         copy(world.trust.dir, space.path(path));
+        if (depth !== 0) space.write(`${path}/.git/shallow`, `${head}\n`);
         const named = (file, pattern) => (space.exists(file) ? (space.read(file).match(pattern) ?? []) : []);
         if (`${submodules}` === "false")
           for (const name of named(".gitmodules", /(?<=path = ).*/g)) rmSync(space.path(name), { recursive: true });
@@ -65,7 +67,7 @@ export function workflowRun(world: World, github, path: string, ref: string, eve
       },
       "actions/upload-artifact": (inputs) => {
         for (const one of globSync(inputs.path.match(/^[^#\n].*/gm), { cwd: space.dir, dot: true })) {
-          copy(space.path(one), uploaded.path(inputs.name, one));
+          copy(realpathSync(space.path(one)), uploaded.path(inputs.name, one));
           chmodSync(uploaded.path(inputs.name, one), 0o644);
         }
       },
