@@ -24,13 +24,19 @@ import { section, targetTable, writeSummary } from "./summary.ts";
 
 async function main(signal: AbortSignal): Promise<void> {
   const step = await readStep();
+  let hasPublished = false;
   const result = await perform(step, {
     env: process.env,
     signal,
     emit,
     identityToken,
     gitToken: (remote) => (isOwnRepository(remote) ? step.token : undefined),
-  }).catch((error) => {
+    published: () => {
+      hasPublished = true;
+    },
+  }).catch(async (error) => {
+    // A refresh renews what it can before it fails, and the site would expire without that.
+    if (step.pages && hasPublished && !signal.aborted) await unlessAborted(requestPagesBuild(step.token), signal);
     throw withListHint(error, step);
   });
   const text = describe(step, result);

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { cpSync, readdirSync } from "node:fs";
+import { cpSync, mkdirSync, readdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, beforeEach, describe, expect, test } from "vitest";
 import { actionOk, runAction } from "../support/action.ts";
@@ -181,6 +181,15 @@ test("a Pages build is asked for after publishing, and a request that is refused
   const asked = builds();
   expect((await step(build("v2"))).warnings).toEqual([]);
   expect(builds()).toBe(asked + 1);
+});
+
+test("a step that fails after it has published still asks for the Pages build", async () => {
+  const { space } = await teams();
+  mkdirSync(space.path("repository/pending"), { recursive: true });
+  symlinkSync("app.json", space.path("repository/pending/app.json"));
+  const step = await runAction(space, { command: "refresh", within: "3d", pages: true }, { github });
+  expect(step).toMatchObject({ code: 1, errors: [expect.stringContaining("the job published")] });
+  expect(github.requests.filter(({ path }) => path.endsWith("/pages/builds"))).toHaveLength(1);
 });
 
 test("an approval needs another person for each environment", async () => {
