@@ -102,7 +102,7 @@ export function busyWithPushes(server: string, busyMs: number) {
 
 /** Serves the files of a branch as it is at each request. A site over the limit is not deployed, and the last one stays. */
 export function servePages(repository: string, branch: string) {
-  let site = new Map<string, string>();
+  let site = new Map<string | undefined, string | undefined>();
   const read = async (path: string) => {
     const listing = await git(repository, "ls-tree", "-r", "-l", "-z", branch);
     const files = [...listing.matchAll(/ blob (\w+) +(\d+)\t([^\0]*)/g)];
