@@ -205,7 +205,7 @@ export interface GetResult {
   release?: ReleaseVersion;
   /** With `latest`: later or higher releases that could not be the latest. */
   leftOut?: string[];
-  /** The revocations that explain why a pattern in `paths` matches nothing, or that a channel has yet to follow. */
+  /** The revocations that explain why a pattern in `paths` matches nothing. */
   revoked?: Revocation[];
   /** `name` is the file's path below `out`; `path` is absent where nothing was downloaded. */
   files: { target: Target; name: string; path?: string }[];
@@ -218,8 +218,6 @@ export interface VerifyResult {
   files?: { path: string; target: Target }[];
   /** For an image: `name@sha256:…`. */
   reference?: string;
-  /** For a channel's target: the revocations that the channel has yet to follow. */
-  revoked?: Revocation[];
 }
 
 export interface RoleStatus {

@@ -70,8 +70,8 @@ async function whyWithheld(graph: RoleGraph, found: Found, drafts = false): Prom
   return withRevocations("not-found", `${target} is listed, and is not to be used`, defied);
 }
 
-/** The revocations that have not reached these promoted copies. A role that cannot be read does not stop the channel. */
-export async function revokedOriginals(graph: RoleGraph, found: readonly Found[]) {
+/** A revocation may not have reached these promoted copies. A role that cannot be read does not stop the channel. */
+export async function refuseRevokedOriginals(graph: RoleGraph, found: readonly Found[]): Promise<void> {
   const copies = found.filter(({ entry }) => promotionOf(entry));
   const reasons = await mapLimited(copies, DEFAULT_PARALLEL, ({ entry }) => whyUnsupported(graph, entry)).catch(
     (error: unknown) => {
@@ -80,9 +80,7 @@ export async function revokedOriginals(graph: RoleGraph, found: readonly Found[]
     },
   );
   const removals = reasons.flatMap((why) => (why && why !== "dropped" ? [why] : []));
-  if (removals.length === 0) return undefined;
-  const warning = `the channel still serves what is not to be used: ${describeRevocations(removals)}`;
-  return { warning, revoked: noticesOf(removals) };
+  if (removals.length > 0) throw withRevocations("not-found", "the channel lists what is not to be used", removals);
 }
 
 /** The targets that a reader gets, and why it does not get the others. */

@@ -5,7 +5,7 @@ import { hasCode, TufsealError } from "../errors.ts";
 import { draftsOf } from "../metadata/target-fields.ts";
 import { openCatalog } from "../releases/catalog.ts";
 import { membersOf } from "../releases/members.ts";
-import { describeRevocations, noticesOf, releasedWithin, revokedOriginals, sift } from "../releases/notices.ts";
+import { describeRevocations, noticesOf, refuseRevokedOriginals, releasedWithin, sift } from "../releases/notices.ts";
 import { commonFolder } from "../releases/project.ts";
 import { ambiguityOf } from "../releases/release.ts";
 import { isRevocation, wordsFor } from "../releases/removals.ts";
@@ -37,11 +37,7 @@ export async function select(repository: Repository, input: Input<"get">): Promi
         : byPath;
   const selection = await how(repository, input);
   const { found, warnings } = selection;
-  const notice = await revokedOriginals(repository, found);
-  if (notice) {
-    warnings.push(notice.warning);
-    selection.revoked = [...(selection.revoked ?? []), ...notice.revoked];
-  }
+  await refuseRevokedOriginals(repository, found);
   const prefix = commonFolder(found.map(({ name }) => name));
   if (!input.globs?.length) return { ...selection, prefix };
 

@@ -54,18 +54,16 @@ describe.each([0, 4])("with %i bins", (bins) => {
     expect((await s.promote(old, { to: "stable/new" })).outcome).toBe("published");
   });
 
-  test("a reader of a channel is told of a revocation that could not reach it", async () => {
+  test("a reader of a channel refuses a copy that a revocation could not reach, and says why", async () => {
     const s = await project(bins);
     await s.release("v1");
     await s.promote("v1");
-    const events = [];
-    const get = () => s.job("get", { latest: true, paths: "stable/**", skip_download: true }, { events });
+    const get = () => s.job("get", { latest: true, paths: "stable/**", skip_download: true });
+    const verify = () => s.job("verify", { file: s.write("a", "a of v1"), as: "stable/app/a" });
     expect((await get()).revoked).toBeUndefined();
     await s.job("revoke", { release: "v1", reason: "malware", keys: ["app", ...ONLINE] });
-    expect((await get()).revoked).toEqual([{ release: "v1", at: expect.any(String), reason: "malware" }]);
-    expect(events).toEqual([{ type: "warning", message: expect.stringMatching(/"v1" was revoked at .*malware/) }]);
-    const { revoked } = await s.job("verify", { files: s.write("a", "a of v1") });
-    expect(revoked).toMatchObject([{ release: "v1", reason: "malware" }]);
+    const revoked = [{ release: "v1", at: expect.any(String), reason: "malware" }];
+    for (const read of [get, verify]) await expect(read()).rejects.toMatchObject({ code: "not-found", revoked });
     s.write(`repository/metadata/${s.live("app").signed.version}.app.json`, "{}");
     expect(await s.served("stable/app/a")).toBe("a of v1");
   });

@@ -1,5 +1,5 @@
 import { verifyImage } from "../../artifacts/images/check.ts";
-import { type Accept, accepting } from "../../request/accepting.ts";
+import { acceptingFor } from "../../request/accepting.ts";
 import { digestAlone, requireDigest } from "../../request/image-digest.ts";
 import { havePlatform } from "../../request/image-platforms.ts";
 import { tagFinder } from "../../request/image-tag.ts";
@@ -11,11 +11,8 @@ import type { Session } from "../../session.ts";
 import { openRepository } from "../../trust/open.ts";
 import { toTarget } from "../../trust/target.ts";
 
-export function verify(session: Session, input: Input<"verify">): Promise<VerifyResult> {
-  return accepting(session, input, (accept) => verifySubject(session, input, accept));
-}
-
-async function verifySubject(session: Session, input: Input<"verify">, accept: Accept): Promise<VerifyResult> {
+export async function verify(session: Session, input: Input<"verify">): Promise<VerifyResult> {
+  const accept = acceptingFor(input);
   const subject = await subjectOf(input, session.host);
   if ("image" in subject) {
     const image = digestAlone(subject.image);
