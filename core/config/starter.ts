@@ -53,7 +53,7 @@ delegations:
 #     provenance: true
 # pipelines:
 #   repository: https://github.com/example/trust.git
-#   github: { action: example/tufseal@v1 }
+#   github: { action: example/tufseal@v2 }
 #   secrets: # names that Concourse can also find in Kubernetes
 ${["s3_access_key_id", "s3_secret_access_key", "git_token", "source_token", "registry_username", "registry_password"].map((key) => `#     ${key}: tufseal-${key.replaceAll("_", "-")}`).join("\n")}
 `;
