@@ -30,7 +30,7 @@ export function linkCheck(files: string[], exclude: string[] = []): Fields {
   const run = inputText([
     `EXCLUDED=${shellWord(exclude.flatMap(expandChoices).map(excludedBy).join("|") || "/")}`,
     ...FUNCTIONS,
-    ...["found=$(", ...calls, ")"],
+    ...["# shellcheck disable=SC2016", "found=$(", ...calls, ")"],
     `[ -z "$found" ] || { printf '%s\\n' "$found" '${ADVICE}' | sed 's/^/::error::/' >&2; exit 1; }`,
   ]);
   return { name: "Refuse stray links", shell: "sh", run };
