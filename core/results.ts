@@ -375,7 +375,7 @@ export interface ImportResult {
   /** `planned` is a dry run. With `parked`, import again once the change is published. */
   outcome: WriteResult["outcome"] | "planned";
   /** The entries added to the config. */
-  delegations: { name: string; keys: string[]; threshold?: number; paths: string[] }[];
+  delegations: { name: string; keys: string[]; threshold?: number; terminating?: boolean; paths: string[] }[];
   targets: Target[];
   /** Whatever has no equivalent in the repository. */
   notes: string[];

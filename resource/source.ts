@@ -48,18 +48,14 @@ export function readSource(value: unknown) {
     ...settings
   } = validate(sourceSchema, value ?? {}, "source");
   if (!settings.store && !settings.metadata_url) throw new TufsealError("usage", "source.store is required");
-  if ((semver ?? order) !== undefined && watch !== "releases")
-    throw new TufsealError(
-      "usage",
-      `source.${semver ? "semver" : "order"} orders releases, and does not go with \`watch: ${watch}\``,
-    );
   // A container's working folder is no place to look for a config.
   return {
     watch,
     paths,
     role,
     tags,
-    semver,
+    // Resources often share one source, so what another `watch` has no use for is no error.
+    semver: watch === "releases" ? semver : undefined,
     order: order ?? "version",
     built_from,
     settings: { ...settings, config: false as const },

@@ -58,3 +58,8 @@ test("a request that is not JSON is not quoted back", async () => {
   expect(outcome).toMatchObject({ code: 1, stdout: "", stderr: expect.stringMatching(/^error: stdin must be a JSON/) });
   expect(outcome.stderr).not.toContain("s3cret");
 });
+
+test("a source's semver is passed over under a watch that has no releases", () => {
+  expect(readSource({ store: "/a", watch: "state", semver: "^2", order: "published" }).semver).toBeUndefined();
+  expect(readSource({ store: "/a", semver: "^2" }).semver).toBe("^2");
+});
