@@ -16,6 +16,7 @@ export function setupScript(site: Site, bindings: Binding[], folder: string): st
   const { address, namespace, watermark } = site.settings.vault;
   const { roles, delegations } = site.layout;
   const policies = new Set(bindings.map(({ identity }) => identity));
+  const cosignKeys = [...policies].flatMap(({ cosign }) => cosign?.keys ?? []);
   // A platform that was taken out of the config must lose its roles too.
   const mounts = new Set([authMount(site, "concourse"), authMount(site, "github")]);
   const unknown = new Map(bindings.flatMap((one) => (lacksId(one.claims) ? [[one.claims.repository ?? "", one]] : [])));
@@ -42,7 +43,9 @@ export function setupScript(site: Site, bindings: Binding[], folder: string): st
     ...(watermark === false ? [] : [`watermark_engine ${shellWord(watermarkMount(watermark))}`]),
     ...site.platforms.map((platform) => `issuer ${authMount(site, platform)} ${issuerOf(site, platform)}`),
     "",
-    ...vaultKeys(...Object.values(roles), ...delegations).map((key) => `key ${keyName(key)}`),
+    ...[...new Set([...vaultKeys(...Object.values(roles), ...delegations), ...cosignKeys])].map(
+      (key) => `key ${keyName(key)}`,
+    ),
     "",
     ...[...policies].map(({ name, share = [] }) => ["policy", name, ...share.map(keyName)].join(" ")),
     "",

@@ -95,6 +95,7 @@ test("another repository's package takes a token of its own, and each registry i
     readGenerated((await generated(config)).space, "github/example/trust/tufseal-refresh.yml").jobs.refresh.steps;
   expect((await refreshSteps())[0].with.registry).toContain("secrets.TUFSEAL_PACKAGES_TOKEN || github.token");
   expect((await generated(config)).workflow("app").jobs.sign.steps.at(-1).with.registry).toContain("(github.token)");
+  expect((await generated(config)).text()).toContain("\nkey cosign\n");
   config.projects[1].image = { repository: "quay.io/example/bank" };
   expect((await refreshSteps()).map(({ with: { registry, password } }) => [registry, password])).toEqual([
     ["ghcr.io", expect.stringContaining("TUFSEAL_PACKAGES_TOKEN")],
