@@ -8,10 +8,11 @@ export async function prepareRegistries({ session }: Publisher, change: CheckedC
   const work = session.registryWork;
   if (!session.settings.cosign_key && !effect.targets.some(({ after }) => after && sbomSubjectOf(after.entry))) return;
   // The effect leaves out what was released in a state that is lost, or in a role that no longer verifies.
-  if (online.stamp?.recovered) Object.assign(work, { sweepFor: "all", keyIsOptional: true });
+  if (online.stamp?.recovered) Object.assign(work, { sweepFor: "all", role: "targets", keyIsOptional: true });
   for (const { role } of roles.filter(({ owner }) => effect.adopted.includes(owner))) {
     const body = (await before.latest(role))?.signed;
     if (body?._type === "targets") work.sweep = work.sweep.concat(Object.keys(body.targets));
+    else if (before.versionOf(role) > 0) work.sweepFor = "all";
   }
   await (await import("../cosign/before-swap.ts")).requireCosignKey(session, effect.targets);
 }

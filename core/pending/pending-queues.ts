@@ -207,7 +207,10 @@ export class PendingQueues {
 
   /** Publishes proposals that go before this job's own work, which then starts again. */
   async publishFirst(proposals: readonly ValidProposal[]): Promise<never> {
-    await this.countersign(proposals);
+    const { problems = [] } = await this.countersign(proposals);
+    // The job's own work may yet fail, and then has no result to report them in.
+    for (const message of this.publisher.leftCopies ? problems : [])
+      this.publisher.host.emit({ type: "warning", message });
     const digests = proposals.map(({ digest }) => shortId(digest)).join(", ");
     this.publisher.host.emit({ type: "info", message: `Published what was ready in pending/ first: ${digests}` });
     throw new Superseded();

@@ -98,7 +98,7 @@ export function withPruning(own: readonly ReleaseEdit[], { releases, edits }: Pr
 function newestOf(all: readonly Prunable[], { release, keep, per }: Keeping): Set<string | undefined> {
   const listed = all.filter(({ name, files }) => files.length > 0 && name !== release);
   const names = [...listed.map(({ name }) => name), release];
-  const incomplete = new Set(listed.flatMap(({ name, isWhole }) => (isWhole ? [] : name)));
+  const incomplete = new Set(all.flatMap(({ name, isWhole }) => (isWhole ? [] : name)));
   const groupedBy = (keyOf: (version: Version) => string) =>
     grouped(names, (name) => {
       const version = versionIn(name);

@@ -5,7 +5,7 @@ import { type Countersigned, EXTENSION, extensionOf, type Membership, withExtens
 import { asCount, asObject } from "../metadata/lenient.ts";
 import { binsIn, hasIndex, releaseIndexOf } from "../metadata/release-index.ts";
 import { draftsOf, membershipsOf } from "../metadata/target-fields.ts";
-import { removalsOfRelease } from "./removals.ts";
+import { isAboutFolder, removalsOfRelease } from "./removals.ts";
 import { type Removal, removalsOf } from "./stored.ts";
 
 /** The position of a role's signing. */
@@ -34,7 +34,9 @@ export function positionsIn(snapshot: Snapshot | undefined, roles: ReadonlyMap<s
 export function restoredOrder(release: string, dropped: readonly Removal[]): number | undefined {
   const own = dropped.filter((one) => one.release === release);
   const orders = own.flatMap(({ order }) => order ?? []);
-  return orders.length > 0 ? orders.reduce((a, b) => Math.min(a, b)) : own.length > 0 ? OLDEST : undefined;
+  if (orders.length > 0) return orders.reduce((a, b) => Math.min(a, b));
+  // Any other record without an order is of a draft's file.
+  return own.some((one) => isAboutFolder(one) || one.project === undefined) ? OLDEST : undefined;
 }
 
 /** Whether a pending change gives a signing an `order` that the release had before, and with it its old position. */

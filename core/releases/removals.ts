@@ -2,7 +2,7 @@
 import { quoteName } from "../artifacts/names.ts";
 import { canonical } from "../metadata/canonical.ts";
 import type { TargetEntry, Targets } from "../metadata/documents.ts";
-import { releasesAndDrafts, type SignedMembership } from "../metadata/target-fields.ts";
+import { draftsOf, releasesAndDrafts, type SignedMembership } from "../metadata/target-fields.ts";
 import type { Revocation } from "../results.ts";
 import { type Found, recordKeeperOf, type Step } from "../trust/lookup.ts";
 import { folderOf, namesRelease, projectFor } from "./project.ts";
@@ -98,7 +98,9 @@ export function removalsFor({ name, entry }: Found, why: Pick<Removal, "cause" |
   const left = releasesAndDrafts(entry).filter((one) => one.name === (why.release ?? one.name));
   const records = left.map((one): Removal => {
     const project = recordedProject(entry, one, name) ?? projectFor(one.name, [name]);
-    return { ...base, release: one.name, project, order: one.order };
+    // A draft has no position yet, unless it has taken one back.
+    const isNewDraft = draftsOf(entry).some((draft) => draft.name === one.name && !draft.restored);
+    return { ...base, release: one.name, project, order: isNewDraft ? undefined : one.order };
   });
   return records.length > 0 ? records : [base];
 }
@@ -161,9 +163,10 @@ export function whyGone(bodies: Iterable<Targets>, release: string): Gone | unde
   return removal && { cause: isRevocation(removal) ? "revoked" : "retired", words: wordsFor(removal), removal };
 }
 
-/** The revocation of a name that these roles cover and do not list. */
+/** The newest revocation of a name that these roles cover and do not list. */
 export function whyTargetGone(bodies: readonly Targets[], name: string): Removal | undefined {
-  return bodies.flatMap((body) => removalsOfName(body, name)).findLast(isRevocation);
+  const last = bodies.flatMap((body) => removalsOfName(body, name).findLast(isRevocation) ?? []);
+  return last.sort((a, b) => Date.parse(a.at ?? "0") - Date.parse(b.at ?? "0")).at(-1);
 }
 
 /** What happened, to follow the name of a target or a release. */

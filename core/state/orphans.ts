@@ -23,6 +23,9 @@ export function orphanProblems(orphans: readonly Found[]): string[] {
 
 export function stillServing(copies: readonly Found[]): string[] {
   return [...grouped(copies, ({ step }) => ownerOf(step))].map(([role, own]) => {
-    return `role ${role} still serves promoted copies: ${quoteNames(own.map(({ name }) => name))}`;
+    return `role ${role} still serves promoted copies: ${quoteNames(
+      own.map(({ name }) => name),
+      50,
+    )}`;
   });
 }

@@ -58,3 +58,32 @@ test("a release that has lost every file in its bins is incomplete once it gets 
   expect((await s.job("releases", { paths: "app/**", latest: true })).releases).toMatchObject([{ release: "two" }]);
   await expect(s.promote("one")).rejects.toThrow(/"one" is incomplete/);
 });
+
+test("a release keeps its position when it loses a part that was drafted earlier, and gets it back", async () => {
+  const s = await project();
+  await s.release("two", { draft: true }, ["early"]);
+  for (const name of ["one", "two"]) await s.release(name);
+  await s.job("revoke", { targets: "app/two/early" });
+  expect(await s.releases()).toEqual(["one", "two"]);
+  await s.release("two", { restore: true }, ["early"]);
+  expect(await s.releases()).toEqual(["one", "two"]);
+});
+
+test("a late part of a release that has lost a file does not prune the latest", async () => {
+  const s = await project();
+  await s.release("v1.0.0");
+  await s.release("v2.0.0", {}, ["a", "b"]);
+  await s.job("revoke", { targets: "app/v2.0.0/b" });
+  expect((await s.release("v2.0.0", { keep: 1 }, ["late"])).retired).toBeUndefined();
+});
+
+test("a channel does not go back to a release that has the very file which is revoked there", async () => {
+  const s = await project();
+  for (const name of ["v1", "v2"]) {
+    await s.release(name, {}, { a: "same" });
+    await s.promote(name);
+  }
+  const { problems } = await s.job("revoke", { targets: "stable/app/a", roll_back: true });
+  expect(problems).toEqual([expect.stringContaining("was not rolled back")]);
+  expect(await s.names()).toEqual(["app/v1/a", "app/v2/a"]);
+});

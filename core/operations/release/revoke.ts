@@ -3,6 +3,7 @@ import { imageTargetName } from "../../artifacts/images/target.ts";
 import { quoteName } from "../../artifacts/names.ts";
 import { ArtifactCopy } from "../../commit/artifact-copy.ts";
 import { messageOf, TufsealError } from "../../errors.ts";
+import { sameJson } from "../../metadata/canonical.ts";
 import { formatTime } from "../../metadata/documents.ts";
 import { releasesAndDrafts } from "../../metadata/target-fields.ts";
 import { selectCopies } from "../../publish/promoted-copies.ts";
@@ -56,7 +57,7 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
     const names = new Set(found.map(({ name }) => name));
     const touched = channels.filter((channel) => channel.copies.some(({ name }) => names.has(name)));
     const returns = input.roll_back
-      ? await planReturns(artifacts, publisher, basis, touched, selection, release ? undefined : names)
+      ? await planReturns(artifacts, publisher, basis, touched, selection, release ? [] : found)
       : [];
     last = selection;
     // A retry of a parked revocation finds nothing left to do, and still reports the names.
@@ -93,7 +94,7 @@ async function planReturns(
   basis: Basis,
   channels: readonly Channel[],
   { problems }: Selection,
-  revokedByName: ReadonlySet<string> | undefined,
+  revokedByName: readonly Found[],
 ) {
   const plans: Promoting[] = [];
   for (const { folder, previous, copies } of channels) {
@@ -101,7 +102,11 @@ async function planReturns(
       if (!previous) throw new TufsealError("not-found", "it has no record of an earlier release");
       const options = { role: ownerOf((copies[0] as Found).step), forgetsHeld: true };
       const plan = await planPromotion(publisher, basis, previous, folder, options);
-      const shared = plan.promoted.find(({ source }) => revokedByName?.has(source.name));
+      const shared = plan.promoted.find(({ source, name }) =>
+        revokedByName.some(
+          (one) => one.name === source.name || (one.name === name && sameJson(one.entry.hashes, source.entry.hashes)),
+        ),
+      );
       if (shared)
         throw new TufsealError(
           "refused",
