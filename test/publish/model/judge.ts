@@ -71,7 +71,7 @@ export class Judge {
   }
 
   isMisdated(): boolean {
-    return misdated(this.stored, this.world.now).length > 0;
+    return misdated(this.stored, this.world.now, 0).length > 0;
   }
 
   hasCopies(stored = this.stored): boolean {
@@ -263,9 +263,9 @@ export function bodiesOf({ root, timestamp, snapshot, roles }: Stored) {
 }
 
 /** The roles that last longer than their lifetime allows. */
-export function misdated(stored: Stored, now: number): string[] {
+export function misdated(stored: Stored, now: number, margin = DAY): string[] {
   return bodiesOf(stored).flatMap(([role, body]) =>
-    Date.parse(body.expires) - now < body["x-tufseal"].lifetime * 1000 + DAY ? [] : [role],
+    Date.parse(body.expires) - now < body["x-tufseal"].lifetime * 1000 + Math.max(margin, 1000) ? [] : [role],
   );
 }
 

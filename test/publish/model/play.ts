@@ -87,14 +87,20 @@ export class Play {
       this.count("with a race");
     });
     assert(outcome !== "rollback", `a job takes a sound store for one that was rolled back: ${error?.message}`);
-    if (isQuiet && job.intent && ["refused", "conflict", "not-found", "usage"].includes(outcome)) {
+    // Recording the config's commit is a change of its own, which comes first.
+    if (
+      isQuiet &&
+      job.intent &&
+      !("from_commit" in job.request) &&
+      ["refused", "conflict", "not-found", "usage"].includes(outcome)
+    ) {
       // A killed job's new root is written before anything else.
       const stored = world.disk.written.filter(
         (path) => !/^targets\/(.*\/)?[0-9a-f]{64}\.[^/]*$|\.root\.json$/.test(path),
       );
       assert(stored.length === 0, `a refused change has stored more than artifacts: ${stored}`);
     }
-    const failures = [...(error ? [error.message] : []), ...(result?.problems ?? [])];
+    const failures = [...(error ? [error.message, ...warnings] : []), ...(result?.problems ?? [])];
     const copies = [...judge.seen.live, ...judge.waiting.releases].filter(channelOf);
     intent = { ...intent, leaves: copies.filter((one) => failures.some((line) => line.includes(nameOf(one)))) };
     // A job that only parks, or changes nothing, need not have seen what overtook it.

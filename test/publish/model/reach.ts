@@ -22,7 +22,10 @@ function withdrawnIn({ before, after, intents }: Passage): Fact[] {
   const withdrawing = intents.filter(({ withdraws }) => withdraws);
   const others = intents.filter(({ withdraws }) => !withdraws);
   const [taken, gaveWay] = [all(withdrawing, "revokes", "mayDrop"), all(others, "replaces", "mayDrop", "mayPrune")];
-  return [...before].filter((one) => !after.has(one) && taken.has(one) && !gaveWay.has(one));
+  // A channel that goes back drops the rest of what it held, as a promotion does.
+  const revoked = all(intents, "revokes");
+  const isDisplaced = (one: Fact) => channelOf(one) && after.has(originalOf(one)) && !revoked.has(one);
+  return [...before].filter((one) => !after.has(one) && taken.has(one) && !gaveWay.has(one) && !isDisplaced(one));
 }
 
 /** Gives the copies that are left although their originals have just been withdrawn. */
@@ -39,10 +42,11 @@ export function checkCopies(passage: Passage, seen: Seen, ending: Ending): Fact[
 /** For a repository that kept its targets under tough's names before the step, and still does. */
 export function checkFurtherNames(world: World, passage: Passage, was: Seen, seen: Seen, ending: Ending): void {
   const pathOf = (one: Fact, { hashes }: Seen) => `targets/${hashes.get(nameOf(one))}.${nameOf(one)}`;
+  const isUnlisted = (name: string) => !seen.hashes.has(name) && !seen.broken.has(name);
   const isStored = (path: string) => existsSync(world.path(`repository/${path}`));
   for (const one of [...seen.live].filter((one) => seen.hashes.has(nameOf(one))))
     assert(isStored(pathOf(one, seen)) || contentOf(one) === FORGED, `a further name is missing: ${one}`);
-  for (const one of withdrawnIn(passage).filter((one) => was.live.has(one) && !seen.hashes.has(nameOf(one)))) {
+  for (const one of withdrawnIn(passage).filter((one) => was.live.has(one) && isUnlisted(nameOf(one)))) {
     const path = pathOf(one, was);
     assert(!isStored(path) || names(ending, path), `a further name outlives its target: ${one}`);
   }
@@ -64,7 +68,9 @@ export class Signatures {
       if (!isUnsigned && (may.has(image) || count === 0)) continue;
       wrong.add(digest);
       const problem = isUnsigned ? "a released image is not signed" : "a withdrawn image is still signed";
-      assert(this.owed.has(digest) || names(ending, digest), `${problem}: ${image}`);
+      // While a role is broken, a job cannot tell which signatures are stale, and fails for that.
+      const isNamed = names(ending, digest) || (seen.broken.size > 0 && names(ending, "cannot be looked for"));
+      assert(this.owed.has(digest) || isNamed, `${problem}: ${image}`);
     }
     this.owed = wrong;
   }

@@ -58,7 +58,7 @@ export const promote = stepKind({
     assert(error || !isOutside, `a channel has taken a version outside its range: ${release}`);
     assert(error || isWhole !== false, `a release that has lost a file is promoted: ${release}`);
     // The channel's own team may have revoked one of these files there.
-    const isBanned = error?.message.includes("revoked") && play.judge.ledger.facts.revoked.size > 0;
+    const isBanned = /"stable\/.* was revoked/.test(error?.message);
     if (!isWhole || !roll_back || isOutside || isBanned || !conditions.online) return;
     const isForged = [...judge.seen.live].some((one) => one.startsWith("stable/") && !channelOf(one));
     assert(!error || isForged, `a channel cannot return to a whole release: ${error?.message}`);

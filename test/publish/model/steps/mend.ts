@@ -19,10 +19,12 @@ async function damagedTeams({ world }: Play): Promise<string[]> {
   return TEAMS.filter((team) => problems.some((problem) => new RegExp(`(role |\\d\\.)${team}\\b`).test(problem)));
 }
 
-async function mendOne(play: Play, byApply: boolean, conditions: Conditions): Promise<void> {
+/** False if nothing is damaged. */
+async function mendOne(play: Play, byApply: boolean, conditions: Conditions): Promise<boolean> {
   const [team] = await damagedTeams(play);
-  if (!team) return;
+  if (!team) return false;
   await play.run(byApply ? applyJob(play, { empty: [team] }) : witnessJob(play, team, true), conditions);
+  return true;
 }
 
 export const mend = stepKind({
@@ -42,8 +44,7 @@ export async function finalCheck(play: Play): Promise<void> {
     judge.waiting.settle([digest]);
     await play.run({ command: "reject", request: { expect: digest }, roles: ["app"] }, IDEAL);
   }
-  const isDamaged = () => judge.seen.broken.size + judge.seen.nearDamage.size > 0;
-  for (let round = 0; round < TEAMS.length && isDamaged(); round++) await mendOne(play, false, IDEAL);
+  for (let round = 0; round < TEAMS.length && (await mendOne(play, false, IDEAL)); round++);
   assert(judge.seen.broken.size === 0, `witness --empty does not mend the repository: ${[...judge.seen.broken]}`);
   await runRefresh(play, true, IDEAL);
 

@@ -59,7 +59,7 @@ export function applyJob(play: Play, flags: Flags): Job {
       trust: "apply",
       empties: empty.length > 0,
       emptied: empty,
-      withdraws: true,
+      withdraws: strand || empty.length > 0,
       mayDrop: [
         ...(strand || empty.length > 0 ? copiesFrom(play, strand ? REKEYED : empty) : []),
         ...dropped.flatMap((team) => heldBy(play, team)),
@@ -79,7 +79,7 @@ export function witnessJob(play: Play, role: string, empty: boolean): Job {
     trust: `witness ${role}`,
     empties: empty,
     emptied: empty ? [role] : [],
-    withdraws: true,
+    withdraws: empty,
     mayDrop: empty ? [...heldBy(play, role), ...copiesFrom(play, [role])] : overwritten(play, role),
     mayAdd: [...play.judge.uncoverable(), ...(empty ? [] : adopted(role))],
   });
