@@ -8,7 +8,7 @@ import { removalsOf } from "../releases/stored.ts";
 import type { Signed } from "../trust/download.ts";
 import { rolesInScope } from "../trust/listing.ts";
 import { chainOf, type Found, findTarget } from "../trust/lookup.ts";
-import type { Repository, RoleGraph } from "../trust/repository.ts";
+import { MissingFile, type Repository, type RoleGraph } from "../trust/repository.ts";
 import { targetOf } from "../trust/target.ts";
 import type { SigningScope } from "./scope.ts";
 
@@ -78,7 +78,7 @@ function tolerant(repository: Repository): RoleGraph & { unreadable: Set<string>
   const unreadable = new Set<string>();
   const load: RoleGraph["load"] = (edge) =>
     repository.load(edge).catch(async (error: unknown): Promise<Targets> => {
-      if (edge.role === "targets" || !hasCode(error, "signature")) throw error;
+      if (edge.role === "targets" || !(hasCode(error, "signature") || error instanceof MissingFile)) throw error;
       unreadable.add(error.message);
       return { ...(await repository.load(repository.top)), targets: Object.create(null), delegations: undefined };
     });

@@ -117,7 +117,8 @@ export class Play {
     }
     judge.waiting.settle(result?.rejected ?? []);
     const done = outcome === "published" || outcome === "unchanged" ? intent : undefined;
-    const perhaps = outcome === "killed" ? intent : undefined;
+    const isStoppedByRegistry = error?.message.startsWith("the repository is up to date");
+    const perhaps = outcome === "killed" || isStoppedByRegistry ? intent : undefined;
     await judge.check({ done, perhaps, parked: intent, killed: outcome === "killed", failures }, world.disk.written);
     return { outcome, result, error };
   }

@@ -14,7 +14,7 @@ const lifeOn = (fixture: string | undefined): Step[] => [
   step("refresh"),
   version("2.0.1"),
   version("1.10"),
-  promote(),
+  promote({ at: 1 }),
   version("3.0.0-rc.1"),
   promote(),
   version("1.0.0"),
@@ -35,6 +35,26 @@ export const SEQUENCES: Record<string, Step[]> = {
       lifeOn(fixture),
     ]),
   ),
+  "a revoked image loses its signatures although another team's file is lost": [
+    step("begin", { registry: true }),
+    version("1.0.0"),
+    step("loseRoleFile", { at: 1 }),
+    step("revoke", { at: 0, wholeRelease: true, everyKey: true }),
+  ],
+  "a job that publishes the emptying of a lost role removes its images' signatures": [
+    step("begin", { registry: true }),
+    version("1.0.0"),
+    step("loseRoleFile", { at: 8 }),
+    { ...step("witness", { role: "app", empty: true }), conditions: {} },
+    step("approve", { at: 0, everything: true }),
+  ],
+  "an image that a backup brings back is signed again": [
+    step("begin", { registry: true }),
+    version("1.0.0"),
+    step("backUp"),
+    step("revoke", { at: 0, wholeRelease: true, everyKey: true }),
+    step("restoreBackup", { at: 0 }),
+  ],
   "seed 7014: further names are turned on while a role does not verify": [
     {
       kind: "sign",
