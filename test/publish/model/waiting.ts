@@ -3,6 +3,7 @@ import assert from "node:assert";
 import type { Proposal } from "../../../core/index.ts";
 import { DRAFT, type Fact, type Intent } from "./facts.ts";
 import type { Ledger } from "./ledger.ts";
+import { channelOf } from "./projects.ts";
 import type { Shape } from "./trust-shape.ts";
 
 interface Change {
@@ -77,9 +78,12 @@ export class Waiting {
 
 const isLost = ({ wasReady, state }: Change) => wasReady && state !== "ready" && state !== "waiting";
 
-function isRedone({ adds, revokes, trust, empties, mayDrop = [] }: Intent, ledger: Ledger, again: Intent[]): boolean {
+function isRedone(intent: Intent, ledger: Ledger, again: Intent[]): boolean {
+  const { adds, revokes, trust, empties, emptied = [], mayDrop = [] } = intent;
   const { live } = ledger.facts;
-  if (empties && !mayDrop.some((one) => live.has(one))) return true;
+  // Promoted copies go in a change of their own.
+  const dropped = mayDrop.filter((one) => !channelOf(one) || emptied.includes("stable"));
+  if (empties && !dropped.some((one) => live.has(one))) return true;
   if (trust) return again.some((other) => other.trust === trust);
   const isServed = (one: Fact) => live.has(one) || live.has(one.replace(DRAFT, ""));
   const added = (one: Fact) =>
