@@ -27,7 +27,8 @@ export async function selectCopies(
     const doubt = `promoted copies may remain in a role that cannot be read: ${message}`;
     // Every client refuses a role that lacks signatures. A file that the store has lost is still in caches and mirrors.
     if (code === "signature") warnings.add(doubt);
-    else problems.add(`${doubt}. Mend that role, and run the same revoke again`);
+    else if (![...problems].some((said) => said.includes(message)))
+      problems.add(`${doubt}. Mend that role, and run the same revoke again`);
   });
   const originals = new Map(found.map(({ name, entry }) => [name, entry]));
   // A retry knows no release, and finds what its first run left by the records.
