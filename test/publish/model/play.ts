@@ -6,6 +6,7 @@ import { type Fact, type Intent, inPart, nameOf } from "./facts.ts";
 import { Judge } from "./judge.ts";
 import { keysOf, ONLINE, signersOf, TEAMS } from "./layout.ts";
 import { channelOf } from "./projects.ts";
+import { isAboutRegistry } from "./reach.ts";
 import { type Conditions, type Draw, isUntroubled, type Step } from "./step.ts";
 import { DAY, MINUTE, type Start, World } from "./world.ts";
 
@@ -117,8 +118,7 @@ export class Play {
     }
     judge.waiting.settle(result?.rejected ?? []);
     const done = outcome === "published" || outcome === "unchanged" ? intent : undefined;
-    const isStoppedByRegistry = error?.message.startsWith("the repository is up to date");
-    const perhaps = outcome === "killed" || isStoppedByRegistry ? intent : undefined;
+    const perhaps = outcome === "killed" || isAboutRegistry(error) ? intent : undefined;
     await judge.check({ done, perhaps, parked: intent, killed: outcome === "killed", failures }, world.disk.written);
     return { outcome, result, error };
   }

@@ -6,7 +6,7 @@ import type { Moment } from "../judge.ts";
 import { keyRef, NAMES, ONLINE } from "../layout.ts";
 import { IDEAL, type Job, type Play, stepKind } from "../play.ts";
 import { channelOf, originalOf } from "../projects.ts";
-import type { Ending } from "../reach.ts";
+import { type Ending, isAboutRegistry } from "../reach.ts";
 import { type Conditions, chance, oneOf, pick, place } from "../step.ts";
 import { readMetadata, rootVersion, waitingDigests } from "../store.ts";
 import { applyJob, EVERY_ROLE } from "./trust.ts";
@@ -77,11 +77,13 @@ async function recoverTo(play: Play, moment: Moment, { killedAt, cached }: Condi
       ? { warnings: [], outcome: "" }
       : await trustingClock(play, job, { ...IDEAL, cached, killedAt });
   const { outcome, result, error, warnings } = await trustingClock(play, job, { ...IDEAL, cached });
-  assert(outcome === "published", `recover finds no way out: ${error?.message ?? outcome}`);
   // The root has replaced the key that signed that snapshot's targets role, and recover says what to run.
   const isUnsigned = warnings.some((warning) => /^role targets has .*tufseal witness/.test(warning));
+  const awaitsRefresh = isUnsigned && isAboutRegistry(error);
+  assert(outcome === "published" || awaitsRefresh, `recover finds no way out: ${error?.message ?? outcome}`);
   const witness = { command: "witness", request: { role: "targets", yes: true }, roles: EVERY_ROLE } as const;
-  const refusal = isUnsigned ? (await play.attempt(witness, IDEAL)).error : undefined;
+  const failure = isUnsigned ? (await play.attempt(witness, IDEAL)).error : undefined;
+  const refusal = isAboutRegistry(failure) ? undefined : failure;
   // The store cannot tell which versions clients have seen since the backup. New online keys make them forget those.
   const mustRotate = fromBackup || warnings.some((warning) => warning.startsWith("clients that have seen a later"));
   for (const role of mustRotate ? ONLINE : []) {
@@ -90,7 +92,7 @@ async function recoverTo(play: Play, moment: Moment, { killedAt, cached }: Condi
     assert(!error, `the online keys cannot be rotated after a backup: ${error?.message}`);
   }
   if (mustRotate) play.judge.forgetVersions();
-  const ending = { killed: killed.outcome === "killed", failures: result.problems };
+  const ending = { killed: killed.outcome === "killed", failures: result?.problems, awaitsRefresh };
   const everyName = [...NAMES, ...[...moment.facts.live, ...play.judge.ledger.facts.live].map(nameOf)];
   await judgeReturn(play, moment, [...killed.warnings, ...warnings], fromBackup, refusal ? everyName : [], ending);
   const later = await play.attempt(
@@ -102,7 +104,10 @@ async function recoverTo(play: Play, moment: Moment, { killedAt, cached }: Condi
   // The config has moved on from that snapshot.
   assert.match(refusal.message, /tufseal apply --witness targets/);
   const applied = await play.run(applyJob(play, { witness: ["targets"], strand: true }), IDEAL);
-  assert(!applied.error, `the advice after recover is refused: ${applied.error?.message}`);
+  assert(
+    !applied.error || isAboutRegistry(applied.error),
+    `the advice after recover is refused: ${applied.error?.message}`,
+  );
 }
 
 export const recover = stepKind({
