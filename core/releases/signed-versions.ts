@@ -17,7 +17,9 @@ export interface SignedVersion extends ReleaseInfo, Contender {
 /** Oldest first. A release's versions stand together, at its position. */
 export function versionsOf(releases: readonly Release[]): SignedVersion[] {
   const versions: { version: SignedVersion; order: number }[] = [];
-  for (const called of grouped(releases, ({ name }) => name).values()) {
+  // A release that has handed on all its names is not listed, and a draft's part must not change that.
+  const listed = releases.filter(({ files }) => files.length > 0);
+  for (const called of grouped(listed, ({ name }) => name).values()) {
     const signings = called
       .flatMap((release) => release.signings.map((signing) => ({ release, signing })))
       .sort((a, b) => a.signing.at - b.signing.at || a.signing.order - b.signing.order);

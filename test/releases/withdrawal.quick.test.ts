@@ -87,3 +87,10 @@ test("a channel does not go back to a release that has the very file which is re
   expect(problems).toEqual([expect.stringContaining("was not rolled back")]);
   expect(await s.names()).toEqual(["app/v1/a", "app/v2/a"]);
 });
+
+test("a draft's part does not list a release that has handed on all its names", async () => {
+  const s = await project();
+  for (const name of ["one", "two"]) await s.release(name, { prefix: "app", moving: "a" });
+  await s.release("one", { prefix: "app", draft: true }, ["late"]);
+  expect(await s.releases()).toEqual(["two"]);
+});

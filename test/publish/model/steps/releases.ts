@@ -71,8 +71,10 @@ export function signJob(play: Play, what: Release): Job {
 
 function draftIntent(play: Play, { release, files }: Release): Intent {
   const drafts = Object.entries(files).map(([name, content]) => fact(name, content, DRAFT + release));
-  const mayBePublished = [...known(play), ...play.mayHaveMoved];
-  return { adds: drafts.filter((one) => !mayBePublished.includes(one.replace(DRAFT, ""))), mayAdd: drafts };
+  // A draft leaves alone a name that its release has handed on.
+  const handedOn = [...play.mayHaveMoved].filter((one) => releaseOf(one) === release).map(nameOf);
+  const isNew = (one: Fact) => !known(play).includes(one.replace(DRAFT, "")) && !handedOn.includes(nameOf(one));
+  return { adds: drafts.filter(isNew), mayAdd: drafts };
 }
 
 function signIntent(play: Play, { release, files, replace, restore, moving = [], keep, keep_per }: Release): Intent {
