@@ -65,7 +65,7 @@ export async function whyUnsupported(graph: RoleGraph, copy: TargetEntry): Promi
   const proposed = { name: from, sha256: copy.hashes.sha256 ?? "", release, current };
   const revocation = records.find((one) => isRevocation(one) && wouldRestore(proposed, one));
   const isExplained = (one: Removal): boolean =>
-    one.release === release.name || (!isAboutFolder(one) && one.sha256 === shortHash(copy));
+    one.release === release.name || (!isAboutFolder(one) && one.cause !== "release" && one.sha256 === shortHash(copy));
   // Before projects were recorded, `keep` spared no channel, and recorded only some folders of a release with a name.
   const mayBePruned =
     release.project === undefined && (!isNamedRelease(release.name) || !!whyGone(bodies, release.name));

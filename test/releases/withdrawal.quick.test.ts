@@ -94,3 +94,12 @@ test("a draft's part does not list a release that has handed on all its names", 
   await s.release("one", { prefix: "app", draft: true }, ["late"]);
   expect(await s.releases()).toEqual(["two"]);
 });
+
+test("a copy goes with an emptied role although a revoked release had the same file", async () => {
+  const s = await project();
+  for (const name of ["one", "two"]) await s.release(name, { prefix: "app" }, { a: "same" });
+  await s.promote("one");
+  await s.job("revoke", { release: "two" });
+  await s.job("apply", { empty: "app", yes: true });
+  expect(await s.names()).toEqual([]);
+});
