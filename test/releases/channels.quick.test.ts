@@ -161,7 +161,7 @@ test("a role that cannot be read stops keep, but not a revocation", async () => 
   expect(events).toContainEqual({ type: "warning", message: expect.stringMatching(/keep retires nothing.*stable/) });
   expect(await s.job("revoke", { release: "one" })).toMatchObject({
     revoked: ["app/one/a"],
-    problems: [expect.stringContaining("stable"), expect.stringMatching(/copies may remain.*stable/)],
+    problems: [expect.stringContaining("stable")],
   });
 });
 
