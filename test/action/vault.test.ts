@@ -50,19 +50,19 @@ describe.skipIf(!vaultProgram || !pythonTuf.available)("with keys in Vault", () 
     "%s signs through the resource and the Action",
     async (type, context) => {
       const { space, login, keys } = await repository(type, type);
-      const files = `${artifacts.dir}/*`;
+      const given = { files: `${artifacts.dir}/*`, follow_links: true };
 
       const releases = resource(space, { store: space.path("repository"), trust: { root: space.read("root.json") } });
       const jwt = concourse.token({ team: "main", pipeline: "app" });
       const identity = { address: vault.address, mount: type, auth: { method: "jwt", role: type, jwt } };
-      const put = await releases.put({ files, release: "v1", prefix: "resource", keys, vault: identity });
+      const put = await releases.put({ ...given, release: "v1", prefix: "resource", keys, vault: identity });
       expect(put.log).not.toContain(jwt);
       expect(await releases.check()).toEqual([put.version]);
       expect((await space.spawn(["cmp", process.execPath, join(put.fetched.folder, "node")]).done).code).toBe(0);
 
       const step = await actionOk(
         space,
-        { files, release: "v2", prefix: "action", vault: login },
+        { ...given, release: "v2", prefix: "action", vault: login },
         { github, claims: {} },
       );
       const token = step.masks.find((mask) => /^(s|hvs)\./.test(mask));

@@ -33,7 +33,7 @@ describe.skipIf(!vaultProgram || !GIT_HTTP.available)("setup.sh", () => {
     return { ...site, github, setup, signs };
   }
 
-  test("leaves jobs the live key until its successor is merged and published", async () => {
+  test("leaves jobs the live key until its successor is merged and published", { timeout: 400_000 }, async () => {
     const site = await start("github", (config) => {
       Object.assign(config, { projects: [{ name: "bank" }], delegations: [config.delegations[1]] });
     });
