@@ -8,9 +8,9 @@ import type { RoleGraph } from "../trust/repository.ts";
 import { customOf, Edits, type ReleaseEdit, withoutReleases } from "./edits.ts";
 import { binsWith } from "./indexed-bins.ts";
 import { contextOf, releaseRoles } from "./members.ts";
-import { commonFolder, folderOf, namesRelease, startOf } from "./project.ts";
+import { commonFolder, folderOf, namesRelease, startOf, upToRelease } from "./project.ts";
 import { type Release, releasesIn } from "./release.ts";
-import { grouped, isAboutFolder } from "./removals.ts";
+import { grouped, isAboutFolder, removalsOfRelease } from "./removals.ts";
 import { isNamedRelease, type Removal, removalsOf } from "./stored.ts";
 import { compareNames, highestOf, lineOf, type Version, versionIn } from "./versions.ts";
 
@@ -58,7 +58,7 @@ export async function pruningOf(
   keeping: Keeping,
   held: () => Promise<Held[] | undefined>,
 ): Promise<Pruning> {
-  const all = await projectReleases(graph, snapshot, keeping.parts);
+  const all = await projectReleases(graph, snapshot, keeping);
   // A late part of an old release must not prune the releases after it.
   if (all.slice(0, -1).some(({ name }) => name === keeping.release)) return NO_PRUNING;
   const kept = newestOf(all, keeping);
@@ -131,7 +131,7 @@ async function editsFor(graph: RoleGraph, releases: readonly Prunable[]): Promis
 }
 
 /** The releases that the same roles have signed under the same prefixes, oldest first. */
-async function projectReleases(graph: RoleGraph, snapshot: Snapshot, parts: readonly Part[]): Promise<Prunable[]> {
+async function projectReleases(graph: RoleGraph, snapshot: Snapshot, keeping: Keeping): Promise<Prunable[]> {
   const byName = new Map<string, Prunable>();
   const add = (name: string, project: string, step: Step): Prunable => {
     const known = byName.get(name) ?? { name, position: 0, isWhole: true, files: [], moved: [], projects: new Map() };
@@ -139,9 +139,9 @@ async function projectReleases(graph: RoleGraph, snapshot: Snapshot, parts: read
     byName.set(name, known);
     return known;
   };
-  for (const part of parts) {
+  for (const part of keeping.parts) {
     const { project, targets } = part;
-    const { releases, roles } = await readPart(graph, snapshot, part);
+    const { releases, roles, positions } = await readPart(graph, snapshot, part);
     for (const release of releases) {
       const files = filesIn(release, part);
       if (!files[0]) continue;
@@ -152,6 +152,15 @@ async function projectReleases(graph: RoleGraph, snapshot: Snapshot, parts: read
     }
     const listed = new Set(releases.map(({ name }) => name));
     for (const [role, body] of roles) {
+      // The release that is being published keeps its position although it has lost every file.
+      for (const { cause, order, project: own } of removalsOfRelease(body, keeping.release)) {
+        if (listed.has(keeping.release) || cause === "moved" || order === undefined || !targets[0]) continue;
+        if (own === undefined || upToRelease(own) !== upToRelease(project)) continue;
+        const known = add(keeping.release, project, targets[0].step);
+        const position = positions(ownerOf(targets[0].step), { name: keeping.release, order });
+        known.position = Math.min(known.position || Infinity, position);
+        known.isWhole = false;
+      }
       for (const removal of removalsOf(body)) {
         const { cause, key, release: name = "" } = removal;
         if (cause !== "moved" || !targets[0] || !key.startsWith(folderOf({ project, name }))) continue;
@@ -178,7 +187,8 @@ async function readPart(graph: RoleGraph, snapshot: Snapshot, { project, targets
       if (found?.step.role === role) listing.push(found);
     }
   }
-  return { releases: releasesIn(listing, contextOf(snapshot, roles, {})), roles };
+  const context = contextOf(snapshot, roles, {});
+  return { releases: releasesIn(listing, context), ...context };
 }
 
 /** The release's files, as far as it is of the part's project. */

@@ -39,6 +39,13 @@ describe.each([0, 4])("with %i bins", (bins) => {
     expect(releases.map(({ release }) => release)).toEqual(["one", "two", "three"]);
   });
 
+  test("a late part of a release that has lost every file prunes nothing", async () => {
+    const s = await three();
+    await s.job("revoke", { targets: ["app/one/a", "app/one/b"] });
+    await s.release("one", { keep: 1 }, ["late"]);
+    expect(await s.releases()).toEqual(["one", "two", "three"]);
+  });
+
   test("a pruned release comes back only with restore, and then as the oldest", async () => {
     const s = await three();
     await s.release("two", { draft: true }, ["late"]);
