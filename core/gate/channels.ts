@@ -1,10 +1,24 @@
 import { quoteName } from "../artifacts/names.ts";
+import { sameJson } from "../metadata/canonical.ts";
 import { membershipsOf, promotionOf } from "../metadata/target-fields.ts";
 import { channelsOf } from "../releases/channels.ts";
-import { removalsOfName } from "../releases/removals.ts";
+import { removalsAbout, removalsOfName } from "../releases/removals.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
 import type { Effect } from "./effect.ts";
-import { outdated } from "./refuse.ts";
+import { outdated, refuse } from "./refuse.ts";
+
+/** The change that prunes a release may have been signed before the promotion, and published while that waited. */
+export async function checkPromotedIsLive(before: RoleOverlay, { targets }: Effect) {
+  for (const { before: old, after } of targets) {
+    const from = after && promotionOf(after.entry)?.from;
+    const release = after && membershipsOf(after.entry)[0]?.name;
+    if (!from || !release || sameJson(old?.entry, after.entry)) continue;
+    const { found, visited } = await before.lookUp(from);
+    if (found && membershipsOf(found.entry).some(({ name }) => name === release)) continue;
+    if (visited.some(({ body }) => removalsAbout(body, from, [release]).some(({ cause }) => cause === "pruned")))
+      refuse(`it promotes release ${quoteName(release)}, which has since been retired (keep): promote another release`);
+  }
+}
 
 /** A release may have been promoted while the change that prunes it waited for approval. */
 export async function checkChannelsStayLive(before: RoleOverlay, after: RoleOverlay, { targets }: Effect) {

@@ -8,7 +8,7 @@ import type { NextRole } from "../state/required-signers.ts";
 import { signersIn } from "../state/required-signers.ts";
 import { isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
 import type { Candidate } from "./change.ts";
-import { checkChannelsStayLive } from "./channels.ts";
+import { checkChannelsStayLive, checkPromotedIsLive } from "./channels.ts";
 import { checkDelegations } from "./delegations.ts";
 import {
   droppedBins,
@@ -119,6 +119,7 @@ async function checkEffect(before: RoleOverlay, candidate: Candidate, inspection
     checkOverwrites(effect, changes, origin === "command" ? allow : { replace: true });
   if (!changesTrust && origin === "proposal") await checkChannelsStayLive(before, before.with(documents), effect);
   if (!shown) await checkOriginalsStand(before, effect);
+  if (!changesTrust && origin === "proposal") await checkPromotedIsLive(before, effect);
   if (!shown && !allow.restore && !intents.some(({ restore }) => restore)) await checkNotWithdrawn(before, effect);
 }
 
