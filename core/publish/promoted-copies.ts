@@ -6,6 +6,7 @@ import { type Channel, channelsOf, whyUnsupported } from "../releases/channels.t
 import { NO_BINS } from "../releases/indexed-bins.ts";
 import { copiesWithin } from "../releases/members.ts";
 import { folderOf } from "../releases/project.ts";
+import { grouped } from "../releases/removals.ts";
 import { projectOfRecord } from "../releases/revocation.ts";
 import { rolesAt } from "../roles/planned-change.ts";
 import type { Keyring } from "../state/keyring.ts";
@@ -30,7 +31,7 @@ export async function selectCopies(
     else if (![...problems].some((said) => said.includes(message)))
       problems.add(`${doubt}. Mend that role, and run the same revoke again`);
   });
-  const originals = new Map(found.map(({ name, entry }) => [name, entry]));
+  const originals = grouped(found, ({ name }) => name);
   // A retry knows no release, and finds what its first run left by the records.
   const releases = release ? [release] : found.flatMap(({ entry }) => membershipsOf(entry).map(({ name }) => name));
   const channels = await channelsOf(graph, releases.length > 0 ? releases : undefined);
@@ -43,7 +44,7 @@ export async function selectCopies(
     if (originals.has(name) || (release && !membershipsOf(entry).some((one) => one.name === release))) return false;
     const from = promotionOf(entry)?.from ?? "";
     const original = originals.get(from);
-    if (original) return !!release || sameJson(original.hashes, entry.hashes);
+    if (original) return !!release || original.some((one) => sameJson(one.entry.hashes, entry.hashes));
     if (!isAsked(entry)) return false;
     if (await whyUnsupported(graph, entry)) return true;
     if (!folders.some((folder) => from.startsWith(folder))) return false;

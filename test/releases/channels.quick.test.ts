@@ -139,6 +139,28 @@ test("a change that waited does not prune a release that was promoted meanwhile"
   expect(await s.releases()).toEqual(["one", "two"]);
 });
 
+test("a promotion that waited does not bring a channel a release that was pruned meanwhile", async () => {
+  const s = await project();
+  await s.release("one");
+  await s.release("two", { keep: 1, keys: ["app"] });
+  await s.promote("one", { keys: ["stable"] });
+  const { problems } = await s.job("refresh", { keys: ONLINE });
+  expect(problems).toEqual([expect.stringMatching(/promotes release "one", which has since been retired/)]);
+  expect(await s.names()).toEqual(["app/two/a"]);
+});
+
+test("a name's bytes are revoked for good although a waiting change replaces them first", async () => {
+  const s = await project();
+  await s.release("v1", { prefix: "app" });
+  await s.promote("v1");
+  const snapshot = String(s.live("snapshot").signed.version);
+  await s.release("v2", { prefix: "app", replace: true, keys: ["app"] });
+  await s.job("revoke", { targets: "app/a", reason: "malware" });
+  expect(await s.names()).toEqual([]);
+  await s.job("recover", { snapshot, yes: true });
+  expect(await s.names()).toEqual([]);
+});
+
 test("a revocation is recorded when the job cannot reach the copy of a replaced release", async () => {
   const s = await project();
   await s.release("v1", { prefix: "app" });

@@ -11,6 +11,7 @@ import { type Promoting, planPromotion } from "../../publish/promoting.ts";
 import { publish } from "../../publish/publish.ts";
 import { notPublished, type Selection, selectRelease, selectTargets } from "../../publish/selection.ts";
 import type { Channel } from "../../releases/channels.ts";
+import { removalsFor } from "../../releases/removals.ts";
 import { revocationOf } from "../../releases/revocation.ts";
 import { revocationReason } from "../../request/revoke-input.ts";
 import type { RevokeResult } from "../../results.ts";
@@ -32,6 +33,7 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
   const publisher = await openPublisher(session);
   const { keyring, host } = publisher;
   const artifacts = new ArtifactCopy(publisher);
+  let first: Selection | undefined;
   let last: Selection | undefined;
   let outcome: Outcome | undefined;
 
@@ -42,7 +44,10 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
       ? await selectRelease(overlay, keyring, release, input)
       : await selectTargets(overlay, keyring, targets, role);
     const scope = { paths: input.paths, roles: role ? [role] : undefined };
-    const { copies, channels } = await selectCopies(overlay, keyring, selection, { release, names: targets, scope });
+    first ??= selection;
+    const replaced = release ? [] : replacedSince(first.found, selection.found);
+    const withReplaced = { ...selection, found: [...selection.found, ...replaced] };
+    const { copies, channels } = await selectCopies(overlay, keyring, withReplaced, { release, names: targets, scope });
     const { remembered, revokedIn, problems } = selection;
     const found = [...selection.found, ...copies];
     if (release && found.length + remembered.length + revokedIn.length + problems.size === 0)
@@ -54,6 +59,7 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
       reason,
     };
     const edits = revocationOf(found, remembered, why);
+    for (const one of replaced) for (const removal of removalsFor(one, why)) edits.record(one.step, removal);
     const names = new Set(found.map(({ name }) => name));
     const touched = channels.filter((channel) => channel.copies.some(({ name }) => names.has(name)));
     const returns = input.roll_back
@@ -85,6 +91,14 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
   if (reason && !outcome) last?.warnings.add("this was revoked before, and keeps the reason given then");
   for (const message of last?.warnings ?? []) host.emit({ type: "warning", message });
   return { ...result, revoked: [], ...outcome, problems: [...(last?.problems ?? []), ...(result.problems ?? [])] };
+}
+
+/** A change that goes first may give a name other bytes. Those that clients got when the job began are revoked too. */
+function replacedSince(earlier: readonly Found[], current: readonly Found[]): Found[] {
+  return current.flatMap(({ name, entry, step }) => {
+    const old = earlier.find((one) => one.name === name && ownerOf(one.step) === ownerOf(step));
+    return old && !sameJson(old.entry.hashes, entry.hashes) ? { ...old, step } : [];
+  });
 }
 
 /** Takes each channel back to the release that it held before. One that cannot go back must not stop the revocation. */
