@@ -84,6 +84,12 @@ export class Judge {
     return listedIn(roles).filter((one) => contentOf(one) !== FORGED);
   }
 
+  /** The forged entries that `witness` has signed for a team. */
+  adopted(team: string): Fact[] {
+    const roles = [...this.stored.roles].filter(([role]) => teamOf(role) === team);
+    return listedIn(roles).filter((one) => contentOf(one) === FORGED && this.seen.live.has(one));
+  }
+
   /** What a role that is emptied may bring to light: also the entries of a role whose parent's file is lost. */
   uncoverable(): Fact[] {
     const { roles, versions } = this.stored;

@@ -86,8 +86,9 @@ function isRedone(intent: Intent, ledger: Ledger, again: Intent[]): boolean {
   if (empties && !dropped.some((one) => live.has(one))) return true;
   if (trust) return again.some((other) => other.trust === trust);
   const isServed = (one: Fact) => live.has(one) || live.has(one.replace(DRAFT, ""));
-  const added = (one: Fact) =>
-    isServed(one) || ledger.isWithdrawn(one) || again.some((other) => other.adds?.includes(one));
+  // The model cannot tell whether a job that runs again takes back a moving name, so it lists that as a possibility.
+  const signs = ({ adds, mayAdd, moves }: Intent, one: Fact) => adds?.includes(one) || (moves && mayAdd?.includes(one));
+  const added = (one: Fact) => isServed(one) || ledger.isWithdrawn(one) || again.some((other) => signs(other, one));
   const revoked = (one: Fact) => !live.has(one) || again.some((other) => other.revokes?.includes(one));
   return (adds ?? []).every(added) && (revokes ?? []).every(revoked);
 }

@@ -16,7 +16,7 @@ function heldBy({ judge }: Play, team: string): Fact[] {
   const { live, broken } = judge.ledger.facts;
   const unreadable = [...live].filter((one) => broken.has(nameOf(one)) && signersOf(nameOf(one)).includes(team));
   const others = TEAMS.filter((other) => other !== team).flatMap((other) => judge.listed(other));
-  return [...judge.listed(team), ...unreadable.filter((one) => !others.includes(one))];
+  return [...judge.listed(team), ...judge.adopted(team), ...unreadable.filter((one) => !others.includes(one))];
 }
 
 /** `witness` signs what it shows, whoever wrote it. */
