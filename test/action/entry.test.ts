@@ -48,7 +48,7 @@ test("the release script tags a commit that runs with no build, and never tags a
   const released = await shell(`
     git init -q -b main && git add -A && git -c user.name=test -c user.email=test@example.com commit -qm main
     git init -q --bare ../origin.git && git remote add origin ../origin.git
-    .github/tag-release.sh && git push -q origin --tags && git clone -q --branch v1 ../origin.git ../tag
+    .github/tag-release.sh && git push -q origin --tags && git clone -q --branch v2 ../origin.git ../tag
     git ls-tree -r --name-only main -- dist`);
   expect(released).toMatchObject({ code: 0, stdout: "" });
   expect(await shell(".github/tag-release.sh")).toMatchObject({
