@@ -27,7 +27,7 @@ import type { Publisher } from "../state/job.ts";
 import { awaitAnnounced } from "../state/lease.ts";
 import { readLive } from "../state/live.ts";
 import { RoleOverlay } from "../state/role-overlay.ts";
-import type { Found } from "../trust/lookup.ts";
+import { type Found, ownerOf } from "../trust/lookup.ts";
 import type { Repository } from "../trust/repository.ts";
 import { copyArtifact, transferArtifact } from "./artifact-copy.ts";
 
@@ -71,8 +71,10 @@ export async function settleAliases(
     (await publisher.store.stat(path)) ? [] : [target.name],
   );
   const withdrawn: Found[] = [];
+  // A role that gains nothing has made no room: it was emptied.
+  const gaining = new Set(effect.targets.flatMap(({ after: now }) => (now ? ownerOf(now.step) : [])));
   for (const { before: was, after: now } of effect.targets)
-    if (was && !now && (await isWithdrawn(after, was))) withdrawn.push(was);
+    if (was && !now && (!gaining.has(ownerOf(was.step)) || (await isWithdrawn(after, was)))) withdrawn.push(was);
   const leftovers: Leftover[] = aliasesOf(withdrawn, kinds).map((one) => ({ ...one, name: one.target.name }));
   // The effect cannot name what a lost role, or a state after the recovered one, had listed.
   if (isRecovery(change) || effect.adopted.length + effect.abandoned.length > 0)

@@ -114,6 +114,7 @@ describe("a target's further names go", () => {
         await ws.job("apply", { empty: ["app"], yes: true });
       },
     ],
+    ["apply --empty, with the same keys", (ws) => ws.job("apply", { empty: ["app"], yes: true })],
     [
       "witness --empty",
       async (ws) => {
