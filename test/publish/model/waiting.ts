@@ -57,7 +57,9 @@ export class Waiting {
       // The bins that a rotation signs again may have been laid out anew.
       const rotated = /^rotate (?!due)(.+)/.exec(change.intents[0].trust ?? "")?.[1];
       const wanted = [...(change.wanted ?? [])].filter(([part]) => !rotated || part === rotated);
-      const isInPlace = wanted.length > 0 && wanted.every(([part, value]) => shape.get(part) === value);
+      // A rotation that overtook this one may have published the very same key.
+      const isKnown = wanted.length > 0 || (!!rotated && change.wanted?.size === 0);
+      const isInPlace = isKnown && wanted.every(([part, value]) => shape.get(part) === value);
       // A role that was only to be emptied because it was damaged may be whole again after a recovery.
       const isMended = (one: Intent) => one.empties && wanted.length === 0 && ledger.facts.broken.size === 0;
       const isDone = (one: Intent) => isInPlace || isMended(one) || isRedone(one, ledger, again);
