@@ -1,4 +1,4 @@
-import { cpSync, truncateSync } from "node:fs";
+import { cpSync, rmSync, truncateSync } from "node:fs";
 import { expect, test } from "vitest";
 import { LIMITS } from "../../core/limits.ts";
 import { daysFromNow, key, ONLINE, site, team } from "../support/site.ts";
@@ -38,6 +38,14 @@ test("reject fails without the keys that make it last, unless the change can nev
   expect(s.tree("repository")).toEqual(before);
   await s.job("sign", s.file("app/b"));
   expect((await s.job("reject", { role: "app", keys: ["app"] })).rejected).toHaveLength(1);
+});
+
+test("the emptying of a lost role is rejected only with the keys that make that last", async () => {
+  const s = await site([team("app")]);
+  await s.job("sign", s.file("app/a"));
+  rmSync(s.path(`repository/metadata/${s.live("app").signed.version}.app.json`));
+  await s.job("witness", { role: "app", empty: true, yes: true, keys: ["app"] });
+  await expect(s.job("reject", { role: "app", keys: ["app"] })).rejects.toMatchObject({ code: "key" });
 });
 
 test("a change that is made again in the very second of its rejection is a new one", async () => {

@@ -53,7 +53,8 @@ async function recordsOf({ keyring, host }: Publisher, live: Repository, chosen:
     const [first] = bodies.toSorted((a, b) => Date.parse(a.signed.expires) - Date.parse(b.signed.expires));
     if (!first || isExpired(first.signed, host.now())) return [];
     const overtaken = bodies.some(({ role, signed }) => {
-      return overlay.versionOf(role) > (extensionOf(signed).previous?.version ?? 0);
+      // The version that replaces a lost file names no predecessor.
+      return overlay.versionOf(role) > (extensionOf(signed).previous?.version ?? signed.version - 1);
     });
     return [{ proposal: digest, expires: first.signed.expires, overtaken }];
   });
