@@ -245,6 +245,8 @@ function passes(overlay: RoleOverlay, { documents }: Parked, now: Date): Promise
 
 /** Whether a change empties or strands a role. Pruning adds a release too, and a revocation leaves a record. */
 function dropsTargets({ changesTrust, added, effect, revisions }: ValidProposal): boolean {
+  // The effect cannot name what a role had listed before it was lost or forged.
+  if (effect.adopted.length + effect.abandoned.length > 0) return true;
   const removed = effect.targets.filter(({ after }) => !after);
   const isRecorded = (name: string): boolean =>
     revisions.some(({ after }) => after._type === "targets" && removalsOfName(after, name).some(isRevocation));

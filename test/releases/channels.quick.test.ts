@@ -1,3 +1,4 @@
+import { rmSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { project } from "../support/projects.ts";
 import { key, ONLINE } from "../support/site.ts";
@@ -220,5 +221,14 @@ describe("promoted copies go with a role's targets", () => {
     const s = await promoted();
     expect((await s.job("apply", { empty: "app", yes: true, keys: ["targets", "app"] })).outcome).toBe("parked");
     expect((await s.job("refresh", { keys: ONLINE })).problems).toEqual([expect.stringContaining('"stable/app/a"')]);
+  });
+
+  test("also where the change that waited empties a role whose file is lost", async () => {
+    const s = await promoted();
+    rmSync(s.path(`repository/metadata/${s.live("app").signed.version}.app.json`));
+    await s.job("witness", { role: "app", empty: true, yes: true, keys: ["app"] });
+    expect((await s.job("refresh", { keys: ONLINE })).problems).toContainEqual(
+      expect.stringContaining('"stable/app/a"'),
+    );
   });
 });
