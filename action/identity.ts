@@ -12,9 +12,10 @@ export async function identityToken(audience: string | undefined): Promise<strin
   }
   return retried("get this job's identity token", () =>
     getIDToken(audience).catch((error) => {
-      // The toolkit gives the status only in its message.
+      // The toolkit gives the status only in its message, and hides how long a 429 asks to wait.
       const message = messageOf(error).replace(/\s+/g, " ");
-      throw Object.assign(new Error(message), { status: Number(/Error Code : (\d+)/.exec(message)?.[1]) || undefined });
+      const status = Number(/Error Code : (\d+)/.exec(message)?.[1]);
+      throw Object.assign(new Error(message), { status: status && status !== 429 ? status : undefined });
     }),
   );
 }
