@@ -40,6 +40,15 @@ test("reject fails without the keys that make it last, unless the change can nev
   expect((await s.job("reject", { role: "app", keys: ["app"] })).rejected).toHaveLength(1);
 });
 
+test("a rejection lasts although the job's fast clock takes the change for expired", async () => {
+  const s = await site([team("app")]);
+  const digest = await park(s, "app/bad");
+  const queue = s.read("repository/pending/app.json");
+  await s.job("reject", { expect: digest, keys: ONLINE }, { now: daysFromNow(400) });
+  s.write("repository/pending/app.json", queue);
+  expect(await states(s)).toEqual([]);
+});
+
 test("the emptying of a lost role is rejected only with the keys that make that last", async () => {
   const s = await site([team("app")]);
   await s.job("sign", s.file("app/a"));

@@ -2,7 +2,7 @@ import { TufsealError } from "../../errors.ts";
 import { rejectedProposals } from "../../gate/rejected.ts";
 import { isExpired } from "../../metadata/documents.ts";
 import { extensionOf } from "../../metadata/extension.ts";
-import type { Rejection } from "../../metadata/rejections.ts";
+import { type Rejection, surelyPast } from "../../metadata/rejections.ts";
 import { rootAuthority, shortId } from "../../metadata/signatures.ts";
 import { DIGEST_DIGITS, expectedDigest, matching, noSuchProposal } from "../../pending/choose.ts";
 import { PendingQueues } from "../../pending/pending-queues.ts";
@@ -51,7 +51,7 @@ async function recordsOf({ keyring, host }: Publisher, live: Repository, chosen:
   const unexpired = chosen.flatMap(({ digest, documents }) => {
     const bodies = [...(documents ?? [])].map(([role, { signed }]) => ({ role, signed }));
     const [first] = bodies.toSorted((a, b) => Date.parse(a.signed.expires) - Date.parse(b.signed.expires));
-    if (!first || isExpired(first.signed, host.now())) return [];
+    if (!first || isExpired(first.signed, surelyPast(live.timestamp.signed, host.now()))) return [];
     const overtaken = bodies.some(({ role, signed }) => {
       // The version that replaces a lost file names no predecessor.
       return overlay.versionOf(role) > (extensionOf(signed).previous?.version ?? signed.version - 1);
