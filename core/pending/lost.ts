@@ -11,7 +11,7 @@ import { rolePath } from "../metadata/file-names.ts";
 import { lifetimeOf } from "../metadata/lifetime.ts";
 import { membershipsOf, releasesAndDrafts } from "../metadata/target-fields.ts";
 import { removalsOfName, shortHash } from "../releases/removals.ts";
-import { isNamedRelease, removalsOf } from "../releases/stored.ts";
+import { isNamedRelease, type Removal, removalsOf } from "../releases/stored.ts";
 import { differences } from "../roles/differences/index.ts";
 import { readGraph } from "../state/graph.ts";
 import { signersIn } from "../state/required-signers.ts";
@@ -67,12 +67,20 @@ async function isRedone(live: RoleOverlay, { documents }: Parked, waiting: Waiti
     const recorded = revokedIn([...wanted, ...remaining].map(({ before }) => before));
     if (revokedIn(wanted.map(({ after }) => after)).some((release) => !recorded.includes(release))) return false;
   }
+  // What a change restores was withdrawn before it, and not since.
+  const restored = wanted.flatMap(({ before, after }) =>
+    before?._type === "targets" && extensionOf(after).intent?.restore ? removalsOf(before) : [],
+  );
   const put = new Set(changes.flatMap(({ name, after }) => (after ? [name] : [])));
   for (const change of changes) {
     const { role, name, before, after } = change;
     if (!after && put.has(name)) continue;
     const lookup = await live.lookUp(name);
-    if (!(after ? holds(lookup, name, before, after) : isGone(lookup, change, documents.get(role)?.signed as Targets)))
+    if (
+      !(after
+        ? holds(lookup, name, before, after, restored)
+        : isGone(lookup, change, documents.get(role)?.signed as Targets))
+    )
       return false;
   }
   return true;
@@ -91,7 +99,13 @@ function isGone({ found, failure }: Lookup, { name, before }: EntryChange, body:
 }
 
 /** Whether clients get what the change put under the name, or that has been withdrawn since. */
-function holds(lookup: Lookup, name: string, before: TargetEntry | undefined, after: TargetEntry): boolean {
+function holds(
+  lookup: Lookup,
+  name: string,
+  before: TargetEntry | undefined,
+  after: TargetEntry,
+  restored: readonly Removal[],
+): boolean {
   if (lookup.failure) return false;
   const current = lookup.found?.entry;
   const namesIn = (entry: TargetEntry | undefined, list = releasesAndDrafts): string[] =>
@@ -110,7 +124,7 @@ function holds(lookup: Lookup, name: string, before: TargetEntry | undefined, af
   const removals = [
     ...objectionsTo(lookup, name, after).map(({ removal }) => removal),
     ...lookup.visited.flatMap(({ body }) => removalsOfName(body, name).filter(({ cause }) => cause === "moved")),
-  ];
+  ].filter((removal) => !restored.some((one) => sameJson(one, removal)));
   return removals.some(
     ({ release = "", cause }) => (joined.length === 0 && cause !== "moved") || joined.includes(release),
   );

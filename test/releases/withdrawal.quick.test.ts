@@ -103,3 +103,13 @@ test("a copy goes with an emptied role although a revoked release had the same f
   await s.job("apply", { empty: "app", yes: true });
   expect(await s.names()).toEqual([]);
 });
+
+test("a restoration that went stale while it waited is reported, until it is made again", async () => {
+  const s = await project();
+  for (const name of ["one", "two"]) await s.release(name, { keep: 1 });
+  expect((await s.release("one", { restore: true, keys: ["app"] })).outcome).toBe("parked");
+  await s.job("rotate", { role: "app", yes: true });
+  expect((await s.job("status", {})).problems).toEqual([expect.stringContaining("is stale")]);
+  await s.release("one", { restore: true });
+  expect((await s.job("status", {})).problems).toEqual([]);
+});
