@@ -50,7 +50,7 @@ export async function repository(delegations: object[] = []): Promise<Workspace>
 /** A repository whose top-level role, the one that every peer can write, lists this many targets. */
 export async function repositoryOf(targets: number): Promise<Workspace> {
   const space = await repository();
-  if (targets > 0) await space.ok(["sign", manyNames(targets), "--role", "targets", "--no-upload"]);
+  if (targets > 0) await space.ok(["sign", manyNames(targets), "--role", "targets", "--no-upload", "--follow-links"]);
   return space;
 }
 

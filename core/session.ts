@@ -28,6 +28,8 @@ export interface RegistryWork {
   sweep: string[];
   /** The same for the repositories that this release was revoked from, or for all that are known. */
   sweepFor?: { release: string } | "all";
+  /** What it withdrew is not known, so only a search finds those signatures. */
+  emptiesLostRole?: boolean;
   /** Compare every image of this role and those below it, and search the repositories that they are in. */
   role?: string;
   /** Read every signature, whatever the registry's record says. */

@@ -15,7 +15,7 @@ async function filled(targets: number, bins?: number): Promise<Workspace> {
   const space = await repository([{ name: ROLE, paths: ["**"], bins }]);
   const names = manyNames(Math.min(targets, RELEASE));
   for (let done = 0; done < targets; done += RELEASE)
-    await space.ok(["sign", names, `--prefix=r${done}`, "--no-upload"]);
+    await space.ok(["sign", names, `--prefix=r${done}`, "--no-upload", "--follow-links"]);
   return space;
 }
 

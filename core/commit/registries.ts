@@ -12,7 +12,7 @@ export async function prepareRegistries({ session }: Publisher, change: CheckedC
   for (const { role } of roles.filter(({ owner }) => effect.adopted.includes(owner))) {
     const body = (await before.latest(role))?.signed;
     if (body?._type === "targets") work.sweep = work.sweep.concat(Object.keys(body.targets));
-    else if (before.versionOf(role) > 0) work.sweepFor = "all";
+    else if (before.versionOf(role) > 0) Object.assign(work, { sweepFor: "all", emptiesLostRole: true });
   }
   await (await import("../cosign/before-swap.ts")).requireCosignKey(session, effect.targets);
 }

@@ -79,7 +79,7 @@ export async function planFor(repository: Repository, scope: SigningScope, work:
       doubtsRemovals: sweep.includes(name) || sweepFor !== undefined,
     };
   });
-  const isBlind = unreadable.length > 0 && withdrawn.length === 0 && swept.size > 0;
+  const isBlind = unreadable.length > 0 && (withdrawn.length === 0 || work.emptiesLostRole) && swept.size > 0;
   const problems = isBlind ? [`stale signatures cannot be looked for while a role is broken: ${unreadable[0]}`] : [];
   return { plans, problems };
 }

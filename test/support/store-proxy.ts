@@ -37,7 +37,10 @@ export async function listen(listener: RequestListener) {
 export async function startProxy(target: string) {
   const state = { rule: pass, seen: [] as Omit<Exchange, "body">[] };
   const forward = async ({ method, url, headers, body }: Exchange): Promise<Answer> => {
-    const [reply] = await once(request(target, { method, path: url, headers, agent: false }).end(body), "response");
+    // A server may answer early and hang up, and the rest of the body then fails to be written.
+    const sent = request(target, { method, path: url, headers, agent: false }).on("error", () => {});
+    sent.on("socket", (socket) => socket.on("error", () => {}));
+    const [reply] = await once(sent.end(body), "response");
     return {
       status: reply.statusCode,
       headers: { ...reply.headers, connection: "keep-alive" },
