@@ -48,6 +48,15 @@ export const SEQUENCES: Record<string, Step[]> = {
     { ...step("witness", { role: "app", empty: true }), conditions: {} },
     step("approve", { at: 0, everything: true }),
   ],
+  "emptying a lost role fails for its images while another team's role is forged": [
+    step("begin", { registry: true }),
+    version("1.0.0"),
+    promote(),
+    version("1.1.0"),
+    step("loseRoleFile", { at: 8 }),
+    step("forge", { at: 2 }),
+    step("mend", { byApply: true }),
+  ],
   "an image that a backup brings back is signed again": [
     step("begin", { registry: true }),
     version("1.0.0"),
