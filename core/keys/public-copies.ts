@@ -6,7 +6,6 @@ import { sha256 } from "../metadata/canonical.ts";
 import { fingerprint } from "../metadata/public-key.ts";
 import type { KeyType } from "../schema/key-types.ts";
 import type { KeyContext, KeyKind } from "./kind.ts";
-import { BUILT_IN_KINDS } from "./kinds.ts";
 import { replacePublicFile } from "./local/disk.ts";
 import { KeyFileNames } from "./local/file-names.ts";
 import { readVersions } from "./local/file-versions.ts";
@@ -150,16 +149,9 @@ export class PublicCopies implements KeyHolder {
   }
 }
 
-function copyPath(scheme: string, kind: KeyKind, name: string, folder: string): string {
+export function copyPath(scheme: string, kind: KeyKind, name: string, folder: string): string {
   const readable = (kind.shortName?.(name) ?? name).replace(/[^\w-]+/g, "-").slice(0, 60);
   return join(folder, "keys", `${scheme}-${readable}-${sha256(name).slice(0, 8)}.pub`);
-}
-
-/** A `file:` reference to where the key's public copy would be, beside the config in `folder`. */
-export function publicCopyOf(ref: string, folder: string): string | undefined {
-  const [, scheme = "", name = ""] = /^([^:]+):(.*)/s.exec(ref) ?? [];
-  const kind = BUILT_IN_KINDS.get(scheme);
-  return kind && `file:${copyPath(scheme, kind, name, folder)}`;
 }
 
 /** Whether the holder's newest key is one that the copies know as an earlier version, and it lacks theirs. */

@@ -3,8 +3,9 @@ import { mapLimited } from "../concurrency.ts";
 import { keysOfRole, roleLayout } from "../config/layout.ts";
 import type { Inspection } from "../gate/inspect.ts";
 import type { Host } from "../host.ts";
+import { BUILT_IN_KINDS } from "../keys/kinds.ts";
 import { openKeys } from "../keys/provider.ts";
-import { publicCopyOf } from "../keys/public-copies.ts";
+import { copyPath } from "../keys/public-copies.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
 import type { Session } from "../session.ts";
 import { Keyring } from "../state/keyring.ts";
@@ -58,4 +59,11 @@ export async function nameKeys({ settings, host, configFile }: Session, keyring:
     if (Array.isArray(versions)) for (const { key } of versions) keyring.add(ref, key, undefined);
   });
   await local.close();
+}
+
+/** A `file:` reference to where the key's public copy would be, beside the config in `folder`. */
+function publicCopyOf(ref: string, folder: string): string | undefined {
+  const [, scheme = "", name = ""] = /^([^:]+):(.*)/s.exec(ref) ?? [];
+  const kind = BUILT_IN_KINDS.get(scheme);
+  return kind && `file:${copyPath(scheme, kind, name, folder)}`;
 }
