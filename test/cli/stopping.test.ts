@@ -30,7 +30,7 @@ async function started(request: object = {}, env = {}) {
 }
 
 function sparse(ws: Workspace, name: string, mib: number): string {
-  truncateSync(ws.write(name, ""), mib << 20);
+  truncateSync(ws.write(name, ""), mib * 2 ** 20);
   return name;
 }
 
@@ -70,7 +70,7 @@ describe("a run in the library", () => {
   test.skipIf(!hasProc)("stops reading a file that it verifies", async () => {
     const { ws, host, stop } = await started();
     await run("sign", { files: [ws.write("a", "a")] }, host);
-    const verifying = run("verify", { file: sparse(ws, "large", 1 << 18) }, host);
+    const verifying = run("verify", { file: sparse(ws, "large", 64 * 1024) }, host);
     await expect.poll(() => openBelow(ws.path("large")), { timeout: 60_000 }).toHaveLength(1);
     stop();
     await expect(verifying).rejects.toBe(REASON);
