@@ -41,11 +41,11 @@ test("action.yml is the schemas", async () => {
 test("the manual's tables are the schemas", async () => {
   const code = (name: string) => `\`${name}\``;
   const ownInputs = (command) => fieldsOf(commandSchemas[command]).map(({ name }) => code(name));
-  // The engine's fields are described in docs/cli.md, and the settings in docs/settings.md.
+  // The engine's fields are described in docs/reference/cli.md, and the settings in docs/reference/settings.md.
   const isActionsOwn = ({ field, command }) =>
     field.description !==
     fieldsOf(command ? inputSchemas[command] : settingsSchema).find(({ name }) => name === field.name)?.description;
-  await expectTables("docs/github.md", {
+  await expectTables("docs/reference/github.md", {
     Commands: COMMANDS.map((command) => [`[${code(command)}](cli.md#${command})`, ownInputs(command).join(", ")]),
     Inputs: inputs
       .filter(({ name }) => allInputs().get(name).some(isActionsOwn))
@@ -55,7 +55,7 @@ test("the manual's tables are the schemas", async () => {
 });
 
 test("the manual's examples give each command only its own inputs", () => {
-  const steps = yamlExamples("docs/github.md")
+  const steps = yamlExamples("docs/reference/github.md")
     .map((text) => parse(text))
     .flatMap((example) => (example.jobs ? Object.values(example.jobs).flatMap(({ steps }) => steps) : example))
     .filter(({ uses }) => uses?.startsWith("example/tufseal"));

@@ -11,7 +11,7 @@ describe.skipIf(!actionlint || !zizmor || !shellcheck)("this project's workflows
     cpSync(join(PROJECT, name), space.path(name), { recursive: true });
   // With a repository around them, actionlint checks `uses: ./` against action.yml.
   space.write(".git/HEAD", "");
-  space.write(".github/workflows/manual.yml", yamlExamples("docs/github.md")[0]);
+  space.write(".github/workflows/manual.yml", yamlExamples("docs/reference/github.md")[0]);
   const passes = async (command) => expect(await space.spawn(command).done).toMatchObject({ code: 0 });
 
   test("pass actionlint, as does the manual's", () => passes([actionlint]));

@@ -18,7 +18,7 @@ test("the manual's tables are the schema", async () => {
   const common = topLevel[0].fields.map(({ name }) => name);
   const own = (all) => all.filter(({ name }) => !common.includes(name));
   const lifetimes = Object.entries(DEFAULT_LIFETIMES).map(([role, lifetime]) => `${role} \`${lifetime}\``);
-  await expectTables("docs/config.md", {
+  await expectTables("docs/reference/config.md", {
     "Every role": fieldRows(topLevel[0].fields).map(([name, kind, meaning]) => [
       name,
       kind,
@@ -53,7 +53,7 @@ test("the manual's tables are the schema", async () => {
 });
 
 test("the manual's examples are valid configs", async () => {
-  const examples = [...yamlExamples("docs/config.md"), ...yamlExamples("docs/pipelines.md")];
+  const examples = [...yamlExamples("docs/reference/config.md"), ...yamlExamples("docs/reference/pipelines.md")];
   expect(examples).toHaveLength(3);
   for (const example of examples) await parse(example);
 });

@@ -14,7 +14,7 @@ import { examplesOf, play, shell } from "./reader.ts";
 
 describe("the examples run as written", () => {
   // The tutorials need a platform too, which tutorials.test.ts gives them.
-  for (const page of pages.filter(({ name }) => !name.startsWith("docs/tutorial-"))) {
+  for (const page of pages.filter(({ name }) => !name.startsWith("docs/tutorials/"))) {
     const blocks = examplesOf(page);
     const needsVault = page.text.includes("<!-- needs: vault -->");
     if (!blocks.some(({ mark }) => mark === "test")) continue;

@@ -64,7 +64,7 @@ test("the README links to every page", () => {
 test("a wrong command, flag or link is noticed", () => {
   const text =
     "`tufseal sing x`, [a](gone.md), [b](cli.md#gone)\n```sh\ntufseal sign x \\\n --prefx y\ntufseal key make\n```\n";
-  const page = { name: "docs/example.md", text };
+  const page = { name: "docs/reference/example.md", text };
   expect(commandLines(page).flatMap(mistakes)).toHaveLength(3);
   expect(brokenLinks(page)).toEqual(["gone.md", "cli.md#gone"]);
 });

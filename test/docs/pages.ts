@@ -17,7 +17,9 @@ export interface Block {
   line: number;
 }
 
-export const pages: Page[] = ["README.md", ...readdirSync(join(PROJECT, "docs")).map((name) => `docs/${name}`)]
+const manual = readdirSync(join(PROJECT, "docs"), { recursive: true, encoding: "utf8" });
+
+export const pages: Page[] = ["README.md", ...manual.map((name) => `docs/${name}`)]
   .filter((name) => name.endsWith(".md"))
   .map((name) => ({ name, text: readFileSync(join(PROJECT, name), "utf8") }));
 

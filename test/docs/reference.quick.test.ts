@@ -72,8 +72,8 @@ const SECTIONS = {
 };
 
 test.each([
-  ["docs/cli.md", ["commands", "errors"]],
-  ["docs/library.md", ["operations"]],
+  ["docs/reference/cli.md", ["commands", "errors"]],
+  ["docs/reference/library.md", ["operations"]],
 ])("%s has its %s as they are defined", async (name, sections) => {
   const file = join(PROJECT, name);
   let page = readFileSync(file, "utf8");
@@ -85,10 +85,10 @@ test.each([
   await expect(page).toMatchFileSnapshot(file);
 });
 
-test("docs/settings.md has every setting as it is defined", async () => {
+test("docs/reference/settings.md has every setting as it is defined", async () => {
   const rows = fieldRows(fieldsOf(settingsSchema)).map(([name, kind, description]) => {
     const { flag, variable } = settingFlags.find(({ path }) => code(path.join(".")) === name) ?? {};
     return [name, kind, code(flag) ?? "", code(variable) ?? "", description];
   });
-  await expectTables("docs/settings.md", { "Every setting": rows });
+  await expectTables("docs/reference/settings.md", { "Every setting": rows });
 });

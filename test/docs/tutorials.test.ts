@@ -46,7 +46,7 @@ describe.skipIf(!vaultProgram)("from the config to a verified download", () => {
       "# s3: { endpoint: https://s3.example.com }": `s3: { endpoint: ${place.server.endpoint} }`,
       "https://ci.example.com": issuer.url,
     };
-    await follow("docs/tutorial-concourse.md", own, place.env, async (trust) => {
+    await follow("docs/tutorials/concourse.md", own, place.env, async (trust) => {
       const secrets = { "tufseal-s3-access-key-id": "admin", "tufseal-s3-secret-access-key": secretOf("admin") };
       const [parent, app] = ["parent", "projects/app"].map((file) =>
         concourse({ trust, secrets }, issuer, `${file}.yml`),
@@ -73,7 +73,7 @@ describe.skipIf(!vaultProgram)("from the config to a verified download", () => {
       // The other tutorial's config has the default names in this Vault.
       "\npipelines:": "\npipelines:\n  prefix: hub",
     };
-    await follow("docs/tutorial-github.md", own, {}, async (trust) => {
+    await follow("docs/tutorials/github.md", own, {}, async (trust) => {
       cpSync(trust.path(".github/workflows"), trust.path("pipelines/github/example/app"), { recursive: true });
       const workflow = (name, ref) => workflowRun({ trust, secrets: {} }, github, `example/app/hub-${name}.yml`, ref);
       await workflow("apply", "refs/heads/main").run("apply");

@@ -80,7 +80,7 @@ describe.each(Object.entries(CONFIGS))("with %s", (_, config) => {
 
 test.skipIf(!fly)("fly takes the manual's pipeline, and refuses it with a misspelt key", async () => {
   const space = workspace();
-  const [pipeline] = yamlExamples("docs/concourse.md");
+  const [pipeline] = yamlExamples("docs/reference/concourse.md");
   const validate = (text) =>
     check(space, [fly, "validate-pipeline", "--strict", "-c", space.write("manual.yml", text)]);
   expect(await validate(pipeline)).toBe("");

@@ -1,4 +1,4 @@
-// What each of four independent clients makes of a repository that tufseal wrote. docs/clients.md gives the same table.
+// What each of four independent clients makes of a repository that tufseal wrote. docs/reference/clients.md gives the same table.
 import { readFileSync, writeFileSync } from "node:fs";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { stringify } from "yaml";
@@ -41,7 +41,7 @@ function published(names: string[], { keyType = "ecdsa-p256", delegation = {} } 
   return { ws, outcomes };
 }
 
-/** The redirect that docs/clients.md gives for tough. */
+/** The redirect that docs/reference/clients.md gives for tough. */
 function moveHashToBaseName(_, reply, { url }) {
   const location = url.replace(/^\/targets\/([0-9a-f]{64})\.(.+)\/([^/]+)$/, "/targets/$2/$1.$3");
   return location !== url && !!reply.writeHead(302, { location }).end();

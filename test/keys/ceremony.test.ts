@@ -1,4 +1,4 @@
-// docs/root-ceremony.md, with three holders who each have a token, a folder and no store.
+// docs/guides/root-ceremony.md, with three holders who each have a token, a folder and no store.
 import { copyFileSync, cpSync } from "node:fs";
 import { expect, onTestFinished, test } from "vitest";
 import { stringify } from "yaml";

@@ -1,4 +1,4 @@
-// The table in docs/stolen-key.md. The page's own examples cover a delegation's key.
+// The table in docs/guides/stolen-key.md. The page's own examples cover a delegation's key.
 import { rmSync } from "node:fs";
 import { expect, test } from "vitest";
 import { sha256 } from "../../core/metadata/canonical.ts";

@@ -26,7 +26,7 @@ test("the manual's tables are the schemas", async () => {
     fieldsOf(schema)
       .map(({ name }) => `\`${name}\``)
       .join(", ");
-  // The engine's fields are described in docs/cli.md, and the settings in docs/settings.md.
+  // The engine's fields are described in docs/reference/cli.md, and the settings in docs/reference/settings.md.
   const operations = [
     ["[signing](cli.md#sign)", "", names(inputSchemas.sign)],
     ...Object.entries(operationSchemas).map(([name, schema]) => [
@@ -41,8 +41,8 @@ test("the manual's tables are the schemas", async () => {
     ...fieldRows(fieldsOf(operationSchemas.approve).filter(({ name }) => !(name in inputSchemas.approve.shape))),
   ];
   expect(Object.keys(SHORT_FORMS)).toEqual(Object.keys(operationSchemas));
-  expect(readFileSync(`${PROJECT}/docs/concourse.md`, "utf8")).toContain(names(identitySchema));
-  await expectTables("docs/concourse.md", {
+  expect(readFileSync(`${PROJECT}/docs/reference/concourse.md`, "utf8")).toContain(names(identitySchema));
+  await expectTables("docs/reference/concourse.md", {
     "`source`": fieldRows(fieldsOf(sourceSchema).filter(({ name }) => !(name in settingsSchema.shape))),
     "`get`": fieldRows(fieldsOf(getParamsSchema)),
     "`put`": operations,
@@ -51,7 +51,7 @@ test("the manual's tables are the schemas", async () => {
 });
 
 test("the manual's examples are valid requests", () => {
-  const examples = yamlExamples("docs/concourse.md").map((text) => parse(text));
+  const examples = yamlExamples("docs/reference/concourse.md").map((text) => parse(text));
   const sources = examples.flatMap(({ resources = [] }) => resources.filter(({ type }) => type === "tufseal"));
   const steps = examples.flatMap((example) => example.jobs?.flatMap(({ plan }) => plan) ?? example);
   expect([sources.length, steps.filter(({ put }) => put).length]).toEqual([3, 5]);

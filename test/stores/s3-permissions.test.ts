@@ -1,4 +1,4 @@
-// Each kind of job, under no more than the bucket policy that docs/stores.md gives it.
+// Each kind of job, under no more than the bucket policy that docs/reference/stores.md gives it.
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, it } from "vitest";
 import { awsEnv } from "../support/s3.ts";
