@@ -26,7 +26,7 @@ export const commandSchemas = {
   }),
   publish: inputSchemas.publish,
   promote: inputSchemas.promote,
-  revoke: inputSchemas.revoke,
+  revoke: z.omit(inputSchemas.revoke, { yes: true }),
   get: inputSchemas.get,
   verify: inputSchemas.verify,
   resolve: inputSchemas.resolve,

@@ -64,8 +64,9 @@ async function perform(step: Step, host: Partial<Host>): Promise<Result<Command>
       if (result.outcome === "parked") warn(parkedConfigWarning(result));
       return result;
     }
+    case "revoke":
     case "rotate":
-      return run("rotate", { ...settings, ...step.input, yes: true }, host);
+      return run(step.command, { ...settings, ...step.input, yes: true }, host);
     case "approve": {
       const { reviewed_in, ...input } = step.input;
       if (reviewed_in) await unlessAborted(requireReviews(token, reviewed_in), host.signal);

@@ -42,8 +42,9 @@ export async function readOperation(params: Params, source: Source, folder: stri
         ? fieldsIn({ targets: params.revoke } as Exclude<Params["revoke"], string[]>)
         : fieldsIn(params.revoke);
       const release = await inlineOrFile("revoke.release", input.release, release_file, folder);
-      // Targets and images are named in full, so only a release is looked for within the source's paths.
-      return { name, settings, input: { paths: release ? source.paths : undefined, ...input, release } };
+      // Targets and images are named in full, so only releases are looked for within the source's paths.
+      const paths = release || input.all ? source.paths : undefined;
+      return { name, settings, input: { paths, ...input, release, yes: true } };
     }
     case "apply":
       if (!settings.config) throw usage("params.apply needs the config's path, as in `apply: trust/tufseal.yml`");

@@ -20,7 +20,7 @@ const expect_file = text("A file with the change's digest, as a `get` with `watc
 export const operationSchemas = {
   publish: inputSchemas.publish,
   promote: inputSchemas.promote,
-  revoke: z.extend(inputSchemas.revoke, { release_file: inputSchemas.sign.shape.release_file }),
+  revoke: z.extend(z.omit(inputSchemas.revoke, { yes: true }), { release_file: inputSchemas.sign.shape.release_file }),
   apply: z.omit(inputSchemas.apply, { yes: true }),
   approve: z.extend(z.pick(inputSchemas.approve, { role: true, expect: true, with_earlier: true }), {
     expect_file,

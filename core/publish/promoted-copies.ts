@@ -22,7 +22,7 @@ export async function selectCopies(
   overlay: RoleOverlay,
   keyring: Keyring,
   { found, remembered, warnings, problems }: Selection,
-  { release, names, scope }: { release?: string; names: readonly string[]; scope: Scope },
+  { release, names, scope, all }: { release?: string; names: readonly string[]; scope: Scope; all?: boolean },
 ): Promise<{ copies: Found[]; channels: Channel[] }> {
   const graph = overlay.passingOver(({ code, message }) => {
     const doubt = `promoted copies may remain in a role that cannot be read: ${message}`;
@@ -34,14 +34,16 @@ export async function selectCopies(
   const originals = grouped(found, ({ name }) => name);
   // A retry knows no release, and finds what its first run left by the records.
   const releases = release ? [release] : found.flatMap(({ entry }) => membershipsOf(entry).map(({ name }) => name));
-  const channels = await channelsOf(graph, releases.length > 0 ? releases : undefined);
-  const isAsked = release
-    ? copiesWithin(scope, await rolesInScope(graph, scope, NO_BINS))
-    : (entry: TargetEntry) => names.includes(promotionOf(entry)?.from ?? "");
+  const channels = await channelsOf(graph, releases.length > 0 && !all ? releases : undefined);
+  const isAsked =
+    release || all
+      ? copiesWithin(scope, await rolesInScope(graph, scope, NO_BINS))
+      : (entry: TargetEntry) => names.includes(promotionOf(entry)?.from ?? "");
   const folders = remembered.map(({ removal }) => folderOf({ project: projectOfRecord(removal), name: release ?? "" }));
 
   const goes = async ({ name, entry }: Found): Promise<boolean> => {
     if (originals.has(name) || (release && !membershipsOf(entry).some((one) => one.name === release))) return false;
+    if (all) return isAsked(entry);
     const from = promotionOf(entry)?.from ?? "";
     const original = originals.get(from);
     if (original) return !!release || original.some((one) => sameJson(one.entry.hashes, entry.hashes));
@@ -52,10 +54,10 @@ export async function selectCopies(
     const current = (await findTarget(graph, from))?.entry;
     return !current || !membershipsOf(current).some((one) => one.name === release);
   };
-  const all: Found[] = [];
-  for (const copy of channels.flatMap(({ copies }) => copies)) if (await goes(copy)) all.push(copy);
+  const going: Found[] = [];
+  for (const copy of channels.flatMap(({ copies }) => copies)) if (await goes(copy)) going.push(copy);
   // A channel that needs approvals must not hold back the revocation of the originals.
-  const { copies, left } = await withinReach(keyring, all, found.length + remembered.length > 0);
+  const { copies, left } = await withinReach(keyring, going, found.length + remembered.length > 0);
   for (const problem of stillServing(left)) problems.add(`${problem}. Run the same revoke with that role's keys`);
   return { copies, channels };
 }

@@ -36,7 +36,7 @@ export interface Selection {
 }
 
 /** Every role on the name's path, since a later one answers once the first does not. One that is broken is passed over. */
-async function pathOf(overlay: RoleOverlay, name: string) {
+export async function pathOf(overlay: RoleOverlay, name: string) {
   const holders: Found[] = [];
   const records: { step: Step; removal: Removal }[] = [];
   let failure: TufsealError | undefined;
@@ -195,7 +195,7 @@ async function rememberedOf(
 }
 
 /** Adds the wanted entries of one name, all or none, and says what the first of the other roles goes on serving. */
-async function take(
+export async function take(
   selection: Selection,
   keyring: Keyring,
   holders: readonly Found[],
@@ -219,7 +219,7 @@ function staysWith({ step }: Found, release: string): string {
   return `role ${ownerOf(step)} also has a release ${quoteName(release)}, which stays`;
 }
 
-function isUnder(step: Step, role: string | undefined): boolean {
+export function isUnder(step: Step, role: string | undefined): boolean {
   return !role || chainOf(step).includes(role);
 }
 

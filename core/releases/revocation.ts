@@ -3,7 +3,7 @@ import { type Found, recordKeeperOf, type Step } from "../trust/lookup.ts";
 import { Edits, withoutReleases } from "./edits.ts";
 import { firstFolder, folderOf, namesRelease, projectFor, upToRelease } from "./project.ts";
 import { releasesAmong } from "./release.ts";
-import { removalsFor, subjectOf } from "./removals.ts";
+import { grouped, removalsFor, subjectOf } from "./removals.ts";
 import { isNamedRelease, type Removal } from "./stored.ts";
 
 export type Why = Pick<Removal, "cause" | "release" | "at" | "reason">;
@@ -15,8 +15,12 @@ export interface Remembered {
 }
 
 /** The edits that withdraw these entries, or their place in one release. */
-export function revocationOf(found: readonly Found[], remembered: readonly Remembered[], why: Why): Edits {
-  const edits = new Edits();
+export function revocationOf(
+  found: readonly Found[],
+  remembered: readonly Remembered[],
+  why: Why,
+  edits = new Edits(),
+): Edits {
   const { release } = why;
   for (const target of found) {
     // A target that is also in another release stays for that one.
@@ -43,6 +47,31 @@ export function revocationOf(found: readonly Found[], remembered: readonly Remem
     if (isNamedRelease(release)) addFolder(step, projectOfRecord(removal), subjectOf(removal), order);
   }
   for (const { step, removal } of folders.values()) edits.record(step, removal);
+  return edits;
+}
+
+/** The edits that withdraw these entries from every release that `goes`, each release as if it were revoked by itself. */
+export function revocationOfEach(
+  found: readonly Found[],
+  remembered: readonly Remembered[],
+  why: Pick<Why, "at" | "reason">,
+  goes = (_release: string) => true,
+): Edits {
+  const namesOf = ({ entry }: Found): string[] => [...new Set(releasesAndDrafts(entry).map(({ name }) => name))];
+  const members = grouped(
+    found.flatMap((target) => namesOf(target).map((release) => ({ release, target }))),
+    ({ release }) => release,
+  );
+  const records = grouped(remembered, ({ removal }) => removal.release ?? "");
+  const releases = new Set([...members.keys(), ...records.keys()].filter(goes));
+  const loose = found.filter((target) => namesOf(target).length === 0);
+  const edits = revocationOf(loose, [], { ...why, cause: "target" });
+  for (const release of releases) {
+    const targets = members.get(release)?.map(({ target }) => target) ?? [];
+    revocationOf(targets, records.get(release) ?? [], { ...why, cause: "release", release }, edits);
+  }
+  // Each release has left a shared target to the others.
+  for (const { step, name, entry } of found) edits.put(step, name, withoutReleases(entry, releases));
   return edits;
 }
 

@@ -29,6 +29,7 @@ const RULES: Rules = {
   revoke: (input) => ({
     paths: input.images?.length ? "on images" : outsidePaths(input),
     prefix: !input.images?.length && "without images (--image): to narrow a release, use paths (--path)",
+    roll_back: input.all && "with all (--all), which leaves no release to return to",
   }),
   releases: ({ latest }) => ({ last: latest && "with latest (--latest)" }),
   get: (input) => {
@@ -66,7 +67,7 @@ const NOTARY_RULES: Rules = {
     const unused = !prefix?.includes("{release}") && NO_RELEASES;
     return { release: unused, release_file: unused, restore: NO_RECORDS, upload: NO_FILES };
   },
-  revoke: () => ({ reason: NO_RECORDS }),
+  revoke: () => ({ reason: NO_RECORDS, all: NO_RELEASES }),
   get: ({ digest }) => {
     // Without a digest, the operation itself says that there is nothing to get.
     const unused = digest && NO_FILES;

@@ -94,10 +94,12 @@ export const inputSchemas = {
     prefix: imagePrefix,
     release: text("Withdraw this release or draft, and its promoted copies."),
     role: text("Withdraw from this role only."),
+    all: flag("Withdraw every release and draft of `role` and of the roles below it, and their promoted copies."),
     paths,
     reason: text("Why, in one line. Consumers see it."),
     roll_back: flag("Return each channel that holds the release to the one that it held before."),
     dry_run: dryRun,
+    yes,
   }),
   list: z.strictObject({ paths, role: roles, release: text("Only this release's targets."), drafts }),
   releases: z.strictObject({

@@ -10,14 +10,16 @@ import { selectCopies } from "../../publish/promoted-copies.ts";
 import { type Promoting, planPromotion } from "../../publish/promoting.ts";
 import { publish } from "../../publish/publish.ts";
 import { notPublished, type Selection, selectRelease, selectTargets } from "../../publish/selection.ts";
+import { selectAll } from "../../publish/whole-role.ts";
 import type { Channel } from "../../releases/channels.ts";
 import { removalsFor } from "../../releases/removals.ts";
-import { revocationOf } from "../../releases/revocation.ts";
+import { revocationOf, revocationOfEach } from "../../releases/revocation.ts";
 import { revocationReason } from "../../request/revoke-input.ts";
-import type { RevokeResult } from "../../results.ts";
+import type { Difference, Review, RevokeResult } from "../../results.ts";
 import { type Basis, type Planner, rolesAt } from "../../roles/planned-change.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import { confirmation } from "../../state/confirm.ts";
 import { openPublisher, type Publisher } from "../../state/job.ts";
 import { chainOf, type Found, ownerOf, requireRole } from "../../trust/lookup.ts";
 
@@ -27,12 +29,19 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
   const { images = [], prefix, role } = input;
   const targets = [...(input.targets ?? []), ...images.map((image) => imageTargetName(parseTagged(image), prefix))];
   const release = input.release?.normalize("NFC");
-  if (targets.length > 0 === (release !== undefined))
-    throw new TufsealError("usage", "give either targets or a release (--release) to revoke");
+  const { all } = input;
+  if (all && !role)
+    throw new TufsealError("usage", "all (--all) withdraws what one role lists: name the role (--role)");
+  if ([targets.length > 0, release !== undefined, all].filter(Boolean).length !== 1)
+    throw new TufsealError("usage", "give either targets or a release (--release) to revoke, or all (--all) of a role");
   const reason = revocationReason(input);
   const publisher = await openPublisher(session);
   const { keyring, host } = publisher;
   const artifacts = new ArtifactCopy(publisher);
+  const confirm = confirmation(host, input.yes, {
+    does: "withdraws many releases",
+    shownBy: `"tufseal revoke --dry-run"`,
+  });
   let first: Selection | undefined;
   let last: Selection | undefined;
   let outcome: Outcome | undefined;
@@ -42,12 +51,19 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
     if (role) await requireRole(overlay, role);
     const selection = release
       ? await selectRelease(overlay, keyring, release, input)
-      : await selectTargets(overlay, keyring, targets, role);
+      : all && role
+        ? await selectAll(overlay, keyring, role, input.paths)
+        : await selectTargets(overlay, keyring, targets, role);
     const scope = { paths: input.paths, roles: role ? [role] : undefined };
     first ??= selection;
-    const replaced = release ? [] : replacedSince(first.found, selection.found);
+    const replaced = release || all ? [] : replacedSince(first.found, selection.found);
     const withReplaced = { ...selection, found: [...selection.found, ...replaced] };
-    const { copies, channels } = await selectCopies(overlay, keyring, withReplaced, { release, names: targets, scope });
+    const { copies, channels } = await selectCopies(overlay, keyring, withReplaced, {
+      release,
+      names: targets,
+      scope,
+      all,
+    });
     const { remembered, revokedIn, problems } = selection;
     const found = [...selection.found, ...copies];
     if (release && found.length + remembered.length + revokedIn.length + problems.size === 0)
@@ -58,7 +74,7 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
       at: formatTime(host.now()),
       reason,
     };
-    const edits = revocationOf(found, remembered, why);
+    const edits = all ? revocationOfEach(found, remembered, why) : revocationOf(found, remembered, why);
     for (const one of replaced) for (const removal of removalsFor(one, why)) edits.record(one.step, removal);
     const names = new Set(found.map(({ name }) => name));
     const touched = channels.filter((channel) => channel.copies.some(({ name }) => names.has(name)));
@@ -70,8 +86,11 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
     if (edits.list.length > 0) outcome = outcomeOf(found, release, touched, returns);
     const steps = [...edits.steps, ...returns.flatMap((plan) => plan.edits.steps)];
     const written = [...found, ...returns.flatMap((plan) => [...plan.copies, ...plan.dropped])];
+    const what = all ? `all of role ${role}` : release ? `release ${release}` : targets.slice(0, 3).join(", ");
+    const message = `Revoke ${what}`;
     return {
-      message: `Revoke ${release ? `release ${release}` : targets.slice(0, 3).join(", ")}`,
+      message,
+      confirm: all ? () => confirm(reviewOf(message, found, outcome)) : undefined,
       roles: rolesAt(steps),
       queues: [...steps, ...revokedIn].map(ownerOf),
       targets: written.map(({ name, step }) => ({ name, roles: chainOf(step) })),
@@ -87,10 +106,20 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
   const result = await publish(publisher, planner, { dryRun: input.dry_run });
   // The job that this one repeats may have died before it reached the registry.
   if (result.outcome !== "parked" && !input.dry_run)
-    Object.assign(session.registryWork, { sweep: targets, sweepFor: release && { release } });
+    Object.assign(session.registryWork, { sweep: targets, sweepFor: all && !outcome ? "all" : release && { release } });
   if (reason && !outcome) last?.warnings.add("this was revoked before, and keeps the reason given then");
   for (const message of last?.warnings ?? []) host.emit({ type: "warning", message });
   return { ...result, revoked: [], ...outcome, problems: [...(last?.problems ?? []), ...(result.problems ?? [])] };
+}
+
+/** The list that a person is shown before a revocation that names none of it. */
+function reviewOf(title: string, found: readonly Found[], { emptied = [] }: Partial<Outcome> = {}): Review {
+  const changes = found.map(({ name, entry, step }): Difference => {
+    const releases = releasesAndDrafts(entry).map((one) => one.name);
+    const detail = releases.length > 0 ? `${name} (release ${releases.join(", ")})` : name;
+    return { role: ownerOf(step), action: "remove", subject: "target", detail };
+  });
+  return { title, digests: [], changes, needs: [], notes: emptied.map((folder) => `channel ${folder} would be empty`) };
 }
 
 /** A change that goes first may give a name other bytes. Those that clients got when the job began are revoked too. */
