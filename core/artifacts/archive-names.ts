@@ -1,0 +1,16 @@
+const ENDINGS = [
+  ["tar", /\.(tar|tar\.gz|tgz)$/i],
+  ["zip", /\.zip$/i],
+  ["unsupported", /\.(tar\.(xz|bz2|zst|lz4?|lzma|z)|txz|tbz2?|tzst|7z)$/i],
+] as const;
+
+/** What kind of archive a file is, by its name. A `.jar` or a `.whl` is used as it is, so it counts as none. */
+export function archiveKind(name: string): (typeof ENDINGS)[number][0] | undefined {
+  return ENDINGS.find(([, ending]) => ending.test(name))?.[0];
+}
+
+/** The name without its archive's ending. */
+export function archiveStem(name: string): string {
+  const ending = ENDINGS.find(([, one]) => one.test(name))?.[1];
+  return ending ? name.replace(ending, "") : name;
+}
