@@ -8,7 +8,7 @@ import { sameJson } from "../metadata/canonical.ts";
 import { targetPath } from "../metadata/file-names.ts";
 import { sameAuthority } from "../metadata/signatures.ts";
 import { draftsOf, isStored } from "../metadata/target-fields.ts";
-import { whyUnsupported } from "../releases/channels.ts";
+import { whyUnsupported } from "../releases/originals.ts";
 import { isRevocation, removalsOfName } from "../releases/removals.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
 import {

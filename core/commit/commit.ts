@@ -1,5 +1,5 @@
-import { expiredOnTheWay, expiryProblem } from "../gate/expired.ts";
-import { checkSize } from "../gate/versions.ts";
+import { expiredOnTheWay, expiryProblem } from "../gate/usable/expired.ts";
+import { checkSize } from "../gate/usable/size.ts";
 import type { Document, Root } from "../metadata/documents.ts";
 import { TIMESTAMP_PATH } from "../metadata/file-names.ts";
 import { rootAuthority } from "../metadata/signatures.ts";

@@ -1,7 +1,8 @@
 // What a commit owes to the watermarks and to this machine's memory, before its swap and after it.
 import { hasCode, TufsealError } from "../errors.ts";
 import type { Publisher } from "../state/job.ts";
-import { againstMemory, againstWatermarks, memoryOf, refuseRollback } from "../state/rollback.ts";
+import { memoryOf } from "../state/memory.ts";
+import { againstMemory, againstWatermarks, refuseRollback } from "../state/rollback.ts";
 import { allOf, raiseWatermarks, type Watermarks } from "../state/watermark.ts";
 import type { RepositoryState } from "../trust/history.ts";
 import { remember } from "../trust/memory.ts";

@@ -1,7 +1,7 @@
 import { mapLimited } from "../concurrency.ts";
 import type { CheckedChange } from "../gate/check.ts";
-import { artifactPaths, requireArtifacts } from "../gate/stored.ts";
-import { checkSize } from "../gate/versions.ts";
+import { checkSize } from "../gate/usable/size.ts";
+import { artifactPaths, requireArtifacts } from "../gate/usable/stored.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
 import type { Publisher } from "../state/job.ts";
 import { awaitAnnounced } from "../state/lease.ts";

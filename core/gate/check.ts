@@ -7,12 +7,12 @@ import { rootChain } from "../state/roots.ts";
 import type { Repository } from "../trust/repository.ts";
 import { refuseBorrowed } from "./borrowed-keys.ts";
 import type { Candidate, Change, OnlineChange } from "./change.ts";
-import { checkClock } from "./clock.ts";
 import { combinedEffect, type Effect, effectOfTrust } from "./effect.ts";
-import { requireConsistentSnapshots } from "./form.ts";
 import { type Inspection, inspect } from "./inspect.ts";
-import { checkPlainNames } from "./plain-names.ts";
-import { requireArtifacts } from "./stored.ts";
+import { checkClock } from "./usable/clock.ts";
+import { requireConsistentSnapshots } from "./usable/form.ts";
+import { checkPlainNames } from "./usable/plain-names.ts";
+import { requireArtifacts } from "./usable/stored.ts";
 
 declare const passed: unique symbol;
 

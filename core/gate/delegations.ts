@@ -1,12 +1,11 @@
 import { LIMITS } from "../limits.ts";
-import { edgesOf } from "../metadata/delegations.ts";
-import { type Root, type Targets, TOP_ROLES } from "../metadata/documents.ts";
-import { fingerprintsOf, rootAuthority } from "../metadata/signatures.ts";
+import type { Root } from "../metadata/documents.ts";
 import { claimedBy, covers, type DelegationGraph, isLost, type RoleNode, readGraph } from "../state/graph.ts";
 import type { Documents, RoleOverlay } from "../state/role-overlay.ts";
 import { chainOf } from "../trust/lookup.ts";
 import type { Allowance } from "./change.ts";
 import { refuse } from "./refuse.ts";
+import { checkRoot, hasCycle } from "./usable/graph-shape.ts";
 
 const ROLE_NAME = new RegExp(`^[a-z0-9_][a-z0-9._-]{0,${LIMITS.roleNameLength + 8}}$`);
 
@@ -67,28 +66,4 @@ export async function checkDelegations(
 function rerouted(before: DelegationGraph, after: DelegationGraph, { steps }: RoleNode): boolean {
   const delegationsOf = (graph: DelegationGraph, role: string) => claimedBy(graph.get(role))?.signed.delegations;
   return steps.flatMap(chainOf).some((role) => delegationsOf(before, role) !== delegationsOf(after, role));
-}
-
-function checkRoot(root: Root): void {
-  for (const role of TOP_ROLES) {
-    const authority = rootAuthority(root, role);
-    if (fingerprintsOf(authority).size < authority.threshold)
-      refuse(`role ${role} has fewer usable keys than its threshold: add keys, or lower the threshold`);
-  }
-}
-
-/** Takes away roles with no parent left; a cycle is what remains. */
-function hasCycle(graph: DelegationGraph): boolean {
-  const parentsLeft = new Map([...graph].map(([name, { steps }]) => [name, steps.length]));
-  const free = ["targets"];
-  for (const name of free) {
-    const role = graph.get(name);
-    const body: Targets | undefined = claimedBy(role)?.signed;
-    for (const { role: child } of body ? edgesOf(body) : []) {
-      if (!graph.get(child)?.steps.some(({ parent }) => parent?.role === name)) continue;
-      parentsLeft.set(child, (parentsLeft.get(child) ?? 0) - 1);
-      if (parentsLeft.get(child) === 0) free.push(child);
-    }
-  }
-  return free.length < graph.size;
 }

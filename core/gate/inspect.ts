@@ -8,7 +8,6 @@ import type { NextRole } from "../state/required-signers.ts";
 import { signersIn } from "../state/required-signers.ts";
 import { isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
 import type { Candidate } from "./change.ts";
-import { checkChannelsStayLive, checkPromotedIsLive } from "./channels.ts";
 import { checkDelegations } from "./delegations.ts";
 import {
   droppedBins,
@@ -21,12 +20,13 @@ import {
   type Revision,
 } from "./effect.ts";
 import { checkEntryEffect, checkSignedEffect, checkUnsignedEffect, unintendedEffects } from "./effects.ts";
-import { checkContent, checkForm } from "./form.ts";
-import { checkNameOrder } from "./name-order.ts";
 import { checkOverwrites } from "./overwrites.ts";
 import { refuse } from "./refuse.ts";
 import { checkNotRejected } from "./rejected.ts";
 import { checkIndexes } from "./release-index.ts";
+import { checkChannelsStayLive, checkPromotedIsLive } from "./usable/channels.ts";
+import { checkContent, checkForm } from "./usable/form.ts";
+import { checkNameOrder } from "./usable/name-order.ts";
 import { checkDescent, checkSuccessor } from "./versions.ts";
 import { checkNotWithdrawn, checkOriginalsStand } from "./withdrawn.ts";
 

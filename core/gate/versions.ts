@@ -1,6 +1,6 @@
 import { TufsealError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
-import { type Body, type Document, isExpired } from "../metadata/documents.ts";
+import { type Body, isExpired } from "../metadata/documents.ts";
 import { digestOf } from "../metadata/envelope.ts";
 import { extensionOf } from "../metadata/extension.ts";
 import { fingerprintsOf } from "../metadata/signatures.ts";
@@ -8,7 +8,7 @@ import { binding, type NextRole } from "../state/required-signers.ts";
 import type { Documents, RoleOverlay } from "../state/role-overlay.ts";
 import { outdated, refuse } from "./refuse.ts";
 
-/** The role's next version is higher, current, of a size that clients read, and can be signed. */
+/** The role's next version is higher and current, and can be signed. */
 export function checkSuccessor(planned: NextRole, old: number, isOwn: boolean, now: Date): void {
   const { role, document } = planned;
   const body = document.signed;
@@ -23,13 +23,6 @@ export function checkSuccessor(planned: NextRole, old: number, isOwn: boolean, n
   if (binding(planned).some(({ authority }) => fingerprintsOf(authority).size < authority.threshold)) {
     refuse(`role ${role} has fewer usable keys than its threshold: add keys, or lower the threshold`);
   }
-}
-
-export function checkSize(role: string, { bytes }: Document): void {
-  const most = role === "root" ? LIMITS.writtenRootBytes : LIMITS.metadataBytes;
-  if (bytes.length <= most) return;
-  const cure = role === "root" ? "list fewer keys" : role === "snapshot" ? "use fewer bins" : "spread it over bins";
-  throw new TufsealError("limit", `role ${role} would be ${bytes.length} bytes, over the limit of ${most}: ${cure}`);
 }
 
 /** The first of the roles that does not name the overlay's version as its predecessor. */

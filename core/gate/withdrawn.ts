@@ -2,11 +2,12 @@ import { quoteName } from "../artifacts/names.ts";
 import { sameJson } from "../metadata/canonical.ts";
 import type { TargetEntry } from "../metadata/documents.ts";
 import { draftsOf, membershipsOf, promotionOf, releasesAndDrafts } from "../metadata/target-fields.ts";
-import { whyUnsupported } from "../releases/channels.ts";
-import { isRevocation, removalsAbout, revocationsDefied, wordsFor, wouldRestore } from "../releases/removals.ts";
+import { whyUnsupported } from "../releases/originals.ts";
+import { isRevocation, removalsAbout, wordsFor } from "../releases/removals.ts";
+import { wouldRestore } from "../releases/restoring.ts";
 import { isNamedRelease, type Removal, removalsOf } from "../releases/stored.ts";
 import type { Lookup, RoleOverlay } from "../state/role-overlay.ts";
-import { type Found, ownerOf, type Step } from "../trust/lookup.ts";
+import type { Step } from "../trust/lookup.ts";
 import type { Effect } from "./effect.ts";
 import { refuse } from "./refuse.ts";
 
@@ -36,24 +37,8 @@ export function objectionsTo({ visited, found }: Lookup, name: string, entry: Ta
   );
 }
 
-/** The records that `restore` drops. Without it, refuses here as the gate would, before anything is uploaded. */
-export async function restoredBy(overlay: RoleOverlay, targets: readonly Found[], restore = false) {
-  const dropped: Objection[] = [];
-  for (const { name, entry, step: signer } of targets) {
-    const lookup = await overlay.lookUp(name);
-    const defied = lookup.visited.flatMap(({ step, body }) => {
-      const isListed = ownerOf(step) === ownerOf(signer) && entry.hashes.sha256 === lookup.found?.entry.hashes.sha256;
-      return isListed ? revocationsDefied([body], name, entry).map((removal) => ({ name, step, removal })) : [];
-    });
-    const objections = [...objectionsTo(lookup, name, entry), ...defied];
-    if (!restore) refuseObjections(objections, lookup);
-    for (const objection of objections) if (ownerOf(objection.step) === ownerOf(signer)) dropped.push(objection);
-  }
-  return dropped;
-}
-
 /** Names a revocation before anything else, since that is what a person must weigh. */
-function refuseObjections(objections: readonly Objection[], { found }: Lookup): void {
+export function refuseObjections(objections: readonly Objection[], { found }: Lookup): void {
   const objection = objections.find(({ removal }) => isRevocation(removal)) ?? objections[0];
   if (!objection) return;
   const { name, removal } = objection;

@@ -14,7 +14,7 @@ export interface PublicKey extends JsonObject {
 /** The field of a key that holds its certificate chain, as PEM, leaf first. */
 export const CERTIFICATE_FIELD = "x-tufseal-certificate";
 
-const MIN_RSA_BITS = 2048;
+export const MIN_RSA_BITS = 2048;
 const ECDSA_SCHEMES = new Map([
   ["ecdsa-sha2-nistp256", { curve: "prime256v1", hash: "sha256" }],
   ["ecdsa-sha2-nistp384", { curve: "secp384r1", hash: "sha384" }],
@@ -31,30 +31,6 @@ interface Verifier {
 
 const verifiers = new Map<string, Verifier | undefined>();
 const MOST_REMEMBERED = 1024;
-
-/** The TUF form of a public key. Refuses types that not every client verifies, and weak keys. */
-export function toPublicKey(key: KeyObject, certificate?: string): PublicKey {
-  const listed = describe(key.type === "private" ? createPublicKey(key) : key);
-  if (!verifierFor(listed)) {
-    throw new TufsealError(
-      "key",
-      `this key is too weak to sign with: RSA needs ${MIN_RSA_BITS} bits, Ed25519 full order`,
-    );
-  }
-  return certificate ? { ...listed, [CERTIFICATE_FIELD]: certificate } : listed;
-}
-
-function describe(key: KeyObject): PublicKey {
-  if (key.asymmetricKeyType === "ed25519") {
-    const hex = Buffer.from(key.export({ format: "jwk" }).x ?? "", "base64url").toString("hex");
-    return { keytype: "ed25519", scheme: "ed25519", keyval: { public: hex } };
-  }
-  const keyval = { public: key.export({ type: "spki", format: "pem" }).toString() };
-  if (key.asymmetricKeyType === "rsa") return { keytype: "rsa", scheme: "rsassa-pss-sha256", keyval };
-  const curve = key.asymmetricKeyDetails?.namedCurve;
-  if (curve === "prime256v1") return { keytype: "ecdsa", scheme: "ecdsa-sha2-nistp256", keyval };
-  throw new TufsealError("key", `${curve ?? key.asymmetricKeyType} keys cannot sign: use ECDSA P-256, Ed25519 or RSA`);
-}
 
 /** The ID under which tufseal lists a key. */
 export function keyId(key: PublicKey): string {

@@ -6,8 +6,9 @@ import type { Keyring } from "../state/keyring.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
 import type { Repository } from "../trust/repository.ts";
 import { describeProposals, releasesOf } from "./describe.ts";
+import type { ValidProposal } from "./judge.ts";
 import type { OfflineChange } from "./offline-change.ts";
-import { isSigned, type Reviewed, reviewFile, type ValidProposal } from "./review.ts";
+import { isSigned, type Reviewed, reviewFile } from "./review.ts";
 
 /** A signature needs a digest that nobody can find a second change for; dropping a change needs less. */
 export const DIGEST_DIGITS = { approve: 32, reject: 12 };

@@ -7,9 +7,10 @@ import { membershipsOf } from "../metadata/target-fields.ts";
 import type { Difference, Need, Proposal, Review } from "../results.ts";
 import { differences } from "../roles/differences/index.ts";
 import type { Keyring } from "../state/keyring.ts";
-import { needsOf } from "../state/required-signers.ts";
+import { needsOf } from "../state/needs.ts";
 import { type Found, ownerOf } from "../trust/lookup.ts";
-import { isSigned, isValid, type Reviewed, type ValidProposal } from "./review.ts";
+import type { ValidProposal } from "./judge.ts";
+import { isSigned, isValid, type Reviewed } from "./review.ts";
 
 /** The proposals that still wait, as users see them. */
 export function describeProposals(reviewed: readonly Reviewed[], keyring?: Keyring): Proposal[] {

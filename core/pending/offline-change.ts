@@ -13,8 +13,8 @@ import { visitRoles } from "../trust/lookup.ts";
 import type { Repository } from "../trust/repository.ts";
 import { writeNamedFile } from "../whole-file.ts";
 import { parseChangeJson } from "./change-json.ts";
+import type { ValidProposal } from "./judge.ts";
 import { decodeProposal, encodeProposal, type Parked } from "./proposal.ts";
-import type { ValidProposal } from "./review.ts";
 
 const KIND = "tufseal-change";
 

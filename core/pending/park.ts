@@ -26,10 +26,11 @@ import { binding } from "../state/required-signers.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
 import { documentsOf } from "../state/role-overlay.ts";
 import { releasesOf } from "./describe.ts";
+import type { ValidProposal } from "./judge.ts";
 import { parkedCommit } from "./parked-commit.ts";
 import { PendingQueues } from "./pending-queues.ts";
 import { contentDigest, parkedOf, propose, queuesFor } from "./proposal.ts";
-import { isSigned, type ValidProposal } from "./review.ts";
+import { isSigned } from "./review.ts";
 
 /** Leaves a change that this job cannot publish in `pending/`, as one proposal. `onLive` is its plan for the live roles. */
 export async function park(

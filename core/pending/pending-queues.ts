@@ -15,18 +15,20 @@ import { removalsOf } from "../releases/stored.ts";
 import type { WriteResult } from "../results.ts";
 import { finish, hasMoved, type Publisher, Superseded } from "../state/job.ts";
 import { readLive } from "../state/live.ts";
+import { canSatisfy } from "../state/needs.ts";
 import { orphanedCopies, orphanProblems } from "../state/orphans.ts";
-import { canSatisfy, onlineSigners } from "../state/required-signers.ts";
+import { onlineSigners } from "../state/required-signers.ts";
 import { isRoleFault, RoleOverlay } from "../state/role-overlay.ts";
 import { stateOf } from "../state/watermark.ts";
 import type { Repository } from "../trust/repository.ts";
 import { describeProposals, lostChanges, releasesOf } from "./describe.ts";
+import type { ValidProposal } from "./judge.ts";
 import { stampOf } from "./parked-commit.ts";
 import { altersSigners, inOrderOfPriority, removes } from "./priority.ts";
 import { type Parked, parkedOf } from "./proposal.ts";
 import { type Queue, writeQueue } from "./queue.ts";
 import { readRelatedQueues } from "./read.ts";
-import { isSettled, isSigned, isValid, type Reviewed, review, type ValidProposal } from "./review.ts";
+import { isSettled, isSigned, isValid, type Reviewed, review } from "./review.ts";
 
 /** Placements kept in the snapshot for one proposal; a change that moves targets brings in old releases. */
 const PLACED_RELEASES = 16;

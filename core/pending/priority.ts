@@ -17,8 +17,7 @@ export function inOrderOfPriority<T extends Inspected>(proposals: readonly T[]):
     );
     return depths.reduce((least, depth) => Math.min(least, depth));
   };
-  const depths = new Map(proposals.map((proposal) => [proposal, depthOf(proposal)]));
-  return proposals.toSorted((a, b) => (depths.get(a) ?? 0) - (depths.get(b) ?? 0));
+  return proposals.toSorted((a, b) => depthOf(a) - depthOf(b));
 }
 
 /** Whether the proposal is a change of trust that rewrites one of the roles, or gives it other keys. */

@@ -9,7 +9,8 @@ import {
   queuesOf,
 } from "../roles/planned-change.ts";
 import type { Publisher } from "../state/job.ts";
-import { canSatisfy, onlineSigners } from "../state/required-signers.ts";
+import { canSatisfy } from "../state/needs.ts";
+import { onlineSigners } from "../state/required-signers.ts";
 import type { Repository } from "../trust/repository.ts";
 import { withAncestors } from "./choose.ts";
 import { park, pendingHeads } from "./park.ts";

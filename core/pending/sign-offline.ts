@@ -14,13 +14,13 @@ import type { Session } from "../session.ts";
 import { confirmation } from "../state/confirm.ts";
 import { Keyring } from "../state/keyring.ts";
 import { RoleOverlay } from "../state/role-overlay.ts";
-import { openPin } from "../trust/pin.ts";
+import { openPin } from "../trust/pin-settings.ts";
 import { readRepository } from "../trust/repository.ts";
 import { holdsKey, noKeyFor, refuseUnreviewed, validChain } from "./choose.ts";
 import { describeProposals, reviewOf } from "./describe.ts";
+import type { ValidProposal } from "./judge.ts";
 import { type OfflineChange, readOfflineChange, sourceOf, writeOfflineChange } from "./offline-change.ts";
 import { parkedOf } from "./proposal.ts";
-import type { ValidProposal } from "./review.ts";
 
 /** Signs an exported change, with no store and no network. */
 export async function approveFile(

@@ -1,6 +1,5 @@
 import { quoteName, quoteNames } from "../artifacts/names.ts";
 import { TufsealError } from "../errors.ts";
-import { restoredBy } from "../gate/withdrawn.ts";
 import { sameJson } from "../metadata/canonical.ts";
 import { formatTime } from "../metadata/documents.ts";
 import { type Held, membershipsOf, promotionOf } from "../metadata/target-fields.ts";
@@ -13,6 +12,7 @@ import type { Publisher } from "../state/job.ts";
 import type { Keyring } from "../state/keyring.ts";
 import { type Found, ownerOf } from "../trust/lookup.ts";
 import { readRepository } from "../trust/repository.ts";
+import { restoredBy } from "./restored.ts";
 import { route } from "./route.ts";
 import { withKeyAtHand } from "./selection.ts";
 

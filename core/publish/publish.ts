@@ -2,8 +2,8 @@ import { mendAliases } from "../commit/aliases.ts";
 import { commit, unchanged } from "../commit/commit.ts";
 import { signChange } from "../commit/signed-change.ts";
 import { type CheckedChange, check, inspectFor } from "../gate/check.ts";
-import { refuseExpired } from "../gate/expired.ts";
-import { requireConsistentSnapshots } from "../gate/form.ts";
+import { refuseExpired } from "../gate/usable/expired.ts";
+import { requireConsistentSnapshots } from "../gate/usable/form.ts";
 import { refuseRetired } from "../keys/retired.ts";
 import { anyWaiting } from "../pending/queue.ts";
 import type { WriteResult } from "../results.ts";
@@ -21,8 +21,9 @@ import {
 } from "../roles/planned-change.ts";
 import { finish, type Publisher, replay } from "../state/job.ts";
 import { readLive } from "../state/live.ts";
+import { canSatisfy } from "../state/needs.ts";
 import { orphanedCopies, orphanProblems } from "../state/orphans.ts";
-import { binding, canSatisfy, onlineSigners } from "../state/required-signers.ts";
+import { binding, onlineSigners } from "../state/required-signers.ts";
 import { stateOf } from "../state/watermark.ts";
 
 // Most jobs find nothing waiting, and do not load this.

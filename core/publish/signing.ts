@@ -3,7 +3,6 @@ import { quoteNames } from "../artifacts/names.ts";
 import type { ArtifactUpload } from "../commit/artifact-upload.ts";
 import type { Allowance } from "../gate/change.ts";
 import { checkOverwrite } from "../gate/overwrites.ts";
-import { restoredBy } from "../gate/withdrawn.ts";
 import { sameJson } from "../metadata/canonical.ts";
 import { formatTime, type TargetEntry } from "../metadata/documents.ts";
 import { isStored, membershipsOf, promotionOf, withTargetFields } from "../metadata/target-fields.ts";
@@ -34,6 +33,7 @@ import type { RoleOverlay } from "../state/role-overlay.ts";
 import { matchesFile } from "../trust/download.ts";
 import { chainOf, type Found, ownerOf, type Step } from "../trust/lookup.ts";
 import { planPruning } from "./pruning.ts";
+import { restoredBy } from "./restored.ts";
 import { route } from "./route.ts";
 
 type Options = Pick<

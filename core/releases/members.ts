@@ -9,7 +9,8 @@ import type { RoleGraph } from "../trust/repository.ts";
 import { binsWith } from "./indexed-bins.ts";
 import { positionsIn } from "./order.ts";
 import { type Context, type Release, releasesIn } from "./release.ts";
-import { ownRoles, revocationsDefied } from "./removals.ts";
+import { ownRoles } from "./removals.ts";
+import { revocationsDefied } from "./restoring.ts";
 import { type Removal, removalsOf } from "./stored.ts";
 
 /** As `rolesInScope`. A role of a later format may list its releases in another way, so it is refused. */

@@ -10,8 +10,8 @@ import { DEFAULT_PARALLEL } from "../schema/settings.ts";
 import { listTargets, rolesInScope, type Scope, startsOf, unmatchedPaths } from "../trust/listing.ts";
 import type { Found } from "../trust/lookup.ts";
 import type { RoleGraph } from "../trust/repository.ts";
-import { whyUnsupported } from "./channels.ts";
 import { defiedBy, matcherOf } from "./members.ts";
+import { whyUnsupported } from "./originals.ts";
 import { isAboutFolder, isRevocation, noticeOf, subjectOf, wordsFor } from "./removals.ts";
 import { type Removal, removalsOf } from "./stored.ts";
 

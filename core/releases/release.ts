@@ -6,15 +6,8 @@ import { overlap } from "../trust/listing.ts";
 import { type Found, ownerOf } from "../trust/lookup.ts";
 import type { Positions } from "./order.ts";
 import { firstFolder, folderOf, namesRelease, projectFor, upToRelease } from "./project.ts";
-import {
-  grouped,
-  isAboutFolder,
-  ownRoles,
-  removalsOfRelease,
-  revocationsDefied,
-  subjectOf,
-  wordsFor,
-} from "./removals.ts";
+import { grouped, isAboutFolder, ownRoles, removalsOfRelease, subjectOf, wordsFor } from "./removals.ts";
+import { revocationsDefied } from "./restoring.ts";
 import { type Removal, recordedProject, removalsOf } from "./stored.ts";
 
 /** Names the targets that another tool published, which together are one version. */

@@ -1,8 +1,8 @@
 import { quoteName } from "../artifacts/names.ts";
 import { type Found, ownerOf } from "../trust/lookup.ts";
 import type { RoleGraph } from "../trust/repository.ts";
-import { whyUnsupported } from "./channels.ts";
 import { defiedBy } from "./members.ts";
+import { whyUnsupported } from "./originals.ts";
 import { wordsFor } from "./removals.ts";
 
 /** A line for each listed target that was revoked, and for each promoted copy whose original is withdrawn. */

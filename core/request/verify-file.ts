@@ -86,8 +86,9 @@ export class FileMatcher {
   async #unlessRevoked(error: TufsealError, path: string): Promise<TufsealError> {
     const scope = this.#scope();
     const roles = await rolesInScope(this.repository, scope).catch(() => new Map());
-    const { sha256 } = await digestOfFile(path, this.signal);
-    const revoked = revocationsIn(roles.values(), scope).filter(isAboutBytes(sha256));
+    const all = revocationsIn(roles.values(), scope);
+    if (all.length === 0) return error;
+    const revoked = all.filter(isAboutBytes((await digestOfFile(path, this.signal)).sha256));
     return revoked.length > 0 ? withRevocations(error.code, `${path} must not be used`, revoked) : error;
   }
 

@@ -10,7 +10,8 @@ import { startTrust } from "../trust/open.ts";
 import { followRoots, type ReadOptions, Repository, readTimestamp } from "../trust/repository.ts";
 import type { TrustedSet } from "../trust/trusted-set.ts";
 import { finish, type Publisher } from "./job.ts";
-import { againstMemory, againstWatermarks, memoryOf, refuseRollback } from "./rollback.ts";
+import { memoryOf } from "./memory.ts";
+import { againstMemory, againstWatermarks, refuseRollback } from "./rollback.ts";
 import { readStagedRoot, rootFault, rootNamedBy, writeRoot } from "./roots.ts";
 import { watermarksFor } from "./watermark.ts";
 

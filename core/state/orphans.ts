@@ -1,6 +1,7 @@
 import { quoteNames } from "../artifacts/names.ts";
 import { promotionOf } from "../metadata/target-fields.ts";
-import { channelsOf, whyUnsupported } from "../releases/channels.ts";
+import { channelsOf } from "../releases/channels.ts";
+import { whyUnsupported } from "../releases/originals.ts";
 import { grouped } from "../releases/removals.ts";
 import { type Found, ownerOf } from "../trust/lookup.ts";
 import type { RoleOverlay } from "./role-overlay.ts";

@@ -1,11 +1,9 @@
 import type { Body, Document, Root, Targets } from "../metadata/documents.ts";
 import { withOnlySignatures } from "../metadata/envelope.ts";
 import { type Authority, checkSignatures, rootAuthority, sameAuthority } from "../metadata/signatures.ts";
-import type { Need } from "../results.ts";
 import { chainOf, ownerOf, recordKeeperOf, type Step } from "../trust/lookup.ts";
 import type { Repository } from "../trust/repository.ts";
 import type { DelegationGraph } from "./graph.ts";
-import type { Keyring } from "./keyring.ts";
 
 export interface Requirement {
   authority: Authority;
@@ -90,29 +88,4 @@ export function withValidSignatures<T extends Body>(
 /** Every ID under which a key has signed, where `checkSignatures` names one for each key. */
 function validSignatures(document: Document, { keys }: Authority): string[] {
   return [...keys].flatMap((entry) => checkSignatures(document, { keys: new Map([entry]), threshold: 1 }).signed);
-}
-
-export async function canSatisfy(keyring: Keyring, roles: readonly RequiredSigners[]): Promise<boolean> {
-  await keyring.open(...new Set(roles.map(({ owner }) => owner)));
-  for (const signers of roles)
-    for (const { authority } of binding(signers)) if (!(await keyring.holds(signers.owner, authority))) return false;
-  return true;
-}
-
-/** Who has signed and who could, with each role's bins folded into it. */
-export function needsOf(roles: readonly (RequiredSigners & { document?: Document })[], keyring?: Keyring): Need[] {
-  const needs = new Map<string, Need>();
-  for (const signers of roles) {
-    for (const { authority, kind } of binding(signers)) {
-      const unsigned = signers.document
-        ? checkSignatures(signers.document, authority).unsigned
-        : [...authority.keys.keys()];
-      const keys = [...authority.keys].map(([id, key]) => {
-        return { id, ref: keyring?.refOf(key), signed: !unsigned.includes(id), atHand: !!keyring?.signerFor(key) };
-      });
-      const need = { role: signers.owner, outgoing: kind === "outgoing", threshold: authority.threshold, keys };
-      needs.set(JSON.stringify(need), need);
-    }
-  }
-  return [...needs.values()];
 }

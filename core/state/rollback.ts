@@ -4,10 +4,9 @@ import { TufsealError } from "../errors.ts";
 import type { Watermark } from "../keys/signer.ts";
 import { digestOf } from "../metadata/envelope.ts";
 import { extensionOf } from "../metadata/extension.ts";
-import { cacheFolder } from "../stores/cache-folder.ts";
 import type { MetadataCache } from "../trust/cache.ts";
 import { departureFrom, departureFromState, type RepositoryState } from "../trust/history.ts";
-import { isRemembered, openMemory, recall } from "../trust/memory.ts";
+import { isRemembered, recall } from "../trust/memory.ts";
 import { type Publisher, Superseded } from "./job.ts";
 import { isOfAnotherRepository, usedByAnother } from "./watermark.ts";
 
@@ -78,15 +77,4 @@ export function recallSameRepository(cache: MetadataCache, state: Pick<Repositor
   const seen = recall(cache);
   const [one, other] = [seen, state].map((some) => some && extensionOf(some.snapshot.signed).repository);
   return one === other ? seen : undefined;
-}
-
-const warned = new WeakSet<Publisher>();
-
-/** Read afresh, since other jobs on this machine write it too. */
-export function memoryOf(publisher: Publisher, { snapshot }: Pick<RepositoryState, "snapshot">) {
-  const { session, store, host } = publisher;
-  return openMemory(cacheFolder(session), store.location, snapshot, ({ message }) => {
-    if (!warned.has(publisher)) host.emit({ type: "warning", message });
-    warned.add(publisher);
-  });
 }

@@ -1,4 +1,5 @@
 import type { X509Certificate } from "node:crypto";
+import { elementsOf, hex, inside } from "./der.ts";
 
 // What RFC 5280 asks of a chain and `X509Certificate` does not show. OpenSSL has already parsed these bytes.
 
@@ -8,11 +9,6 @@ export interface Constraints {
   /** It limits its own use in a way that is not checked here, so it must not be relied on. */
   unenforced: boolean;
   weakSignature: boolean;
-}
-
-interface Element {
-  tag: number;
-  content: Buffer;
 }
 
 const BOOLEAN = 0x01;
@@ -46,28 +42,4 @@ export function constraintsOf({ raw }: X509Certificate): Constraints {
     if (length) constraints.pathLength = Number.parseInt(hex(length), 16) || 0;
   }
   return constraints;
-}
-
-function inside(element: Element | undefined): Element[] {
-  return element ? elementsOf(element.content) : [];
-}
-
-function hex(element: Element | undefined): string {
-  return element?.content.toString("hex") ?? "";
-}
-
-/** The DER elements that fill these bytes, or none if they do not. */
-function elementsOf(bytes: Buffer): Element[] {
-  const elements: Element[] = [];
-  for (let at = 0; at < bytes.length; ) {
-    const first = bytes[at + 1] ?? 0;
-    const lengthBytes = first < 0x80 ? 0 : first - 0x80;
-    const start = at + 2 + lengthBytes;
-    if (first === 0x80 || lengthBytes > 4 || start > bytes.length) return [];
-    const end = start + (lengthBytes ? bytes.readUIntBE(at + 2, lengthBytes) : first);
-    if (end > bytes.length) return [];
-    elements.push({ tag: bytes[at] as number, content: bytes.subarray(start, end) });
-    at = end;
-  }
-  return elements;
 }

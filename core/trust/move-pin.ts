@@ -7,7 +7,7 @@ import { digestOf } from "../metadata/envelope.ts";
 import { rootAuthority, sameAuthority } from "../metadata/signatures.ts";
 import { writeNamedFile } from "../whole-file.ts";
 import { openCache, openRepository, type Reader } from "./open.ts";
-import { openPin } from "./pin.ts";
+import { openPin } from "./pin-settings.ts";
 import { followRoots, type Repository } from "./repository.ts";
 
 /** The root that a pin starts from, and the repository at the end of that root's chain. */

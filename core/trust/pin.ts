@@ -1,7 +1,6 @@
 import { hasCode, TufsealError } from "../errors.ts";
-import type { JsonObject } from "../json.ts";
 import { LIMITS } from "../limits.ts";
-import { sha256, toJsonText } from "../metadata/canonical.ts";
+import { sha256 } from "../metadata/canonical.ts";
 import type { Document, Root } from "../metadata/documents.ts";
 import { parseDocument } from "../metadata/envelope.ts";
 import { rolePath } from "../metadata/file-names.ts";
@@ -9,7 +8,6 @@ import { keyId, type PublicKey } from "../metadata/public-key.ts";
 import { checkSignatures, describeCheck, rootAuthority } from "../metadata/signatures.ts";
 import type { TrustSettings } from "../schema/settings.ts";
 import type { Source } from "../stores/store.ts";
-import { readTextFile } from "../text-file.ts";
 
 /** How trust starts. Once a root is trusted, only its chain counts. */
 export interface Pin {
@@ -20,36 +18,9 @@ export interface Pin {
   root(source: Source): Promise<Document<Root>>;
 }
 
-const HOW_TO_PIN =
+export const HOW_TO_PIN =
   "Get root.json from the publisher by a way that you trust, and give it as trust.root (--root FILE); " +
   "or pin its digest (trust.root_sha256), its keys (trust.keys) or their CA (trust.ca)";
-
-export async function openPin(trust: TrustSettings | undefined, now: Date): Promise<Pin> {
-  const { root, root_sha256: digest, keys, ca, subject, threshold, tofu } = trust ?? {};
-  if ([root, digest, keys?.length, ca, tofu].filter(Boolean).length > 1) {
-    throw new TufsealError("usage", "trust takes only one of root, root_sha256, keys, ca and tofu");
-  }
-  if (Boolean(ca) !== Boolean(subject)) {
-    throw new TufsealError(
-      "usage",
-      "trust.ca and trust.subject go together: with a CA alone, anyone who has a certificate from it would be trusted",
-    );
-  }
-  if (threshold && !ca && !keys?.length)
-    throw new TufsealError("usage", "trust.threshold needs trust.keys or trust.ca");
-  requireThreshold(trust);
-  if (root) return filePin(root);
-  if (digest) return digestPin(digest.toLowerCase().replace(/^sha256:/, ""));
-  if (keys?.length) return keyIdPin(new Set(keys.map((id) => id.toLowerCase())), threshold);
-  if (ca && subject) {
-    const { certificateCheck, readAuthority } = await import("./certificates.ts");
-    const pem = await readAuthority(ca);
-    const pin = keyPin(`ca ${sha256(pem)} ${subject}`, certificateCheck(pem, subject, now), threshold);
-    return threshold ? pin : forOneKey(pin);
-  }
-  if (tofu) return firstUsePin();
-  throw new TufsealError("untrusted", `no root is pinned, so nothing can be verified. ${HOW_TO_PIN}`);
-}
 
 /** The root is not trusted yet, so its own threshold proves nothing: one key's holder can write a root that asks for one. */
 export function requireThreshold({ keys, threshold }: TrustSettings = {}): void {
@@ -60,25 +31,14 @@ export function requireThreshold({ keys, threshold }: TrustSettings = {}): void 
   }
 }
 
-async function filePin(root: string | Record<string, unknown>): Promise<Pin> {
-  const inline = typeof root !== "string" || root.trimStart().startsWith("{");
-  const text = inline
-    ? (typeof root === "string" ? root : toJsonText(root as JsonObject)).trim()
-    : await readTextFile(root, "the pinned root", 2 * LIMITS.rootBytes).catch((error: unknown) => {
-        throw hasCode(error, "not-found") ? new TufsealError("untrusted", `${error.message}. ${HOW_TO_PIN}`) : error;
-      });
-  const document = parseDocument(Buffer.from(text), "root", inline ? "trust.root" : `the pinned root ${root}`);
-  return { identity: `root ${sha256(document.message)}`, root: async () => document };
-}
-
-function digestPin(digest: string): Pin {
+export function digestPin(digest: string): Pin {
   if (!/^[0-9a-f]{64}$/.test(digest)) throw new TufsealError("usage", "trust.root_sha256 must be 64 hex digits");
   return searchingPin(`digest ${digest}`, (root) => {
     return sha256(root.bytes) === digest ? undefined : `its SHA-256 is ${sha256(root.bytes)}`;
   });
 }
 
-function keyIdPin(ids: Set<string>, least?: number): Pin {
+export function keyIdPin(ids: Set<string>, least?: number): Pin {
   const objection = (key: PublicKey): string | undefined => {
     // Computed from the key: the ID that a root gives a key proves nothing.
     const bare = { keytype: key.keytype, scheme: key.scheme, keyval: { public: key.keyval.public } };
@@ -91,7 +51,7 @@ function keyIdPin(ids: Set<string>, least?: number): Pin {
  * The keys to which `objection` has none must meet the root's threshold on their own, and be at least `least`:
  * the root is not trusted yet, and whoever holds one pinned key can write a root whose threshold is 1.
  */
-function keyPin(identity: string, objection: (key: PublicKey) => string | undefined, least = 1): Pin {
+export function keyPin(identity: string, objection: (key: PublicKey) => string | undefined, least = 1): Pin {
   return searchingPin(`${least} of ${identity}`, (root) => {
     const { keys, threshold: asked } = rootAuthority(root.signed, "root");
     const threshold = Math.max(asked, least);
@@ -103,7 +63,7 @@ function keyPin(identity: string, objection: (key: PublicKey) => string | undefi
 }
 
 /** A CA does not say how many keys the root has, so only the root can show that the pin is weaker than its owners meant. */
-function forOneKey(pin: Pin): Pin {
+export function forOneKey(pin: Pin): Pin {
   return {
     ...pin,
     async root(source) {
@@ -116,7 +76,7 @@ function forOneKey(pin: Pin): Pin {
   };
 }
 
-function firstUsePin(): Pin {
+export function firstUsePin(): Pin {
   const { root } = searchingPin("", () => undefined);
   return {
     identity: "first use",

@@ -2,7 +2,7 @@ import { roleLayout } from "../config/layout.ts";
 import { parseDuration } from "../duration.ts";
 import { TufsealError } from "../errors.ts";
 import { borrowedKeys } from "../gate/borrowed-keys.ts";
-import { wrongClockProblem } from "../gate/clock.ts";
+import { wrongClockProblem } from "../gate/usable/clock.ts";
 import type { Body, Document } from "../metadata/documents.ts";
 import { extensionOf } from "../metadata/extension.ts";
 import { failingMargin, isFromTheFuture, lifetimeOf } from "../metadata/lifetime.ts";
@@ -11,7 +11,8 @@ import type { Basis, PlannedChange } from "../roles/planned-change.ts";
 import type { Input } from "../schema/inputs.ts";
 import { faultsOf, isLost, readGraph } from "../state/graph.ts";
 import { hasMoved, type Publisher, Superseded } from "../state/job.ts";
-import { canSatisfy, onlineSigners, type RequiredSigners, signersOf, topSigners } from "../state/required-signers.ts";
+import { canSatisfy } from "../state/needs.ts";
+import { onlineSigners, type RequiredSigners, signersOf, topSigners } from "../state/required-signers.ts";
 import { ownerOf } from "../trust/lookup.ts";
 
 /** A role that is due and stays as it is. */

@@ -4,7 +4,7 @@ import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { json } from "node:stream/consumers";
 import { beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
-import { toPublicKey } from "../../core/metadata/public-key.ts";
+import { toPublicKey } from "../../core/metadata/listed-key.ts";
 import { workspace } from "../support/cli.ts";
 import { JwtIssuer, signingPolicy, useVault, vaultPrograms } from "../support/vault.ts";
 import { failure, opened } from "./opened.ts";

@@ -2,7 +2,7 @@ import { createHash, generateKeyPairSync, sign, verify } from "node:crypto";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { TufsealError } from "../../core/errors.ts";
-import { toPublicKey } from "../../core/metadata/public-key.ts";
+import { toPublicKey } from "../../core/metadata/listed-key.ts";
 import { parseNotary } from "../../core/notary/documents.ts";
 import { parseLocation } from "../../core/notary/location.ts";
 import { checkNotarySignatures, notaryAuthority, notarySignature } from "../../core/notary/signatures.ts";

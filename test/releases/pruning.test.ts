@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { removalsAbout, wouldRestore } from "../../core/releases/removals.ts";
+import { removalsAbout } from "../../core/releases/removals.ts";
+import { wouldRestore } from "../../core/releases/restoring.ts";
 import { projectOfRecord } from "../../core/releases/revocation.ts";
 import { project } from "../support/projects.ts";
 

@@ -55,5 +55,3 @@ export function administer(port: number) {
 
   return { endpoint, client, allow, newBucket };
 }
-
-export type S3Server = Awaited<ReturnType<typeof startS3>>;

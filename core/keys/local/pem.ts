@@ -1,6 +1,7 @@
 import { createPrivateKey, createPublicKey, type KeyObject, X509Certificate } from "node:crypto";
 import { hasCode, TufsealError } from "../../errors.ts";
-import { CERTIFICATE_FIELD, type PublicKey, toKeyObject, toPublicKey } from "../../metadata/public-key.ts";
+import { toPublicKey } from "../../metadata/listed-key.ts";
+import { CERTIFICATE_FIELD, type PublicKey, toKeyObject } from "../../metadata/public-key.ts";
 import { pemOfJsonKey } from "./json-keys.ts";
 import { toPem } from "./to-pem.ts";
 

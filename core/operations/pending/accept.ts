@@ -8,10 +8,11 @@ import { digestOf, parseDocument, withSignatures } from "../../metadata/envelope
 import { extensionOf } from "../../metadata/extension.ts";
 import { validChain } from "../../pending/choose.ts";
 import { reviewOf } from "../../pending/describe.ts";
+import type { ValidProposal } from "../../pending/judge.ts";
 import { type OfflineChange, readOfflineChange } from "../../pending/offline-change.ts";
 import { PendingQueues } from "../../pending/pending-queues.ts";
 import { type Parked, parkedOf } from "../../pending/proposal.ts";
-import { publishedProposals, type ValidProposal } from "../../pending/review.ts";
+import { publishedProposals } from "../../pending/review.ts";
 import { startRepository } from "../../publish/start.ts";
 import type { ApproveResult, Review } from "../../results.ts";
 import { nameKeys, refsOf, rolesShownIn } from "../../roles/key-names.ts";

@@ -16,9 +16,10 @@ import {
   withAncestors,
 } from "../../pending/choose.ts";
 import { describeProposals, reviewOf } from "../../pending/describe.ts";
+import type { ValidProposal } from "../../pending/judge.ts";
 import { offlineChangeOf, writeOfflineChange } from "../../pending/offline-change.ts";
 import { PendingQueues } from "../../pending/pending-queues.ts";
-import { isSigned, isValid, publishedProposals, type ValidProposal } from "../../pending/review.ts";
+import { isSigned, isValid, publishedProposals } from "../../pending/review.ts";
 import { approveFile } from "../../pending/sign-offline.ts";
 import { refuseOwnFile } from "../../request/own-paths.ts";
 import type { ApproveResult } from "../../results.ts";

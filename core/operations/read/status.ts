@@ -1,6 +1,6 @@
 import { mapLimited } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
-import { wrongClockProblem } from "../../gate/clock.ts";
+import { wrongClockProblem } from "../../gate/usable/clock.ts";
 import { LIMITS } from "../../limits.ts";
 import { sha256 } from "../../metadata/canonical.ts";
 import { edgesOf } from "../../metadata/delegations.ts";

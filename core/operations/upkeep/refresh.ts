@@ -1,9 +1,10 @@
 import { parseDuration } from "../../duration.ts";
-import { storeConfirmsClock } from "../../gate/clock.ts";
+import { storeConfirmsClock } from "../../gate/usable/clock.ts";
 import { shortId } from "../../metadata/signatures.ts";
 import { describeProposals, lostChanges } from "../../pending/describe.ts";
+import type { ValidProposal } from "../../pending/judge.ts";
 import { PendingQueues } from "../../pending/pending-queues.ts";
-import { isValid, type ValidProposal } from "../../pending/review.ts";
+import { isValid } from "../../pending/review.ts";
 import { publish } from "../../publish/publish.ts";
 import type { Proposal, RefreshResult, WriteResult } from "../../results.ts";
 import { nameKeys, refsOf } from "../../roles/key-names.ts";

@@ -1,10 +1,10 @@
-import { quoteName } from "../artifacts/names.ts";
-import { LIMITS } from "../limits.ts";
-import { edgesFor } from "../metadata/delegations.ts";
-import { exampleName } from "../metadata/glob.ts";
-import { readGraph } from "../state/graph.ts";
-import type { RoleOverlay } from "../state/role-overlay.ts";
-import { ownerOf } from "../trust/lookup.ts";
+import { quoteName } from "../../artifacts/names.ts";
+import { LIMITS } from "../../limits.ts";
+import { edgesFor } from "../../metadata/delegations.ts";
+import { exampleName } from "../../metadata/glob.ts";
+import { readGraph } from "../../state/graph.ts";
+import type { RoleOverlay } from "../../state/role-overlay.ts";
+import { ownerOf } from "../../trust/lookup.ts";
 
 /** One line for each role that clients give up before, tried with a name from its first path. */
 export async function beyondLookupLimit(overlay: RoleOverlay): Promise<string[]> {

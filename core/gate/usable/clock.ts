@@ -1,10 +1,10 @@
-import { type Body, formatTime } from "../metadata/documents.ts";
-import { signedAt } from "../metadata/extension.ts";
-import { TIMESTAMP_PATH } from "../metadata/file-names.ts";
-import { clockTolerance, isFromTheFuture } from "../metadata/lifetime.ts";
-import type { Publisher } from "../state/job.ts";
-import type { Repository } from "../trust/repository.ts";
-import { refuse } from "./refuse.ts";
+import { type Body, formatTime } from "../../metadata/documents.ts";
+import { signedAt } from "../../metadata/extension.ts";
+import { TIMESTAMP_PATH } from "../../metadata/file-names.ts";
+import { clockTolerance, isFromTheFuture } from "../../metadata/lifetime.ts";
+import type { Publisher } from "../../state/job.ts";
+import type { Repository } from "../../trust/repository.ts";
+import { refuse } from "../refuse.ts";
 
 /** A slow clock would replace a valid timestamp with one that has expired. */
 export function checkClock({ host, trustsClock }: Publisher, live: Repository): void {

@@ -1,12 +1,12 @@
-import { quoteName } from "../artifacts/names.ts";
-import { isObject, type Json, type JsonObject } from "../json.ts";
-import { sortByCodePoint } from "../metadata/canonical.ts";
-import { EXTENSION } from "../metadata/extension.ts";
-import { asObject } from "../metadata/lenient.ts";
-import { releasesAndDrafts } from "../metadata/target-fields.ts";
-import type { Documents } from "../state/role-overlay.ts";
-import type { EntryChange, Revision } from "./effect.ts";
-import { refuse } from "./refuse.ts";
+import { quoteName } from "../../artifacts/names.ts";
+import { isObject, type Json, type JsonObject } from "../../json.ts";
+import { sortByCodePoint } from "../../metadata/canonical.ts";
+import { EXTENSION } from "../../metadata/extension.ts";
+import { asObject } from "../../metadata/lenient.ts";
+import { releasesAndDrafts } from "../../metadata/target-fields.ts";
+import type { Documents } from "../../state/role-overlay.ts";
+import type { EntryChange, Revision } from "../effect.ts";
+import { refuse } from "../refuse.ts";
 
 /** In UTF-8, the first bytes of U+E000 to U+FFFF, and of the characters above them. */
 const LEADING_BYTES = [

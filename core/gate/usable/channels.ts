@@ -1,11 +1,11 @@
-import { quoteName } from "../artifacts/names.ts";
-import { sameJson } from "../metadata/canonical.ts";
-import { membershipsOf, promotionOf } from "../metadata/target-fields.ts";
-import { channelsOf } from "../releases/channels.ts";
-import { removalsAbout, removalsOfName } from "../releases/removals.ts";
-import type { RoleOverlay } from "../state/role-overlay.ts";
-import type { Effect } from "./effect.ts";
-import { outdated, refuse } from "./refuse.ts";
+import { quoteName } from "../../artifacts/names.ts";
+import { sameJson } from "../../metadata/canonical.ts";
+import { membershipsOf, promotionOf } from "../../metadata/target-fields.ts";
+import { channelsOf } from "../../releases/channels.ts";
+import { removalsAbout, removalsOfName } from "../../releases/removals.ts";
+import type { RoleOverlay } from "../../state/role-overlay.ts";
+import type { Effect } from "../effect.ts";
+import { outdated, refuse } from "../refuse.ts";
 
 /** The change that prunes a release may have been signed before the promotion, and published while that waited. */
 export async function checkPromotedIsLive(before: RoleOverlay, { targets }: Effect) {

@@ -1,11 +1,11 @@
-import { quoteName } from "../artifacts/names.ts";
-import { TufsealError } from "../errors.ts";
-import { sameJson } from "../metadata/canonical.ts";
-import { isStored } from "../metadata/target-fields.ts";
-import { copyKinds } from "../state/aliases.ts";
-import type { Publisher } from "../state/job.ts";
-import type { Repository } from "../trust/repository.ts";
-import { entryChanges, type Revision } from "./effect.ts";
+import { quoteName } from "../../artifacts/names.ts";
+import { TufsealError } from "../../errors.ts";
+import { sameJson } from "../../metadata/canonical.ts";
+import { isStored } from "../../metadata/target-fields.ts";
+import { copyKinds } from "../../state/aliases.ts";
+import type { Publisher } from "../../state/job.ts";
+import type { Repository } from "../../trust/repository.ts";
+import { entryChanges, type Revision } from "../effect.ts";
 
 /** A plain name has no hash in it, so new bytes there would fail downloads until the metadata caught up. */
 export async function checkPlainNames(publisher: Publisher, live: Repository, revisions: readonly Revision[]) {

@@ -1,7 +1,7 @@
-import { TufsealError } from "../errors.ts";
-import { type Body, isExpired } from "../metadata/documents.ts";
-import type { RoleOverlay } from "../state/role-overlay.ts";
-import { ownerOf } from "../trust/lookup.ts";
+import { TufsealError } from "../../errors.ts";
+import { type Body, isExpired } from "../../metadata/documents.ts";
+import type { RoleOverlay } from "../../state/role-overlay.ts";
+import { ownerOf } from "../../trust/lookup.ts";
 
 /** Root, and each role that a client visits for one of the names, if it has expired. `renewed` roles are passed over. */
 export async function expiredOnTheWay(

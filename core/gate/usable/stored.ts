@@ -1,12 +1,12 @@
-import { quoteName } from "../artifacts/names.ts";
-import { mapLimited } from "../concurrency.ts";
-import { TufsealError } from "../errors.ts";
-import { targetPath } from "../metadata/file-names.ts";
-import { isStored } from "../metadata/target-fields.ts";
-import { DEFAULT_PARALLEL } from "../schema/settings.ts";
-import { isStore } from "../stores/store.ts";
-import type { Repository } from "../trust/repository.ts";
-import type { Inspection } from "./inspect.ts";
+import { quoteName } from "../../artifacts/names.ts";
+import { mapLimited } from "../../concurrency.ts";
+import { TufsealError } from "../../errors.ts";
+import { targetPath } from "../../metadata/file-names.ts";
+import { isStored } from "../../metadata/target-fields.ts";
+import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
+import { isStore } from "../../stores/store.ts";
+import type { Repository } from "../../trust/repository.ts";
+import type { Inspection } from "../inspect.ts";
 
 export function artifactPaths({ added }: Pick<Inspection, "added">): string[] {
   return added
