@@ -1,7 +1,7 @@
 import type { Signers } from "../model/signers.ts";
 import type { Site } from "../model/site.ts";
 import type { Fields } from "../output/yaml.ts";
-import { signingParams } from "./parts.ts";
+import { requestParams, signingParams } from "./parts.ts";
 
 /** Each signs only a change that the job before it parked. */
 export function approvalJobs(
@@ -21,7 +21,10 @@ export function approvalJobs(
         put: pending,
         inputs: [pending],
         no_get: true,
-        params: { approve: { role, expect_file: `${pending}/digest` }, ...signingParams(site, approval) },
+        params: {
+          ...requestParams({ command: "approve", role, expect_file: `${pending}/digest` }),
+          ...signingParams(site, approval),
+        },
       },
     ],
   }));

@@ -1,8 +1,9 @@
-import { storeAccess, vaultAccess } from "../model/access.ts";
+import { storeAccess, unlessEmpty, vaultAccess } from "../model/access.ts";
 import { type GitRepository, type ImageName, imageName } from "../model/addresses.ts";
 import type { Binding, Identity } from "../model/identity.ts";
+import type { Request } from "../model/job.ts";
 import { hostOf, registrySecret, registrySettings } from "../model/registry.ts";
-import { type SecretKey, type Site, secretName } from "../model/site.ts";
+import { authMount, type SecretKey, type Site, secretName } from "../model/site.ts";
 import type { Fields } from "../output/yaml.ts";
 
 /** Starts the name of each variable source that gives a job its identity token. */
@@ -66,12 +67,20 @@ export function storeResource(site: Site, name: string, more: Fields): Fields {
   return { name, type: "tufseal", icon: "seal", source: { ...storeAccess(site, secretsOf(site)), ...more } };
 }
 
+/** A request as the `params` of a `put`, with the fields by which the resource reads a value from a file. */
+export function requestParams({
+  command,
+  ...input
+}: Request & { expect_file?: string; release_file?: string }): Fields {
+  return command === "sign" ? input : { [command]: unlessEmpty(input) ?? true };
+}
+
 /** The `params` that give one `put` an identity. */
 export function signingParams(site: Site, identity: Identity, apart = false): Fields {
   const [image] = identity.cosign?.images ?? [];
   return {
     ...(image && { registry: registryAccess(site, image, apart) }),
-    ...vaultAccess(site, "concourse", identity, { jwt: `((${tokenSource(identity)}:token))` }),
+    ...vaultAccess(site, authMount(site, "concourse"), identity, { jwt: `((${tokenSource(identity)}:token))` }),
   };
 }
 
@@ -87,7 +96,8 @@ export function signingParamsByRegistry(site: Site, identity: Identity): Fields[
 }
 
 export function bind(site: Site, identity: Identity, team: string, pipeline: string, job: string): Binding {
-  return { platform: "concourse", identity, audience: audienceOf(site, identity), claims: { team, pipeline, job } };
+  const issuer = { mount: authMount(site, "concourse"), url: site.pipelines.concourse?.url, userClaim: "pipeline" };
+  return { issuer, identity, audience: audienceOf(site, identity), claims: { team, pipeline, job } };
 }
 
 /** Release tools mark the commit that they tag with [skip ci], which the git resource would pass over. */

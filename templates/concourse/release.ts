@@ -1,6 +1,7 @@
-import { consumerAccess, unlessEmpty } from "../model/access.ts";
+import { consumerAccess } from "../model/access.ts";
 import { nameFor, type Part } from "../model/matrix.ts";
 import type { Project } from "../model/project.ts";
+import { signRequest } from "../model/requests.ts";
 import type { Site } from "../model/site.ts";
 import type { Fields } from "../output/yaml.ts";
 import { approvalJobs } from "./approvals.ts";
@@ -11,6 +12,7 @@ import {
   type Pipeline,
   preamble,
   registryAccess,
+  requestParams,
   secretsOf,
   signingParams,
   storeResource,
@@ -59,7 +61,7 @@ function resourcesOf(site: Site, project: Project): Fields[] {
 }
 
 function signStep(site: Site, project: Project): Fields {
-  const { build, parts, image, prefix, role, custom, replace, keep, keep_per, moving, provenance, release } = project;
+  const { build, parts, image, provenance, release } = project;
   const folderOf = (part: Part) => (build ? nameFor("build", part) : "source");
   const files = parts.flatMap((part) => part.files.map((file) => `${folderOf(part)}/${file}`));
   return {
@@ -67,11 +69,8 @@ function signStep(site: Site, project: Project): Fields {
     inputs: [...new Set(["source", ...(files.length > 0 ? parts.map(folderOf) : []), ...(image ? ["image"] : [])])],
     no_get: true,
     params: {
-      files: files.length > 0 ? files : undefined,
-      ...project.selection,
-      images: image && ["image"],
-      ...{ prefix, role, release_file: RELEASE_FILE, custom: unlessEmpty(custom), replace, moving, keep, keep_per },
-      ...(provenance && { provenance, provenance_from: "source" }),
+      ...requestParams(signRequest(project, { files, images: image && ["image"], release_file: RELEASE_FILE })),
+      provenance_from: provenance ? "source" : undefined,
       registry: image && registryAccess(site, image.repository),
       ...signingParams(site, release),
     },

@@ -1,6 +1,7 @@
-import { unlessEmpty, urlAccess } from "../model/access.ts";
+import { urlAccess } from "../model/access.ts";
+import type { TimedJob } from "../model/job.ts";
+import { applyRequest } from "../model/requests.ts";
 import type { Site } from "../model/site.ts";
-import type { TimedJob } from "../model/timed-job.ts";
 import type { Upkeep } from "../model/upkeep.ts";
 import type { Fields } from "../output/yaml.ts";
 import {
@@ -9,6 +10,7 @@ import {
   type Pipeline,
   type PipelineName,
   preamble,
+  requestParams,
   secretsOf,
   signingParams,
   signingParamsByRegistry,
@@ -19,7 +21,7 @@ import {
 
 const SET_AT_ONCE = 8;
 
-export function refreshPipeline(site: Site, { refresh, every, refreshInputs, countersigns }: Upkeep): Pipeline {
+export function refreshPipeline(site: Site, { refresh, every, refreshRequest, countersigns }: Upkeep): Pipeline {
   const triggers = [timer(every), ...(countersigns ? [storeResource(site, "pending", { watch: "pending" })] : [])];
   // A job waits until each of its gets has a version, so the timer's job must not also watch for parked changes.
   const jobs = triggers.map(({ name }) => ({
@@ -29,13 +31,13 @@ export function refreshPipeline(site: Site, { refresh, every, refreshInputs, cou
       { get: name, trigger: true },
       // A fault at one registry must not leave a revoked image signed at the next.
       signingParamsByRegistry(site, refresh).reduceRight<Fields | undefined>((ensure, signing) => {
-        const params = { refresh: name === "timer" ? refreshInputs : true, ...signing };
+        const params = { ...requestParams(name === "timer" ? refreshRequest : { command: "refresh" }), ...signing };
         return { put: "state", inputs: [name], no_get: true, params, ensure };
       }, undefined),
     ],
   }));
   const team = teamOf(site);
-  const watched = refreshInputs.url ? { http: urlAccess(site, secretsOf(site)) } : {};
+  const watched = refreshRequest.url ? { http: urlAccess(site, secretsOf(site)) } : {};
   return {
     name: refresh.name,
     team,
@@ -75,7 +77,7 @@ export function parentPipeline(site: Site, { apply }: Upkeep, children: Pipeline
         inputs: ["config"],
         no_get: true,
         params: {
-          apply: { from_commit: true, rewritten_from: site.pipelines.rewritten_from },
+          ...requestParams(applyRequest(site)),
           config: `config/${configPath}`,
           // Any further registry follows at the next refresh.
           ...signingParamsByRegistry(site, apply)[0],
@@ -126,9 +128,10 @@ function settingJob(name: string, configPath: string, passed: string[] | undefin
   return { name, serial: true, plan: [{ in_parallel: gets }, { task: "generate", image: "generator", config }, last] };
 }
 
-export function timedPipeline(site: Site, { command, name, inputs, every, identity }: TimedJob): Pipeline {
+export function timedPipeline(site: Site, { request, name, every, identity }: TimedJob): Pipeline {
+  const { command } = request;
   const team = teamOf(site);
-  const params = { [command]: unlessEmpty(inputs) ?? true, ...(identity && signingParams(site, identity)) };
+  const params = { ...requestParams(request), ...(identity && signingParams(site, identity)) };
   const plan = [
     { get: "timer", trigger: true },
     { put: "state", inputs: ["timer"], no_get: true, params },

@@ -1,7 +1,7 @@
 import type { Signers } from "../model/signers.ts";
 import type { Site } from "../model/site.ts";
 import type { Fields } from "../output/yaml.ts";
-import { call, expression, job } from "./parts.ts";
+import { type ActionRequest, call, expression, job } from "./parts.ts";
 
 interface Approving extends Signers {
   slug: string;
@@ -23,8 +23,8 @@ export function approvalJobs(
   const jobs = approvals.map((identity, index) => {
     const soFar = approvals.slice(0, index + 1).map((_, earlier) => environmentAt(environment, earlier));
     const reviewed_in = automatic ? undefined : soFar;
-    const inputs = { command: "approve", role, expect: expression(parked), reviewed_in };
-    const { step, permissions } = call(site, { name: "Approve", slug, access: "write", identity, inputs });
+    const request: ActionRequest = { command: "approve", role, expect: expression(parked), reviewed_in };
+    const { step, permissions } = call(site, { name: "Approve", slug, access: "write", identity, request });
     const approval = {
       needs: [firstJob, ...approvals.slice(0, index).map((earlier) => earlier.job)],
       if: `${parked} != ''`,

@@ -1,18 +1,19 @@
 import type { Channel } from "../model/channel.ts";
 import type { Project } from "../model/project.ts";
+import { promoteRequest } from "../model/requests.ts";
 import type { Site } from "../model/site.ts";
 import { approvalJobs, environmentAt } from "./approvals.ts";
 import { bind, call, expression, job, type Workflow } from "./parts.ts";
 
 /** It lives beside the config, so that the project's own team cannot edit what vouches for its releases. */
 export function channelWorkflow(site: Site, project: Project, channel: Channel, slug: string): Workflow {
-  const { name, to, role, semver, release: identity, approvals } = channel;
+  const { name, release: identity, approvals } = channel;
   const file = `${identity.name}.yml`;
   const environment = `tufseal-${name}`;
   const review = `${environment}-approval`;
   const asked = { release: expression("inputs.release"), roll_back: expression("inputs.roll_back") };
-  const inputs = { command: "promote", ...asked, paths: project.paths, to, role, semver };
-  const { step, permissions } = call(site, { name: "Promote", slug, access: "write", identity, inputs });
+  const request = { ...asked, ...promoteRequest(project, channel) };
+  const { step, permissions } = call(site, { name: "Promote", slug, access: "write", identity, request });
   const promote = {
     environment,
     outputs: identity.publishes ? undefined : { pending: expression("steps.promote.outputs.pending") },
@@ -28,8 +29,8 @@ export function channelWorkflow(site: Site, project: Project, channel: Channel, 
   };
   const ref = `refs/heads/${site.branch}`;
   const bindings = [
-    bind(identity, slug, file, ref, { environment }),
-    ...approvals.map((one, index) => bind(one, slug, file, ref, { environment: environmentAt(review, index) })),
+    bind(site, identity, slug, file, ref, { environment }),
+    ...approvals.map((one, index) => bind(site, one, slug, file, ref, { environment: environmentAt(review, index) })),
   ];
   return { slug, file, document, bindings };
 }

@@ -1,11 +1,13 @@
+import type { OperationName } from "../../core/index.ts";
 import { consumerAccess, storeAccess, unlessEmpty, urlAccess, vaultAccess } from "../model/access.ts";
 import { parseGitUrl, registryOf } from "../model/addresses.ts";
 import type { Binding, Identity } from "../model/identity.ts";
+import type { Request } from "../model/job.ts";
 import { registrySecret, registrySettings } from "../model/registry.ts";
-import { githubSlug, type SecretKey, type Site, secretName } from "../model/site.ts";
+import { authMount, githubSlug, type SecretKey, type Site, secretName } from "../model/site.ts";
 import type { Place, Refuse } from "../model/text.ts";
 import { type Fields, isFields, yamlText } from "../output/yaml.ts";
-import { isEnterpriseServer, isGitHubRegistry } from "./host.ts";
+import { githubIssuer, isEnterpriseServer, isGitHubRegistry } from "./host.ts";
 
 const ACTIONS = {
   checkout: "actions/checkout@v6",
@@ -32,7 +34,12 @@ export interface Call {
   permissions: Fields;
 }
 
-export const expression = (text: string) => `\${{ ${text} }}`;
+type Expression = `\${{ ${string} }}`;
+
+/** A request, with the inputs that only the Action has. */
+export type ActionRequest = Request<OperationName, Expression> & { config?: string; reviewed_in?: string[] };
+
+export const expression = (text: string): Expression => `\${{ ${text} }}`;
 
 export function uses(site: Site, action: keyof typeof ACTIONS | "tufseal"): string {
   const { pipelines, refuse } = site;
@@ -84,9 +91,17 @@ export function job(site: Site, permissions: Fields, steps: Fields[], options: J
 }
 
 /** Every step of a job can get the job's token, and so can every workflow that the claims leave room for. */
-export function bind(identity: Identity, slug: string, file: string, ref: string, more: Binding["claims"]): Binding {
+export function bind(
+  site: Site,
+  identity: Identity,
+  slug: string,
+  file: string,
+  ref: string,
+  more: Binding["claims"],
+): Binding {
   const claims = { repository: slug, ref, workflow_ref: `${slug}/.github/workflows/${file}@${ref}`, ...more };
-  return { platform: "github", identity, claims };
+  const issuer = { mount: authMount(site, "github"), url: githubIssuer(site), userClaim: "repository" };
+  return { issuer, identity, claims };
 }
 
 interface Use {
@@ -95,12 +110,12 @@ interface Use {
   /** A job that writes reaches the store; one that reads uses the consumers' URL if there is one. */
   access: "read" | "write";
   identity?: Identity;
-  inputs: Fields;
+  request: ActionRequest;
   /** The repository of an image that it reads. */
   image?: string;
 }
 
-export function call(site: Site, { name, slug, access, identity, inputs, image }: Use): Call {
+export function call(site: Site, { name, slug, access, identity, request, image }: Use): Call {
   const env: Fields = {};
   const permissions: Fields = {};
   const secret = (key: SecretKey) => {
@@ -123,16 +138,17 @@ export function call(site: Site, { name, slug, access, identity, inputs, image }
   const apart = registries.filter((one) => !isGitHubRegistry(site, one)).length > 1;
   const logIns = others.length > 0 ? registries.map((one) => logInStep(site, one, isOwn, apart)) : [];
   const registry = only && (others.length > 0 ? site.settings.registry : registryInput(site, only, isOwn));
-  const signing = identity && vaultAccess(site, "github", identity, { audience: site.audience });
+  const signing = identity && vaultAccess(site, authMount(site, "github"), identity, { audience: site.audience });
   // No config is read unless one is named: a build could leave one in the workspace.
+  const { command, config = "none", ...inputs } = request;
   const all = Object.entries({
-    command: undefined,
-    config: "none",
+    command,
+    config,
     ...inputs,
     ...(registry && { registry: unlessEmpty(registry) }),
     ...(pages && { pages }),
     ...reach,
-    ...(inputs.url !== undefined && { http: urlAccess(site, secret) }),
+    ...(request.command === "refresh" && request.url !== undefined && { http: urlAccess(site, secret) }),
     ...signing,
   });
   const given = Object.fromEntries(all.map(([key, value]) => [key, inputText(value)]));

@@ -1,12 +1,12 @@
 import { formatDuration } from "../../core/index.ts";
-import { unlessEmpty } from "../model/access.ts";
 import type { Project } from "../model/project.ts";
+import { signRequest } from "../model/requests.ts";
 import type { Site } from "../model/site.ts";
 import type { Fields } from "../output/yaml.ts";
 import { approvalJobs, environmentAt } from "./approvals.ts";
 import { buildJobs, buildMinutes, imageJob, needing, RELEASE } from "./build.ts";
 import { ARTIFACT, downloadSteps, folderOf } from "./hand-over.ts";
-import { bind, call, expression, job, script, type Workflow } from "./parts.ts";
+import { type ActionRequest, bind, call, expression, job, script, type Workflow } from "./parts.ts";
 
 /** A self-hosted runner keeps its workspace, with whatever an earlier release or a pull request left there. */
 const FRESH_FOLDER = {
@@ -37,9 +37,9 @@ export function releaseWorkflow(site: Site, project: Project): Workflow {
     file,
     document: { name: `Release ${project.name}`, on, permissions: {}, jobs },
     bindings: [
-      bind(release, slug, file, ref, {}),
+      bind(site, release, slug, file, ref, {}),
       ...approvals.map((identity, index) =>
-        bind(identity, slug, file, ref, { environment: environmentAt(environment, index) }),
+        bind(site, identity, slug, file, ref, { environment: environmentAt(environment, index) }),
       ),
     ],
   };
@@ -47,33 +47,18 @@ export function releaseWorkflow(site: Site, project: Project): Workflow {
 
 /** Checks nothing out and runs none of the project's code. */
 function signJob(site: Site, project: Project, slug: string): Fields {
-  const {
-    files,
-    parts,
-    image,
-    prefix,
-    role,
-    custom,
-    replace,
-    keep,
-    keep_per,
-    moving,
-    provenance,
-    release: identity,
-  } = project;
-  const inputs = {
-    command: "sign",
+  const { files, parts, image, release: identity } = project;
+  const request = signRequest(project, {
     files: parts.flatMap((part) => part.files.map((file) => `${folderOf(part)}/${file}`)),
-    ...project.selection,
-    images: image && `${image.repository}:${RELEASE}@${expression("needs.image.outputs.digest")}`,
-    ...{ prefix, role, release: RELEASE, custom: unlessEmpty(custom), replace, moving, keep, keep_per, provenance },
-  };
+    images: image && [`${image.repository}:${RELEASE}@${expression("needs.image.outputs.digest")}`],
+    release: RELEASE,
+  });
   const { step, permissions } = call(site, {
     name: "Sign",
     slug,
     access: "write",
     identity,
-    inputs,
+    request,
     image: image?.repository,
   });
   const downloads = parts.flatMap((part) => downloadSteps(site, part));
@@ -86,17 +71,24 @@ function signJob(site: Site, project: Project, slug: string): Fields {
 
 function verifyJob(site: Site, project: Project, slug: string): Fields {
   const { image, role, paths, approvals, published, github } = project;
-  const read = (name: string, inputs: Fields, image?: string) =>
-    call(site, { name, slug, access: "read", inputs, image });
+  const read = (name: string, request: ActionRequest, image?: string) =>
+    call(site, { name, slug, access: "read", request, image });
   // A CDN takes minutes to show a release; a refresh job or a person takes longer.
   const waitMinutes = published ? 10 : 60;
   const wait = formatDuration(waitMinutes * 60);
-  const get = read("Fetch as a consumer", { command: "get", release: RELEASE, role, paths, wait, out: ARTIFACT });
+  const get = read("Fetch as a consumer", {
+    command: "get",
+    release: RELEASE,
+    role: [role],
+    paths: [paths],
+    wait,
+    out: ARTIFACT,
+  });
   const calls = [get];
   if (image) {
     const prefix = project.prefix.replaceAll("{release}", RELEASE);
-    const inputs = { command: "verify", image: `${image.repository}:${RELEASE}`, prefix, role };
-    calls.push(read("Verify the image's tag", inputs, image.repository));
+    const request: ActionRequest = { command: "verify", image: `${image.repository}:${RELEASE}`, prefix, role: [role] };
+    calls.push(read("Verify the image's tag", request, image.repository));
   }
   const steps = [FRESH_FOLDER, ...calls.map(({ step }) => step)];
   if (github.after_publish && get.permissions["id-token"]) {

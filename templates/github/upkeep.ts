@@ -1,9 +1,21 @@
 import type { Binding, Identity } from "../model/identity.ts";
+import type { TimedJob } from "../model/job.ts";
+import { applyRequest } from "../model/requests.ts";
 import type { Site } from "../model/site.ts";
-import type { TimedJob } from "../model/timed-job.ts";
 import type { Upkeep } from "../model/upkeep.ts";
 import type { Fields } from "../output/yaml.ts";
-import { bind, call, checkout, expression, isOwnStore, job, script, uses, type Workflow } from "./parts.ts";
+import {
+  type ActionRequest,
+  bind,
+  call,
+  checkout,
+  expression,
+  isOwnStore,
+  job,
+  script,
+  uses,
+  type Workflow,
+} from "./parts.ts";
 import { checkMinutes, cronOf } from "./schedule.ts";
 
 const HEAD = "github.event.pull_request.head.repo.full_name";
@@ -12,10 +24,10 @@ const BASE_FOLDER = ".tufseal-base";
 /** The workflows of the repository that holds the config, the refresh first. */
 export function upkeepWorkflows(site: Site, upkeep: Upkeep, slug: string): Workflow[] {
   const { refresh: identity, every, plan, apply } = upkeep;
-  const [title, inputs] = ["Refresh the TUF repository", upkeep.refreshInputs];
+  const [title, request] = ["Refresh the TUF repository", upkeep.refreshRequest];
   checkMinutes(site, [every, ...upkeep.timed.map((timed) => timed.every)]);
   return [
-    timedWorkflow(site, { command: "refresh", name: identity.name, title, inputs, every, identity }, slug),
+    timedWorkflow(site, { name: identity.name, title, request, every, identity }, slug),
     ...upkeep.timed.map((timed) => timedWorkflow(site, timed, slug)),
     planWorkflow(site, plan, slug),
     ...(apply ? [applyWorkflow(site, apply, slug)] : []),
@@ -23,17 +35,18 @@ export function upkeepWorkflows(site: Site, upkeep: Upkeep, slug: string): Workf
 }
 
 function timedWorkflow(site: Site, timed: TimedJob, slug: string): Workflow {
-  const { command, title, every, identity } = timed;
+  const { request, title, every, identity } = timed;
+  const { command } = request;
   const file = `${timed.name}.yml`;
-  const [name, inputs] = [command === "refresh" ? "Refresh" : title, { command, ...timed.inputs }];
-  const { logIns, step, permissions } = call(site, { name, slug, access: "write", identity, inputs });
+  const name = command === "refresh" ? "Refresh" : title;
+  const { logIns, step, permissions } = call(site, { name, slug, access: "write", identity, request });
   const document = {
     name: title,
     on: { schedule: [{ cron: cronOf(every) }], workflow_dispatch: {} },
     permissions: {},
     jobs: { [command]: job(site, permissions, [...logIns, step]), "keep-alive": keepAliveJob(site, file) },
   };
-  const bindings = identity ? [bind(identity, slug, file, `refs/heads/${site.branch}`, {})] : [];
+  const bindings = identity ? [bind(site, identity, slug, file, `refs/heads/${site.branch}`, {})] : [];
   return { slug, file, document, bindings };
 }
 
@@ -69,15 +82,15 @@ function planWorkflow(site: Site, identity: Identity, slug: string): Workflow {
   const { store, url } = site.settings;
   const takesSecret = /^(s3|git\+ssh):/i.test(store) || (/^git\+https?:/i.test(store) && !isOwnStore(site, slug));
   if (takesSecret && !url) return workflow({ plan: comparingJob(site) }, []);
-  const inputs = { command: "plan", config: site.configPath };
-  const { step, permissions } = call(site, { name: "Plan", slug, access: "read", identity, inputs });
+  const request: ActionRequest = { command: "plan", config: site.configPath };
+  const { step, permissions } = call(site, { name: "Plan", slug, access: "read", identity, request });
   const plan = job(site, { contents: "read", "pull-requests": "write", ...permissions }, [checkout(site), step]);
   const jobs = {
     plan: { if: `${HEAD} == github.repository`, ...plan },
     // A pull request from a fork gets neither secrets nor an identity token.
     "plan-fork": { if: `${HEAD} != github.repository`, ...comparingJob(site) },
   };
-  return workflow(jobs, [bind(identity, slug, file, "refs/pull/*", {})]);
+  return workflow(jobs, [bind(site, identity, slug, file, "refs/pull/*", {})]);
 }
 
 /** Compares the config with the base's, which takes no log-in. */
@@ -95,13 +108,8 @@ function comparingJob(site: Site): Fields {
 
 function applyWorkflow(site: Site, identity: Identity, slug: string): Workflow {
   const file = `${identity.name}.yml`;
-  const inputs = {
-    command: "apply",
-    config: site.configPath,
-    from_commit: true,
-    rewritten_from: site.pipelines.rewritten_from,
-  };
-  const { logIns, step, permissions } = call(site, { name: "Apply", slug, access: "write", identity, inputs });
+  const request = { ...applyRequest(site), config: site.configPath };
+  const { logIns, step, permissions } = call(site, { name: "Apply", slug, access: "write", identity, request });
   // The branch's head, not the run's commit: running an old run again must not bring back a removed key.
   const steps = [checkout(site, { ref: site.branch, "fetch-depth": 0 }), ...logIns, step];
   const document = {
@@ -112,5 +120,5 @@ function applyWorkflow(site: Site, identity: Identity, slug: string): Workflow {
     concurrency: identity.name,
     jobs: { apply: job(site, { contents: "read", ...permissions }, steps) },
   };
-  return { slug, file, document, bindings: [bind(identity, slug, file, `refs/heads/${site.branch}`, {})] };
+  return { slug, file, document, bindings: [bind(site, identity, slug, file, `refs/heads/${site.branch}`, {})] };
 }

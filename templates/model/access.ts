@@ -1,7 +1,6 @@
 import type { Fields } from "../output/yaml.ts";
 import type { Identity } from "./identity.ts";
-import { authMount, type SecretKey, type Site } from "./site.ts";
-import type { Platform } from "./text.ts";
+import type { SecretKey, Site } from "./site.ts";
 
 /** How a platform refers to a secret. Undefined where the job needs none. */
 export type Secret = (key: SecretKey) => string | undefined;
@@ -43,8 +42,8 @@ export function urlAccess({ settings, config, pipelines: { secrets = {} } }: Sit
 }
 
 /** The settings that log in to Vault as one identity. `proof` is the platform's part of `vault.auth`. */
-export function vaultAccess(site: Site, platform: Platform, identity: Identity, proof: Fields): Fields {
-  const auth = { method: "jwt", mount: authMount(site, platform), role: identity.name, ...proof };
+export function vaultAccess(site: Site, mount: string, identity: Identity, proof: Fields): Fields {
+  const auth = { method: "jwt", mount, role: identity.name, ...proof };
   const { keys, cosign } = identity;
   return {
     vault: { ...site.settings.vault, auth },
@@ -54,6 +53,6 @@ export function vaultAccess(site: Site, platform: Platform, identity: Identity, 
   };
 }
 
-export function unlessEmpty(fields: Fields | undefined): Fields | undefined {
+export function unlessEmpty<T extends Fields>(fields: T | undefined): T | undefined {
   return Object.values(fields ?? {}).some((value) => value !== undefined) ? fields : undefined;
 }

@@ -1,6 +1,5 @@
 import type { RoleLayout } from "../../core/index.ts";
 import type { Site } from "./site.ts";
-import type { Platform } from "./text.ts";
 
 /** What one job may do in Vault. The name is that of its policy, and of its JWT role on each platform. */
 export interface Identity {
@@ -22,9 +21,19 @@ export interface Identity {
   publishes: boolean;
 }
 
+/** A CI system that issues identity tokens, as Vault knows it. */
+export interface Issuer {
+  /** The JWT auth mount that trusts it. */
+  mount: string;
+  /** Absent where `setup.sh` takes it from `CONCOURSE_URL`. */
+  url?: string;
+  /** A claim that is the same on every run, so that Vault does not count each release as a new client. */
+  userClaim: string;
+}
+
 /** The claims that a platform's token must have to log in as an identity. `*` is a wildcard. */
 export interface Binding {
-  platform: Platform;
+  issuer: Issuer;
   identity: Identity;
   /** Default: the site's. */
   audience?: string;

@@ -10,7 +10,7 @@ import { type Part, partsOf, withPart } from "./matrix.ts";
 import { type Signers, signersOf } from "./signers.ts";
 import { type RoleFinder, roleFinder } from "./signing-role.ts";
 import { githubHost, githubSlug, type Site } from "./site.ts";
-import { checkText, type Place, type Platform, type Refuse, relativePath } from "./text.ts";
+import { checkText, type Place, type PlatformName, type Refuse, relativePath } from "./text.ts";
 
 type Written = NonNullable<WrittenConfig["projects"]>[number];
 
@@ -21,7 +21,7 @@ export interface Project
   name: string;
   /** The name of its pipeline and of its workflow. */
   pipeline: string;
-  platforms: Platform[];
+  platforms: PlatformName[];
   source: GitRepository;
   tags: string;
   checkout: { submodules: boolean; lfs: boolean; history: boolean };
@@ -129,7 +129,12 @@ function projectOf(site: Site, name: string, written: Written, findRole: RoleFin
   };
 }
 
-function platformsOf(site: Site, wanted: Platform[] | undefined, source: GitRepository, refuse: Refuse): Platform[] {
+function platformsOf(
+  site: Site,
+  wanted: PlatformName[] | undefined,
+  source: GitRepository,
+  refuse: Refuse,
+): PlatformName[] {
   const absent = wanted?.find((platform) => !site.platforms.includes(platform));
   if (absent) refuse(["platforms"], `names ${absent}, but there is no pipelines.${absent}`);
   const possible = site.platforms.filter((platform) => platform !== "github" || githubSlug(site, source));

@@ -1,8 +1,8 @@
 import { formatDuration, parseDuration, type RoleLayout } from "../../core/index.ts";
 import { onlineKeys, vaultKeys } from "./identity.ts";
+import type { TimedJob } from "./job.ts";
 import type { Site } from "./site.ts";
 import type { Place } from "./text.ts";
-import type { TimedJob } from "./timed-job.ts";
 
 interface AgeLimited {
   name: string;
@@ -35,7 +35,8 @@ export function rotationOf(site: Site): TimedJob | undefined {
   const shortest = Math.min(...limited.map(({ role }) => role.maxKeyAge ?? Infinity));
   const name = `${site.prefix}-rotate`;
   return {
-    ...{ command: "rotate", name, title: "Rotate the keys that are due" },
+    name,
+    title: "Rotate the keys that are due",
     identity: {
       name,
       purpose: "Rotates the keys that are due",
@@ -45,7 +46,7 @@ export function rotationOf(site: Site): TimedJob | undefined {
     },
     every: EVERY,
     // Early enough for a skipped run.
-    inputs: { due: true, within: formatDuration(Math.min(DAY, Math.floor(shortest / 4))) },
+    request: { command: "rotate", due: true, within: formatDuration(Math.min(DAY, Math.floor(shortest / 4))) },
   };
 }
 

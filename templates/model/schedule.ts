@@ -1,8 +1,8 @@
 import { parseDuration } from "../../core/index.ts";
 import { onlineKeys } from "./identity.ts";
+import type { TimedJob } from "./job.ts";
 import { rotationOf } from "./rotation.ts";
 import type { Site } from "./site.ts";
-import type { TimedJob } from "./timed-job.ts";
 
 /** The upkeep that runs apart from the refresh, so that its failure never lets a role expire. */
 export function timedJobsOf(site: Site): TimedJob[] {
@@ -19,7 +19,9 @@ function gcOf(site: Site): TimedJob | undefined {
     ? { name, purpose: "Removes old files", keys: onlineKeys(site), publishes: true }
     : undefined;
   return {
-    ...{ command: "gc", name, title: "Remove old files", inputs: { artifacts, grace } },
+    name,
+    title: "Remove old files",
+    request: { command: "gc", artifacts, grace },
     every: parseDuration("1d"),
     identity,
   };

@@ -2,7 +2,7 @@ import { basename } from "node:path";
 import type { Config, Layout, WrittenConfig } from "../../core/index.ts";
 import { type GitRepository, gitRepository } from "./addresses.ts";
 import { type JobSettings, jobSettings } from "./settings.ts";
-import { checkText, type Platform, type Refuse, relativePath } from "./text.ts";
+import { checkText, type PlatformName, type Refuse, relativePath } from "./text.ts";
 
 export type Pipelines = NonNullable<WrittenConfig["pipelines"]>;
 export type SecretKey = keyof NonNullable<Pipelines["secrets"]>;
@@ -12,7 +12,7 @@ export interface Site {
   config: Config;
   layout: Layout;
   pipelines: Pipelines;
-  platforms: Platform[];
+  platforms: PlatformName[];
   /** Where the config lives. */
   repository: GitRepository;
   branch: string;
@@ -57,7 +57,7 @@ export async function siteOf(config: Config, warn: Site["warn"]): Promise<Site> 
   };
 }
 
-function configPathOf(written: string, platforms: Platform[], refuse: Refuse): string {
+function configPathOf(written: string, platforms: PlatformName[], refuse: Refuse): string {
   const place = ["pipelines", "path"];
   checkText(written, place, platforms, refuse);
   if (/[*?[\]+!]/.test(written)) refuse(place, "must not hold one of * ? [ ] + !");
@@ -77,6 +77,6 @@ export function secretName({ pipelines }: Site, key: SecretKey): string {
   return pipelines.secrets?.[key] ?? `tufseal_${key}`;
 }
 
-export function authMount({ pipelines }: Site, platform: Platform): string {
+export function authMount({ pipelines }: Site, platform: PlatformName): string {
   return pipelines[platform]?.auth_mount ?? `jwt-${platform}`;
 }

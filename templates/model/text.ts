@@ -1,6 +1,6 @@
 import { isFields } from "../output/yaml.ts";
 
-export type Platform = "concourse" | "github";
+export type PlatformName = "concourse" | "github";
 export type Place = PropertyKey[];
 
 /** Stops with an error that points at a place in the config. */
@@ -12,7 +12,7 @@ export const OLD_VARIABLE: [RegExp, string] = [
 ];
 
 /** Neither platform has an escape for its own substitutions, so text that would be taken for one is refused. */
-const SUBSTITUTIONS: [Platform, RegExp, string][] = [
+const SUBSTITUTIONS: [PlatformName, RegExp, string][] = [
   [
     "concourse",
     /\(\([-/.:@"\w\p{L}]+\)\)/u,
@@ -26,7 +26,7 @@ const SUBSTITUTIONS: [Platform, RegExp, string][] = [
 const MULTILINE = new Set<PropertyKey>(["run", "env", "custom", "ca", "ca_cert", "known_hosts", "root"]);
 
 /** Refuses any text, at any depth, that would not stay text in a generated file. */
-export function checkText(value: unknown, place: Place, platforms: readonly Platform[], refuse: Refuse): void {
+export function checkText(value: unknown, place: Place, platforms: readonly PlatformName[], refuse: Refuse): void {
   if (Array.isArray(value)) {
     for (const [index, item] of value.entries()) checkText(item, [...place, index], platforms, refuse);
   } else if (isFields(value)) {

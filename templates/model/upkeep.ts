@@ -1,18 +1,17 @@
 import { formatDuration, nearest, parseDuration, type RoleLayout } from "../../core/index.ts";
-import type { Fields } from "../output/yaml.ts";
 import { signedImages, withCosign } from "./cosign.ts";
 import { type Identity, onlineKeys, vaultKeys } from "./identity.ts";
+import type { Request, TimedJob } from "./job.ts";
 import type { Project } from "./project.ts";
 import { timedJobsOf } from "./schedule.ts";
 import type { Site } from "./site.ts";
-import type { TimedJob } from "./timed-job.ts";
 
 /** The jobs that look after the repository as a whole. */
 export interface Upkeep {
   refresh: Identity;
   /** Between two refreshes, in seconds. */
   every: number;
-  refreshInputs: Fields;
+  refreshRequest: Request<"refresh">;
   /** Whether some project leaves its releases for the refresh job to publish. */
   countersigns: boolean;
   timed: TimedJob[];
@@ -41,7 +40,7 @@ export function upkeepOf(site: Site, projects: Project[]): Upkeep {
     refresh: signing(refresh),
     timed: timedJobsOf(site),
     every: intervalOf(site, [layout.roles.snapshot, layout.roles.timestamp, ...renewed], countersigns),
-    refreshInputs: { fail_within: pipelines.refresh?.fail_within ?? "auto", ...watchedUrl(site) },
+    refreshRequest: { command: "refresh", fail_within: pipelines.refresh?.fail_within ?? "auto", ...watchedUrl(site) },
     countersigns,
     plan: { name: `${prefix}-plan`, purpose: "Shows what a config would change", keys: [], reads, publishes: false },
     // A change of delegations can withdraw an image, or bring one back.
@@ -91,7 +90,7 @@ function applyIdentity(site: Site, reads: string[]): Identity | undefined {
   return { name: `${prefix}-apply`, purpose: "Applies the config", keys, share, reads, publishes: true };
 }
 
-function watchedUrl({ settings, pipelines }: Site): Fields {
+function watchedUrl({ settings, pipelines }: Site): { url?: string; url_lag?: string } {
   const { watch_url = true, url_lag } = pipelines.refresh ?? {};
   return watch_url && settings.url ? { url: settings.url, url_lag } : {};
 }

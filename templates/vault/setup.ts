@@ -1,24 +1,20 @@
 import { relative, sep } from "node:path";
 import { shellWord, WATERMARK_MOUNT } from "../../core/index.ts";
-import { githubIssuer } from "../github/host.ts";
 import { lacksId } from "../github/ids.ts";
 import { type Binding, vaultKeys } from "../model/identity.ts";
-import { authMount, githubHost, type Site } from "../model/site.ts";
-import type { Platform } from "../model/text.ts";
+import { githubHost, type Site } from "../model/site.ts";
 import { keyName, ownerLine, transitMount } from "./policy.ts";
 import { FUNCTIONS } from "./setup-functions.ts";
 
-/** Claims that are the same on every run, so that Vault does not count each release as a new client. */
-const USER_CLAIMS = { concourse: "pipeline", github: "repository" };
-
 /** The body of a script that makes Vault match the config, however often it is run. It is put in `folder`. */
-export function setupScript(site: Site, bindings: Binding[], folder: string): string {
+export function setupScript(site: Site, bindings: Binding[], formerMounts: string[], folder: string): string {
   const { address, namespace, watermark } = site.settings.vault;
   const { roles, delegations } = site.layout;
   const policies = new Set(bindings.map(({ identity }) => identity));
   const cosignKeys = [...policies].flatMap(({ cosign }) => cosign?.keys ?? []);
+  const issuers = new Map(bindings.map(({ issuer }) => [issuer.mount, issuer]));
   // A platform that was taken out of the config must lose its roles too.
-  const mounts = new Set([authMount(site, "concourse"), authMount(site, "github")]);
+  const mounts = new Set([...formerMounts, ...issuers.keys()]);
   const unknown = new Map(bindings.flatMap((one) => (lacksId(one.claims) ? [[one.claims.repository ?? "", one]] : [])));
   const variables = new Map([...unknown.keys()].map((slug, index) => [slug, `id${index + 1}`]));
   const idVariable = (slug = "") => variables.get(slug);
@@ -35,13 +31,15 @@ export function setupScript(site: Site, bindings: Binding[], folder: string): st
     `config=${shellWord(relative(folder, site.config.file).replaceAll(sep, "/"))}`,
     FUNCTIONS,
     // Before anything is written, so that a failed look-up changes nothing.
-    ...[...unknown].map(([slug, { identity }]) => {
-      const words = [githubHost(site.pipelines), slug, `auth/${authMount(site, "github")}/role/${identity.name}`];
+    ...[...unknown].map(([slug, { identity, issuer }]) => {
+      const words = [githubHost(site.pipelines), slug, `auth/${issuer.mount}/role/${identity.name}`];
       return `${idVariable(slug)}=$(repository_id ${words.map(shellWord).join(" ")})`;
     }),
     'mount secrets transit "$transit"',
     ...(watermark === false ? [] : [`watermark_engine ${shellWord(watermarkMount(watermark))}`]),
-    ...site.platforms.map((platform) => `issuer ${authMount(site, platform)} ${issuerOf(site, platform)}`),
+    ...[...issuers.values()].map(
+      ({ mount, url }) => `issuer ${mount} ${url ? shellWord(url) : `"\${CONCOURSE_URL:-}"`}`,
+    ),
     "",
     ...[...new Set([...vaultKeys(...Object.values(roles), ...delegations), ...cosignKeys])].map(
       (key) => `key ${keyName(key)}`,
@@ -60,18 +58,12 @@ function watermarkMount(watermark: string | true | undefined): string {
   return watermark.replace(/^\//, "").split(watermark.includes("/data/") ? "/data/" : "/")[0] as string;
 }
 
-function issuerOf(site: Site, platform: Platform): string {
-  if (platform === "github") return shellWord(githubIssuer(site));
-  const url = site.pipelines.concourse?.url;
-  return url ? shellWord(url) : `"\${CONCOURSE_URL:-}"`;
-}
-
 /** `idVariable` holds the repository's ID, where the script looks that up. */
 function roleCommand(site: Site, binding: Binding, idVariable: string | undefined): string {
-  const { platform, identity, audience = site.audience, claims } = binding;
+  const { issuer, identity, audience = site.audience, claims } = binding;
   const role = {
     role_type: "jwt",
-    user_claim: USER_CLAIMS[platform],
+    user_claim: issuer.userClaim,
     bound_audiences: [audience],
     bound_claims_type: "glob",
     bound_claims: idVariable ? { ...claims, repository_id: "LOOKED_UP" } : claims,
@@ -81,5 +73,5 @@ function roleCommand(site: Site, binding: Binding, idVariable: string | undefine
   };
   const lines = Object.entries(role).map(([key, value]) => `  "${key}": ${JSON.stringify(value)}`);
   const id = idVariable ? ` "$${idVariable}"` : "";
-  return `role ${authMount(site, platform)} ${identity.name}${id} <<'JSON'\n{\n${lines.join(",\n")}\n}\nJSON\n`;
+  return `role ${issuer.mount} ${identity.name}${id} <<'JSON'\n{\n${lines.join(",\n")}\n}\nJSON\n`;
 }
