@@ -17,6 +17,11 @@ export const ANY_CHANGE = "any";
 
 const expect = text(`Only the change that has this digest. An empty value is an error. Default: \`${ANY_CHANGE}\`.`);
 
+/** For a job that a person starts. Anyone with write access can start one, so its environment says who may. */
+const allowedBy = {
+  reviewed_in: list("Go on only if a required reviewer of each of these environments has approved this run."),
+};
+
 /** Each command's own inputs: the engine's, less those that need a person, plus those that concern GitHub. */
 export const commandSchemas = {
   sign: z.extend(inputSchemas.sign, {
@@ -25,8 +30,8 @@ export const commandSchemas = {
     assets_wait: duration("How long to wait for assets that are missing or still being uploaded. Default: not at all."),
   }),
   publish: inputSchemas.publish,
-  promote: inputSchemas.promote,
-  revoke: z.omit(inputSchemas.revoke, { yes: true }),
+  promote: z.extend(inputSchemas.promote, allowedBy),
+  revoke: z.extend(z.omit(inputSchemas.revoke, { yes: true }), allowedBy),
   get: inputSchemas.get,
   verify: inputSchemas.verify,
   resolve: inputSchemas.resolve,
@@ -42,7 +47,7 @@ export const commandSchemas = {
     expect,
     reviewed_in: list("Sign only if each of these environments had its own reviewer, who did not start the run."),
   }),
-  reject: z.extend(inputSchemas.reject, { expect }),
+  reject: z.extend(inputSchemas.reject, { expect, ...allowedBy }),
   rotate: z.omit(inputSchemas.rotate, { yes: true }),
   refresh: inputSchemas.refresh,
   gc: inputSchemas.gc,

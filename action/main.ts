@@ -19,7 +19,7 @@ import { outputsOf } from "./outputs.ts";
 import { needsPagesBuild, requestPagesBuild } from "./pages.ts";
 import { COMMENT_LIMIT, commentPlan } from "./plan-comment.ts";
 import { readStep, type Step, withListHint } from "./read-inputs.ts";
-import { requireReviews } from "./reviews.ts";
+import { requireAnyReview, requireReviews } from "./reviews.ts";
 import { section, targetTable, writeSummary } from "./summary.ts";
 
 async function main(signal: AbortSignal): Promise<void> {
@@ -64,13 +64,19 @@ async function perform(step: Step, host: Partial<Host>): Promise<Result<Command>
       if (result.outcome === "parked") warn(parkedConfigWarning(result));
       return result;
     }
-    case "revoke":
     case "rotate":
       return run(step.command, { ...settings, ...step.input, yes: true }, host);
     case "approve": {
       const { reviewed_in, ...input } = step.input;
       if (reviewed_in) await unlessAborted(requireReviews(token, reviewed_in), host.signal);
       return run("approve", { ...settings, ...input, yes: true }, host);
+    }
+    case "promote":
+    case "revoke":
+    case "reject": {
+      const { reviewed_in, ...input } = step.input;
+      if (reviewed_in) await unlessAborted(requireAnyReview(token, reviewed_in), host.signal);
+      return run(step.command, { ...settings, ...input, ...(step.command === "revoke" && { yes: true }) }, host);
     }
     default:
       return run(step.command, { ...settings, ...step.input }, host);

@@ -1,19 +1,26 @@
 import { describeProposal, formatBytes, type Input, run, TufsealError, validate } from "../core/index.ts";
 import { getParamsSchema } from "./params.ts";
 import { releaseFiles, writeBeside } from "./release-files.ts";
-import { log, type Request, type Step } from "./script.ts";
+import { log, type Request, type Step, type Version } from "./script.ts";
 import { reportTags } from "./tags.ts";
-import { versionSchemas } from "./versions.ts";
+import { isUnpinned, versionSchemas } from "./versions.ts";
 
 export function fetchVersion(request: Request, folder: string): Promise<Step> {
-  const params = validate(getParamsSchema, request.params, "params");
+  const { name_only, ...params } = validate(getParamsSchema, request.params, "params");
   const { watch } = request.source;
-  const unused = watch !== "releases" && (params.globs ? "globs" : params.wait && "wait");
-  if (unused)
+  const unused = params.globs ? "globs" : params.wait ? "wait" : watch !== "releases" && name_only && "name_only";
+  if (unused && (watch !== "releases" || name_only)) {
+    const why = watch === "releases" ? "params.name_only" : `\`watch: ${watch}\``;
+    throw new TufsealError("usage", `params.${unused} has no effect with ${why}, which gets no release. Leave it out`);
+  }
+  if (isUnpinned(request.version)) {
+    const what = watch === "pending" ? "pending change" : "release";
     throw new TufsealError(
-      "usage",
-      `params.${unused} has no effect with \`watch: ${watch}\`, which gets no release. Leave it out`,
+      "refused",
+      `this job acts on a pinned ${what}: check the resource, pin the ${what}, start the job again, and unpin it`,
     );
+  }
+  if (name_only) return recordName(request, folder);
   if (watch === "pending") return fetchChange(request, folder);
   if (watch === "state") return recordState(request, folder);
   if (watch === "tags") return reportTags(request);
@@ -43,6 +50,12 @@ async function fetchRelease({ source, version, host }: Request, params: Input<"g
   }
   const roles = [...new Set(result.files.map((file) => file.target.role))].join(", ");
   return { version: { release, digest }, facts: { release, files: String(result.files.length), size, role: roles } };
+}
+
+async function recordName({ version }: Request, folder: string): Promise<Step> {
+  const asked = validate(versionSchemas.releases, version, "version");
+  await writeBeside(folder, { release: asked.release });
+  return { version: asked as Version, facts: { release: asked.release } };
 }
 
 /** Succeeds also when the change has been published or dropped since: a `put`'s implicit `get` comes late. */

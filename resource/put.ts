@@ -25,6 +25,9 @@ type Outcome = Result<Operation["name"]>;
 export async function put(request: Request, folder: string): Promise<Step> {
   const params = readParams(request.params);
   if (request.source.watch === "tags") throw new TufsealError("usage", "a resource with `watch: tags` takes no put");
+  // Its version would become the latest, in place of the placeholder.
+  if (request.source.requirePin)
+    throw new TufsealError("usage", "a resource with `require_pin` takes no put: use one with `watch: state`");
   if (params.verify) {
     const other = Object.keys(params).find((name) => name !== "verify");
     if (other) throw new TufsealError("usage", `params.${other} does not go with params.verify: remove it`);

@@ -20,6 +20,9 @@ export const sourceSchema = z.extend(settingsSchema, {
   order: inputSchemas.get.shape.order,
   built_from: inputSchemas.get.shape.built_from,
   watch: choice(["releases", "pending", "state", "tags"], "What the versions are. Default: `releases`."),
+  require_pin: flag(
+    "For a job that acts on one release or pending change: the latest version is a placeholder, whose `get` fails.",
+  ),
   tags: nested(
     {
       uri: text("The git repository's URL."),
@@ -45,6 +48,7 @@ export function readSource(value: unknown) {
     semver,
     order,
     built_from,
+    require_pin,
     ...settings
   } = validate(sourceSchema, value ?? {}, "source");
   if (!settings.store && !settings.metadata_url) throw new TufsealError("usage", "source.store is required");
@@ -58,6 +62,7 @@ export function readSource(value: unknown) {
     semver: watch === "releases" ? semver : undefined,
     order: order ?? "version",
     built_from,
+    requirePin: require_pin === true && (watch === "releases" || watch === "pending"),
     settings: { ...settings, config: false as const },
   };
 }

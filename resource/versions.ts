@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { hasCode, inputSchemas, run, type State } from "../core/index.ts";
+import { hasCode, inputSchemas, run, type State, validate } from "../core/index.ts";
 import { log, type Request, type Version } from "./script.ts";
 import type { Source } from "./source.ts";
 import { tagVersions } from "./tags.ts";
@@ -20,8 +20,25 @@ export const STILL_IN_HISTORY =
 /** A new history starts with this many, so that `version: every`, pins and re-runs find their place in it. */
 const FIRST_VERSIONS = 100;
 
+/** With `require_pin`, this is always the latest version, so a job that is started without a pin takes nothing. */
+const UNPINNED = { pin: "none" };
+
+export const isUnpinned = (version: unknown) => z.safeParse(z.strictObject({ pin: z.string() }), version).success;
+
 /** Oldest first, from the given version on. */
 export async function listVersions(request: Request): Promise<Version[]> {
+  const { source, version } = request;
+  if (!source.requirePin) return storedVersions(request);
+  // Whatever `fly check-resource --from` names can be pinned, even a draft, or a release in an expired role.
+  const named = version === undefined || isUnpinned(version) ? undefined : version;
+  const schema = source.watch === "pending" ? versionSchemas.pending : versionSchemas.releases;
+  const versions = named
+    ? [validate(schema, named, "version") as Version]
+    : await storedVersions({ ...request, version: undefined });
+  return [...versions, UNPINNED];
+}
+
+async function storedVersions(request: Request): Promise<Version[]> {
   try {
     return await { releases, pending, state, tags: tagVersions }[request.source.watch](request);
   } catch (error) {
@@ -51,12 +68,15 @@ async function releases({ source, version, host }: Request): Promise<Version[]> 
 
 async function pending({ source, version, host }: Request): Promise<Version[]> {
   const result = await run("pending", { ...source.settings, role: source.role }, host);
+  // A change that has gone stale can still be rejected.
+  if (source.requirePin) return result.pending.map(({ digest }) => ({ digest }));
   const open = result.pending.filter(({ state }) => state === "waiting" || state === "ready");
   const digest = z.safeParse(versionSchemas.pending, version).data?.digest;
   const known = open.find((change) => change.digest === digest);
   // Changes to different roles have no order, so all that the known one does not build on count as newer.
   const newer = open.filter((change) => change !== known && !known?.buildsOn.includes(change.digest));
-  const digests = [...(known ? [known] : []), ...newer].map((change) => change.digest);
+  // A history that a put has started lacks the changes before its own.
+  const digests = [...open.filter((change) => !newer.includes(change)), ...newer].map((change) => change.digest);
   // A put that is run again returns its published change, which a history that lacks it would save above these.
   const past = digests.length > 0 && (known || !digest) ? result.published.slice(-FIRST_VERSIONS) : [];
   return [...past, ...digests].map((one) => ({ digest: one }));

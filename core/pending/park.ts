@@ -8,6 +8,7 @@ import { brokenLink } from "../gate/versions.ts";
 import type { Document } from "../metadata/documents.ts";
 import { lifetimeOf } from "../metadata/lifetime.ts";
 import { shortId } from "../metadata/signatures.ts";
+import { promotionOf } from "../metadata/target-fields.ts";
 import type { WriteResult } from "../results.ts";
 import { nameKeys, refsOf } from "../roles/key-names.ts";
 import {
@@ -28,7 +29,7 @@ import { documentsOf } from "../state/role-overlay.ts";
 import { releasesOf } from "./describe.ts";
 import type { ValidProposal } from "./judge.ts";
 import { parkedCommit } from "./parked-commit.ts";
-import { PendingQueues } from "./pending-queues.ts";
+import { PendingQueues, revokes } from "./pending-queues.ts";
 import { contentDigest, parkedOf, propose, queuesFor } from "./proposal.ts";
 import { isSigned } from "./review.ts";
 
@@ -47,7 +48,7 @@ export async function park(
   await nameKeys(session, keyring, refsOf(session, onLive.changesTrust ? undefined : queuesOf(onLive)));
   if (onLive.changesTrust) return parkTrustChange(publisher, basis, queues, onLive);
 
-  const { overlay, heads, warnings } = await pendingHeads(publisher, basis, queues);
+  const { overlay, heads, warnings } = await pendingHeads(publisher, basis, queues, onLive);
   for (const message of warnings) host.emit({ type: "warning", message });
   const order = heads.flatMap(releasesOf).reduce((next, one) => Math.max(next, one.order + 1), basis.order);
   const planned = heads.length > 0 ? await planner({ ...basis, overlay, order }) : onLive;
@@ -65,13 +66,22 @@ export async function park(
 }
 
 /** The waiting changes to build on: those that a threshold has signed, or that this job's own keys have. */
-export async function pendingHeads({ keyring }: Publisher, basis: Basis, queues: PendingQueues) {
+export async function pendingHeads(
+  { keyring }: Publisher,
+  basis: Basis,
+  queues: PendingQueues,
+  { channel }: PlannedChange,
+) {
   let { overlay } = basis;
   const heads: ValidProposal[] = [];
   const warnings: string[] = [];
   for (const proposal of queues.valid) {
     if (proposal.changesTrust || (await brokenLink(overlay, proposal.documents))) continue;
-    if (isSigned(proposal) || (proposal.endorsed && !canAddSignature(keyring, proposal.roles))) {
+    if (channel && !isSigned(proposal) && promotesElsewhere(proposal, channel)) {
+      // An approval covers all that a change builds on, so this one would have to wait for that one's reviewers.
+      const problem = `the pending promotion ${shortId(proposal.digest)} is to another channel of role ${proposal.queue}`;
+      warnings.push(`${problem}. Either can be approved first, and the other must then be made again`);
+    } else if (isSigned(proposal) || (proposal.endorsed && !canAddSignature(keyring, proposal.roles))) {
       heads.push(proposal);
       overlay = overlay.with(proposal.documents);
     } else {
@@ -81,6 +91,11 @@ export async function pendingHeads({ keyring }: Publisher, basis: Basis, queues:
     }
   }
   return { overlay, heads, warnings };
+}
+
+function promotesElsewhere(proposal: ValidProposal, channel: string): boolean {
+  const isPromotion = proposal.added.some(({ entry }) => promotionOf(entry)) && !revokes(proposal);
+  return isPromotion && !proposal.effect.targets.some(({ name }) => name.startsWith(`${channel}/`));
 }
 
 /** The role's newest waiting proposal that touches the plan's targets. */

@@ -255,7 +255,7 @@ function dropsTargets({ changesTrust, added, effect, revisions }: ValidProposal)
   return changesTrust ? removed.length > 0 : added.length === 0 && removed.some(({ name }) => !isRecorded(name));
 }
 
-function revokes({ revisions }: ValidProposal): boolean {
+export function revokes({ revisions }: ValidProposal): boolean {
   return revisions.some(({ before, after }) => {
     const [had, has] = [before, after].map((body) => (body?._type === "targets" ? removalsOf(body) : []));
     return (has?.filter(isRevocation).length ?? 0) > (had?.filter(isRevocation).length ?? 0);

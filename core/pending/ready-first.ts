@@ -67,7 +67,8 @@ export async function redoAfterWaiting(
   const { live } = basis;
   const owners = queuesOf(onLive);
   await keyring.open(...owners);
-  const { overlay, heads } = await pendingHeads(publisher, basis, await PendingQueues.open(publisher, live, owners));
+  const queues = await PendingQueues.open(publisher, live, owners);
+  const { overlay, heads } = await pendingHeads(publisher, basis, queues, onLive);
   const planned = heads.length > 0 ? await planner({ ...basis, overlay }) : onLive;
   if (planned.roles.length === 0) return undefined;
   if (await canSatisfy(keyring, onlineSigners(live, live.root.signed))) {

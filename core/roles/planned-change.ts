@@ -29,6 +29,8 @@ export interface PlannedChange {
   queues?: string[];
   targets?: Intent["targets"];
   release?: string;
+  /** For a promotion: the channel's folder. It does not wait for another channel's promotion to be approved. */
+  channel?: string;
   /** It only takes its targets away, which must be possible even while clients refuse the repository. */
   withdraws?: boolean;
   allow?: Allowance;

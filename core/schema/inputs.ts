@@ -74,6 +74,7 @@ export const inputSchemas = {
     release_file: releaseFile,
     paths,
     role: text("Only this role's part of the draft."),
+    expect_files: count("Refuse a draft with fewer files and images than this. Provenance statements do not count."),
     dry_run: dryRun,
   }),
   promote: z.strictObject({

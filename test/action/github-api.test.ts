@@ -215,6 +215,18 @@ test("an approval needs another person for each environment", async () => {
   expect((await approve()).outputs.outcome).toBe("published");
 });
 
+test("a revocation needs its environment's reviewer, who may have started the run", async () => {
+  const { space, build } = await teams();
+  await actionOk(space, build("v1"));
+  const revoke = () => runAction(space, { command: "revoke", release: "v1", reviewed_in: "three" }, { github });
+  expect((await revoke()).errors[0]).toMatch(/three has no required reviewers.*require_reviewers/s);
+  github.environments.three = { reviewers: ["author"], prevent_self_review: false };
+  github.reviews = [{ environment: "three", login: "author", state: "skipped" }];
+  expect((await revoke()).errors[0]).toContain("no approval for three");
+  github.reviews = [{ environment: "three", login: "author" }];
+  expect((await revoke()).outputs.outcome).toBe("published");
+});
+
 test("a plan against another config shows its changes, an exchanged key file among them, with no Vault", async () => {
   const { space } = await teams();
   cpSync(space.path("keys"), space.path("base/keys"), { recursive: true });

@@ -113,3 +113,14 @@ test("publish with paths names the parts of the draft that stay behind", async (
   expect(stderr).not.toContain("linux/a");
   expect((await ws.ok([...publish("v1"), "--path", "app/**"])).stderr).toBe("");
 });
+
+test("expect_files refuses a draft that lacks a job's files, and counts no provenance", async () => {
+  const ws = await shipping();
+  const expecting = [...publish("v1"), "--expect-files", "2"];
+  await ws.ok([...signing(ws, "v1", ["linux.tgz"]), "--draft", "--provenance"]);
+  expect(await ws.run(expecting)).toMatchObject({ code: 1, stderr: expect.stringMatching(/1 of the 2 files.*linux/s) });
+  expect(await releaseNames(ws)).toEqual([]);
+  await ws.ok([...signing(ws, "v1", ["mac.tgz"]), "--draft", "--key", "file:keys/app.pem"]);
+  expect((await ws.json(expecting)).outcome, "with a part that was pending").toBe("published");
+  expect((await ws.json(expecting)).outcome).toBe("unchanged");
+});

@@ -45,6 +45,34 @@ describe("a new history", () => {
       expect((await newHistory(pending, steps)).history.latest).toEqual(version);
     }
   });
+
+  test("of pending changes has those before the one that started it", async () => {
+    const { all, build } = await teams();
+    const pending = all.with({ watch: "pending" });
+    const [old, last] = ["v1", "v2"].map((name) => ({ ...build(name), config: undefined, keys: keyFiles("app") }));
+    const versions = [(await pending.put(old)).version, (await pending.put(last)).version];
+    expect((await newHistory(pending, [last, "check"])).history.versions).toEqual(versions);
+  });
+});
+
+test("with require_pin, a job gets only what was pinned, be it revoked or stale", async () => {
+  const { all, build, space } = await teams();
+  const { version } = await all.put(build("v1"));
+  const releases = all.with({ require_pin: true });
+  const [listed, latest] = await releases.check();
+  expect(listed).toEqual(version);
+  expect(await releases.fails("in", { version: latest })).toContain("acts on a pinned release");
+  expect(await releases.fails("out", { params: build("v2") })).toContain("takes no put");
+
+  const parked = await all
+    .with({ watch: "pending" })
+    .put({ ...build("v2", undefined, "dual"), keys: keyFiles("first") });
+  await space.ok(["sign", space.write("other.tgz", "other"), "--prefix", "dual"]);
+  expect(await releases.with({ watch: "pending" }).check(latest)).toEqual([parked.version, latest]);
+
+  await space.ok(["revoke", "--release", "v1"]);
+  expect(await releases.check({ release: "v1" })).toEqual([{ release: "v1" }, latest]);
+  expect((await releases.get(version, { name_only: true })).read(".tufseal/release")).toBe("v1");
 });
 
 test("verify fails for a cached release that was revoked, and for files that a step changed", async () => {

@@ -40,7 +40,7 @@ describe("watch: pending", () => {
       (await pending.put(withKeys(build(release, undefined, "dual"), keyFiles("first")))).version;
     const [first, second] = [await park("v1"), await park("v2")];
     expect(await pending.check(first)).toEqual([first, second]);
-    expect(await pending.check(second)).toEqual([second]);
+    expect(await pending.check(second)).toEqual([first, second]);
 
     const keys = [...keyFiles("second"), ...PUBLISHER];
     expect(await pending.fails("out", { params: { approve: { expect: "0".repeat(64) }, keys } })).toMatch(/0000/);

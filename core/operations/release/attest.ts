@@ -138,17 +138,19 @@ export class Attestor {
     const { session, keyring, host } = this.publisher;
     const { authority } = step.edge;
     const role = ownerOf(step);
-    if (session.settings.cosign_key) {
+    const signers = [...authority.keys.values()].flatMap((key) => keyring.signerFor(key) ?? []);
+    const own = signers.find(({ key }) => isCosignType(key));
+    // cosign would take a bundle under cosign_key for a signature on each image in it, before any threshold is met.
+    const hasImage = members.some(({ custom }) => isObject(custom?.image));
+    if (own && (hasImage || !session.settings.cosign_key)) return own;
+    if (session.settings.cosign_key && (!hasImage || (await keyring.holds(role, authority)))) {
       const keys = await openCosignKeys(session);
-      // cosign takes the bundle for a signature on each image in it, so it must not exist before the threshold is met.
-      const isEarly = members.some(({ custom }) => isObject(custom?.image)) && !(await keyring.holds(role, authority));
-      const why = isEarly ? "cosign_key signs no image that waits for more signatures" : whyNoSigner(keys);
+      const why = whyNoSigner(keys);
       if (!why) return keys.signers[0] as Signer;
-      if (session.asked.cosign_key && !isEarly) throw new TufsealError("key", why);
+      if (session.asked.cosign_key) throw new TufsealError("key", why);
       host.emit({ type: "warning", message: `role ${role}'s key signs the provenance, as ${why}` });
     }
-    const signers = [...authority.keys.values()].flatMap((key) => keyring.signerFor(key) ?? []);
-    const signer = signers.find(({ key }) => isCosignType(key)) ?? (signers[0] as Signer);
+    const signer = own ?? (signers[0] as Signer);
     requireCosignType(signer.key, `the key of role ${role}, which would sign the provenance,`);
     return signer;
   }

@@ -54,6 +54,7 @@ export async function promote(session: Session, input: Input<"promote">): Promis
       queues: [...copies.map(({ step }) => step), ...edits.steps].map(ownerOf),
       targets: [...copies, ...dropped].map(({ name, step }) => ({ name, roles: chainOf(step) })),
       release,
+      channel: folder,
       allow: { replace, restore },
       changes: async (dryRun) => {
         await (dryRun ? artifacts.verify(live, promoted) : artifacts.store(live, promoted));

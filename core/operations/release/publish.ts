@@ -1,4 +1,4 @@
-import { quoteName } from "../../artifacts/names.ts";
+import { quoteName, quoteNames } from "../../artifacts/names.ts";
 import { pathMatcher } from "../../artifacts/patterns.ts";
 import { mapLimited } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
@@ -51,6 +51,7 @@ export async function publishRelease(session: Session, input: Input<"publish">):
     const { parts, published } = selected;
     const waiting = await waitingParts(publisher, basis, release, scope);
     if (parts.length + published.length + waiting.steps.length === 0) throw await noDraft(overlay, release, scope);
+    requireFiles(release, [...parts, ...published, ...waiting.files], input.expect_files);
 
     const drafts = await wholeDrafts(basis, release, scope, parts);
     const signed = formatTime(session.host.now());
@@ -89,6 +90,14 @@ export async function publishRelease(session: Session, input: Input<"publish">):
   return { ...result, release, targets: targets.map(toTarget), ...(retired.length > 0 && { retired }) };
 }
 
+/** A job of a matrix that never ran leaves no trace in the draft, so only a count shows it. */
+function requireFiles(release: string, members: readonly { name: string }[], expected = 0): void {
+  const names = [...new Set(members.map(({ name }) => name))].filter((name) => !isProvenanceName(name));
+  if (names.length >= expected) return;
+  const problem = `draft ${quoteName(release)} has ${names.length} of the ${expected} files that are expected (${quoteNames(names)})`;
+  refuse(`${problem}: run the jobs that sign the others, and then publish`);
+}
+
 /** The parts by project. A draft that has lost a file is not published as if it were whole. */
 async function wholeDrafts({ live, overlay }: Basis, release: string, scope: Scope, parts: readonly Found[]) {
   const context = contextOf(live.snapshot.signed, await rolesHolding(overlay, scope, [release]), scope);
@@ -124,18 +133,18 @@ function keepingOf(release: string, drafts: readonly Release[]): Keeping | undef
 /** The parts of the draft that wait in `pending/`, and are not among the roles to build on. */
 async function waitingParts(publisher: Publisher, { live, overlay }: Basis, release: string, scope: Scope) {
   const owners = [...(await rolesInScope(overlay, scope, NO_BINS)).keys()];
-  if (!(await anyWaiting(publisher.store, owners))) return { steps: [], requireReady: async () => {} };
+  if (!(await anyWaiting(publisher.store, owners))) return { steps: [], files: [], requireReady: async () => {} };
   const { PendingQueues } = await import("../../pending/pending-queues.ts");
   const queues = await PendingQueues.open(publisher, live, owners);
   const matches = scope.paths?.length ? pathMatcher([...scope.paths]) : () => true;
-  const held: { step: Step; proposal: ValidProposal }[] = [];
+  const held: { name: string; step: Step; proposal: ValidProposal }[] = [];
   for (const proposal of queues.valid) {
     for (const { name, entry } of proposal.added.filter((one) => matches(one.name) && draftIn(one.entry, release))) {
       const current = (await overlay.lookUp(name)).found?.entry;
       const isSeen =
         sameJson(current?.hashes, entry.hashes) &&
         releasesAndDrafts(current ?? entry).some((one) => one.name === release);
-      if (!isSeen) held.push({ step: await requireRole(overlay, proposal.queue), proposal });
+      if (!isSeen) held.push({ name, step: await requireRole(overlay, proposal.queue), proposal });
     }
   }
   const mine = await withKeyAtHand(publisher.keyring, held);
@@ -146,7 +155,7 @@ async function waitingParts(publisher: Publisher, { live, overlay }: Basis, rele
     if (stuck)
       refuse(`a part of draft ${quoteName(release)} still waits in change ${shortId(stuck.digest)}: ${advice}`);
   };
-  return { steps: mine.map(({ step }) => step), requireReady };
+  return { steps: mine.map(({ step }) => step), files: mine, requireReady };
 }
 
 /** A draft may be weeks old, and watchers act on the release at once. */
