@@ -135,7 +135,11 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
       operation: "status",
       usage: "status",
       summary: "Show each role's version, expiry and signatures",
-      examples: ["--deep --fail-within 7d", "--html status.html"],
+      examples: [
+        "--deep --fail-within 7d",
+        "--html status.html",
+        "--url https://updates.example.com --prometheus tufseal.prom",
+      ],
     },
     {
       operation: "refresh",

@@ -1,15 +1,5 @@
-import { resolve } from "node:path";
 import type { Command } from "commander";
-import {
-  describeResult,
-  type Host,
-  run,
-  type StatusResult,
-  statusPage,
-  summaryOf,
-  TufsealError,
-  writeNamedFile,
-} from "../core/index.ts";
+import { describeResult, type Host, run, type StatusResult, summaryOf, TufsealError } from "../core/index.ts";
 import type { CommandDefinition } from "./commands.ts";
 import { ReportedProblems } from "./exit.ts";
 import { inputFlags, settingFlags } from "./flags.ts";
@@ -17,6 +7,7 @@ import { addExamples } from "./help.ts";
 import { addSharedOptions, optionsOf, type Request, requestOf } from "./options.ts";
 import type { Output } from "./output.ts";
 import { withShortPaths } from "./short-paths.ts";
+import { addReportOptions, StatusReports } from "./status-reports.ts";
 
 /** Gives a command the arguments and flags of its operation's input, and makes it run that operation. */
 export function defineOperation(command: Command, definition: CommandDefinition, host: Host, output: Output): void {
@@ -28,26 +19,25 @@ export function defineOperation(command: Command, definition: CommandDefinition,
   const positionals = command.registeredArguments.map((argument) => argument.name());
   const flags = inputs.filter(({ name }) => !positionals.includes(name));
   for (const option of flags.flatMap(optionsOf)) command.addOption(option);
-  if (operation === "status")
-    command.option("--html [file]", "Write one self-contained page, to this file or to stdout.");
+  if (operation === "status") addReportOptions(command);
   addExamples(command, definition.examples);
   addSharedOptions(command);
 
   command.action(async () => {
-    const options = command.opts<{ html?: string | true; json?: true; out?: string[] }>();
-    const { json, out } = options;
-    const html = options.html === "-" || options.html;
+    const { json, out } = command.opts<{ json?: true; out?: string[] }>();
     if (out?.includes("-") && json) throw new TufsealError("usage", "--out - and --json both use stdout: drop one");
-    if (html === true && json) throw new TufsealError("usage", "--html and --json both use stdout: give --html a file");
+    const reports = operation === "status" ? new StatusReports(command, host) : undefined;
     const request = { ...requestOf(command, [...flags, ...settingFlags], host.env), ...argumentsOf(command) };
     const typed = { ...requestOf(command, flags, {}), ...argumentsOf(command) };
     const inherited = Object.keys(request).filter((name) => !(name in typed));
-    const result = await run(operation, request, { ...host, inherited });
+    const result = await run(operation, request, { ...host, inherited }).catch(async (error: unknown) => {
+      await reports?.writeFailure(request, output);
+      throw error;
+    });
     const { changes, problems } = summaryOf(operation, result);
     const shown = withShortPaths(output.reviewed && changes ? { ...result, changes: [] } : result, host.cwd);
-    const page = html === undefined ? "" : statusPage(shown as StatusResult);
-    if (typeof html === "string") writeNamedFile(resolve(host.cwd, html), `${page}\n`);
-    output.result(result, () => (html === true ? page : describeResult(operation, shown)));
+    const report = reports?.write(result as StatusResult);
+    output.result(result, () => report ?? describeResult(operation, shown));
     if (problems.length > 0) throw new ReportedProblems(problems);
   });
 }

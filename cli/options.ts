@@ -14,7 +14,7 @@ const NEGATIONS: Record<string, string> = {
 const PLACEHOLDERS: [RegExp, string][] = [
   [/(url|address|endpoint|mirror|built-from)$/, "url"],
   [/(file|cert|checksums|sbom|export|root|-ca|-config)$/, "file"],
-  [/(within|wait|grace|timeout|expires)$/, "duration"],
+  [/(within|lag|wait|grace|timeout|expires)$/, "duration"],
   [/(digest|sha256|expect|since)$/, "digest"],
   [/(role|witness|empty)$/, "role"],
   [/(--path|glob|exclude|allow-secret)$/, "pattern"],

@@ -10,6 +10,7 @@ export { interruptible } from "./interruption.ts";
 export type { Json, JsonObject } from "./json.ts";
 export { defaultWatermark, transitName, WATERMARK_MOUNT } from "./keys/vault/watermark-path.ts";
 export { LIMITS } from "./limits.ts";
+export { storeNamedBy } from "./operations/read/store-name.ts";
 export { npmRange, readRange, versionIn } from "./releases/versions.ts";
 export * from "./report/index.ts";
 export { alreadyPublished } from "./report/published.ts";
@@ -19,7 +20,7 @@ export * from "./schema/inputs.ts";
 export * from "./schema/settings.ts";
 export { nearest, validate } from "./schema/validate.ts";
 export { decodeText, readTextFile } from "./text-file.ts";
-export { writeNamedFile, writeWhole } from "./whole-file.ts";
+export { requireReplaceable, writeNamedFile, writeWhole } from "./whole-file.ts";
 
 // Loaded on first use, since most commands read no artifacts.
 export const loadChecksums = () => import("./artifacts/checksums.ts");

@@ -3,7 +3,7 @@ export { type Request, type Result, run } from "./engine.ts";
 export { type ErrorCode, TufsealError } from "./errors.ts";
 export type * from "./host.ts";
 export type { Json, JsonObject } from "./json.ts";
-export { describeResult, describeReview, printable, statusPage } from "./report/index.ts";
+export { describeResult, describeReview, printable, statusMetrics, statusPage } from "./report/index.ts";
 export type * from "./results.ts";
 export type { Input, OperationName } from "./schema/inputs.ts";
 export type { Settings, TrustSettings, VaultSettings } from "./schema/settings.ts";

@@ -228,6 +228,8 @@ export interface RoleStatus {
   version?: number;
   expires?: string;
   expired: boolean;
+  /** In seconds: how long it lasts once it is renewed. */
+  lifetime?: number;
   signatures?: SignatureCheck;
   /** For a root after the first: the check against the root before it. */
   previousSignatures?: SignatureCheck;
@@ -235,6 +237,31 @@ export interface RoleStatus {
   /** Bins are folded into their parent, whose `expires` is then the earliest of them all. */
   bins?: number;
   targets?: number;
+}
+
+/** What consumers get at another URL of the repository. */
+export interface MirrorStatus {
+  url: string;
+  /** `behind` is within the allowed lag. Every state after it makes the command fail. */
+  state: "current" | "behind" | "stale" | "ahead" | "different" | "incomplete" | "unreadable";
+  /** The state in words, unless it is current. */
+  message?: string;
+  /** Of the timestamp that it serves. */
+  version?: number;
+  expires?: string;
+  /** By this time the store had something newer. */
+  behindSince?: string;
+  /** It is a partial clone, of these patterns. */
+  paths?: string[];
+}
+
+/** A role's oldest key. */
+export interface KeyAge {
+  role: string;
+  /** When the role got it, where that is known. */
+  since?: string;
+  /** When it reaches `max_key_age`. */
+  due?: string;
 }
 
 export interface StatusResult {
@@ -254,6 +281,11 @@ export interface StatusResult {
   pending: Proposal[];
   /** Releases that were signed with `draft`, and wait for `publish`. */
   drafts?: OpenDraft[];
+  keyAges?: KeyAge[];
+  /** One for each `url`. */
+  mirrors?: MirrorStatus[];
+  /** The store is a partial clone, which holds the files of these patterns only. */
+  paths?: string[];
   /** With `deep`: how many stored artifacts were verified. */
   artifacts?: number;
   /** Anything that makes the command fail. */

@@ -8,7 +8,8 @@ import * as writes from "./writes.ts";
 
 export { describePlan, describeProposal, describeReview } from "./changes.ts";
 export { withFieldNames } from "./field-names.ts";
-export { statusPage } from "./page.ts";
+export { isStatusMetrics, statusMetrics } from "./metrics.ts";
+export { isStatusPage, statusPage } from "./page.ts";
 export { describeStatus } from "./status.ts";
 export { type Summary, summaryOf } from "./summary.ts";
 export { formatBytes, printable, shellWord } from "./text.ts";

@@ -4,7 +4,7 @@ import { MARKS, needSummary } from "./changes.ts";
 import { html } from "./html.ts";
 import { fetchSection, releaseSections } from "./page-releases.ts";
 import { STYLE } from "./page-style.ts";
-import { contents, expiry, tally } from "./status.ts";
+import { contents, expiry, mirrorState, tally } from "./status.ts";
 import { counted, firstOf, shortId } from "./text.ts";
 
 const CHANGES_SHOWN = 200;
@@ -77,6 +77,18 @@ function verdict({ problems, artifacts, pending }: StatusResult) {
   return html`<div class="box verdict good"><strong>No problems found.</strong>${stored}</div>`;
 }
 
+function mirrorSection({ mirrors = [] }: StatusResult) {
+  const items = mirrors.map((mirror) => {
+    const isFine = mirror.state === "current" || mirror.state === "behind";
+    return html`<li><code>${mirror.url}</code> <span class="${isFine ? "good" : "bad"}">${mirrorState(mirror)}</span></li>`;
+  });
+  return items.length > 0 && html`<h2>Mirrors</h2><ul class="plain">${items}</ul>`;
+}
+
+export function isStatusPage(start: string): boolean {
+  return start.startsWith("<!doctype html>") && start.includes("<title>Repository status</title>");
+}
+
 /** One self-contained page, with no script and no request, that can be published beside the repository. */
 export function statusPage(status: StatusResult): string {
   return html`<!doctype html>
@@ -94,6 +106,7 @@ ${STYLE}
 ${verdict(status)}
 ${releaseSections(status)}
 ${fetchSection(status)}
+${mirrorSection(status)}
 <h2>Roles</h2>
 <div class="scroll"><table>
 <thead><tr><th>Role and paths</th><th>Version</th><th>Expires</th><th>Holds</th><th>Signatures</th></tr></thead>

@@ -1,4 +1,4 @@
-import type { OpenDraft, RoleStatus, SignatureCheck, StatusResult } from "../results.ts";
+import type { MirrorStatus, OpenDraft, RoleStatus, SignatureCheck, StatusResult } from "../results.ts";
 import { pendingLines } from "./changes.ts";
 import { counted, narrowColumns, paragraph, relativeTime, section, shortId, wrapped } from "./text.ts";
 
@@ -13,6 +13,10 @@ export function contents({ targets, bins }: RoleStatus): string {
 
 export function expiry({ expires, expired }: RoleStatus, now: string): string {
   return expires ? `${expired ? "expired " : ""}${relativeTime(expires, now)}` : "";
+}
+
+export function mirrorState({ state, behindSince, paths }: MirrorStatus): string {
+  return `${state}${behindSince ? ` since ${behindSince}` : ""}${paths ? `, with the files of ${paths.join(", ")}` : ""}`;
 }
 
 /** One row for each key, under the role's tally. */
@@ -57,10 +61,15 @@ export function describeStatus(status: StatusResult): string {
   ]);
   return paragraph([
     `Repository: ${store}`,
+    ...(status.paths ? wrapped(`This partial clone holds the files of ${status.paths.join(", ")}.`) : []),
     ...narrowColumns([["ROLE", "VERSION", "EXPIRES", "HOLDS"], ...versions]),
     "",
     ...narrowColumns([["ROLE", "SIGNATURES", "SIGNED BY"], ...signers]),
     ...section("Pending:", pendingLines(pending)).flatMap(wrapped),
+    ...section(
+      "Mirrors:",
+      (status.mirrors ?? []).map((one) => `${one.url}: ${mirrorState(one)}`),
+    ).flatMap(wrapped),
     ...section("Drafts:", drafts.map(draftLine)).flatMap(wrapped),
     ...section("Recently revoked:", revocations.map(revocationLine)).flatMap(wrapped),
     ...(artifacts === undefined ? [] : [`Verified ${counted(artifacts, "stored artifact")}.`]),

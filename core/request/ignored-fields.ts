@@ -47,8 +47,9 @@ const RULES: Rules = {
       ? "on an export, which always holds the changes that it builds on"
       : !expect && "without a digest (--expect), since every waiting change is then considered",
   }),
+  status: ({ url }) => ({ url_lag: !url?.length && "without url (--url)" }),
   refresh: ({ url }, { cosign_key }) => ({
-    url_lag: !url && "without url (--url)",
+    url_lag: !url?.length && "without url (--url)",
     deep: !cosign_key && "without cosign_key",
   }),
   clone: ({ dest = "" }) => ({
@@ -76,7 +77,7 @@ const NOTARY_RULES: Rules = {
   list: () => ({ drafts: NO_RELEASES }),
   verify: () => ({ drafts: NO_RELEASES }),
   resolve: () => ({ drafts: NO_RELEASES }),
-  status: () => ({ deep: NO_FILES }),
+  status: () => ({ deep: NO_FILES, url: "on a Notary collection, which has no mirrors" }),
 };
 
 /** Whoever gave such a field expects something that would not happen. */

@@ -25,6 +25,13 @@ const order = choice(
 );
 const drafts = flag("Also take in what is only in a draft.");
 
+const mirrorChecks = {
+  url: list(
+    "Also read these URLs as a consumer, and fail if one is stale, ahead, different or lacks the latest files.",
+  ),
+  url_lag: duration("How far those URLs may lag behind the store. Default: `1h`."),
+};
+
 const layoutChange = {
   witness: list("Keep what this role lists, and sign it with its new keys."),
   empty: list("Drop what this role lists when it gets new keys."),
@@ -153,6 +160,7 @@ export const inputSchemas = {
     fail_within: durationOrAuto(
       "Fail if a role, root certificate or `max_key_age` runs out within this time. `auto` is a tenth of each role's lifetime.",
     ),
+    ...mirrorChecks,
   }),
   state: z.strictObject({}),
   pin: z.strictObject({}),
@@ -196,8 +204,7 @@ export const inputSchemas = {
     fail_within: durationOrAuto(
       "Fail if a role that could not be renewed expires within this time. Default: `auto`, a tenth of its lifetime.",
     ),
-    url: text("Also read the repository at this URL, and fail if that is out of date."),
-    url_lag: duration("How far that URL may lag behind the store. Default: `1h`."),
+    ...mirrorChecks,
     deep: flag("With `cosign_key`, read every signature in the registries, and not only what has changed."),
     trust_clock: trustClock,
   }),

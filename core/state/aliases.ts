@@ -112,11 +112,15 @@ export function aliasesAmong(files: readonly Entry[], kinds: readonly CopyKind[]
 }
 
 /** The further names that are missing, or hold other bytes. */
-export async function missingCopies(live: Repository, graph: DelegationGraph): Promise<string[]> {
+export async function missingCopies(
+  live: Repository,
+  graph: DelegationGraph,
+  isHeld: (name: string) => boolean,
+): Promise<string[]> {
   const kinds = recordedCopies(live);
   const aliases = hasAliases(kinds) ? aliasesOf(await servedTargets(new RoleOverlay(live), graph), kinds) : [];
   const problems = await mapLimited(aliases, DEFAULT_PARALLEL, async ({ path, target }) => {
-    if (await holdsBytes(live.source, path, target)) return [];
+    if (!isHeld(target.name) || (await holdsBytes(live.source, path, target))) return [];
     return [`the copy ${quoteName(path)} is missing or has other bytes: sign or promote its release again`];
   });
   return problems.flat();

@@ -77,6 +77,17 @@ async function readRole(overlay: RoleOverlay, { role, edge }: Step, node: RoleNo
   }
 }
 
+/** Each target that a verified role lists, whether or not another role hides it. */
+export function listedIn(graph: DelegationGraph) {
+  return [...graph.values()].flatMap(({ steps: [step], verified }) =>
+    Object.entries(verified?.signed.targets ?? {}).map(([name, entry]) => ({ name, entry, step, role: ownerOf(step) })),
+  );
+}
+
+export function verifiedBodies(graph: DelegationGraph): Map<string, Targets> {
+  return new Map([...graph].flatMap(([role, { verified }]) => (verified ? [[role, verified.signed] as const] : [])));
+}
+
 /** What a role says, whether or not it verifies: to show, or to follow, but not to sign. */
 export function claimedBy(node: RoleNode | undefined): Document<Targets> | undefined {
   return node?.verified ?? node?.unverified?.unchecked;

@@ -4,6 +4,7 @@ import type { TargetEntry } from "../metadata/documents.ts";
 import { targetPath } from "../metadata/file-names.ts";
 import { ContentCheck } from "../metadata/hashes.ts";
 import { isStored } from "../metadata/target-fields.ts";
+import { explainByPartialClone } from "./partial-clone.ts";
 import type { Repository } from "./repository.ts";
 
 type Chunks = AsyncIterable<Uint8Array>;
@@ -41,6 +42,14 @@ export async function checkFile(file: string, entry: TargetEntry, signal?: Abort
 /** Verifies the stored artifact, and keeps nothing. */
 export function checkStored(repository: Repository, target: Signed): Promise<void> {
   return fetchTarget(repository, target, (chunks) => checkChunks(chunks, target.entry, target.name));
+}
+
+/** Fails unless the artifact is there. It downloads next to nothing, and so verifies nothing. */
+export function requireStored(repository: Repository, target: Signed): Promise<void> {
+  return fetchTarget(repository, target, async (chunks) => {
+    for await (const _ of chunks) break;
+    return true;
+  });
 }
 
 /** The verified bytes of a small target. */
@@ -88,6 +97,7 @@ async function fetchTarget(
   for (const path of paths) if (await source.download(path, consume)) return;
   const denial = isStored(entry) && source.denialOf?.(paths[0] as string);
   if (denial) throw new TufsealError(denial.code, `${name} is signed, but was not sent: ${denial.message}`);
+  if (isStored(entry)) await explainByPartialClone(repository, name);
   const advice = isStored(entry)
     ? "sign the file again to restore it, unless a CDN or mirror has yet to show it"
     : `it was signed without being uploaded, so fetch it from where it is hosted and run "tufseal verify"`;

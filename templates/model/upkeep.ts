@@ -90,7 +90,7 @@ function applyIdentity(site: Site, reads: string[]): Identity | undefined {
   return { name: `${prefix}-apply`, purpose: "Applies the config", keys, share, reads, publishes: true };
 }
 
-function watchedUrl({ settings, pipelines }: Site): { url?: string; url_lag?: string } {
+function watchedUrl({ settings, pipelines }: Site): { url?: string[]; url_lag?: string } {
   const { watch_url = true, url_lag } = pipelines.refresh ?? {};
-  return watch_url && settings.url ? { url: settings.url, url_lag } : {};
+  return watch_url && settings.url ? { url: [settings.url], url_lag } : {};
 }

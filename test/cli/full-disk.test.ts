@@ -30,11 +30,12 @@ test.each(["get app/app.bin --out -", "list --json", "status --html", "list --he
 
 test("a page that does not fit leaves the old one, and one that does keeps the old one's link and mode", async () => {
   ws.write("out", "");
-  chmodSync(ws.write("site/real.html", "old"), 0o640);
+  const old = "<!doctype html><title>Repository status</title>";
+  chmodSync(ws.write("site/real.html", old), 0o640);
   symlinkSync("real.html", ws.path("site/index.html"));
   const status = ["status", "--html", "site/index.html"];
   expect(await withRoom(2, status)).toMatchObject({ code: 1, stderr: expect.stringContaining("site/index.html") });
-  expect([readdirSync(ws.path("site")), ws.read("site/real.html")]).toEqual([["index.html", "real.html"], "old"]);
+  expect([readdirSync(ws.path("site")), ws.read("site/real.html")]).toEqual([["index.html", "real.html"], old]);
 
   await ws.ok(status);
   expect(ws.read("site/real.html")).toMatch(/<\/html>\n$/);

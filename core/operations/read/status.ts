@@ -11,35 +11,46 @@ import { rolePath } from "../../metadata/file-names.ts";
 import { failingMargin, isFromTheFuture, lifetimeOf } from "../../metadata/lifetime.ts";
 import { CERTIFICATE_FIELD } from "../../metadata/public-key.ts";
 import { type Authority, checkSignatures, rootAuthority } from "../../metadata/signatures.ts";
-import { isStored } from "../../metadata/target-fields.ts";
 import { describeProposals, lostChanges } from "../../pending/describe.ts";
 import { openForReview, readRelatedQueues } from "../../pending/read.ts";
 import { review } from "../../pending/review.ts";
 import { openDrafts } from "../../publish/open-draft.ts";
-import { contextOf } from "../../releases/members.ts";
+import { contextOf, matcherOf } from "../../releases/members.ts";
 import { wronglyServed } from "../../releases/wrongly-served.ts";
 import type { RoleStatus, SignatureCheck, StatusResult } from "../../results.ts";
 import { knownKeys } from "../../roles/key-names.ts";
 import type { Input } from "../../schema/inputs.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Session } from "../../session.ts";
-import { missingCopies } from "../../state/aliases.ts";
+import { missingCopies, storedTargets } from "../../state/aliases.ts";
 import { describeDue, dueKeys } from "../../state/due-keys.ts";
-import { binsOf, claimedBy, type DelegationGraph, faultsOf, readGraph } from "../../state/graph.ts";
+import {
+  binsOf,
+  claimedBy,
+  type DelegationGraph,
+  faultsOf,
+  listedIn,
+  readGraph,
+  verifiedBodies,
+} from "../../state/graph.ts";
 import type { Keyring } from "../../state/keyring.ts";
 import { nearPagesLimit } from "../../state/pages-size.ts";
 import { RoleOverlay } from "../../state/role-overlay.ts";
 import { rootChain } from "../../state/roots.ts";
 import { chainEnd } from "../../trust/certificates.ts";
-import { checkStored } from "../../trust/download.ts";
+import { checkStored, type Signed } from "../../trust/download.ts";
 import { ownerOf, type Step, stepOf } from "../../trust/lookup.ts";
 import { rootKeysDiffer } from "../../trust/move-pin.ts";
+import { clonedPaths } from "../../trust/partial-clone.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { checkNotRetired } from "../../trust/retirement.ts";
+import { checkMirrors, mirrorProblems } from "../../upkeep/mirrors/check.ts";
 import { growthWarnings } from "./growth.ts";
+import { keyAges } from "./key-ages.ts";
 import { recentRevocations, shipped } from "./shipped.ts";
 
-export async function status(session: Session, { deep, fail_within: within }: Input<"status">): Promise<StatusResult> {
+export async function status(session: Session, input: Input<"status">): Promise<StatusResult> {
+  const { deep, fail_within: within } = input;
   const now = session.host.now();
   const repository = await openForReview(session, { fresh: true });
   const overlay = new RoleOverlay(repository);
@@ -56,7 +67,8 @@ export async function status(session: Session, { deep, fail_within: within }: In
     row("snapshot", snapshot),
     ...tree(graph, stepOf(overlay.top), now, check),
   ];
-  const chainFaults = await failureOf(() => rootChain(repository.source, root));
+  const roots: Document<Root>[] = [];
+  const chainFaults = await failureOf(async () => roots.push(...(await rootChain(repository.source, root))));
   const problems = [...faultsOf(graph.values()), ...chainFaults, ...misdated(repository, graph, now)];
   for (const body of [root.signed, graph.get("targets")?.verified?.signed]) {
     problems.push(...(await failureOf(async () => body && checkNotRetired(body, now))));
@@ -78,25 +90,18 @@ export async function status(session: Session, { deep, fail_within: within }: In
       problems.push(`${describeDue(due, now)}: run "tufseal rotate --due"`);
     problems.push(...expiringCertificates(root.signed, horizonOf("root"), keyring));
   }
-  const artifacts = deep ? await checkArtifacts(session, repository, graph, problems) : undefined;
-  if (deep) problems.push(...(await missingCopies(repository, graph)));
+  const paths = await clonedPaths(repository);
+  const isHeld = matcherOf({ paths });
+  const stored = deep && storedTargets(graph).filter(({ name }) => isHeld(name));
+  const artifacts = stored ? await checkArtifacts(session, repository, stored, problems) : undefined;
+  if (deep) problems.push(...(await missingCopies(repository, graph, isHeld)));
   if (deep) await repository.source.checkServing?.();
   if (deep && session.settings.cosign_key)
     problems.push(...(await (await import("../../cosign/follow.ts")).registryProblems(session, repository)));
   const reviewed = await review(overlay, await readRelatedQueues(repository), now);
   const pending = describeProposals(reviewed, keyring);
   problems.push(...lostChanges(reviewed));
-  const listed = [...graph.values()].flatMap(({ steps, verified }) =>
-    Object.entries(verified?.signed.targets ?? {}).map(([name, entry]) => ({
-      name,
-      entry,
-      step: steps[0],
-      role: ownerOf(steps[0]),
-    })),
-  );
-  const bodies = new Map(
-    [...graph].flatMap(([role, { verified }]) => (verified ? [[role, verified.signed] as const] : [])),
-  );
+  const [listed, bodies] = [listedIn(graph), verifiedBodies(graph)];
   for (const [role, body] of bodies) problems.push(...(await failureOf(async () => checkFormat(body, `role ${role}`))));
   const drafts = openDrafts(listed);
   problems.push(...(await wronglyServed(overlay.passingOver(), listed)));
@@ -106,6 +111,9 @@ export async function status(session: Session, { deep, fail_within: within }: In
     session.host.emit({ type: "warning", message });
   const store = repository.source.location;
   const first = await repository.source.read(rolePath("root", 1), LIMITS.rootBytes);
+  // Last, since it may move a git store on to a newer commit.
+  const mirrors = await checkMirrors(session, repository, input);
+  problems.push(...mirrorProblems(session, mirrors));
   return {
     store,
     url: session.url,
@@ -121,6 +129,9 @@ export async function status(session: Session, { deep, fail_within: within }: In
     roles,
     pending,
     ...(drafts.length > 0 && { drafts }),
+    keyAges: keyAges(roots, graph, session.layout),
+    ...(mirrors.length > 0 && { mirrors }),
+    paths,
     artifacts,
     problems: [...new Set(problems)],
   };
@@ -158,7 +169,8 @@ function signatureChecker(keyring: Keyring): Checker {
 }
 
 function standing({ signed }: Document, signatures: SignatureCheck, now: Date) {
-  return { version: signed.version, expires: signed.expires, expired: isExpired(signed, now), signatures };
+  const { version, expires } = signed;
+  return { version, expires, expired: isExpired(signed, now), lifetime: lifetimeOf(signed), signatures };
 }
 
 async function againstPreviousRoot(
@@ -210,13 +222,11 @@ function tree(graph: DelegationGraph, top: Step, now: Date, check: Checker): Rol
 async function checkArtifacts(
   { settings }: Session,
   repository: Repository,
-  graph: DelegationGraph,
+  stored: readonly Signed[],
   problems: string[],
 ): Promise<number> {
-  const targets = [...graph.values()].flatMap(({ verified }) => Object.entries(verified?.signed.targets ?? {}));
-  const stored = targets.filter(([, entry]) => isStored(entry));
-  const failures = await mapLimited(stored, settings.parallel ?? DEFAULT_PARALLEL, ([name, entry]) => {
-    return failureOf(() => checkStored(repository, { name, entry }));
+  const failures = await mapLimited(stored, settings.parallel ?? DEFAULT_PARALLEL, (target) => {
+    return failureOf(() => checkStored(repository, target));
   });
   for (const failure of failures.flat()) problems.push(failure);
   return failures.filter((failure) => failure.length === 0).length;

@@ -1,4 +1,3 @@
-import { parseDuration } from "../../duration.ts";
 import { storeConfirmsClock } from "../../gate/usable/clock.ts";
 import { shortId } from "../../metadata/signatures.ts";
 import { describeProposals, lostChanges } from "../../pending/describe.ts";
@@ -52,16 +51,15 @@ export async function refresh(session: Session, input: Input<"refresh">): Promis
   }
   if (found && publisher.store.count) {
     const graph = await readGraph(new RoleOverlay(found), { bins: true });
-    const size = await nearPagesLimit(found, graph, input.url ?? session.url);
+    const size = await nearPagesLimit(found, graph, input.url?.[0] ?? session.url);
     if (size?.fails) problems.push(size.message);
     else if (size) session.host.emit({ type: "warning", message: size.message });
   }
   // Last, so that a slow server cannot hold up a renewal, and against what the store held before it.
   if (input.url && found) {
-    const { lagOf } = await import("../../trust/served.ts");
-    const lag = await lagOf(session, input.url, found.timestamp, parseDuration(input.url_lag ?? "1h"));
-    if (lag?.stale) problems.push(lag.message);
-    else if (lag) session.host.emit({ type: "warning", message: lag.message });
+    const { checkMirrors, mirrorProblems } = await import("../../upkeep/mirrors/check.ts");
+    const how = { url: input.url, url_lag: input.url_lag, awaitsFirstCopy: true };
+    problems.push(...mirrorProblems(session, await checkMirrors(session, found, how)));
   }
   const outcome = (["published", "parked"] as const).find((one) => results.some((result) => result.outcome === one));
   const roles = new Map(results.flatMap((result) => result.roles).map((one) => [one.role, one]));
