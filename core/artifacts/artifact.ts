@@ -1,5 +1,6 @@
 import type { JsonObject } from "../json.ts";
 
+/** A small file that has been read already is both. */
 export type Content = { file: string; size: number } | { bytes: Uint8Array };
 
 /** Something to be signed: a file, or an image's manifest. */

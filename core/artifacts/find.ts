@@ -42,7 +42,7 @@ export async function findFiles(patterns: readonly string[], search: Search): Pr
   const skippedLinks = folderLinks.filter(({ path }) => !checksums?.onlyListed || listed?.lacksFileBelow(path));
   if (!search.followLinks) refuseStrayLinks([...skippedLinks, ...files.flatMap(({ links }) => links)], cwd);
   for (const { file, stats } of files) search.beforeRead?.(file, stats.size);
-  checkContents(files, search.allowSecret ?? [], search);
+  const read = checkContents(files, search.allowSecret ?? [], search);
   listed?.requireComplete(exclusions);
   reportOmissions(omitted, files, search);
   for (const pattern of exclusions.unused())
@@ -51,7 +51,8 @@ export async function findFiles(patterns: readonly string[], search: Search): Pr
 
   const artifacts: Artifact[] = [];
   for (const [name, { file, stats }] of byTargetName(files, search.prefix)) {
-    const content = { file, size: stats.size };
+    const bytes = read.get(file);
+    const content = bytes ? { file, size: stats.size, bytes } : { file, size: stats.size };
     // Windows has no such bit, so nothing is known of it there.
     const executable = process.platform === "win32" ? undefined : (stats.mode & 0o100) !== 0;
     artifacts.push({ name, content, executable, sha256: listed && (await listed.sha256Of(content)) });

@@ -4,9 +4,11 @@ import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { findFiles } from "../../core/artifacts/find.ts";
+import { hashContents } from "../../core/artifacts/hash.ts";
 import { checkTargetName, nameWarning, targetName } from "../../core/artifacts/names.ts";
 import { portabilityWarnings } from "../../core/artifacts/portability.ts";
 import { TufsealError } from "../../core/errors.ts";
+import { sha256 } from "../../core/metadata/canonical.ts";
 import { workspace } from "../support/cli.ts";
 import { sampling } from "../support/fuzz.ts";
 
@@ -116,6 +118,14 @@ describe("finding files", () => {
     symlinkSync("store", ws.path("result"));
     expect(await names(["result"])).toEqual(["lib/libx.so", "lib/libx.so.1"]);
     expect(await names(["result/*/*"])).toEqual(["libx.so", "libx.so.1"]);
+  });
+
+  test("a small file is read once, so what is signed is what was searched for secrets", async () => {
+    const { ws, find } = folderWith("dist/a", "dist/b");
+    const contents = (await find(["dist"])).map(({ content }) => content);
+    ws.write("dist/a", "secret");
+    const digests = await hashContents(contents, () => {});
+    expect(digests.map((digest) => digest.sha256)).toEqual([sha256("dist/a"), sha256("dist/b")]);
   });
 
   test("a Git LFS pointer is refused, and a text that quotes one is not", async () => {
