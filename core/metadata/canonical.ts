@@ -2,7 +2,8 @@ import { createHash } from "node:crypto";
 import { TufsealError } from "../errors.ts";
 import type { Json, JsonObject } from "../json.ts";
 
-const NEEDS_CARE = /["\\\x80-\uffff]/;
+const QUOTE = 0x22;
+const BACKSLASH = 0x5c;
 const LONE_SURROGATE = /\p{Surrogate}/u;
 const SURROGATE = /[\ud800-\udfff]/;
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what a file must escape
@@ -31,8 +32,8 @@ export function toJsonText(value: Json): string {
 
 /** `sort()` alone orders by UTF-16 unit, which puts emoji before U+E000 to U+FFFF. May sort `names` in place. */
 export function sortByCodePoint(names: string[]): string[] {
-  if (names.length < 2) return names;
-  if (!names.some((name) => SURROGATE.test(name))) return isSorted(names) ? names : names.sort();
+  if (isSurelySorted(names)) return names;
+  if (!names.some((name) => SURROGATE.test(name))) return names.sort();
   return names
     .map((name) => ({ name, bytes: Buffer.from(name) }))
     .sort((a, b) => Buffer.compare(a.bytes, b.bytes))
@@ -47,10 +48,18 @@ export function sameJson(a: Json | undefined, b: Json | undefined): boolean {
   return a === b || (a !== undefined && b !== undefined && canonical(a) === canonical(b));
 }
 
-/** Cheaper than sorting a few names that are in order already, as most are. */
-function isSorted(names: readonly string[]): boolean {
-  for (let at = 1; at < names.length; at++) if ((names[at - 1] as string) > (names[at] as string)) return false;
+/** Most maps have a few keys, whose first letters are in order. That is far cheaper to see than to sort them. */
+function isSurelySorted(names: readonly string[]): boolean {
+  for (let at = 1; at < names.length; at++) {
+    const first = (names[at] as string).charCodeAt(0);
+    if (!((names[at - 1] as string).charCodeAt(0) < first && first < 0x80)) return false;
+  }
   return true;
+}
+
+function quoted(text: string): string {
+  if (LONE_SURROGATE.test(text)) throw new TufsealError("malformed", `${JSON.stringify(text)} is not valid Unicode`);
+  return `"${text.replace(/["\\]/g, "\\$&")}"`;
 }
 
 /** Writes bytes directly: joining the text of a large role leaves millions of strings to the garbage collector. */
@@ -62,52 +71,60 @@ class Writer {
     if (typeof value === "string") this.string(value);
     else if (Array.isArray(value)) this.array(value);
     else if (typeof value === "object" && value !== null) this.object(value);
-    else if (typeof value !== "number" || Number.isSafeInteger(value)) this.ascii(String(value));
+    else if (typeof value !== "number" || Number.isSafeInteger(value)) this.text(String(value));
     else throw new TufsealError("malformed", `${value} cannot be signed: canonical JSON has exact integers only`);
   }
 
   private array(items: Json[]): void {
-    this.ascii("[");
+    this.mark("[");
     const start = this.length;
     for (const item of items) {
-      if (this.length > start) this.ascii(",");
+      if (this.length > start) this.mark(",");
       this.value(item);
     }
-    this.ascii("]");
+    this.mark("]");
   }
 
   private object(members: JsonObject): void {
-    this.ascii("{");
+    this.mark("{");
     const start = this.length;
     for (const key of sortByCodePoint(Object.keys(members))) {
       const member = members[key];
       if (member === undefined) continue;
-      if (this.length > start) this.ascii(",");
+      if (this.length > start) this.mark(",");
       this.string(key);
-      this.ascii(":");
+      this.mark(":");
       this.value(member);
     }
-    this.ascii("}");
+    this.mark("}");
   }
 
+  /** Copies while it checks, since most text is ASCII with nothing to escape. */
   private string(text: string): void {
-    this.ascii('"');
-    if (!NEEDS_CARE.test(text)) this.ascii(text);
-    else {
-      if (LONE_SURROGATE.test(text))
-        throw new TufsealError("malformed", `${JSON.stringify(text)} is not valid Unicode`);
-      const escaped = text.replace(/["\\]/g, "\\$&");
-      this.reserve(Buffer.byteLength(escaped));
-      this.length += this.bytes.write(escaped, this.length);
+    this.reserve(text.length + 2);
+    const { bytes } = this;
+    let end = this.length;
+    bytes[end++] = QUOTE;
+    for (let at = 0; at < text.length; at++) {
+      const code = text.charCodeAt(at);
+      if (code >= 0x80 || code === QUOTE || code === BACKSLASH) {
+        this.text(quoted(text));
+        return;
+      }
+      bytes[end++] = code;
     }
-    this.ascii('"');
+    bytes[end++] = QUOTE;
+    this.length = end;
   }
 
-  private ascii(text: string): void {
-    this.reserve(text.length);
-    const { bytes, length } = this;
-    for (let at = 0; at < text.length; at++) bytes[length + at] = text.charCodeAt(at);
-    this.length = length + text.length;
+  private mark(character: string): void {
+    this.reserve(1);
+    this.bytes[this.length++] = character.charCodeAt(0);
+  }
+
+  private text(text: string): void {
+    this.reserve(3 * text.length);
+    this.length += this.bytes.write(text, this.length);
   }
 
   private reserve(count: number): void {

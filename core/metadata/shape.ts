@@ -139,6 +139,10 @@ function isTexts(value: Value): value is string[] {
 
 function isHashes(value: Value): boolean {
   if (!isObject(value)) return false;
-  const hashes = Object.values(value);
-  return hashes.length > 0 && isTexts(hashes as Json[]);
+  let count = 0;
+  for (const algorithm in value) {
+    if (typeof value[algorithm] !== "string") return false;
+    count++;
+  }
+  return count > 0;
 }
