@@ -39,6 +39,6 @@ export const coldGet: Row = async (options) => {
     client("tuftool", `out/${name}`, () => [tuftool, "download", root, ...urls, `--target-name=${name}`, "out"]),
   ] as const;
   const [ours, ...peers] = await race(contenders, 3, options).finally(() => server.close());
-  const verdicts = [fasterThan("faster than every peer", 1, ours, peers)];
+  const verdicts = [fasterThan("5 × as fast as every peer", 5, ours, peers)];
   return [{ work: `cold \`get\` of one target out of ${count(targets)}`, timings: [ours, ...peers], verdicts }];
 };

@@ -9,8 +9,8 @@ import { signer } from "../publishers.ts";
 import { atMost, count, fasterThan, type Row, underMemory, untilOnDisk, type Verdict } from "../verdicts.ts";
 
 /** tufseal exits once its files are on the disk and the peers before, so both ends are judged. */
-const fasterThanAll = (ours: Timing, peers: Timing[]) => [
-  fasterThan("faster than every peer, until on disk", 1, untilOnDisk(ours), peers.map(untilOnDisk)),
+const fasterThanAll = (target: string, factor: number, ours: Timing, peers: Timing[]) => [
+  fasterThan(`${target}, until on disk`, factor, untilOnDisk(ours), peers.map(untilOnDisk)),
 ];
 
 /** Either will do, since a fast disk leaves the hash as the limit and a slow one leaves no room. */
@@ -86,14 +86,13 @@ export const severalFiles: Row = async (options) => {
 export const smallFiles: Row = async (options) => {
   const files = options.small ? 200 : 10_000;
   const [ours, ...peers] = await againstPeers(randomFiles(files, 4 * KIB), 0, options);
-  const verdicts = fasterThanAll(ours, peers);
+  const verdicts = fasterThanAll("as fast as every peer", 1, ours, peers);
   return [{ work: `sign ${count(files)} files of 4 KiB`, timings: [ours, ...peers], verdicts }];
 };
 
 export const largeRole: Row = async (options) => {
   const targets = options.small ? 1000 : 100_000;
   const [ours, ...peers] = await againstPeers(randomFiles(1, 4 * KIB), targets, options);
-  const python = peers.filter(({ name }) => name === "python-tuf");
-  const verdicts = [...fasterThanAll(ours, peers), fasterThan("2.5 × as fast as python-tuf", 2.5, ours, python)];
+  const verdicts = fasterThanAll("5 × as fast as every peer", 5, ours, peers);
   return [{ work: `add one file to a role of ${count(targets)} targets`, timings: [ours, ...peers], verdicts }];
 };
