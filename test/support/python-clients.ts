@@ -6,8 +6,8 @@ import { programs } from "./peer.ts";
 import { python } from "./python-tuf.ts";
 
 export interface TargetEntry {
-  hashes: { sha256: string };
-  custom?: { tufseal?: { releases?: { name: string }[]; stored?: false } };
+  hashes: { sha256?: string; sha512?: string };
+  custom?: { tier?: string; tufseal?: { releases?: { name: string }[]; stored?: false; executable?: true } };
 }
 
 export interface ClientReport {

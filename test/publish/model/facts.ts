@@ -2,7 +2,7 @@
 import { createHash } from "node:crypto";
 import type { TargetEntry } from "../../support/python-clients.ts";
 
-/** `NAME CONTENT RELEASE`: the name resolves to these bytes, as part of this release. */
+/** `NAME CONTENT RELEASE`: the name resolves to these bytes, with this mode and field, as part of this release. */
 export type Fact = string;
 
 export const fact = (name: string, content: string, release: string): Fact => `${name} ${content} ${release}`;
@@ -13,7 +13,22 @@ export const releaseOf = (one: Fact) => one.split(" ")[2];
 export const DRAFT = "draft:";
 export const isDraft = (one: Fact) => releaseOf(one).startsWith(DRAFT);
 export const plainReleaseOf = (one: Fact) => releaseOf(one).replace(DRAFT, "");
-export const bytesOf = (one: Fact) => `${nameOf(one)} ${contentOf(one)}`;
+export const bytesOf = (one: Fact) => `${nameOf(one)} ${traitsOf(contentOf(one)).label}`;
+
+/** The parts of a fact's content: the word for its bytes, its mode, and the one custom field that jobs give. */
+export interface Traits {
+  label: string;
+  executable?: boolean;
+  tier?: string;
+}
+
+export const contentWith = ({ label, executable, tier }: Traits) =>
+  [label, executable && "x", tier && `tier=${tier}`].filter(Boolean).join("|");
+
+export function traitsOf(content: string): Traits {
+  const [label, ...rest] = content.split("|");
+  return { label, executable: rest.includes("x"), tier: /\|tier=(.*)/.exec(content)?.[1] };
+}
 
 /** The content that no team has signed. */
 export const FORGED = "forged";
@@ -21,25 +36,31 @@ export const FORGED = "forged";
 const labelsByHash = new Map<string, string>();
 const bytesByLabel = new Map<string, string>();
 
-export const hashOf = (bytes: string) => createHash("sha256").update(bytes).digest("hex");
+export const hashOf = (bytes: string, algorithm = "sha256") => createHash(algorithm).update(bytes).digest("hex");
+/** The hash under which clients ask for the file. */
+export const hashIn = ({ hashes }: TargetEntry) => hashes.sha256 ?? hashes.sha512;
 
 /** The word that stands for these bytes in a fact, so that a failure can show it in place of their hash. */
 export function labelOf(bytes: string): string {
   const label = bytes.length > 40 ? hashOf(bytes).slice(0, 12) : bytes.replace(/\s/g, "_");
-  labelsByHash.set(hashOf(bytes), label);
+  for (const algorithm of ["sha256", "sha512"]) labelsByHash.set(hashOf(bytes, algorithm), label);
   bytesByLabel.set(label, bytes);
   return label;
 }
 
-export const bytesFor = (label: string) => bytesByLabel.get(label) ?? label;
+export function bytesFor(content: string): string {
+  const { label } = traitsOf(content);
+  return bytesByLabel.get(label) ?? label;
+}
 
 labelOf(FORGED);
 
 export function factsOf(name: string, entry: TargetEntry | undefined): Fact[] {
   if (!entry) return [];
-  const { releases = [], drafts = [] } = entry.custom?.tufseal ?? {};
+  const { releases = [], drafts = [], executable } = entry.custom?.tufseal ?? {};
   const names = [...releases.map((one) => one.name), ...drafts.map((one) => DRAFT + one.name)];
-  const content = labelsByHash.get(entry.hashes.sha256) ?? "unknown";
+  const label = labelsByHash.get(hashIn(entry)) ?? "unknown";
+  const content = contentWith({ label, executable, tier: entry.custom?.tier });
   return (names.length > 0 ? names : ["none"]).map((release) => fact(name, content, release));
 }
 

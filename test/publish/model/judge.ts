@@ -2,12 +2,20 @@
 import assert from "node:assert";
 import { mkdirSync, readFileSync } from "node:fs";
 import type { Clients } from "../../support/python-clients.ts";
-import { contentOf, type Fact, FORGED, factsOf, type Intent, inPart, nameOf } from "./facts.ts";
+import { contentOf, type Fact, FORGED, factsOf, hashIn, type Intent, inPart, nameOf } from "./facts.ts";
 import { DELEGATIONS, NAMES, namesOf, teamOf } from "./layout.ts";
 import { type Facts, Ledger, type Seen } from "./ledger.ts";
 import { Life, type Passage, type Past } from "./lives.ts";
 import { PROJECTS } from "./projects.ts";
-import { checkCopies, checkFurtherNames, type Ending, Signatures } from "./reach.ts";
+import {
+  COPY_KINDS,
+  type CopyKind,
+  checkCopies,
+  checkNamesAreGone,
+  checkNamesAreStored,
+  type Ending,
+  Signatures,
+} from "./reach.ts";
 import { Reader } from "./readers.ts";
 import { hasMetadata, readMetadata, readProposal, readStore, type Stored, waitingDigests } from "./store.ts";
 import { shapeOf, wantedShape } from "./trust-shape.ts";
@@ -74,8 +82,9 @@ export class Judge {
     return misdated(this.stored, this.world.now, 0).length > 0;
   }
 
-  hasCopies(stored = this.stored): boolean {
-    return stored.timestamp["x-tufseal"].copies?.includes("tough") ?? false;
+  /** The kinds of further names that the repository keeps. */
+  copies(stored = this.stored): CopyKind[] {
+    return COPY_KINDS.filter((kind) => stored.timestamp["x-tufseal"].copies?.includes(kind));
   }
 
   /** The entries of one team's roles, or of all. */
@@ -166,8 +175,11 @@ export class Judge {
       const { result } = await world.run("status", {});
       assert(!result || result.problems.length > 0, "status passes although a channel serves what is withdrawn");
     }
-    if (this.hasCopies(judged.stored) && this.hasCopies())
-      checkFurtherNames(world, seenByClients, judged.seen, seen, ending);
+    for (const kind of this.copies()) {
+      checkNamesAreStored(world, kind, seen);
+      if (this.copies(judged.stored).includes(kind))
+        checkNamesAreGone(world, kind, seenByClients, judged.seen, seen, ending);
+    }
     const { live, unsure } = this.ledger.facts;
     if (world.start.registry) this.signatures.check(seen, [...live, ...unsure], ending);
   }
@@ -197,7 +209,7 @@ export class Judge {
     for (const name of names) {
       const { entry, error } = cold.targets[name];
       if (error) seen.broken.set(name, error);
-      if (entry && entry.custom?.tufseal?.stored !== false) seen.hashes.set(name, entry.hashes.sha256);
+      if (entry && entry.custom?.tufseal?.stored !== false) seen.hashes.set(name, hashIn(entry));
       for (const one of factsOf(name, entry)) seen.live.add(one);
       const [got, wanted] = [warm, cold].map(({ targets }) => JSON.stringify(targets[name]));
       assert(

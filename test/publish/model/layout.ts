@@ -18,11 +18,11 @@ export interface Delegation {
 export const DELEGATIONS: readonly Delegation[] = [
   { name: "app", keys: [keyRef("app")], paths: ["app/*", "app/*/*"], expires: "60d" },
   { name: "nightly", parent: "app", keys: [keyRef("nightly")], paths: ["app/nightly/*"] },
-  { name: "pkg", keys: [keyRef("pkg")], paths: ["pkg/*"], bins: 2, max_key_age: "3d" },
+  { name: "pkg", keys: [keyRef("pkg")], paths: ["pkg/*", "pkg/*/*"], bins: 2, max_key_age: "3d" },
   { name: "dual", keys: [keyRef("dual"), keyRef("review")], threshold: 2, paths: ["dual/*"] },
   { name: "docs", keys: [keyRef("docs")], paths: ["docs/*"] },
   { name: "spare", keys: [keyRef("spare")], paths: ["docs/*"] },
-  { name: "stable", keys: [keyRef("stable")], paths: ["stable/*/*"] },
+  { name: "stable", keys: [keyRef("stable")], paths: ["stable/*/*", "stable/*/*/*"] },
 ];
 export const TEAMS = DELEGATIONS.map(({ name }) => name);
 export const TOP_ROLES = ["root", "targets", ...ONLINE];
@@ -37,11 +37,13 @@ export const SIGNERS: Record<string, string[]> = {
   "pkg/a": ["pkg"],
   "pkg/b": ["pkg"],
   "pkg/c": ["pkg"],
+  "pkg/lib/d": ["pkg"],
   "dual/a": ["dual"],
   "docs/a": ["docs", "spare"],
   "stable/pkg/a": ["stable"],
   "stable/pkg/b": ["stable"],
   "stable/pkg/c": ["stable"],
+  "stable/pkg/lib/d": ["stable"],
 };
 export const NAMES = Object.keys(SIGNERS);
 /** Only `promote` writes the others. */
@@ -64,7 +66,7 @@ export const teamOf = (role: string) => role.replace(/-.*/, "");
 export function firstConfig() {
   return {
     store: "./repository",
-    copies: undefined as "tough" | "none" | undefined,
+    copies: undefined as string | string[] | undefined,
     cosign_key: undefined as string | undefined,
     cosign_images: undefined as string[] | undefined,
     roles: Object.fromEntries(TOP_ROLES.map((role) => [role, { keys: [keyRef(role)] }])),

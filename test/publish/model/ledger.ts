@@ -21,7 +21,7 @@ export interface Facts {
 export interface Seen {
   live: Set<Fact>;
   broken: Map<string, string>;
-  /** The SHA-256 of each name whose file clients get. */
+  /** The hash of each name whose file clients get. */
   hashes: Map<string, string>;
   /** The fixed names that a role with a lost or forged file may sign. */
   nearDamage: Set<string>;

@@ -2,12 +2,14 @@
 import assert from "node:assert";
 import { all, type Fact, type Intent, isDraft, nameOf, plainReleaseOf, releaseOf } from "./facts.ts";
 import {
+  areComparable,
   channelOf,
   heldIn,
   highestOf,
   lineOf,
   originalOf,
   type Project,
+  prefixOf,
   projectOf,
   publishedIn,
   rankOf,
@@ -124,12 +126,13 @@ export class Life {
     const line = [...releasesIn(project, before).add(keeps.release)].filter((one) => lineFor(one) === lineFor(release));
     const others = line.filter((one) => one !== release);
     spares(others.filter((one) => !this.isEarlier(one, release)).length < keeps.count, "one of the newest releases");
-    if (project === "pkg") return;
+    if (prefixOf(release) === undefined) return;
+    const rivals = others.filter((one) => areComparable(one, release));
     spares(
-      others.every((one) => rankOf(one) < rankOf(release)),
+      rivals.every((one) => rankOf(one) < rankOf(release)),
       "the highest version",
     );
-    const whole = others.filter((one) => this.isWhole(one, after) !== false);
+    const whole = rivals.filter((one) => this.isWhole(one, after) !== false);
     spares(!!this.isWhole(release, before) && highestOf([release, ...whole]) === release, "the latest release");
   }
 
@@ -146,7 +149,7 @@ export class Life {
     past.previous = isPromotion && to ? from : undefined;
     if (!isPromotion || !from || !to || moving[0].rollsBack) return;
     const isListed = releasesIn(project, before).has(from) && intents.length === 1;
-    const isBack = project === "app" ? rankOf(to) < rankOf(from) : isListed && this.isEarlier(to, from);
+    const isBack = areComparable(to, from) ? rankOf(to) < rankOf(from) : isListed && this.isEarlier(to, from);
     assert(!isBack, `a channel has gone back unasked: from ${from} to ${to}`);
   }
 

@@ -1,7 +1,7 @@
 // Withdrawal reaches promoted copies, further names and registry signatures, or the job fails and names what is left.
 import assert from "node:assert";
-import { existsSync } from "node:fs";
-import { all, contentOf, type Fact, FORGED, isDraft, labelOf, nameOf } from "./facts.ts";
+import { existsSync, readFileSync } from "node:fs";
+import { all, bytesFor, contentOf, type Fact, FORGED, isDraft, labelOf, nameOf } from "./facts.ts";
 import type { Seen } from "./ledger.ts";
 import type { Passage } from "./lives.ts";
 import { channelOf, originalOf } from "./projects.ts";
@@ -45,16 +45,36 @@ export function checkCopies(passage: Passage, seen: Seen, ending: Ending): Fact[
   return left;
 }
 
-/** For a repository that kept its targets under tough's names before the step, and still does. */
-export function checkFurtherNames(world: World, passage: Passage, was: Seen, seen: Seen, ending: Ending): void {
-  const pathOf = (one: Fact, { hashes }: Seen) => `targets/${hashes.get(nameOf(one))}.${nameOf(one)}`;
+export const COPY_KINDS = ["tough", "plain"] as const;
+export type CopyKind = (typeof COPY_KINDS)[number];
+
+export const furtherName = (kind: CopyKind, name: string, hash: string) =>
+  kind === "tough" ? `targets/${hash}.${name}` : `targets/${name}`;
+
+export function checkNamesAreStored(world: World, kind: CopyKind, seen: Seen): void {
+  for (const one of [...seen.live].filter((one) => seen.hashes.has(nameOf(one)) && contentOf(one) !== FORGED)) {
+    const [name, hash] = [nameOf(one), seen.hashes.get(nameOf(one))];
+    const file = world.path(`repository/${furtherName(kind, name, hash)}`);
+    assert(existsSync(file), `a further name is missing: ${kind} ${one}`);
+    const isRight = kind === "tough" || readFileSync(file, "utf8") === bytesFor(contentOf(one));
+    assert(isRight, `a plain name has other bytes: ${one}`);
+  }
+}
+
+/** For a repository that kept this kind of name before the step, and still does. */
+export function checkNamesAreGone(
+  world: World,
+  kind: CopyKind,
+  passage: Passage,
+  was: Seen,
+  seen: Seen,
+  ending: Ending,
+): void {
   const isUnlisted = (name: string) => !seen.hashes.has(name) && !seen.broken.has(name);
-  const isStored = (path: string) => existsSync(world.path(`repository/${path}`));
-  for (const one of [...seen.live].filter((one) => seen.hashes.has(nameOf(one))))
-    assert(isStored(pathOf(one, seen)) || contentOf(one) === FORGED, `a further name is missing: ${one}`);
   for (const one of withdrawnIn(passage).filter((one) => was.live.has(one) && isUnlisted(nameOf(one)))) {
-    const path = pathOf(one, was);
-    assert(!isStored(path) || names(ending, path), `a further name outlives its target: ${one}`);
+    const path = furtherName(kind, nameOf(one), was.hashes.get(nameOf(one)));
+    const isStored = existsSync(world.path(`repository/${path}`));
+    assert(!isStored || names(ending, path), `a further name outlives its target: ${kind} ${one}`);
   }
 }
 
@@ -65,13 +85,18 @@ export class Signatures {
   /** `mayBeLive` includes what clients got last, under a name whose look-up fails. */
   check(seen: Seen, mayBeLive: Iterable<Fact>, ending: Ending): void {
     const released = (facts: Iterable<Fact>) =>
-      new Set([...facts].filter((one) => isImage(nameOf(one)) && !isDraft(one)).map(contentOf));
+      new Set(
+        [...facts]
+          .filter((one) => isImage(nameOf(one)) && !isDraft(one))
+          .map(contentOf)
+          .map(bytesFor),
+      );
     const [must, may] = [released(seen.live), released(mayBeLive)];
     const wrong = new Set<string>();
     for (const [manifest, digest] of pushed) {
       const [image, count] = [labelOf(manifest), signaturesOf(digest)];
-      const isUnsigned = must.has(image) && count < 2;
-      if (!isUnsigned && (may.has(image) || count === 0)) continue;
+      const isUnsigned = must.has(manifest) && count < 2;
+      if (!isUnsigned && (may.has(manifest) || count === 0)) continue;
       wrong.add(digest);
       const problem = isUnsigned ? "a released image is not signed" : "a withdrawn image is still signed";
       // While a role is broken, a job cannot tell which signatures are stale, and fails for that.

@@ -10,7 +10,7 @@ const promote = (more = {}) => step("promote", { project: "app", at: 0, ...more 
 
 /** Every run of the suite meets each stored repository, a registry and a clone. */
 const lifeOn = (fixture: string | undefined): Step[] => [
-  step("begin", { fixture, registry: true, clones: true, copies: true }),
+  step("begin", { fixture, registry: true, clones: true, copies: "tough" }),
   step("refresh"),
   version("2.0.1"),
   version("1.10"),

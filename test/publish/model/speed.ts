@@ -48,15 +48,21 @@ function remembering(pure) {
   const answers = new Map<string, unknown>();
   return (...args: unknown[]) => {
     const question = nameOf(args);
-    if (!answers.has(question)) answers.set(question, pure(...args));
+    if (!answers.has(question)) answers.set(question, remembersExports(pure(...args)));
     return answers.get(question);
   };
+}
+
+/** Encoding a key takes OpenSSL as long as reading it. */
+function remembersExports(answer: unknown) {
+  if (!(answer instanceof crypto.KeyObject)) return answer;
+  return Object.assign(answer, { export: remembering(answer.export.bind(answer)) });
 }
 
 const keyNames = new WeakMap<crypto.KeyObject, string>();
 
 function nameOf(value: unknown): string {
-  if (value instanceof Uint8Array) return Buffer.from(value).toString("base64");
+  if (value instanceof Uint8Array) return crypto.hash("sha1", value);
   if (value instanceof crypto.KeyObject)
     return keyNames.get(value) ?? keyNames.set(value, crypto.randomUUID()).get(value);
   if (typeof value !== "object" || value === null) return JSON.stringify(value);

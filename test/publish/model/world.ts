@@ -6,6 +6,7 @@ import { type Host, type OperationName, run, TufsealError } from "../../../core/
 import { type Disk, watchWrites } from "./disk.ts";
 import { copyFixture, delegationsWith, FIXTURES } from "./fixtures.ts";
 import { type Delegation, firstConfig, keyRef, REKEYED } from "./layout.ts";
+import type { Spelling } from "./projects.ts";
 import { emptyRegistry, IMAGES } from "./registry.ts";
 import { takeShortcuts } from "./speed.ts";
 
@@ -20,7 +21,8 @@ export interface Start {
   fixture?: string;
   registry?: boolean;
   clones?: boolean;
-  copies?: boolean;
+  copies?: string | string[];
+  spelling?: Spelling;
 }
 
 export class World {
@@ -50,7 +52,7 @@ export class World {
   async create(): Promise<void> {
     const { config } = this;
     const { fixture, registry, copies } = this.start;
-    if (copies) config.copies = "tough";
+    config.copies = copies;
     if (fixture) {
       copyFixture(fixture, this.folder);
       this.delegations = delegationsWith(FIXTURES[fixture], config.delegations);
@@ -71,9 +73,9 @@ export class World {
     return join(this.folder, name);
   }
 
-  write(name: string, content: string): void {
+  write(name: string, content: string, mode?: number): void {
     mkdirSync(dirname(this.path(name)), { recursive: true });
-    writeFileSync(this.path(name), content);
+    writeFileSync(this.path(name), content, { mode });
   }
 
   saveConfig(): void {

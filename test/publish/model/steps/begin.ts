@@ -15,7 +15,8 @@ export const begin = stepKind({
     fixture: oneOf(...Array(7).fill(undefined), ...Object.keys(FIXTURES)),
     registry: chance(20),
     clones: chance(25),
-    copies: chance(30),
+    copies: oneOf(...Array(9).fill(undefined), "tough", "tough", "tough", "plain", ["tough", "plain"]),
+    spelling: oneOf(undefined, undefined, undefined, "cli-v", "cli@", "mixed"),
   },
   async play(play, { fixture }) {
     if (!fixture) return;

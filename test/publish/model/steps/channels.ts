@@ -2,9 +2,18 @@
 import assert from "node:assert";
 import { type Fact, releaseOf } from "../facts.ts";
 import { type Job, type Play, stepKind } from "../play.ts";
-import { channelOf, copyOf, PATHS, PROJECTS, type Project, publishedIn, rankOf, releasesIn } from "../projects.ts";
+import {
+  channelOf,
+  copyOf,
+  isVersionOne,
+  PATHS,
+  PROJECTS,
+  type Project,
+  publishedIn,
+  releasesIn,
+} from "../projects.ts";
 import { chance, oneOf, pick, place } from "../step.ts";
-import { known } from "./releases.ts";
+import { isAboutPlainNames, known } from "./releases.ts";
 
 export function promoteJob(
   play: Play,
@@ -54,12 +63,12 @@ export const promote = stepKind({
     const isWhole =
       play.isQuiet(conditions) && listed.has(release) ? life.isWhole(release, judge.seen.live) : undefined;
     const { error } = await play.run(job, conditions);
-    const isOutside = semver && Math.floor(rankOf(release) / 10_000) !== 1;
+    const isOutside = semver && !isVersionOne(release);
     assert(error || !isOutside, `a channel has taken a version outside its range: ${release}`);
     assert(error || isWhole !== false, `a release that has lost a file is promoted: ${release}`);
     // The channel's own team may have revoked one of these files there.
     const isBanned = /"stable\/.* was revoked/.test(error?.message);
-    if (!isWhole || !roll_back || isOutside || isBanned || !conditions.online) return;
+    if (!isWhole || !roll_back || isOutside || isBanned || isAboutPlainNames(play, error) || !conditions.online) return;
     const isForged = [...judge.seen.live].some((one) => one.startsWith("stable/") && !channelOf(one));
     assert(!error || isForged, `a channel cannot return to a whole release: ${error?.message}`);
   },

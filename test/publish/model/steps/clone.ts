@@ -4,6 +4,7 @@ import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { isDeepStrictEqual } from "node:util";
 import type { Seen } from "../ledger.ts";
 import { IDEAL, type Play, stepKind } from "../play.ts";
+import { furtherName } from "../reach.ts";
 import { chance, oneOf, pick, place } from "../step.ts";
 import { DAY } from "../world.ts";
 
@@ -60,15 +61,14 @@ export const clone = stepKind({
     assert(timestampOf(play, "clone") === timestampOf(play, "repository"), "a clone is no true copy: its timestamp");
     await checkServes(play, judge.seen);
     for (const [name, hash] of last?.seen.hashes ?? []) {
-      const path = `targets/${hash}.${name}`;
-      const isLeft = existsSync(world.path(`clone/${path}`)) && !existsSync(world.path(`repository/${path}`));
       const isRevoked = [...judge.ledger.facts.revoked].some(
         (one) => last.seen.live.has(one) && one.startsWith(`${name} `),
       );
-      assert(
-        !isLeft || !isRevoked || judge.seen.hashes.has(name) || !judge.hasCopies(),
-        `a clone keeps a revoked name: ${path}`,
-      );
+      for (const kind of isRevoked && !judge.seen.hashes.has(name) ? judge.copies() : []) {
+        const path = furtherName(kind, name, hash);
+        const isLeft = existsSync(world.path(`clone/${path}`)) && !existsSync(world.path(`repository/${path}`));
+        assert(!isLeft, `a clone keeps a revoked name: ${path}`);
+      }
     }
     if (last) last.until = world.now;
     pasts.set(play, [...past, { seen: judge.seen, until: Infinity, recoveries: play.recoveries }]);

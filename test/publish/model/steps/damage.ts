@@ -11,7 +11,7 @@ import { hasMetadata, readMetadata, readQueues } from "../store.ts";
 
 const delegated = ({ judge }: Play) => [...judge.stored.roles.keys()].filter((role) => TEAMS.includes(teamOf(role)));
 
-function put({ world }: Play, path: string, text: string): void {
+export function put({ world }: Play, path: string, text: string): void {
   world.write(`repository/${path}`, text);
   utimesSync(world.path(`repository/${path}`), new Date(world.now), new Date(world.now));
 }
@@ -52,7 +52,7 @@ export const forge = stepKind({
   weight: 1,
   choices: { at: place },
   async play(play, { at }) {
-    const { root, timestamp, snapshot, roles } = structuredClone(play.judge.stored);
+    const { root, timestamp, roles } = structuredClone(play.judge.stored);
     const role = pick(delegated(play), at);
     if (!role || timestamp["x-tufseal"].root.version !== root.version) return;
     const body = roles.get(role);
@@ -60,25 +60,37 @@ export const forge = stepKind({
       body.targets[name] = { length: FORGED.length, hashes: { sha256: hashOf(FORGED) } };
       put(play, `targets/${name.replace(/[^/]*$/, (base) => `${hashOf(FORGED)}.${base}`)}`, FORGED);
     }
-    snapshot.meta[`${role}.json`] = writeNext(play, role, body);
-    timestamp.meta["snapshot.json"] = writeNext(play, "snapshot", snapshot, root);
-    writeNext(play, "timestamp", timestamp, root);
+    publishByHand(play, role, body, []);
     play.judge.damage.add(`${body.version}.${role}`);
     play.log.push(`the online keys list an unsigned ${body.version}.${role}.json`);
     await play.judge.check({ done: { mayBreak: namesOf(teamOf(role)) } });
   },
 });
 
-/** Writes a role's next version, signed if `root` is given, and gives its entry for the role above. */
-function writeNext(play: Play, role: string, signed, root?) {
+type Signer = { keyid: string; pem: string };
+
+export const signersIn = (keyids: string[], keys): Signer[] =>
+  keyids.map((keyid) => ({ keyid, pem: keys[keyid].keyval.public }));
+
+/** Writes a role's next version without tufseal, with a snapshot and a timestamp for it. */
+export function publishByHand(play: Play, role: string, body, signers: Signer[]): void {
+  const { root, timestamp, snapshot } = structuredClone(play.judge.stored);
+  const online = (name: string) => signersIn(root.roles[name].keyids, root.keys);
+  snapshot.meta[`${role}.json`] = writeNext(play, role, body, signers);
+  timestamp.meta["snapshot.json"] = writeNext(play, "snapshot", snapshot, online("snapshot"));
+  writeNext(play, "timestamp", timestamp, online("timestamp"));
+}
+
+/** Gives the entry for the role above. */
+function writeNext(play: Play, role: string, signed, signers: Signer[]) {
   // A publisher with a cache would refuse a timestamp that does not follow the one that it saw.
   const before = role === "timestamp" ? play.judge.stored.timestamp : signed;
   const previous = { version: signed.version, sha256: sha256(canonicalText(before)) };
   do signed.version++;
   while (hasMetadata(play.world.store, `${signed.version}.${role}`));
   signed["x-tufseal"].previous = previous;
-  const signatures = (root?.roles[role].keyids ?? []).map((keyid: string) => {
-    const key = privateKey(play, role, root.keys[keyid].keyval.public);
+  const signatures = signers.map(({ keyid, pem }) => {
+    const key = privateKey(play, role, pem);
     return { keyid, sig: sign("sha256", Buffer.from(canonicalText(signed)), key).toString("hex") };
   });
   const text = JSON.stringify({ signatures, signed });
@@ -89,7 +101,7 @@ function writeNext(play: Play, role: string, signed, root?) {
 const sha256 = (data: string | Buffer) => createHash("sha256").update(data).digest("hex");
 
 function privateKey({ world }: Play, role: string, publicPem: string): Buffer {
-  const files = readdirSync(world.path("keys")).filter((file) => file.startsWith(`${role}.`) && file.endsWith(".pem"));
+  const files = readdirSync(world.path("keys")).filter((file) => file.startsWith(role) && file.endsWith(".pem"));
   const keys = files.map((file) => readFileSync(world.path(`keys/${file}`)));
   return keys.find((key) => createPublicKey(key).equals(createPublicKey(publicPem)));
 }

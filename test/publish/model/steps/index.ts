@@ -2,6 +2,7 @@
 import { begin } from "./begin.ts";
 import { promote } from "./channels.ts";
 import { clone, gcInClone } from "./clone.ts";
+import { listElsewhere, loseFile, signOtherwise } from "./content.ts";
 import { forge, loseRoleFile, replayQueue } from "./damage.ts";
 import { mend } from "./mend.ts";
 import { approve, ceremony, reject } from "./pending.ts";
@@ -15,6 +16,7 @@ import { gc, refresh, switchCopies, wait } from "./upkeep.ts";
 export const STEP_KINDS = {
   ...{ begin, sign, revoke, rerun },
   ...{ signKeeping, signMoving, signVersion, signDraft, publish, promote },
+  ...{ listElsewhere, signOtherwise, loseFile },
   ...{ apply, applyFromCommit, rotate, rotateDue, witness },
   ...{ approve, ceremony, reject },
   ...{ refresh, gc, switchCopies, wait, clone, gcInClone },

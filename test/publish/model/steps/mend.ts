@@ -6,7 +6,7 @@ import { NAMES, SIGNERS, TEAMS } from "../layout.ts";
 import { IDEAL, type Play, stepKind } from "../play.ts";
 import { channelOf, originalOf } from "../projects.ts";
 import { type Conditions, chance } from "../step.ts";
-import { signJob } from "./releases.ts";
+import { isAboutPlainNames, signJob } from "./releases.ts";
 import { revokeJob } from "./revoke.ts";
 import { applyJob, dueJob, witnessJob } from "./trust.ts";
 import { runRefresh } from "./upkeep.ts";
@@ -51,10 +51,13 @@ export async function finalCheck(play: Play): Promise<void> {
   await play.run(dueJob, IDEAL);
   const names = NAMES.filter((name) => SIGNERS[name].some((role) => judge.stored.roles.has(role)));
   const files = Object.fromEntries(names.map((name) => [name, "last"]));
-  const { outcome, error } = await play.run(
-    signJob(play, { release: "last", files, roles: TEAMS, replace: true }),
-    IDEAL,
-  );
+  const last = signJob(play, { release: "last", files, roles: TEAMS, replace: true });
+  let { outcome, error } = await play.run(last, IDEAL);
+  if (isAboutPlainNames(play, error)) {
+    world.config.copies = "none";
+    world.saveConfig();
+    ({ outcome, error } = await play.run(last, IDEAL));
+  }
   assert(outcome === "published", `a new release is refused: ${error?.message}`);
   assert(!judge.expired, `clients fail after refresh: ${judge.expired}`);
   await revokeLeftovers(play);

@@ -4,6 +4,7 @@ import fc from "fast-check";
 import {
   bytesFor,
   contentOf,
+  contentWith,
   DRAFT,
   type Fact,
   fact,
@@ -12,6 +13,8 @@ import {
   labelOf,
   nameOf,
   releaseOf,
+  type Traits,
+  traitsOf,
 } from "../facts.ts";
 import { ORIGINALS, SIGNERS } from "../layout.ts";
 import { type Job, type Play, stepKind } from "../play.ts";
@@ -43,8 +46,23 @@ interface Release extends Flags {
   draft?: boolean;
 }
 
-export function signJob(play: Play, what: Release): Job {
-  const { release, files, roles, prefix, ...flags } = what;
+/** A job gives all its files the same field: that of the first which has one. */
+function withOneField(files: Release["files"]) {
+  const traits = Object.entries(files).map(([name, content]) => [name, traitsOf(content)] as const);
+  const tier = traits.find(([, one]) => one.tier)?.[1].tier;
+  return { tier, files: Object.fromEntries(traits.map(([name, one]) => [name, contentWith({ ...one, tier })])) };
+}
+
+/** A plain name never gets other bytes, which the refusal says, with the setting that ends this. */
+export function isAboutPlainNames({ world, judge }: Play, error: Error | undefined): boolean {
+  const isKept = (world.config.copies ?? judge.copies()).includes("plain");
+  return isKept && /cannot be replaced: .* plain names/.test(error?.message);
+}
+
+export function signJob(play: Play, given: Release): Job {
+  const { tier, files } = withOneField(given.files);
+  const what = { ...given, files };
+  const { release, files: _, roles, prefix, ...flags } = what;
   // The folder's name shows in a failure's log what was signed.
   const folder = `builds/${release}/${Object.entries(files)
     .flat()
@@ -52,9 +70,11 @@ export function signJob(play: Play, what: Release): Job {
     .replace(/[^\w+.-]/g, "_")
     .slice(0, 200)}`;
   const [images, plain] = [true, false].map((kind) => Object.keys(files).filter((name) => isImage(name) === kind));
-  for (const name of plain)
-    play.world.write(`${folder}/${prefix ? name.replace(/.*\//, "") : name}`, bytesFor(labelOf(bytesFor(files[name]))));
-  const request = { files: [folder], prefix: prefix ?? ".", release, ...flags };
+  for (const name of plain) {
+    const [bytes, mode] = [bytesFor(labelOf(bytesFor(files[name]))), traitsOf(files[name]).executable ? 0o755 : 0o644];
+    play.world.write(`${folder}/${prefix ? name.replace(/.*\//, "") : name}`, bytes, mode);
+  }
+  const request = { files: [folder], prefix: prefix ?? ".", release, custom: tier && { tier }, ...flags };
   if (images.length > 0) Object.assign(request, { images: images.map((name) => `${IMAGES}:${name.split("@")[1]}`) });
   const projects = new Set(Object.keys(files).map(projectOf));
   const mayKeep = projects.size === 1 && !projects.has(undefined);
@@ -126,6 +146,14 @@ export async function runSigning(play: Play, what: Release, conditions): Promise
   return outcome;
 }
 
+/** How a job's files differ from plain ones, or from those whose bytes they have. */
+export const traits = oneOf<Partial<Traits>>(
+  ...Array(7).fill({}),
+  { executable: true },
+  { tier: "gold" },
+  { executable: false, tier: "" },
+);
+
 export const sign = stepKind({
   weight: 22,
   overtakes: true,
@@ -137,11 +165,14 @@ export const sign = stepKind({
     byLaterRole: chance(50),
     replace: chance(75),
     sameBytes: chance(20),
+    traits,
   },
-  play(play, { names, byLaterRole, replace, sameBytes }, conditions) {
+  play(play, { names, byLaterRole, replace, sameBytes, traits }, conditions) {
     const release = `r${play.jobs.length}`;
     const earlier = (name: string) => known(play).find((one) => sameBytes && nameOf(one) === name);
-    const files = Object.fromEntries(names.map((name) => [name, contentOf(earlier(name) ?? "") ?? release]));
+    const contentFor = (name: string) =>
+      contentWith({ ...traitsOf(contentOf(earlier(name) ?? "") ?? release), ...traits });
+    const files = Object.fromEntries(names.map((name) => [name, contentFor(name)]));
     const roles = names.map((name) => SIGNERS[name].at(byLaterRole ? -1 : 0));
     return runSigning(play, { release, files, roles, replace: replace || undefined }, conditions);
   },

@@ -1,7 +1,7 @@
 // Revocation, what its result claims, and what consumers are then told.
 import assert from "node:assert";
 import type { RevokeResult } from "../../../../core/index.ts";
-import { bytesFor, contentOf, type Fact, nameOf, plainReleaseOf, releaseOf } from "../facts.ts";
+import { bytesFor, bytesOf, contentOf, type Fact, nameOf, plainReleaseOf, releaseOf, traitsOf } from "../facts.ts";
 import { signersOf, TEAMS } from "../layout.ts";
 import { type Job, type Play, stepKind } from "../play.ts";
 import { channelOf, copyOf, heldIn, originalOf, PATHS, PROJECTS, projectOf, publishedIn } from "../projects.ts";
@@ -75,6 +75,7 @@ export const revoke = stepKind({
     const { outcome, result, error } = await play.run(job, conditions);
     if (!isQuiet) return;
     assert(!isGone || error?.code !== "not-found", `a pruned release cannot be revoked: ${error?.message}`);
+    assert(outcome !== "unsupported", `a setting stops a revocation: ${error?.message}`);
     if (outcome !== "published") return;
 
     for (const name of result.revoked) {
@@ -119,7 +120,7 @@ async function checkTold(play: Play, job: Job, chosen: Fact, before: Set<Fact>, 
     world.write(`downloads/${nameOf(went)}`, bytesFor(contentOf(went)));
     const [, prefix, base] = /^(.*)\/(.*)$/.exec(nameOf(went));
     const hasTwin = [...judge.seen.live].some(
-      (one) => one.startsWith(prefix) && one.includes(`/${base} ${contentOf(went)} `),
+      (one) => one.startsWith(prefix) && `${bytesOf(one)} `.includes(`/${base} ${traitsOf(contentOf(went)).label} `),
     );
     return hasTwin ? undefined : world.run("verify", { files: [`downloads/${nameOf(went)}`], prefix });
   };

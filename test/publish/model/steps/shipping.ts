@@ -4,6 +4,7 @@ import fc from "fast-check";
 import {
   bytesFor,
   contentOf,
+  contentWith,
   DRAFT,
   type Fact,
   fact,
@@ -15,10 +16,10 @@ import {
 } from "../facts.ts";
 import { namesOf, SIGNERS, signersOf } from "../layout.ts";
 import { type Job, type Play, stepKind } from "../play.ts";
-import { folderOf, projectOf, VERSIONS } from "../projects.ts";
+import { folderOf, projectOf, spelt, VERSIONS } from "../projects.ts";
 import { IMAGES, imageName, pushImage } from "../registry.ts";
 import { chance, oneOf, pick, place } from "../step.ts";
-import { known, runSigning } from "./releases.ts";
+import { known, runSigning, traits } from "./releases.ts";
 
 const packages = fc.subarray(namesOf("pkg"), { minLength: 1 });
 const renamed = (one: Fact, release: string) => fact(nameOf(one), contentOf(one), release);
@@ -39,10 +40,13 @@ export const signKeeping = stepKind({
 export const signMoving = stepKind({
   weight: 6,
   overtakes: true,
-  choices: { name: oneOf("pkg/a", "pkg/b"), keep: oneOf(undefined, undefined, 1, 2) },
-  play(play, { name, keep }, conditions) {
+  choices: { name: oneOf("pkg/a", "pkg/b", "pkg/lib/d"), keep: oneOf(undefined, undefined, 1, 2), traits },
+  play(play, { name, keep, traits }, conditions) {
     const release = `r${play.jobs.length}`;
-    const files = { [name]: currentContent(play, name) ?? release, "pkg/c": release };
+    const files = {
+      [name]: currentContent(play, name) ?? release,
+      "pkg/c": contentWith({ label: release, ...traits }),
+    };
     return runSigning(play, { release, files, roles: ["pkg"], moving: ["pkg/c"], keep }, conditions);
   },
 });
@@ -62,11 +66,18 @@ export const signVersion = stepKind({
   async play(play, { version, bases, draft, keep, per, reads }, conditions) {
     const { world } = play;
     // The stored repositories have the `v` in their releases' names.
-    const [release, prefix] = world.start.fixture ? [`v${version}`, "app/{release}"] : [version, "app/v{release}"];
+    const [release, prefix] = world.start.fixture
+      ? [`v${version}`, "app/{release}"]
+      : [spelt(version, world.start.spelling), "app/v{release}"];
     const folder = folderOf("app", release);
-    const files = Object.fromEntries(bases.map((base) => [folder + base, labelOf(`${base} of v${version}\n`)]));
+    const tier = version === "1.2.1" ? "gold" : undefined;
+    const contentFor = (bytes: string, executable = false) => contentWith({ label: labelOf(bytes), executable, tier });
+    const files = Object.fromEntries(
+      bases.map((base) => [folder + base, contentFor(`${base} of v${version}\n`, base === "linux.txt")]),
+    );
     const hasImage = world.start.registry && bases.includes("tool.txt");
-    if (hasImage) files[folder + imageName(version)] = labelOf(pushImage(version, `${VERSIONS.indexOf(version) % 5}`));
+    if (hasImage)
+      files[folder + imageName(version)] = contentFor(pushImage(version, `${VERSIONS.indexOf(version) % 5}`));
     const flags = draft ? { draft } : { keep, keep_per: keep && per };
     const isQuiet = play.isQuiet(conditions);
     const outcome = await runSigning(play, { release, files, roles: ["app"], prefix, ...flags }, conditions);

@@ -42,7 +42,7 @@ interface Flags {
 }
 
 function git({ world }: Play, ...args: string[]): void {
-  execFileSync("git", args, { cwd: world.folder, env: GIT_ENV });
+  execFileSync("git", ["-c", "maintenance.auto=false", ...args], { cwd: world.folder, env: GIT_ENV });
 }
 
 export function applyJob(play: Play, flags: Flags): Job {

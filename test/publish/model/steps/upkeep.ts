@@ -51,12 +51,12 @@ export const gc = stepKind({
   },
 });
 
-/** From the next write on, targets are kept under tough's names too, or no longer. */
+/** From the next write on, targets are kept under these further names too, or under none if they were. */
 export const switchCopies = stepKind({
   weight: 1,
-  choices: {},
-  async play({ world, log }) {
-    world.config.copies = world.config.copies === "tough" ? "none" : "tough";
+  choices: { to: oneOf("tough", "tough", "plain") },
+  async play({ world, log }, { to = "tough" }) {
+    world.config.copies = world.config.copies === to ? "none" : to;
     log.push(`copies: ${world.config.copies}`);
     world.saveConfig();
   },
