@@ -11,6 +11,7 @@ import { digestOfFile, identify } from "../trust/identify.ts";
 import { listTargets, rolesInScope, type Scope } from "../trust/listing.ts";
 import type { Found } from "../trust/lookup.ts";
 import type { Repository } from "../trust/repository.ts";
+import { PassingOver } from "./passing-over.ts";
 import type { LocalFile } from "./verify-input.ts";
 
 const RELEASE = "{release}";
@@ -24,6 +25,7 @@ export class FileMatcher {
   readonly #prefix: string;
   readonly #roles: string[] | undefined;
   readonly #as: string | undefined;
+  readonly #search: PassingOver;
   #listing: Promise<Candidate[]> | undefined;
   #byBaseName: Map<string, Candidate[]> | undefined;
 
@@ -35,6 +37,7 @@ export class FileMatcher {
     this.#prefix = targetName(prefix, "x").slice(0, -1);
     this.#roles = role;
     this.#as = as;
+    this.#search = new PassingOver(repository);
   }
 
   /** Never empty. */
@@ -49,7 +52,8 @@ export class FileMatcher {
     const alike = await this.#withBaseName(posix.basename(name));
     const named = this.#as ? alike.filter(({ below }) => below === name) : closest(alike, name);
     const matching = named.length > 0 ? await identify(file.path, named, this.signal) : [];
-    if (matching.length > 0) return matching;
+    if (matching.length > 0)
+      return this.#search.standing(matching, this.#roles, this.#as ? "" : closerEnding(matching, name));
     if (named.length === 0) return this.#explain(exact, file);
     const names = quoteNames(named.map((one) => one.name).reverse(), 3);
     return this.#explain(new TufsealError("mismatch", `${file.path} does not match what was signed as ${names}`), file);
@@ -73,7 +77,7 @@ export class FileMatcher {
     if (!hasCode(error, "mismatch", "not-found") || !statOf(path)?.isFile()) throw error;
     const others = await identify(path, await this.#list().catch(() => []), this.signal);
     const last = others.at(-1);
-    if (!last) throw await this.#unlessRevoked(error, path);
+    if (!last) throw await this.#unlessRevoked((error.code === "not-found" && this.#search.fault) || error, path);
     const advice = `If it is that file, renamed, check it under that name (--as ${last.below})`;
     const names = quoteNames(
       others.map(({ name }) => name),
@@ -85,7 +89,7 @@ export class FileMatcher {
   /** Bytes that were revoked are called so, whatever name they have here. */
   async #unlessRevoked(error: TufsealError, path: string): Promise<TufsealError> {
     const scope = this.#scope();
-    const roles = await rolesInScope(this.repository, scope).catch(() => new Map());
+    const roles = await rolesInScope(this.#search, scope).catch(() => new Map());
     const all = revocationsIn(roles.values(), scope);
     if (all.length === 0) return error;
     const revoked = all.filter(isAboutBytes((await digestOfFile(path, this.signal)).sha256));
@@ -110,7 +114,7 @@ export class FileMatcher {
   }
 
   #list(): Promise<Candidate[]> {
-    this.#listing ??= listTargets(this.repository, this.#scope()).then((listed) =>
+    this.#listing ??= listTargets(this.#search, this.#scope()).then((listed) =>
       listed.flatMap((found) => {
         const below = belowPrefix(found, this.#prefix);
         return below ? { ...found, below } : [];
@@ -126,6 +130,13 @@ function belowPrefix({ name, entry }: Found, prefix: string): string | undefined
   const folders = releases.map((release) => prefix.replaceAll(RELEASE, () => release.name));
   const folder = folders.find((one) => name.startsWith(one));
   return folder === undefined ? undefined : name.slice(folder.length);
+}
+
+/** The ending of the file's path that would make another name closer than these. Empty if they have all of it. */
+function closerEnding([found]: Candidate[], path: string): string {
+  const levels = path.split("/");
+  const endings = levels.map((_, at) => levels.slice(at).join("/"));
+  return endings.findLast((ending) => !`/${found?.below}`.endsWith(`/${ending}`)) ?? "";
 }
 
 /** Those whose names end in the most of the file's path, so that `linux/app` is not taken for `darwin/app`. */

@@ -23,7 +23,13 @@ export interface Lookup {
   failure?: TufsealError;
 }
 
-const NO_TARGETS: Targets = { _type: "targets", spec_version: "", version: 0, expires: "", targets: dictionary() };
+export const NO_TARGETS: Targets = {
+  _type: "targets",
+  spec_version: "",
+  version: 0,
+  expires: "",
+  targets: dictionary(),
+};
 
 /** A fault in a role's file, as opposed to a store that did not answer. */
 export function isRoleFault(error: unknown): error is TufsealError {

@@ -6,7 +6,7 @@ import { LIMITS } from "../limits.ts";
 import { sortByCodePoint } from "../metadata/canonical.ts";
 import { type Edge, edgesOf } from "../metadata/delegations.ts";
 import type { TargetEntry, Targets } from "../metadata/documents.ts";
-import { WILDCARD } from "../metadata/glob.ts";
+import { compileGlob, WILDCARD } from "../metadata/glob.ts";
 import { binsIn } from "../metadata/release-index.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
 import { type Found, findTarget, requireRole } from "./lookup.ts";
@@ -33,7 +33,7 @@ export async function rolesInScope(
 ): Promise<Map<string, Targets>> {
   const starts = await Promise.all((roles?.length ? roles : ["targets"]).map((role) => requireRole(graph, role)));
   const wanted = startsOf(paths);
-  const overlaps = (path: string): boolean => wanted.some((start) => overlap(start, literalStart(path)));
+  const overlaps = (path: string): boolean => wanted.some((start) => reaches(path, start));
   const loaded = new Map<string, Targets>();
   let followed = 0;
   for (let level = starts.map(({ edge }) => edge), depth = 0; level.length && depth <= LIMITS.rolesPerLookup; depth++) {
@@ -103,6 +103,14 @@ export function startsOf(paths: Scope["paths"]): string[] {
 /** Whether a name can start with both. */
 export function overlap(a: string, b: string): boolean {
   return a.startsWith(b) || b.startsWith(a);
+}
+
+/** Whether a delegation's pattern can match a name that starts so. `*.deb` matches none in a folder. */
+function reaches(pattern: string, start: string): boolean {
+  if (!overlap(start, literalStart(pattern))) return false;
+  const [levels, folders] = [pattern.split("/"), start.split("/").slice(0, -1)];
+  if (folders.length === 0 || /^\.?\/|\\/.test(pattern)) return true;
+  return levels.length > folders.length && compileGlob(levels.slice(0, folders.length).join("/"))(folders);
 }
 
 function literalStart(pattern: string): string {
