@@ -31,7 +31,7 @@ function onlyIn(facts: Fact[], others: Fact[], action: Difference["action"]): Di
 async function factsOf(path: string, host: Partial<Host>): Promise<Fact[]> {
   const { file, layout } = await loadConfig(path);
   if (!layout) return [];
-  const { roles, delegations, supportedVersions, becomesObsolete } = layout;
+  const { roles, delegations, supportedVersions, becomesObsolete, consents = [] } = layout;
   const facts: Fact[] = [];
   const add = (role: string, subject: Fact["subject"], details: string[]) => {
     for (const detail of details) facts.push({ role, subject, detail });
@@ -47,11 +47,17 @@ async function factsOf(path: string, host: Partial<Host>): Promise<Fact[]> {
     await addRole(role.name, role);
     add(role.name, "setting", settingsOf(role, delegations[index - 1]));
   }
+  for (const { role, choice, change } of consents)
+    add(role, "setting", [`consent to ${choice}, for the change ${change}`]);
   return facts;
 }
 
-function settingsOf({ paths, parents, terminating, bins }: DelegationLayout, previous?: DelegationLayout): string[] {
+function settingsOf(
+  { paths, parents, terminating, bins, renamedFrom }: DelegationLayout,
+  previous?: DelegationLayout,
+): string[] {
   return [
+    ...(renamedFrom ? [`renamed from ${renamedFrom}`] : []),
     `paths ${paths.join(" ")}`,
     `delegated by ${parents.join(", ")}`,
     previous ? `comes after ${previous.name}` : "comes first",

@@ -16,6 +16,7 @@ export function checkDelegations(written: WrittenDelegation[], roles: Delegation
     problems.push({ path: ["delegations", indexes.get(role) ?? 0, ...place], message });
   };
   for (const role of roles) checkName(role, byName, report);
+  checkRenames(roles, byName, report);
   // Looking for the nearest name is slow, so one unknown parent is enough.
   for (const role of roles) if (problems.length === 0) checkParents(role, byName, report);
   if (problems.length === 0) checkChains(byName, report);
@@ -31,6 +32,19 @@ function checkName(role: DelegationLayout, byName: ByName, report: Report): void
     report(role, ["name"], `is "${name}", which clashes with the bins of "${owner}": choose another name`);
   } else if (role.bins && name.length > LIMITS.roleNameLength - "-ffff".length) {
     report(role, ["name"], `leaves no room for a bin's number within ${LIMITS.roleNameLength} characters`);
+  }
+}
+
+function checkRenames(roles: DelegationLayout[], byName: ByName, report: Report): void {
+  const taken = new Set<string>();
+  for (const role of roles) {
+    const { renamedFrom: former } = role;
+    if (!former) continue;
+    if (isTopRole(former) || byName.has(former)) {
+      const fix = "a role can take that name again once the rename is applied, and renamed_from is removed";
+      report(role, ["renamed_from"], `is "${former}", which is still a role: ${fix}`);
+    } else if (taken.has(former)) report(role, ["renamed_from"], `is "${former}", as an earlier delegation's is`);
+    taken.add(former);
   }
 }
 

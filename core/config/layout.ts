@@ -16,6 +16,7 @@ export interface RoleLayout {
 
 export interface DelegationLayout extends RoleLayout {
   name: string;
+  renamedFrom?: string;
   /** Delegating roles: `targets`, or other delegations. */
   parents: string[];
   /** TUF path patterns, already expanded from the way people write them. */
@@ -27,11 +28,20 @@ export interface DelegationLayout extends RoleLayout {
   bins?: { count: number; succinct: boolean };
 }
 
+/** One of `apply`'s flags, given in the config for one change to one role. */
+export interface Consent {
+  choice: "witness" | "empty" | "strand";
+  role: string;
+  /** Names the change. */
+  change: string;
+}
+
 /** Who may sign what, as the config wants it: validated, with defaults filled in, and free of cycles. */
 export interface Layout {
   roles: Record<TopRole, RoleLayout>;
   /** In order of priority. */
   delegations: DelegationLayout[];
+  consents?: Consent[];
   supportedVersions?: JsonObject[];
   /** `YYYY-MM-DDTHH:MM:SSZ`. */
   becomesObsolete?: string;

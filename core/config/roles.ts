@@ -8,7 +8,7 @@ import { LIMITS } from "../limits.ts";
 import { TOP_ROLES } from "../metadata/documents.ts";
 import type { Problem } from "../schema/validate.ts";
 import { checkDelegations } from "./delegations.ts";
-import type { DelegationLayout, Layout, RoleLayout } from "./layout.ts";
+import type { Consent, DelegationLayout, Layout, RoleLayout } from "./layout.ts";
 import { attempt, type Place } from "./problems.ts";
 import { DEFAULT_LIFETIMES, type WrittenConfig, type WrittenDelegation } from "./schema.ts";
 
@@ -22,7 +22,7 @@ export function layoutOf(
   kinds?: KeyKinds,
 ): Layout | undefined {
   if (!config.roles) {
-    for (const key of ["delegations", "supported_versions", "becomes_obsolete"] as const) {
+    for (const key of ["delegations", "consent", "supported_versions", "becomes_obsolete"] as const) {
       if (config[key]) problems.push({ path: [key], message: `needs roles: add ${TOP_ROLES.join(", ")}` });
     }
     return undefined;
@@ -38,7 +38,12 @@ export function layoutOf(
   let patterns = 0;
   const delegations = written.map((delegation, index) => delegationOf(delegation, ["delegations", index]));
   if (problems.length === 0) checkDelegations(written, delegations, problems);
-  return { roles, delegations, ...retirementOf(config, problems) };
+  return {
+    roles,
+    delegations,
+    ...(config.consent && { consents: consentsOf(config.consent, problems) }),
+    ...retirementOf(config, problems),
+  };
 
   function roleOf(role: WrittenRole, defaultLifetime: string, place: Place): RoleLayout {
     const report = (key: string, message: string) => problems.push({ path: [...place, key], message });
@@ -81,6 +86,7 @@ export function layoutOf(
     });
     return {
       name,
+      ...(delegation.renamed_from && { renamedFrom: delegation.renamed_from }),
       ...roleOf(delegation, DEFAULT_LIFETIMES.delegation, place),
       parents: [...new Set(delegation.parent ?? ["targets"])],
       paths: [...new Set(expanded)],
@@ -89,6 +95,16 @@ export function layoutOf(
       ...(bins && { bins: { count: bins, succinct } }),
     };
   }
+}
+
+function consentsOf(written: NonNullable<WrittenConfig["consent"]>, problems: Problem[]): Consent[] {
+  return written.flatMap(({ change, ...choices }, index) => {
+    const [chosen, other] = Object.entries(choices) as [Consent["choice"], string][];
+    if (chosen && !other && change) return { choice: chosen[0], role: chosen[1], change };
+    const message = `needs change and one of witness, empty and strand: copy the entry that "tufseal plan" shows`;
+    problems.push({ path: ["consent", index], message });
+    return [];
+  });
 }
 
 function retirementOf(config: WrittenConfig, problems: Problem[]): Partial<Layout> {

@@ -3,7 +3,7 @@ import { DEFAULT_DEPTH } from "../artifacts/patterns.ts";
 import { LIMITS } from "../limits.ts";
 import { count, duration, field, flag, list, nested, oneOrMany, text } from "../schema/fields.ts";
 import { settingsSchema } from "../schema/settings.ts";
-import { identifier } from "./pipeline-fields.ts";
+import { identifier, matching } from "./pipeline-fields.ts";
 import { pipelines, projectSettings } from "./pipeline-schema.ts";
 
 export const DEFAULT_LIFETIMES = {
@@ -30,6 +30,7 @@ const between = (least: number, most: number, description: string) =>
 
 export const delegationSchema = z.strictObject({
   name: identifier("The role's name."),
+  renamed_from: identifier("Its name until now. It keeps that role's releases, their order and its revocations."),
   ...role("delegation"),
   paths: list("The names that it may sign, such as `app/`, `app/**` or `app/*.tgz`."),
   depth: between(1, LIMITS.pathDepth, `How many levels a name under \`**\` may have. Default: ${DEFAULT_DEPTH}.`),
@@ -39,6 +40,17 @@ export const delegationSchema = z.strictObject({
   parent: list("The role or roles that delegate to it. Default: `targets`."),
   bins: between(2, LIMITS.bins, "Split its list of targets into this many files: a power of two."),
   succinct: flag("Write the bins as `succinct_roles`, not as `path_hash_prefixes`."),
+});
+
+export const consentSchema = z.strictObject({
+  witness: identifier("Keep what this role lists, and sign it with its new keys."),
+  empty: identifier("Drop what this role lists."),
+  strand: identifier("Go on although clients lose this role's files, as when it is removed."),
+  change: matching(
+    /^[0-9a-f]{32}$/,
+    `must be the ID that "tufseal plan" shows for the change`,
+    "The one change that the choice is for, as `plan` names it.",
+  ),
 });
 
 export const supportedVersionSchema = z.strictObject({
@@ -66,6 +78,7 @@ export const configSchema = z.strictObject({
     "The four top-level roles. A consumer's config needs none.",
   ),
   delegations: entries(delegationSchema.shape, "Delegated roles, in order of priority."),
+  consent: entries(consentSchema.shape, "The choices that one change to the roles needs, in place of `apply`'s flags."),
   supported_versions: entries(
     supportedVersionSchema.shape,
     "The specification versions that the repository offers (TAP 14).",

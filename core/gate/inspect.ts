@@ -4,6 +4,7 @@ import type { Root, TargetEntry, Targets } from "../metadata/documents.ts";
 import { type Extension, extensionOf } from "../metadata/extension.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
 import { type DelegationGraph, readGraph } from "../state/graph.ts";
+import { renamedAway } from "../state/renamed-roles.ts";
 import type { NextRole } from "../state/required-signers.ts";
 import { signersIn } from "../state/required-signers.ts";
 import { isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
@@ -77,7 +78,7 @@ export async function inspect(before: RoleOverlay, candidate: Candidate, now: Da
   if (origin === "proposal") await checkForm(before, documents, changes, now);
 
   const effect = changesTrust ? await effectOfTrust(before, after) : await effectOfEntries(before, after, changes);
-  const dropped = await droppedBins(before, revisions);
+  const dropped = [...(await droppedBins(before, revisions)), ...(await renamedAway(before, revisions))];
   const top = documents.get("root") ?? documents.get("targets");
   const inspection: Inspection = {
     roles,

@@ -157,7 +157,13 @@ async function proposedRoles(publisher: Publisher, overlay: RoleOverlay, planned
       snapshot: afterRejection,
       config: role === top ? parkedCommit(overlay.live, planned.online) : undefined,
     };
-    return { intent, online: role === top ? planned.online?.lifetimes : undefined };
+    // Only root and targets can tell the publisher which commit to record. Any other role records it in itself.
+    const commit = !top && role.role === role.owner && planned.online?.stamp?.config_commit;
+    return {
+      intent,
+      online: role === top ? planned.online?.lifetimes : undefined,
+      ...(commit && { config_commit: commit }),
+    };
   });
 }
 

@@ -33,7 +33,7 @@ function proposalDigest(bodies: Bodies): string {
 
 /** The same for two proposals with the same content, whenever they were made. */
 export function contentDigest(documents: Documents): string {
-  const timeless = { proposal: undefined, intent: undefined };
+  const timeless = { proposal: undefined, intent: undefined, config_commit: undefined };
   return digestOfBodies(
     bodiesOf(documents).map(([role, body]) => [role, withExtension({ ...body, version: 0, expires: "" }, timeless)]),
   );

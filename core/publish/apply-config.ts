@@ -6,6 +6,7 @@ import { refuse } from "../gate/refuse.ts";
 import { beyondLookupLimit } from "../gate/usable/lookup-limit.ts";
 import type { ApplyResult, PlanResult } from "../results.ts";
 import { readGraphPastLost } from "../roles/configured-children.ts";
+import { Consents } from "../roles/consent.ts";
 import { previewOf } from "../roles/differences/preview.ts";
 import { type Choices, type ConfigChange, rolesFromConfig } from "../roles/from-config.ts";
 import { overlayAfter, planTrustChange } from "../roles/trust-change.ts";
@@ -52,8 +53,11 @@ export async function applyConfig(session: Session, input: Input<"apply">): Prom
   const result = await changeTrust(publisher, input.yes, async (overlay) => {
     const configCommit = await commit.check(overlay.live);
     const change = await configChange(layout, overlay, publisher.keyring, input);
+    const checked = await commit.checkRoles(overlay, change);
     if (change.blockers.length > 0) refuse(change.blockers.join("\n"));
-    return { ...change, configCommit };
+    // The consent is spent once its change is published, and the job may have died before it was done with the copies.
+    const mayHaveWithdrawn = change.bodies.size === 0 && layout.consents?.some(({ choice }) => choice !== "witness");
+    return { ...checked, configCommit, ...(mayHaveWithdrawn && { allow: { strand: true } }) };
   });
   if (!fromCommit && commit.isChecked && result.outcome === "unchanged") await commit.record();
   return result;
@@ -70,14 +74,19 @@ export async function configChange(
     readConfigKeys(layout, keyring),
     readGraphPastLost(overlay, layout, keyring),
   ]);
-  const change = rolesFromConfig(layout, keys, overlay, graph, choices);
+  const consents = new Consents(layout.consents ?? [], overlay);
+  const change = rolesFromConfig(layout, keys, overlay, graph, choices, consents);
   const { notes, blockers, allow } = change;
   const after = overlayAfter(overlay, change);
   notes.push(...(await beyondLookupLimit(after)));
-  if (change.bodies.size === 0) return change;
+  if (change.bodies.size === 0 || [...(change.renames?.keys() ?? [])].some((role) => !change.bodies.has(role)))
+    return change;
 
   const effect = await effectOfTrust(overlay, after);
+  allow.strand ||= consents.acceptLosses(effect, allow, graph);
   blockers.push(...unintendedEffects(effect, allow));
+  const advice = consents.advice();
+  if (advice) blockers.push(`${blockers.pop()}. ${advice}`);
   const stranded = strandedBy(effect.targets, allow);
   if (allow.strand && stranded.length > 0) notes.push(`clients would no longer get ${sampleOf(stranded)}`);
   const surfaced = surfacedBy(effect.targets).filter(({ step }) => !allow.adopt?.has(ownerOf(step)));

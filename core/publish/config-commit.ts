@@ -6,10 +6,14 @@ import { type Checkout, openCheckout } from "../config/checkout.ts";
 import type { Layout } from "../config/layout.ts";
 import { hasCode, TufsealError } from "../errors.ts";
 import { KeyFileNames } from "../keys/local/file-names.ts";
-import { extensionOf } from "../metadata/extension.ts";
+import { extensionOf, withExtension } from "../metadata/extension.ts";
 import { fingerprint } from "../metadata/public-key.ts";
+import type { TrustChange } from "../roles/trust-change.ts";
 import { keyRefsOf } from "../roles/wanted-keys.ts";
+import { readGraph } from "../state/graph.ts";
 import type { Publisher } from "../state/job.ts";
+import type { RoleOverlay } from "../state/role-overlay.ts";
+import { chainOf } from "../trust/lookup.ts";
 import type { Repository } from "../trust/repository.ts";
 import { publish } from "./publish.ts";
 
@@ -32,6 +36,28 @@ export class ConfigCommit {
   async check(live: Repository | undefined): Promise<string | undefined> {
     const recorded = recordIn(live);
     if (!recorded && !this.checkout) return undefined;
+    const commit = await this.descendingFrom(recorded);
+    return commit === recorded ? undefined : commit;
+  }
+
+  /**
+   * A pending change below `targets` records its commit in its own roles. That is only its signers' word, so it does not
+   * hold back a change from above, such as one of their keys. Gives the change without the records that it supersedes.
+   */
+  async checkRoles(overlay: RoleOverlay, change: TrustChange): Promise<TrustChange> {
+    const bodies = new Map(change.bodies);
+    const graph = await readGraph(overlay);
+    for (const [role, body] of change.bodies) {
+      const recorded = extensionOf(body).config_commit;
+      if (!recorded) continue;
+      const above = graph.get(role)?.steps.flatMap((step) => chainOf(step).slice(0, -1));
+      if (above && !this.rewrittenFrom && !above.some((one) => bodies.has(one))) await this.descendingFrom(recorded);
+      bodies.set(role, withExtension(body, { config_commit: undefined }));
+    }
+    return { ...change, bodies };
+  }
+
+  private async descendingFrom(recorded: string | undefined): Promise<string> {
     this.checkout ??= this.open().catch((error: unknown) => {
       if (!hasCode(error, "usage", "refused")) throw error;
       const why = `the repository has the config of commit ${recorded}, so only a committed config is applied`;
@@ -39,7 +65,7 @@ export class ConfigCommit {
     });
     const { commit, requireDescent } = await this.checkout;
     if (recorded && recorded !== this.rewrittenFrom) await requireDescent(recorded);
-    return commit === recorded ? undefined : commit;
+    return commit;
   }
 
   /** Records the commit by itself, whatever becomes of its config. */

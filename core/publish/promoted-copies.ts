@@ -44,8 +44,9 @@ export async function selectCopies(
 
   const goes = async ({ name, entry }: Found): Promise<boolean> => {
     if (originals.has(name) || (release && !membershipsOf(entry).some((one) => one.name === release))) return false;
-    if (all) return isAsked(entry);
     const from = promotionOf(entry)?.from ?? "";
+    // Another role may have had the name that a copy knows its original's role by.
+    if (all) return originals.has(from) || (isAsked(entry) && !(await findTarget(graph, from)));
     const original = originals.get(from);
     if (original) return !!release || original.some((one) => sameJson(one.entry.hashes, entry.hashes));
     if (!isAsked(entry)) return false;

@@ -2,6 +2,7 @@
 import { pathMatcher } from "../artifacts/patterns.ts";
 import type { Snapshot, TargetEntry, Targets } from "../metadata/documents.ts";
 import { checkFormat } from "../metadata/extension.ts";
+import { formerNamesOf } from "../metadata/former-names.ts";
 import { promotionOf, releasesAndDrafts } from "../metadata/target-fields.ts";
 import { type BinChoice, listTargets, rolesInScope, type Scope } from "../trust/listing.ts";
 import type { Found } from "../trust/lookup.ts";
@@ -73,8 +74,9 @@ export async function readReleases(graph: RoleGraph, snapshot: Snapshot | undefi
  */
 export function copiesWithin(scope: Scope, inScope: ReadonlyMap<string, Targets>) {
   const matches = matcherOf(scope);
+  const roles = new Set([...inScope].flatMap(([role, body]) => [role, ...formerNamesOf(body)]));
   return (entry: TargetEntry): boolean => {
     const original = promotionOf(entry);
-    return !!original && matches(original.from) && (!scope.roles?.length || inScope.has(original.role));
+    return !!original && matches(original.from) && (!scope.roles?.length || roles.has(original.role));
   };
 }

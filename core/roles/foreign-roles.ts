@@ -7,7 +7,7 @@ import { edgesOf } from "../metadata/delegations.ts";
 import type { Body, Root, Targets } from "../metadata/documents.ts";
 import { EXTENSION } from "../metadata/extension.ts";
 import { asObject } from "../metadata/lenient.ts";
-import type { DelegationGraph } from "../state/graph.ts";
+import type { RoleNode } from "../state/graph.ts";
 
 export function isLeftForeign(body: Body, upgrade: boolean | undefined): boolean {
   return !upgrade && body[EXTENSION] === undefined;
@@ -24,7 +24,7 @@ export function isSameRole(wanted: Root | Targets, live: Root | Targets | undefi
 }
 
 /** Its patterns stay as they are while the config repeats them, although tufseal would expand them. */
-export function withForeignPaths(role: DelegationLayout, live: DelegationGraph, upgrade: boolean | undefined) {
-  const listed = live.get(role.name)?.steps[0].edge.paths;
+export function withForeignPaths(role: DelegationLayout, live: RoleNode | undefined, upgrade: boolean | undefined) {
+  const listed = live?.steps[0].edge.paths;
   return listed && !upgrade && sameJson([...listed], role.writtenPaths) ? { ...role, paths: [...listed] } : role;
 }

@@ -25,7 +25,9 @@ import {
   withChildren,
   withRootAuthorities,
 } from "./bodies.ts";
+import { adviceFor, type Consents } from "./consent.ts";
 import { isLeftForeign, isSameRole, withForeignPaths } from "./foreign-roles.ts";
+import { renamed, renamesIn } from "./renames.ts";
 import type { TrustChange } from "./trust-change.ts";
 import { type ConfigKeys, wantedAuthority } from "./wanted-keys.ts";
 
@@ -51,8 +53,9 @@ export function rolesFromConfig(
   overlay: RoleOverlay,
   live: DelegationGraph,
   choices: Choices,
+  consents: Consents,
 ): ConfigChange {
-  return new RolesFromConfig(withGuardedThresholds(layout), keys, overlay, live, choices).change();
+  return new RolesFromConfig(withGuardedThresholds(layout), keys, overlay, live, choices, consents).change();
 }
 
 class RolesFromConfig {
@@ -65,6 +68,7 @@ class RolesFromConfig {
   };
   private readonly authorities = new Map<string, Authority>();
   private readonly delegations: Map<string, DelegationLayout>;
+  private readonly renames: Map<string, string>;
   private readonly children = new Map<string, DelegationLayout[]>();
   private readonly globs = new Map<string, ReturnType<typeof compileGlob>[]>();
 
@@ -74,7 +78,9 @@ class RolesFromConfig {
     private readonly overlay: RoleOverlay,
     private readonly live: DelegationGraph,
     private readonly choices: Choices,
+    private readonly consents: Consents,
   ) {
+    this.renames = renamesIn(layout, live);
     this.delegations = new Map(layout.delegations.map((role) => [role.name, role]));
     for (const role of layout.delegations) {
       for (const parent of role.parents) this.children.set(parent, [...(this.children.get(parent) ?? []), role]);
@@ -94,8 +100,24 @@ class RolesFromConfig {
     }
     const { bodies, adopted, emptied, notes, blockers } = this.wanted;
     notes.push(...bypassedThresholds(this.layout));
+    for (const [name, former] of this.renames) {
+      // The parent would delegate to a role that has no file.
+      if (!bodies.has(name))
+        blockers.push(
+          `role ${former} cannot be renamed while clients refuse it: have it signed first, under that name`,
+        );
+      notes.push(`role ${former} becomes role ${name}: jobs and consumers that name the role must use the new name`);
+    }
     const allow = { adopt: adopted, empty: emptied, strand: this.choices.strand };
-    return { message: "Apply the config", bodies, allow, notes, blockers, lifetimes: this.lifetimes() };
+    return {
+      message: "Apply the config",
+      bodies,
+      allow,
+      notes,
+      blockers,
+      lifetimes: this.lifetimes(),
+      renames: this.renames,
+    };
   }
 
   private root(): void {
@@ -127,8 +149,10 @@ class RolesFromConfig {
 
   /** Defines a targets role and its bins. False if it is left unsigned. */
   private role(name: string): boolean {
-    const own = this.live.get(name);
-    const parts = own ? [own, ...binsOf(this.live, name)] : [];
+    const liveName = this.liveName(name);
+    const own = this.live.get(liveName);
+    const parts = own ? [own, ...binsOf(this.live, liveName)] : [];
+    if (liveName !== name && parts.some(({ failure }) => failure)) return false;
     if (name === "targets" && this.keepsForeignBins(parts)) return false;
     const targets = this.content(name, parts);
     if (!targets) return false;
@@ -138,14 +162,16 @@ class RolesFromConfig {
     const records = spreadRecords(name, parts, bins?.count);
     const start = (role: string, content: Targets["targets"]): Targets => {
       // Another team may have taken a bin's name for a role of its own, and nothing of that role must come along.
-      const old = claimedBy(parts.find(({ steps }) => steps[0].role === role))?.signed ?? emptyTargets();
-      const body = role === name ? old : withChildren(old, []);
+      const part = role === name ? own : parts.find(({ steps }) => steps[0].role === role);
+      const old = claimedBy(part)?.signed ?? emptyTargets();
+      const body =
+        role !== name ? withChildren(old, []) : liveName === name ? old : renamed(old, liveName, this.overlay);
       const next = withExtension({ ...body, targets: content }, { lifetime });
       return records ? changedRemovals(next, records.get(role) ?? [], removalsOf(next)) : next;
     };
     if (!bins) {
       const children = (this.children.get(name) ?? []).map((child): [DelegationLayout, Authority] => [
-        withForeignPaths(child, this.live, this.choices.upgrade),
+        withForeignPaths(child, this.live.get(this.liveName(child.name)), this.choices.upgrade),
         this.authority(child.name),
       ]);
       const limits = children.map(([child]): [string, DelegationLayout] => [child.name, child]);
@@ -200,15 +226,20 @@ class RolesFromConfig {
 
   /** The targets that the role goes on with, or undefined if it is left unsigned. */
   private content(name: string, parts: readonly RoleNode[]): Targets["targets"] | undefined {
-    const { witness, empty, strand } = this.choices;
+    const { strand } = this.choices;
     const { adopted, emptied, notes, blockers } = this.wanted;
     const targets: Targets["targets"] = dictionary();
-    if (empty?.includes(name)) {
-      emptied.add(name);
+    const change = this.consents.signingOf(name, parts, this.authority(name));
+    const [witness, empty] = (["witness", "empty"] as const).map(
+      (choice) => this.choices[choice]?.includes(name) || this.consents.has({ choice, role: name, change }),
+    );
+    if (empty) {
+      emptied.add(name).add(this.liveName(name));
       return targets;
     }
     if (parts.some(isLost)) {
-      (witness?.includes(name) ? blockers : notes).push(...faultsOf(parts.filter(isLost)));
+      const advice = adviceFor([{ choice: "empty", role: name, change }]);
+      (witness ? blockers : notes).push(...faultsOf(parts.filter(isLost)).map((fault) => `${fault}. ${advice}`));
       return undefined;
     }
     for (const part of parts.toReversed()) {
@@ -225,14 +256,14 @@ class RolesFromConfig {
     if (orphaned.length === 0) return targets;
     const count = Object.keys(targets).length;
     const later = `"tufseal witness ${name}"`;
-    if (witness?.includes(name)) adopted.add(name);
+    if (witness) adopted.add(name);
     else if (orphaned.some(({ failure }) => failure) || (strand && name !== "targets" && count > 0)) {
-      notes.push(
-        `role ${name} is not signed by enough of its current keys, so clients refuse its files until ${later}`,
-      );
+      const fact = `role ${name} is not signed by enough of its current keys, so clients refuse its files until ${later}`;
+      notes.push(strand ? fact : `${fact}. ${adviceFor([{ choice: "witness", role: name, change }])}`);
       return undefined;
     } else if (orphaned.some(({ verified }) => Object.keys(verified?.signed.targets ?? {}).length > 0)) {
       adopted.add(name);
+      this.consents.ask({ choice: "witness", role: name, change });
       const leave = name === "targets" ? "" : `, or --strand to leave it unsigned until ${later}`;
       const flags = `--witness ${name} to sign them with the new keys, --empty ${name} to drop them${leave}`;
       blockers.push(
@@ -261,6 +292,10 @@ class RolesFromConfig {
     return globs.some((glob) => glob(segments)) && role.parents.some((parent) => this.covers(parent, segments));
   }
 
+  private liveName(name: string): string {
+    return this.renames.get(name) ?? name;
+  }
+
   private configOf(name: string): RoleLayout {
     return this.delegations.get(name) ?? this.layout.roles[name as TopRole];
   }
@@ -269,7 +304,7 @@ class RolesFromConfig {
     const known = this.authorities.get(name);
     if (known) return known;
     const root = this.overlay.root?.signed;
-    const delegated = this.live.get(name)?.steps.map(({ edge }) => edge.authority) ?? [];
+    const delegated = this.live.get(this.liveName(name))?.steps.map(({ edge }) => edge.authority) ?? [];
     const live = this.delegations.has(name) || !root ? delegated : [rootAuthority(root, name as TopRole)];
     const authority = wantedAuthority(name, this.configOf(name), this.keys, live, (note) =>
       this.wanted.notes.push(note),

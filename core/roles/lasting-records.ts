@@ -31,10 +31,12 @@ export async function withLastingRecords(overlay: RoleOverlay, change: TrustChan
     notes.add(`${problem}: do not run the jobs of revoked or replaced releases again`);
   }
   const after = await readGraph(overlayAfter(overlay, change), { unsigned: true });
+  const newNames = new Map([...(change.renames ?? [])].map(([name, former]) => [former, name]));
   for (const node of graph.values()) {
     const [step] = node.steps;
-    if (after.has(ownerOf(step))) continue;
-    const heir = chainOf(step).findLast((role) => after.has(role)) ?? "";
+    if (after.has(ownerOf(step)) || newNames.has(ownerOf(step))) continue;
+    const chain = chainOf(step).map((role) => newNames.get(role) ?? role);
+    const heir = chain.findLast((role) => after.has(role)) ?? "";
     const [body, removed] = [bodies.get(heir), node.verified?.signed ?? (await lastVerified(overlay, node))];
     if (removed && body?._type === "targets") bodies.set(heir, changedRemovals(body, revocationsOf(removed)));
   }

@@ -15,6 +15,8 @@ export interface TrustChange {
   bodies: ReadonlyMap<string, Root | Targets>;
   allow?: Allowance;
   lifetimes?: Extension["online"];
+  /** The old name of each role that takes another's place. */
+  renames?: ReadonlyMap<string, string>;
   /** For the person who is asked. */
   notes?: string[];
 }
@@ -34,6 +36,7 @@ export async function planTrustChange(overlay: RoleOverlay, change: TrustChange)
   return {
     message,
     roles,
+    queues: [...roles.map(({ owner }) => owner), ...(change.renames?.values() ?? [])],
     allow,
     changesTrust: true,
     root,

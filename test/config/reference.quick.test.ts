@@ -1,6 +1,12 @@
 import { expect, test } from "vitest";
 import { projectSettings } from "../../core/config/pipeline-schema.ts";
-import { configSchema, DEFAULT_LIFETIMES, delegationSchema, supportedVersionSchema } from "../../core/config/schema.ts";
+import {
+  configSchema,
+  consentSchema,
+  DEFAULT_LIFETIMES,
+  delegationSchema,
+  supportedVersionSchema,
+} from "../../core/config/schema.ts";
 import { fieldsOf, LIMITS, settingsSchema } from "../../core/index.ts";
 import { expectTables, fieldRows, yamlExamples } from "../support/reference-tables.ts";
 import { parse } from "./sample.ts";
@@ -31,6 +37,7 @@ test("the manual's tables are the schema", async () => {
       ...rows("delegations"),
       ...fieldRows(own(fieldsOf(delegationSchema)), "delegations[]."),
       ...rows("supported_versions"),
+      ...fieldRows(fieldsOf(consentSchema), "consent[]."),
       ...fieldRows(fieldsOf(supportedVersionSchema), "supported_versions[]."),
       ...rows("becomes_obsolete"),
     ],

@@ -40,6 +40,24 @@ test.each([
   await expect(s.job("apply", { yes: true })).rejects.toThrow(`does not descend from ${second}`);
 });
 
+test("a pending change below a team keeps older configs out, and cannot hold back a change of the team's keys", async () => {
+  const nightly = team("nightly", { parent: "app", paths: "app/nightly/*", keys: [key("nightly"), key("leaver")] });
+  const { s, git, commit } = await inCheckout([team("app"), nightly]);
+  const apply = (more = {}) => s.job("apply", { yes: true, from_commit: true, ...more });
+  const first = commit();
+  await apply();
+  await s.configure(() => nightly.keys.pop());
+  const second = commit();
+  expect((await apply({ keys: ["app", "nightly"] })).outcome).toBe("parked");
+  await s.job("refresh", { keys: ONLINE });
+  await s.job("sign", s.file("app/a"));
+  git("checkout", first);
+  await expect(apply()).rejects.toThrow(`does not descend from ${second}`);
+  await s.configure(({ delegations }) => Object.assign(delegations[0], { keys: [key("next")] }));
+  commit();
+  expect((await apply({ witness: "app" })).outcome).toBe("published");
+});
+
 test("apply trusts no other key than the one that the commit has", async () => {
   const { s, git, commit } = await inCheckout([team("app")]);
   commit();

@@ -3,6 +3,7 @@ import type { Revision } from "../../gate/effect.ts";
 import { dictionary } from "../../json.ts";
 import type { Root, Targets } from "../../metadata/documents.ts";
 import type { Extension } from "../../metadata/extension.ts";
+import { formerNamesOf } from "../../metadata/former-names.ts";
 import type { Difference } from "../../results.ts";
 import type { Keyring } from "../../state/keyring.ts";
 import { type Add, RoleReport } from "./roles.ts";
@@ -30,6 +31,13 @@ export function differences(
       Object.assign(old, (before as Targets | undefined)?.targets),
       Object.assign(current, after.targets),
     ]);
+  }
+  const removed = new Set(
+    [...found.values()].flatMap((one) => (one.action === "remove" && one.subject === "role" ? one.role : [])),
+  );
+  for (const { role, before, after } of revisions) {
+    const [former = ""] = before ? [] : formerNamesOf(after);
+    if (removed.has(former)) add(role, "change", "role", `renamed from ${former}`);
   }
   for (const [owner, [old, current]] of targets) reportTargets(add, owner, old, current);
   for (const [role, seconds] of Object.entries(lifetimes ?? {})) {

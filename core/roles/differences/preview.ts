@@ -6,6 +6,7 @@ import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import { readGraph } from "../../state/graph.ts";
 import type { Keyring } from "../../state/keyring.ts";
 import { needsOf } from "../../state/needs.ts";
+import { renamedAway } from "../../state/renamed-roles.ts";
 import { onlineSigners } from "../../state/required-signers.ts";
 import type { RoleOverlay } from "../../state/role-overlay.ts";
 import type { PlannedChange } from "../planned-change.ts";
@@ -38,7 +39,9 @@ export async function previewOf(
         : old;
     return { role, owner, before, after };
   });
-  const changes = differences([...revisions, ...(await droppedBins(overlay, revisions))], keyring, lifetimes);
+  // What is adopted has to show as added.
+  const kept = (await renamedAway(overlay, revisions)).filter(({ owner }) => !adopt?.has(owner));
+  const changes = differences([...revisions, ...(await droppedBins(overlay, revisions)), ...kept], keyring, lifetimes);
   for (const role of adopt ?? []) {
     changes.push({ role, action: "change", subject: "role", detail: "signed again by its present keys" });
   }

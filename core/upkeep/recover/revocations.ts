@@ -2,6 +2,7 @@
 import { quoteName } from "../../artifacts/names.ts";
 import { canonical, sameJson } from "../../metadata/canonical.ts";
 import type { TargetEntry, Targets } from "../../metadata/documents.ts";
+import { formerNamesOf } from "../../metadata/former-names.ts";
 import { checkSignatures } from "../../metadata/signatures.ts";
 import { promotionOf, releasesAndDrafts } from "../../metadata/target-fields.ts";
 import { Edits, withoutReleases } from "../../releases/edits.ts";
@@ -56,6 +57,7 @@ export async function revokedSince(live: Repository, states: readonly Repository
   }
   const byName = grouped(records, ({ removal }) => (isAboutFolder(removal) ? undefined : removal.key));
   const byRelease = grouped(byName.get(undefined) ?? [], ({ removal }) => removal.release);
+  const renamed = new Map(bodies.flatMap(({ step, body }) => formerNamesOf(body).map((name) => [name, step] as const)));
   for (const found of records.length > 0 ? entriesOf(bodies) : []) {
     const { name, entry, step } = found;
     const original = promotionOf(entry);
@@ -63,7 +65,7 @@ export async function revokedSince(live: Repository, states: readonly Repository
       ...[name, original?.from].flatMap((key) => (key && byName.get(key)) || []),
       ...releasesAndDrafts(entry).flatMap((one) => byRelease.get(one.name) ?? []),
     ];
-    const source = original && graph.get(original.role)?.steps[0];
+    const source = original && (graph.get(original.role)?.steps[0] ?? renamed.get(original.role));
     const hits = candidates.filter(
       (one) => revokes(one, found) || (source && revokes(one, { name: original.from, entry, step: source })),
     );
@@ -100,8 +102,12 @@ async function newRevocations(
     const overlay = new RoleOverlay(state);
     const later = await readGraph(overlay, { bins: true });
     const bodies = await trustedBodies(overlay, later, graph);
-    const listed = new Map(entriesOf(bodies).map(({ name, entry, step }) => [`${ownerOf(step)}\n${name}`, entry]));
-    for (const { step, body } of bodies) {
+    const earlier = (step: Step): Step => beforeRename(step, later, graph) ?? step;
+    const listed = new Map(
+      entriesOf(bodies).map(({ name, entry, step }) => [`${ownerOf(earlier(step))}\n${name}`, entry]),
+    );
+    for (const { step: own, body } of bodies) {
+      const step = earlier(own);
       for (const removal of removalsOf(body)) {
         if (!isRevocation(removal) || known.has(idOf(removal))) continue;
         // The record of a role that is new since goes to its parent, where it must not stop another team.
@@ -112,6 +118,13 @@ async function newRevocations(
     }
   }
   return [...found.values()];
+}
+
+/** For a role that was renamed since, or one of its bins: the role under the name that it had. */
+function beforeRename(step: Step, later: DelegationGraph, earlier: DelegationGraph): Step | undefined {
+  const body = earlier.has(ownerOf(step)) ? undefined : claimedBy(later.get(ownerOf(step)))?.signed;
+  const former = body && formerNamesOf(body).find((name) => earlier.has(name) && !later.has(name));
+  return former ? earlier.get(former)?.steps[0] : undefined;
 }
 
 /** The same role, or else the nearest above it. For a role with bins, the one that holds the name in this state. */
