@@ -130,5 +130,7 @@ async function perform<Name extends OperationName>(
     input: unknown,
   ) => Promise<Result<Name>>;
   if (dialect) (await import("./notary/operations/index.ts")).refuseSigstore(name, session.settings, input as object);
-  return followingRegistries(session, () => operation(session, input));
+  const result = await followingRegistries(session, () => operation(session, input));
+  if (session.problems.size === 0) return result;
+  return { ...result, problems: [...((result as WriteResult).problems ?? []), ...session.problems] };
 }

@@ -36,6 +36,8 @@ export const LIMITS = {
   lifetimeSeconds: 1000 * 365 * 86_400,
   /** How far a proposal's version may be ahead of its predecessor's. */
   versionJump: 1000,
+  /** The timestamp records the patterns in `downloads`, and python-tuf reads only 16 KiB of it. */
+  downloadPatternBytes: 4096,
   proposalsPerRole: 256,
   /** The config and every other text file that users write. */
   textFileBytes: 16 * MIB,

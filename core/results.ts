@@ -351,6 +351,8 @@ export interface GcResult {
   dryRun: boolean;
   removed: string[];
   bytes: number;
+  /** Downloads that could not be brought up to date. No artifact is removed then. */
+  problems?: string[];
 }
 
 export interface CloneResult {
@@ -362,6 +364,8 @@ export interface CloneResult {
   bytes: number;
   /** How many targets are hosted elsewhere, and so are not in the copy. */
   unstored: number;
+  /** Downloads that could not be brought up to date. */
+  problems?: string[];
 }
 
 export interface DestroyResult {

@@ -54,6 +54,8 @@ export interface Session {
   /** Where the config says that consumers read the repository, fit to be shown. */
   readonly url?: string;
   readonly registryWork: RegistryWork;
+  /** What went wrong after a swap. Each fails the request once it has ended, so that none holds up a later write. */
+  readonly problems: Set<string>;
   /** The repository as consumers reach it, with its mirrors. */
   source(): Promise<Source>;
   /** The repository as publishers reach it. Refuses one that is read-only. */
@@ -127,6 +129,7 @@ export async function openSession(request: Settings, choice: ConfigChoice, host:
     hasConfig: config !== undefined,
     url: url && withoutUrlSecrets(url),
     registryWork: { changed: [], given: [], sweep: [] },
+    problems: new Set(),
     source: once(() => openSource(settings, host)),
     store: once(() => openStore(settings, host)),
     keys: once(async () => {

@@ -69,7 +69,7 @@ export async function copyArtifact(
 
 /** Stores a target's verified bytes at `path`, from wherever the repository has them. */
 export async function transferArtifact(
-  publisher: Publisher,
+  publisher: Pick<Publisher, "store" | "host">,
   live: Repository,
   source: SignedTarget,
   path: string,

@@ -1,3 +1,4 @@
+import { recordedRule, ruleAfter } from "../downloads/rule.ts";
 import { expiredOnTheWay, expiryProblem } from "../gate/usable/expired.ts";
 import { checkSize } from "../gate/usable/size.ts";
 import type { Document, Root } from "../metadata/documents.ts";
@@ -17,6 +18,9 @@ import { signSnapshot, signTimestamp } from "./online-roles.ts";
 import { createFiles, stepOver } from "./role-files.ts";
 import type { SignedChange } from "./signed-change.ts";
 import { copyToConsistentNames, copyUnversioned } from "./unversioned-names.ts";
+
+// Most repositories have no downloads, and do not load this.
+const loadDownloads = () => import("./downloads.ts");
 
 export interface CommitOptions {
   /** For the store's history. */
@@ -39,6 +43,7 @@ export async function commit(
   const root = (newRoot ?? live?.root) as Document<Root>;
   const takenIn = change.signedElsewhere.flatMap(({ added }) => added.map(({ name }) => name));
   const problems = await expiredOnTheWay(change.after, takenIn, publisher.host.now());
+  const downloads = ruleAfter(session.settings, live);
   const watermarks = await watermarksFor(publisher, root.signed, live);
   // A recovery goes back on purpose, and has judged the marks itself.
   const follows = online.stamp?.recovered ? undefined : live;
@@ -48,7 +53,7 @@ export async function commit(
   const aliases = await storeAliases(publisher, change, kinds);
   // An empty list keeps the next job from looking again.
   const copies = kinds.wanted.length + kinds.had.length > 0 || (live && isForeign(live)) ? kinds.wanted : undefined;
-  const signing = { publisher, live, root, online, copies, watermarks: watermarks.names };
+  const signing = { publisher, live, root, online, copies, downloads, watermarks: watermarks.names };
   const keep = roles.length === 0 && !online.renewSnapshot && !online.lifetimes?.snapshot;
   const snapshot = (keep && live?.snapshot) || (await signSnapshot(signing, roles));
   checkSize("snapshot", snapshot);
@@ -79,6 +84,7 @@ export async function commit(
   if (copies?.includes("unversioned")) await copyUnversioned(publisher, live, versioned);
   const [settled] = await Promise.allSettled([settleAliases(publisher, change, kinds, aliases)]);
   await afterSwap?.();
+  if (downloads) await (await loadDownloads()).followChange(publisher, change, downloads, timestamp.bytes);
   await finish(publisher, message);
   if (!isLive) report();
   const [marked] = await Promise.allSettled([
@@ -101,10 +107,11 @@ export async function commit(
   };
 }
 
-/** Raises the watermark, since this may be the retry of a job that died between its swap and that. */
+/** Raises the watermark and mends the downloads, since this may be the retry of a job that died after its swap. */
 export async function unchanged(publisher: Publisher, live: Repository): Promise<WriteResult> {
   if (await publisher.keyring.holdsAny("timestamp", rootAuthority(live.root.signed, "timestamp")))
     await markLive(publisher, await watermarksFor(publisher, live.root.signed, live), live);
+  if (recordedRule(live)) await (await loadDownloads()).mendDownloads(publisher, live);
   const problems = [live.root, live.timestamp, live.snapshot].flatMap(({ signed }) => {
     return expiryProblem(signed._type, signed, publisher.host.now());
   });

@@ -4,7 +4,7 @@ import { dictionary } from "../json.ts";
 import { sha256 } from "../metadata/canonical.ts";
 import type { Document, MetaEntry, Root, Snapshot, Timestamp } from "../metadata/documents.ts";
 import { unsignedDocument } from "../metadata/envelope.ts";
-import { type Countersigned, extensionOf, withExtension } from "../metadata/extension.ts";
+import { type Countersigned, type DownloadRule, extensionOf, withExtension } from "../metadata/extension.ts";
 import { withEarlierLifetime } from "../metadata/lifetime.ts";
 import { withRejections } from "../metadata/rejections.ts";
 import { rootAuthority } from "../metadata/signatures.ts";
@@ -24,6 +24,7 @@ export interface Signing {
   root: Document<Root>;
   online: OnlineChange;
   copies?: string[];
+  downloads: DownloadRule | undefined;
   watermarks: string[] | undefined;
 }
 
@@ -63,10 +64,10 @@ export function signTimestamp(signing: Signing, snapshot: Document<Snapshot>): P
   const meta = { ...old?.meta, "snapshot.json": { ...old?.meta["snapshot.json"], ...entryFor(snapshot) } };
   const next = nextOnline<Timestamp>(signing, { _type: "timestamp", ...UNVERSIONED, ...old, meta });
   const body = withEarlierLifetime(next, old, signing.publisher.host.now());
-  const { root, copies, watermarks, online } = signing;
+  const { root, copies, downloads, watermarks, online } = signing;
   return signOnline(
     signing,
-    withExtension(body, { root: refTo(root), ...(copies && { copies }), watermarks, ...online.stamp }),
+    withExtension(body, { root: refTo(root), ...(copies && { copies }), downloads, watermarks, ...online.stamp }),
   );
 }
 

@@ -19,7 +19,17 @@ const READING = new Set<OperationName | undefined>([
 ]);
 
 /** These decide neither what is trusted nor who is sent a credential. A setting that is not listed counts as one that does. */
-const HARMLESS = new Set(["store", "trust", "keys", "copies", "cosign_key", "cosign_images", "parallel"]);
+const HARMLESS = new Set([
+  "store",
+  "trust",
+  "keys",
+  "copies",
+  "downloads",
+  "downloads_html",
+  "cosign_key",
+  "cosign_images",
+  "parallel",
+]);
 
 export function isPinned({ trust }: Settings): boolean {
   return Object.values(trust ?? {}).some((value) => value !== undefined && value !== false);

@@ -4,7 +4,7 @@ import { LIMITS } from "../limits.ts";
 import { toJsonText } from "./canonical.ts";
 import type { Body } from "./documents.ts";
 import type { Value } from "./lenient.ts";
-import { asCount, asList, asObject, asText } from "./lenient.ts";
+import { asCount, asList, asObject, asText, asTexts } from "./lenient.ts";
 
 /** tufseal's own fields. They sit at the top of `signed`, where every client keeps what it does not know. */
 export const EXTENSION = "x-tufseal";
@@ -44,6 +44,15 @@ export interface SignedIntent extends JsonObject {
   restore?: true;
 }
 
+/** Which targets have a plain copy in `downloads/`. */
+export interface DownloadRule extends JsonObject {
+  patterns: string[];
+  /** The patterns that it had before, newest first, whose downloads are tufseal's to remove. */
+  former: string[];
+  /** Pages are copied too. */
+  html: boolean;
+}
+
 export interface Extension extends JsonObject {
   role?: string;
   /** In seconds. */
@@ -66,6 +75,7 @@ export interface Extension extends JsonObject {
   sweep?: Sweep;
   /** The further names under which files are stored. */
   copies?: string[];
+  downloads?: DownloadRule;
   /** The newest git commit whose config a job set out to apply. */
   config_commit?: string;
   /** The Vault keys, as `MOUNT/NAME`, whose watermarks the signer keeps. */
@@ -102,6 +112,7 @@ export function extensionOf(body: Body): Extension {
     recovered: asText(own.recovered),
     config_commit: asText(own.config_commit)?.match(/^[0-9a-f]{40,64}$/)?.[0],
     copies: Array.isArray(own.copies) ? own.copies.flatMap((kind) => asText(kind) ?? []) : undefined,
+    downloads: own.downloads ? asDownloadRule(asObject(own.downloads)) : undefined,
     sweep: own.sweep
       ? { serial: asCount(sweep.serial) ?? 0, list: asText(sweep.list), until: asText(sweep.until) }
       : undefined,
@@ -133,6 +144,10 @@ export function checkFormat(body: Body, what: string): void {
 /** A longer one would give an expiry that no client can read. */
 function asLifetime(value: Value): number | undefined {
   return typeof value === "number" && value <= LIMITS.lifetimeSeconds ? asCount(value) : undefined;
+}
+
+function asDownloadRule({ patterns, former, html }: JsonObject): DownloadRule {
+  return { patterns: asTexts(patterns), former: asTexts(former), html: html === true };
 }
 
 function asVersionRef(value: Value): VersionRef | undefined {

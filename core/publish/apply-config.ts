@@ -1,4 +1,5 @@
 import type { Layout } from "../config/layout.ts";
+import { ruleNotes } from "../downloads/rule.ts";
 import { TufsealError } from "../errors.ts";
 import { effectOfTrust, sampleOf } from "../gate/effect.ts";
 import { strandedBy, surfacedBy, unintendedEffects } from "../gate/effects.ts";
@@ -41,6 +42,7 @@ export async function planConfig(session: Session, choices: Choices): Promise<Pl
     return role === owner && !changes.some((one) => one.role === role || role === "root");
   });
   const notes = [...change.notes, ...unexplained.map(({ role }) => `role ${role} gets a new version`)];
+  notes.push(...ruleNotes(session.settings, overlay.live));
   return { changes, needs, notes, blockers: change.blockers };
 }
 
@@ -57,7 +59,13 @@ export async function applyConfig(session: Session, input: Input<"apply">): Prom
     if (change.blockers.length > 0) refuse(change.blockers.join("\n"));
     // The consent is spent once its change is published, and the job may have died before it was done with the copies.
     const mayHaveWithdrawn = change.bodies.size === 0 && layout.consents?.some(({ choice }) => choice !== "witness");
-    return { ...checked, configCommit, ...(mayHaveWithdrawn && { allow: { strand: true } }) };
+    const notes = ruleNotes(session.settings, overlay.live);
+    // Even with no new lifetime, this has a timestamp signed, which records the downloads.
+    const stamped = notes.length > 0 && {
+      notes: [...(checked.notes ?? []), ...notes],
+      lifetimes: { ...checked.lifetimes },
+    };
+    return { ...checked, ...stamped, configCommit, ...(mayHaveWithdrawn && { allow: { strand: true } }) };
   });
   if (!fromCommit && commit.isChecked && result.outcome === "unchanged") await commit.record();
   return result;

@@ -28,7 +28,7 @@ export interface Summary {
 type Part = Partial<Summary>;
 
 const nothing = (): Part => ({});
-const problemsOf = ({ problems }: { problems: string[] }): Part => ({ problems });
+const problemsOf = ({ problems = [] }: { problems?: string[] }): Part => ({ problems });
 
 function written(write: Omit<results.ApproveResult, "digests">): Part {
   const { state, pending, problems = [] } = write;
@@ -73,8 +73,8 @@ const summaries = {
   accept: approved,
   reject: ({ rejected }: results.RejectResult): Part => ({ digests: rejected }),
   refresh: written,
-  gc: nothing,
-  clone: ({ state }: results.CloneResult): Part => ({ state }),
+  gc: problemsOf,
+  clone: (result: results.CloneResult): Part => ({ state: result.state, ...problemsOf(result) }),
   recover: written,
   destroy: nothing,
   importTuf: problemsOf,

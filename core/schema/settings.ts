@@ -112,6 +112,10 @@ export const settingsSchema = z.strictObject({
     "Also store files under the names that some clients ask for: `tough` (`HASH.a/b`), `plain` (`a/b`), " +
       "`unversioned` (`ROLE.json`) or `none`. Default: the last choice.",
   ),
+  downloads: list(
+    "Keep a plain copy of each target that matches one of these patterns at `downloads/NAME`, or `none`. Default: the last choice.",
+  ),
+  downloads_html: flag("Copy HTML and SVG files there too, which browsers then run as pages of the store's site."),
   trust,
   vault,
   keys: list("The keys to sign with, such as `vault:NAME` or `file:PATH`. Default: the config's.", { flag: "--key" }),

@@ -1,3 +1,5 @@
+import { pathMatcher } from "../artifacts/patterns.ts";
+import { extensionOf } from "../metadata/extension.ts";
 import { formatBytes } from "../report/text.ts";
 import { isStore } from "../stores/store.ts";
 import type { Repository } from "../trust/repository.ts";
@@ -22,14 +24,18 @@ export async function nearPagesLimit(live: Repository, graph: DelegationGraph, u
 /** Git knows a file's size only once it has fetched it, so files are measured only if their number gives cause. */
 async function branchBytes(live: Repository, graph: DelegationGraph, deep: boolean): Promise<number> {
   const { source } = live;
-  if (!isStore(source) || !source.count) return 0;
+  if (!isStore(source) || !source.paths) return 0;
   const sum = (sizes: number[]): number => sizes.reduce((a, b) => a + b, 0);
   const targets = storedTargets(graph);
   const listed = [...targets, ...aliasesOf(targets, recordedCopies(live)).map(({ target }) => target)];
+  const isDownload = pathMatcher(extensionOf(live.timestamp.signed).downloads?.patterns ?? []);
+  const downloads = sum(targets.flatMap(({ name, entry }) => (isDownload(name) ? entry.length : [])));
   const signed = sum(listed.map(({ entry }) => entry.length));
   // What was retired, revoked or replaced stays until gc removes it.
-  const stored = await source.count("targets/");
+  const stored = (await source.paths("targets/")).length;
   const mayBeLarge = stored > listed.length && (signed / Math.max(listed.length, 1)) * stored > WARNING_BYTES;
   const sizesIn = async (folder: string) => sum((await source.list(folder)).map(({ size }) => size));
-  return Math.max(signed, mayBeLarge ? await sizesIn("targets/") : 0) + (deep ? await sizesIn("metadata/") : 0);
+  return (
+    downloads + Math.max(signed, mayBeLarge ? await sizesIn("targets/") : 0) + (deep ? await sizesIn("metadata/") : 0)
+  );
 }

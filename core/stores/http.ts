@@ -33,7 +33,8 @@ export class HttpSource implements Source {
 
   constructor({ base, metadata, targets, rest }: HttpPlaces, { http, trust }: Settings, host: Host) {
     const baseUrl = base === undefined ? undefined : webUrl(base, "store");
-    if (baseUrl) for (const name of ["metadata", "targets", "pending"]) this.#folders.set(name, below(baseUrl, name));
+    if (baseUrl)
+      for (const name of ["metadata", "targets", "pending", "downloads"]) this.#folders.set(name, below(baseUrl, name));
     if (metadata !== undefined) this.#folders.set("metadata", webUrl(metadata, "metadata_url"));
     if (targets !== undefined) this.#folders.set("targets", webUrl(targets, "targets_url"));
     const metadataUrl = this.#folders.get("metadata");

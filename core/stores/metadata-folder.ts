@@ -9,7 +9,7 @@ import { isStore } from "./store.ts";
 const FOLDER = "metadata/";
 
 /** What is metadata at a repository's top, where its owner may keep other files too. */
-export const FLAT_METADATA = /^(\d+\.[^/]+\.json|timestamp\.json|[0-9a-f]+\.root\.staged)$/;
+export const FLAT_METADATA = /^(\d+\.[^/]+\.json|timestamp\.json|downloads\.checked|[0-9a-f]+\.root\.staged)$/;
 
 class MetadataFolder {
   private isFlat: Promise<boolean> | undefined;

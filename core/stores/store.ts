@@ -1,7 +1,7 @@
 import type { Content, Digest } from "../artifacts/artifact.ts";
 import { hasCode, type TufsealError } from "../errors.ts";
 
-/** Paths are relative to the repository, `/`-separated and unencoded: `metadata/…`, `targets/…` or `pending/…`. */
+/** Paths are relative to the repository, `/`-separated and unencoded: `metadata/…`, `targets/…`, `pending/…` or `downloads/…`. */
 export type StorePath = string;
 
 export interface StoredFile {
@@ -15,6 +15,8 @@ export interface Entry {
   size: number;
   /** When the file was last written. Where the store cannot tell, a later time, never an earlier one. */
   modified: Date;
+  /** Changes with the content, where a listing tells that much. */
+  tag?: string;
 }
 
 /** A repository that can be read. Failures are `TufsealError`s, after bounded retries. */
@@ -71,8 +73,15 @@ export interface Store extends Source {
   copy?(from: StorePath, to: StorePath): Promise<boolean>;
   /** Whether the path holds this content, if the store can tell without a download. Otherwise undefined. */
   holds?(path: StorePath, content: Content): Promise<boolean | undefined>;
-  /** On a git branch, where listing a file's size fetches it: how many files a folder holds. */
-  count?(folder: StorePath): Promise<number>;
+  /** On a git branch, where listing a file's size fetches it: the paths alone. */
+  paths?(folder: StorePath): Promise<StorePath[]>;
+  /** True if the store can tell, without reading them, that both paths hold the same bytes. */
+  isSameFile?(path: StorePath, other: StorePath): Promise<boolean>;
+  /**
+   * No web server stands before its files to answer for a folder, so a path in `downloads/` may end in `/`. A server that
+   * holds no such file fails the write as `unsupported`.
+   */
+  readonly namesFolders?: boolean;
   /** Where a path lies in the store, if that can differ: some repositories keep their metadata at the top. */
   placeOf?(path: StorePath): Promise<StorePath>;
   stat(path: StorePath): Promise<Entry | undefined>;

@@ -1,4 +1,5 @@
 import { roleLayout } from "../config/layout.ts";
+import { changesRule } from "../downloads/rule.ts";
 import { parseDuration } from "../duration.ts";
 import { TufsealError } from "../errors.ts";
 import { borrowedKeys } from "../gate/borrowed-keys.ts";
@@ -73,7 +74,8 @@ export class Renewal {
     }
 
     const renewSnapshot = publishes && this.isDue(live.snapshot.signed);
-    const stamps = this.isDue(live.timestamp.signed) && (await canSatisfy(keyring, [timestamp]));
+    const wantsStamp = this.isDue(live.timestamp.signed) || changesRule(this.publisher.session.settings, live);
+    const stamps = wantsStamp && (await canSatisfy(keyring, [timestamp]));
     if (renewed.length === 0) {
       if (!renewSnapshot && !snapshotFault && this.isDue(live.snapshot.signed))
         this.leave(snapshot, live.snapshot.signed);

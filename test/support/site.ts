@@ -19,7 +19,7 @@ export const daysFromNow = (days) => new Date(Date.now() + days * 86_400_000);
 /** Thrown in place of a write, and of every call after it: what a store sees of a killed job. */
 export class Killed extends Error {}
 
-const WRITES = ["create", "swap", "upload", "remove", "removeBefore"];
+const WRITES = ["create", "swap", "upload", "copy", "remove", "removeBefore"];
 
 export class Site extends Workspace {
   config = {
@@ -114,14 +114,19 @@ export class Site extends Workspace {
           if (typeof store[method] !== "function") return store[method];
           if (!WRITES.includes(method)) return store[method].bind(store);
           return (...args) => {
-            const line = `${method.replace("Before", "")} ${typeof args[0] === "string" ? args[0] : ""}`.trim();
-            queue = queue.then(async () => {
+            const line = [
+              method.replace("Before", ""),
+              ...args.filter((one) => typeof one === "string").slice(0, method === "copy" ? 2 : 1),
+            ].join(" ");
+            // A hook that fails ends all writes. One that the store refuses does not.
+            const turn = queue.then(async () => {
               await before?.(line);
-              const result = await store[method](...args);
-              await after?.(line);
-              return result;
+              const [write] = await Promise.allSettled([store[method](...args)]);
+              if (write.status === "fulfilled") await after?.(line);
+              return write;
             });
-            return queue;
+            queue = turn;
+            return turn.then((write) => (write.status === "fulfilled" ? write.value : Promise.reject(write.reason)));
           };
         },
       });

@@ -1,4 +1,5 @@
 import { mapLimited } from "../../concurrency.ts";
+import { downloadProblems } from "../../downloads/problems.ts";
 import { TufsealError } from "../../errors.ts";
 import { wrongClockProblem } from "../../gate/usable/clock.ts";
 import { LIMITS } from "../../limits.ts";
@@ -95,6 +96,7 @@ export async function status(session: Session, input: Input<"status">): Promise<
   const stored = deep && storedTargets(graph).filter(({ name }) => isHeld(name));
   const artifacts = stored ? await checkArtifacts(session, repository, stored, problems) : undefined;
   if (deep) problems.push(...(await missingCopies(repository, graph, isHeld)));
+  problems.push(...(await downloadProblems(repository, deep, isHeld)));
   if (deep) await repository.source.checkServing?.();
   if (deep && session.settings.cosign_key)
     problems.push(...(await (await import("../../cosign/follow.ts")).registryProblems(session, repository)));

@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { commitCopy } from "../../commit/clone.ts";
+import { followClone } from "../../commit/downloads.ts";
 import { backOff } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
 import { refuseKeysInside } from "../../keys/local/outside-store.ts";
@@ -34,7 +35,8 @@ export async function clone(session: Session, input: Input<"clone">): Promise<Cl
       const copy = await readExistingCopy(dest, original);
       await transfer.artifacts();
       await transfer.metadata(copy);
-      if ((await commitCopy(dest, original.repository, copy)) && (await transfer.removeLeftovers())) {
+      const isCopied = (await commitCopy(dest, original.repository, copy)) && (await transfer.removeLeftovers());
+      if (isCopied && (await followClone({ session, host, store: dest }, original.repository, options.deep))) {
         for (const { message } of original.unsigned.values()) host.emit({ type: "warning", message });
         const { sent } = transfer;
         for (const { signed, bytes } of copy.missingRoots) sent.set(rolePath("root", signed.version), bytes.length);

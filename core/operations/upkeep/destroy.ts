@@ -1,9 +1,10 @@
 import { basename, resolve } from "node:path";
+import { downloadsAmong } from "../../downloads/survey.ts";
 import { TufsealError } from "../../errors.ts";
 import { defaultWatermark } from "../../keys/vault/watermark-path.ts";
 import { LIMITS } from "../../limits.ts";
 import { parseDocument } from "../../metadata/envelope.ts";
-import { extensionOf } from "../../metadata/extension.ts";
+import { type Extension, extensionOf } from "../../metadata/extension.ts";
 import { parseRolePath, rolePath, TIMESTAMP_PATH } from "../../metadata/file-names.ts";
 import type { DestroyResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
@@ -41,14 +42,27 @@ export async function destroy(session: Session, { confirm, artifacts }: Input<"d
     );
     const unlisted = !paths.includes(rolePath("snapshot", undefined));
     if (unlisted && (await store.stat(rolePath("snapshot", undefined)))) paths.push(...copies);
+    const rule = artifacts && extensionIn(timestamp)?.downloads;
+    const downloads = rule ? await downloadsAmong(store, rule, paths) : [];
+    // These go while the timestamp and the artifacts still tell a job that runs again that they are tufseal's.
+    await store.remove(downloads);
     // The timestamp goes first, so that a job that is publishing fails its swap.
     await store.remove([TIMESTAMP_PATH]);
     await store.remove(paths);
     await finish(publisher, "Destroy the repository");
-    return { removed: paths.length };
+    return { removed: paths.length + downloads.length };
   });
   await releaseWatermarks(publisher, timestamp);
   return result;
+}
+
+function extensionIn(timestamp: Buffer | undefined): Extension | undefined {
+  try {
+    return timestamp && extensionOf(parseDocument(timestamp, "timestamp", TIMESTAMP_PATH).signed);
+  } catch (error) {
+    if (!(error instanceof TufsealError)) throw error;
+    return undefined;
+  }
 }
 
 /**
@@ -58,7 +72,7 @@ export async function destroy(session: Session, { confirm, artifacts }: Input<"d
 async function releaseWatermarks({ session, keyring, store }: Publisher, timestamp: Buffer | undefined): Promise<void> {
   const setting = session.settings.vault?.watermark;
   try {
-    const names = timestamp && extensionOf(parseDocument(timestamp, "timestamp", TIMESTAMP_PATH).signed).watermarks;
+    const names = extensionIn(timestamp)?.watermarks;
     const locations = typeof setting === "string" ? [setting] : setting === false ? [] : names?.map(defaultWatermark);
     for (const location of locations ?? []) {
       const watermark = await keyring.provider.watermark(location);

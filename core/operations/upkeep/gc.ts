@@ -1,3 +1,4 @@
+import { mendDownloads } from "../../commit/downloads.ts";
 import { parseDuration } from "../../duration.ts";
 import { longestUse } from "../../metadata/lifetime.ts";
 import type { GcResult } from "../../results.ts";
@@ -27,13 +28,15 @@ export async function gc(
     const found = { cutoff, ...(await findGarbage(store, live, cutoff, artifacts && (dryRun || inClone))) };
     if (dryRun) return found;
     await host.beforeWrite?.({ outcome: "unchanged", targets: [] });
+    // A download is known for tufseal's own by its artifact, so it must go first.
+    if (artifacts && !inClone) await mendDownloads(publisher, live);
     await store.remove(found.metadata.map(({ path }) => path));
     if (inClone) return { ...found, artifacts: await removeFromClone(publisher, found.artifacts, cutoff) };
     await finish(publisher, "Remove old metadata");
     return found;
   });
   let removed = garbage.metadata.concat(garbage.artifacts);
-  for (let more = artifacts && !dryRun && !inClone; more; ) {
+  for (let more = artifacts && !dryRun && !inClone && session.problems.size === 0; more; ) {
     const round = await removeArtifacts(publisher, cutoff);
     removed = removed.concat(round.removed);
     more = round.more;

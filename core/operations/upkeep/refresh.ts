@@ -1,3 +1,5 @@
+import { mendDownloads } from "../../commit/downloads.ts";
+import { recordedRule } from "../../downloads/rule.ts";
 import { storeConfirmsClock } from "../../gate/usable/clock.ts";
 import { shortId } from "../../metadata/signatures.ts";
 import { describeProposals, lostChanges } from "../../pending/describe.ts";
@@ -45,11 +47,14 @@ export async function refresh(session: Session, input: Input<"refresh">): Promis
     const parked = await publish(publisher, (basis) => renewal.proposal(basis, owner)).catch(goOn);
     if (parked) results.push(parked);
   }
+  // A renewal that found nothing to do has mended them already.
+  if (recordedRule(found) && (input.deep || renewed?.outcome !== "unchanged"))
+    await replay(publisher, async () => mendDownloads(publisher, await readLive(publisher), input.deep)).catch(goOn);
   if (failures.length > 0) {
     for (const message of problems) session.host.emit({ type: "warning", message });
     throw failures[0];
   }
-  if (found && publisher.store.count) {
+  if (found && publisher.store.paths) {
     const graph = await readGraph(new RoleOverlay(found), { bins: true });
     const size = await nearPagesLimit(found, graph, input.url?.[0] ?? session.url);
     if (size?.fails) problems.push(size.message);

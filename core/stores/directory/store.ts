@@ -1,5 +1,5 @@
-import { linkSync, readdirSync, renameSync, rmSync, type Stats, statSync, unlinkSync } from "node:fs";
-import { dirname } from "node:path";
+import { linkSync, readdirSync, renameSync, rmdirSync, rmSync, type Stats, statSync, unlinkSync } from "node:fs";
+import { dirname, join } from "node:path";
 import type { Digest } from "../../artifacts/artifact.ts";
 import { checkDigest, hashContents } from "../../artifacts/hash.ts";
 import { systemCode } from "../../errors.ts";
@@ -81,6 +81,7 @@ export class DirectoryStore extends DirectorySource implements Store {
       try {
         await staging.copy(this.fileOf(from), staged);
         staging.makeFolder(dirname(file));
+        if (statOf(file)?.isDirectory()) removeEmptied(file);
         renameSync(staged, file);
         await staging.flushNames([dirname(file)]);
         return true;
@@ -165,6 +166,12 @@ export class DirectoryStore extends DirectorySource implements Store {
 
 function statOf(file: string): Stats | undefined {
   return unlessAbsent(file, () => statSync(file, { throwIfNoEntry: false }));
+}
+
+/** `remove` leaves folders, and a download may come to need one's name. Fails if the folder holds a file. */
+function removeEmptied(folder: string): void {
+  for (const child of childrenOf(folder)) if (child.isDirectory()) removeEmptied(join(folder, child.name));
+  rmdirSync(folder);
 }
 
 function childrenOf(folder: string) {

@@ -1,4 +1,5 @@
 import { quoteName } from "../../artifacts/names.ts";
+import { DOWNLOADS } from "../../metadata/download-names.ts";
 import { FLAT_METADATA } from "../metadata-folder.ts";
 import { type Blob, blobOf } from "./import.ts";
 import type { Tree } from "./tree.ts";
@@ -9,7 +10,7 @@ type Changes = Map<string, Blob | undefined>;
 /** The attributes nearest to a file win, so these undo the branch's own without touching them. */
 const NO_CONVERSION = "* -text -filter -ident -export-subst -export-ignore !working-tree-encoding";
 const ATTRIBUTES = Buffer.from(`# These files are signed: a checkout must not change them.\n${NO_CONVERSION}\n`);
-export const ATTRIBUTE_FILES = ["metadata/.gitattributes", "targets/.gitattributes"];
+export const ATTRIBUTE_FILES = ["metadata/.gitattributes", "targets/.gitattributes", "downloads/.gitattributes"];
 
 const JEKYLL_CONFIG = /^_config\.(ya?ml|toml)$/;
 const JEKYLL_SOURCE = /^_(layouts|includes|posts|sass)\/|\.(md|markdown|mkdown|mkdn|mkd)$/i;
@@ -31,7 +32,7 @@ export class Site {
   async protect(changes: Changes): Promise<void> {
     const attributes = blobOf(ATTRIBUTES);
     const writes = [...changes.values()].some(Boolean);
-    for (const path of ATTRIBUTE_FILES.map((name) => this.folder + name)) {
+    for (const path of this.attributeFilesFor(changes)) {
       const [needed, present] = [await this.hasFilesBeside(path, changes), await this.tree.entryAt(path)];
       if (needed && !present) changes.set(path, attributes);
       if (!needed && present?.id === attributes.id) changes.set(path, undefined);
@@ -59,7 +60,7 @@ export class Site {
   /** What serving the branch would do to these files of the store. */
   async warnings(stored: Changes): Promise<string[]> {
     const warnings: string[] = [];
-    for (const path of ATTRIBUTE_FILES.map((name) => this.folder + name)) {
+    for (const path of this.attributeFilesFor(stored)) {
       const id = await this.tree.fileAt(path);
       if (id && id !== blobOf(ATTRIBUTES).id && !(await this.startOf({ id })).includes(NO_CONVERSION))
         warnings.push(`a checkout may change signed files: end the branch's ${path} with the line "${NO_CONVERSION}"`);
@@ -68,7 +69,8 @@ export class Site {
     if (top === undefined) return warnings;
     const [hidden, rewritten]: [string[], string[]] = [[], []];
     for (const [path, blob] of stored) {
-      if (!blob || ATTRIBUTE_FILES.includes(path.slice(this.folder.length)) || !this.isSigned(path)) continue;
+      if (!blob || ATTRIBUTE_FILES.includes(path.slice(this.folder.length))) continue;
+      if (!this.isSigned(path) && !this.isDownload(path)) continue;
       if (JEKYLL_HIDES.test(path.slice(top.length))) hidden.push(path);
       else if (FRONT_MATTER.test(await this.startOf(blob))) rewritten.push(path);
     }
@@ -81,6 +83,16 @@ export class Site {
     warn(hidden, "leaves out names that start with _ . # or ~, or end with ~");
     warn(rewritten, 'rewrites files that start with "---"');
     return warnings;
+  }
+
+  /** The branch's owner may have a `downloads/` that tufseal never writes. */
+  private attributeFilesFor(changes: Changes): string[] {
+    const hasDownloads = [...changes.keys()].some((path) => this.isDownload(path));
+    return ATTRIBUTE_FILES.map((name) => this.folder + name).filter((path) => hasDownloads || !this.isDownload(path));
+  }
+
+  private isDownload(path: string): boolean {
+    return path.startsWith(this.folder + DOWNLOADS);
   }
 
   private isSigned(path: string): boolean {

@@ -78,22 +78,18 @@ export class GitSource implements Source {
   }
 
   async list(folder: StorePath): Promise<Entry[]> {
-    const paths = await this.pathsBelow(folder);
+    const paths = await this.paths(folder);
     // Ages take the whole history. Ordinary jobs list `pending/`, so that alone does not fetch it.
     if (paths.length > 0 && !folder.startsWith("pending"))
       this.history ??= new History(this.git.with({ GIT_DIR: join(this.scratch.path, "history") }), this.remote);
     return (await Promise.all(paths.map((path) => this.stat(path)))).filter((entry) => entry !== undefined);
   }
 
-  async count(folder: StorePath): Promise<number> {
-    return (await this.pathsBelow(folder)).length;
-  }
-
-  private async pathsBelow(folder: StorePath): Promise<StorePath[]> {
+  async paths(folder: StorePath): Promise<StorePath[]> {
     const prefix = this.remote.folder + folder.replace(/[^/]$/, "$&/");
     const files = await (await this.current()).filesBelow(prefix);
     return [...new Set([...files.keys(), ...this.uploaded.keys(), ...this.staged.keys()])]
-      .filter((path) => path.startsWith(prefix))
+      .filter((path) => path.startsWith(prefix) && (!this.staged.has(path) || this.staged.get(path)))
       .map((path) => path.slice(this.remote.folder.length))
       .filter((path) => !ATTRIBUTE_FILES.includes(path));
   }

@@ -3,6 +3,7 @@ import { sizeOf } from "../../artifacts/artifact.ts";
 import { quoteName } from "../../artifacts/names.ts";
 import { messageOf, TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
+import { DOWNLOADS } from "../../metadata/download-names.ts";
 import type { Settings } from "../../schema/settings.ts";
 import { makeScratch, type Scratch } from "../scratch.ts";
 import type { Store, StorePath, Upload } from "../store.ts";
@@ -54,7 +55,8 @@ class GitStore extends GitSource implements Store {
     const before = await Promise.all(writes.map(([path]) => tree.fileAt(path)));
     const changes = new Map(writes.filter(([, blob], index) => blob?.id !== before[index]));
     if (changes.size > 0) {
-      for (const [path, blob] of changes) if (blob) await tree.checkRoomFor(path);
+      const isGoing = (path: string) => changes.has(path) && !changes.get(path);
+      for (const [path, blob] of changes) if (blob) await tree.checkRoomFor(path, isGoing);
       const site = this.siteOf(tree);
       const warnings = await site.warnings(changes);
       await site.protect(changes);
@@ -107,6 +109,11 @@ class GitStore extends GitSource implements Store {
     return (await this.find(path))?.id === (await blobIdOf(content));
   }
 
+  async isSameFile(path: StorePath, other: StorePath): Promise<boolean> {
+    const blob = await this.find(path);
+    return blob !== undefined && blob.id === (await this.find(other))?.id;
+  }
+
   async remove(paths: readonly StorePath[]): Promise<void> {
     for (const path of paths) this.staged.set(this.remote.folder + path, undefined);
   }
@@ -114,7 +121,8 @@ class GitStore extends GitSource implements Store {
   private keepUploaded(path: StorePath, blob: Blob): void {
     const fullPath = this.newPath(path);
     this.staged.delete(fullPath);
-    this.uploaded.set(fullPath, blob);
+    // A download belongs to one attempt's change, and must not outlast a lost push.
+    (path.startsWith(DOWNLOADS) ? this.staged : this.uploaded).set(fullPath, blob);
   }
 
   private newPath(path: StorePath): string {

@@ -63,12 +63,14 @@ export class Tree {
   }
 
   /** Git would silently replace a file that stands where a folder is needed, and the other way round. */
-  async checkRoomFor(path: string): Promise<void> {
+  async checkRoomFor(path: string, isGoing: (file: string) => boolean): Promise<void> {
     for (const step of [...[...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index)), path]) {
       const entry = await this.entryAt(step);
       if (!entry) return;
-      if (entry.type !== (step === path ? "file" : "folder"))
-        throw new TufsealError("refused", `cannot write ${path}: ${step} in the branch is in the way; move it first`);
+      if (entry.type === (step === path ? "file" : "folder")) continue;
+      const files = entry.type === "folder" ? [...(await this.filesBelow(`${step}/`)).keys()] : [step];
+      if (files.length > 0 && files.every(isGoing)) return;
+      throw new TufsealError("refused", `cannot write ${path}: ${step} in the branch is in the way; move it first`);
     }
   }
 

@@ -1,4 +1,5 @@
 import { TufsealError } from "../../errors.ts";
+import { DOWNLOADS, indexRank, nameOfDownload } from "../../metadata/download-names.ts";
 import type { Settings } from "../../schema/settings.ts";
 import type { StorePath } from "../store.ts";
 
@@ -23,6 +24,32 @@ const TYPES = new Map([
   ["wasm", "application/wasm"],
 ]);
 
+const TEXT = "text/plain; charset=utf-8";
+const TEXT_NAMES = /(^|\/)(InRelease|Release|Packages|Sources|README|LICENSE|\w+SUMS)$/;
+
+/** A page becomes a download only with consent. XML has no type here, since a browser would run a script in it. */
+const DOWNLOAD_TYPES = new Map([
+  ...TYPES,
+  ...["txt", "md", "sh", "ps1", "asc", "pem", "sha256", "sha512"].map((ending) => [ending, TEXT] as const),
+  ["html", "text/html; charset=utf-8"],
+  ["htm", "text/html; charset=utf-8"],
+  ["xhtml", "application/xhtml+xml"],
+  ["svg", "image/svg+xml"],
+  ["css", "text/css"],
+  ["js", "text/javascript"],
+  ["mjs", "text/javascript"],
+  ["png", "image/png"],
+  ["jpg", "image/jpeg"],
+  ["jpeg", "image/jpeg"],
+  ["gif", "image/gif"],
+  ["ico", "image/vnd.microsoft.icon"],
+  ["pdf", "application/pdf"],
+  ["yaml", "application/yaml"],
+  ["yml", "application/yaml"],
+  ["whl", "application/zip"],
+  ["dmg", "application/x-apple-diskimage"],
+]);
+
 export type Encryption = ReturnType<typeof encryptionOf>;
 
 export function encryptionOf({ s3 = {} }: Settings) {
@@ -34,9 +61,22 @@ export function encryptionOf({ s3 = {} }: Settings) {
 
 /** For each request that starts an object. S3 refuses the encryption headers on a part. */
 export function headersFor(path: StorePath, encryption: Encryption) {
+  if (path.startsWith(DOWNLOADS)) return { ...encryption, ...downloadHeaders(nameOfDownload(path)) };
   return {
     ...encryption,
-    ContentType: TYPES.get(path.slice(path.lastIndexOf(".") + 1).toLowerCase()) ?? "application/octet-stream",
+    ContentType: TYPES.get(endingOf(path)) ?? "application/octet-stream",
     CacheControl: NEVER_CHANGES.test(path) ? "max-age=31536000, immutable" : "no-store",
   };
+}
+
+/** A cache must ask for an index each time: an old one would name files that are gone, or that have other hashes. */
+function downloadHeaders(name: string) {
+  return {
+    ContentType: TEXT_NAMES.test(name) ? TEXT : (DOWNLOAD_TYPES.get(endingOf(name)) ?? "application/octet-stream"),
+    CacheControl: indexRank(name) > 0 ? "no-cache" : "max-age=60",
+  };
+}
+
+function endingOf(path: string): string {
+  return path.slice(path.lastIndexOf(".") + 1).toLowerCase();
 }

@@ -6,6 +6,7 @@ import {
   ListObjectsV2Command,
 } from "@aws-sdk/client-s3";
 import { TufsealError } from "../../errors.ts";
+import { DOWNLOADS } from "../../metadata/download-names.ts";
 import { pacedChunks, readBody, type StreamedReply } from "../../net/reply.ts";
 import type { Entry, Source, StoredFile, StorePath } from "../store.ts";
 import type { Bucket, Send } from "./bucket.ts";
@@ -55,9 +56,11 @@ export class S3Source implements Source {
       const page = await this.bucket.request("list", folder.replace(/[^/]$/, "$&/"), (client, { Bucket, Key }) =>
         client.send(new ListObjectsV2Command({ Bucket, Prefix: Key, ContinuationToken })),
       );
-      for (const { Key = "", Size, LastModified } of page.Contents ?? []) {
-        // Consoles make an empty object for each folder.
-        if (!Key.endsWith("/")) entries.push(entryOf(Key.slice(this.bucket.address.prefix.length), Size, LastModified));
+      for (const { Key = "", Size, LastModified, ETag } of page.Contents ?? []) {
+        const path = Key.slice(this.bucket.address.prefix.length);
+        // Consoles make an empty object for each folder. Among the downloads, one with content is the folder's page.
+        if (!Key.endsWith("/") || (Size && path.startsWith(DOWNLOADS)))
+          entries.push({ ...entryOf(path, Size, LastModified), ...(path.startsWith(DOWNLOADS) && { tag: ETag }) });
       }
       if (page.IsTruncated && (page.NextContinuationToken ?? ContinuationToken) === ContinuationToken)
         throw new TufsealError("store", `cannot list ${this.bucket.nameOf(folder)}: the server gives no next page`);

@@ -29,6 +29,7 @@ export async function openS3Store(url: string, settings: Settings, host: Host): 
 
 /** Each write is visible at once. Conditional writes decide races. */
 class S3Store extends S3Source implements Store {
+  readonly namesFolders = true;
   private readonly parallel: number;
   private readonly singleWriter: boolean;
   private probe: Probe | undefined;
@@ -95,7 +96,20 @@ class S3Store extends S3Source implements Store {
 
   async copy(from: StorePath, to: StorePath): Promise<boolean> {
     const entry = await this.stat(from);
-    return entry !== undefined && copyObject(this.bucket, entry, to, this.parallel);
+    if (!entry) return false;
+    return to.endsWith("/") ? this.copyToFolderName(entry, to) : copyObject(this.bucket, entry, to, this.parallel);
+  }
+
+  /** Servers that keep objects as files refuse content under a folder's name, or drop it. */
+  private async copyToFolderName(from: Entry, to: StorePath): Promise<boolean> {
+    const file = await this.read(from.path, from.size);
+    if (!file) return false;
+    await this.put(to, file.bytes, {}).catch((error: unknown) => {
+      if (!(error instanceof S3Error && [400, 405, 409, 501].includes(error.status))) throw error;
+    });
+    if ((await this.stat(to))?.size === from.size) return true;
+    const fix = "put a web server before it that answers for a folder with its index.html";
+    throw new TufsealError("unsupported", `This S3 server holds no page under a folder's own name: ${fix}`);
   }
 
   async holds(path: StorePath, content: Content): Promise<boolean | undefined> {
