@@ -1,8 +1,10 @@
 import { configJsonSchema, type Host } from "../core/index.ts";
+import { s3Policies } from "./aws/s3-policies.ts";
+import { trustPolicies } from "./aws/trust-policies.ts";
 import { clusterFiles } from "./cluster/files.ts";
 import { concourse } from "./concourse/platform.ts";
 import { github } from "./github/platform.ts";
-import type { Binding } from "./model/identity.ts";
+import { type Binding, usesVault } from "./model/identity.ts";
 import { projectsOf } from "./model/project.ts";
 import type { Site } from "./model/site.ts";
 import { upkeepOf } from "./model/upkeep.ts";
@@ -11,9 +13,10 @@ import { Output } from "./output/output.ts";
 import type { Platform } from "./platform.ts";
 import { policyOf } from "./vault/policy.ts";
 import { setupScript } from "./vault/setup.ts";
+import { whoCanSign } from "./vault/who-can-sign.ts";
 
 const PLATFORMS: Platform[] = [concourse, github];
-const FOLDERS = ["cluster", "concourse", "github", "rulesets", "aws", "vault"];
+const FOLDERS = ["cluster", "concourse", "github", "rulesets", "aws", "s3", "vault"];
 const SCHEMA = "tufseal.schema.json";
 
 /** Every file that a config stands for, and the folders that may hold files of earlier runs. Writes nothing. */
@@ -24,11 +27,17 @@ export async function render(site: Site, out: string, host: Host): Promise<Outpu
   const bindings: Binding[] = [];
   for (const platform of PLATFORMS) bindings.push(...(await platform.render(jobs, output)));
 
-  for (const identity of new Set(bindings.map((binding) => binding.identity))) {
+  const identities = [...new Set(bindings.map(({ identity }) => identity))];
+  for (const [path, policy] of [...s3Policies(site, identities), ...trustPolicies(site, bindings)]) {
+    output.addJson(path, policy);
+  }
+  for (const identity of identities.filter(usesVault)) {
     output.add(`vault/policies/${identity.name}.hcl`, policyOf(site, identity));
   }
+  output.addPage("vault/who-can-sign.md", whoCanSign(site, identities));
+  const inVault = bindings.filter(({ identity }) => usesVault(identity));
   const mounts = PLATFORMS.flatMap((platform) => platform.mounts(site));
-  output.add("vault/setup.sh", setupScript(site, bindings, mounts, output.pathOf("vault")), "#!/bin/sh\n");
+  output.add("vault/setup.sh", setupScript(site, inVault, mounts, output.pathOf("vault")), "#!/bin/sh\n");
   output.addJson(SCHEMA, { $comment: markOf(SCHEMA), ...(await configJsonSchema()) });
   for (const [path, bytes] of await clusterFiles(site, projects, output.pathOf("cluster"), host)) {
     output.files.set(path, bytes);

@@ -28,6 +28,9 @@ export const githubPipelines = nested(
     pages: flag(
       "Ask for a Pages build after publishing to a git store in the job's repository. Default: true with `url`.",
     ),
+    require_reviewers: flag(
+      "The promote, revoke and reject jobs refuse to run in an environment without required reviewers. Default: true.",
+    ),
     auth_mount: mount("github"),
     runner: list("`runs-on`. Default: `ubuntu-latest`."),
     workflows: text("Write this repository's own workflows to this folder, such as `.github/workflows`."),

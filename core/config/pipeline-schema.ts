@@ -1,5 +1,17 @@
 import * as z from "zod/mini";
-import { count, duration, durationOrAuto, field, flag, list, map, nested, oneOrMany, text } from "../schema/fields.ts";
+import {
+  choice,
+  count,
+  duration,
+  durationOrAuto,
+  field,
+  flag,
+  list,
+  map,
+  nested,
+  oneOrMany,
+  text,
+} from "../schema/fields.ts";
 import { inputSchemas } from "../schema/inputs.ts";
 import { concoursePipelines, concourseProject } from "./concourse-schema.ts";
 import { githubPipelines, githubProject } from "./github-schema.ts";
@@ -96,6 +108,13 @@ export const pipelines = nested(
     audience: text("The audience of identity tokens; on Concourse, `/` and the role follow. Default: `vault.address`."),
     rewritten_from: text("After a force push to `branch`: the commit that the failed apply job names."),
     apply: flag("Apply the config when it changes on `branch`. Default: true if `targets` has a key in Vault."),
+    upkeep: choice(
+      ["concourse", "github"],
+      "With both platforms, the one that runs the refresh, gc, rotate and apply jobs. Default: `concourse`.",
+    ),
+    s3_per_job: flag(
+      "Give each job its own log-in to an `s3://` store: `-JOB` follows `s3.role_arn`, or the names of the two S3 secrets.",
+    ),
     outgoing_keys: field(
       "list",
       oneOrMany(z.string().check(z.regex(/^vault:\w([\w.-]*\w)?$/, "must be a key in Vault, as in vault:NAME"))),

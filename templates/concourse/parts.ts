@@ -1,6 +1,6 @@
-import { storeAccess, unlessEmpty, vaultAccess } from "../model/access.ts";
+import { hasOwnLogIns, s3LogIn, storeAccess, unlessEmpty, vaultAccess } from "../model/access.ts";
 import { type GitRepository, type ImageName, imageName } from "../model/addresses.ts";
-import type { Binding, Identity } from "../model/identity.ts";
+import { type Binding, type Identity, usesVault } from "../model/identity.ts";
 import type { Request } from "../model/job.ts";
 import { hostOf, registrySecret, registrySettings } from "../model/registry.ts";
 import { authMount, type SecretKey, type Site, secretName } from "../model/site.ts";
@@ -23,7 +23,7 @@ export interface Pipeline extends PipelineName {
 
 export const teamOf = ({ pipelines }: Site) => pipelines.concourse?.team ?? "main";
 
-export const secretsOf = (site: Site) => (key: SecretKey) => `((${secretName(site, key)}))`;
+export const secretsOf = (site: Site) => (key: SecretKey, job?: string) => `((${secretName(site, key, job)}))`;
 
 export function tufsealImage(site: Site): Fields {
   const { pipelines, refuse } = site;
@@ -49,13 +49,20 @@ const tokenSource = ({ job }: Identity) => (job ? `${IDENTITY}-${job}` : IDENTIT
  */
 const audienceOf = ({ audience }: Site, { name }: Identity) => `${audience.replace(/\/+$/, "")}/${name}`;
 
+/** The workers' own credentials are every job's, so a job proves itself to AWS with a token, as it does to Vault. */
+const assumesOwnRole = (site: Site) => hasOwnLogIns(site) && Boolean(site.settings.s3.role_arn);
+
 /** The sections that a pipeline which signs starts with. */
-export function preamble(site: Site, ...identities: Identity[]): Fields {
-  const sources = identities.map((identity) => ({
-    name: tokenSource(identity),
+export function preamble(site: Site, ...identities: Identity[]) {
+  const source = (name: string, audience: string) => ({
+    name,
     type: "idtoken",
-    config: { audience: [audienceOf(site, identity)], subject_scope: "job" },
-  }));
+    config: { audience: [audience], subject_scope: "job" },
+  });
+  const sources = identities.flatMap((identity) => [
+    ...(usesVault(identity) ? [source(tokenSource(identity), audienceOf(site, identity))] : []),
+    ...(assumesOwnRole(site) ? [source(`${tokenSource(identity)}_aws`, identity.name)] : []),
+  ]);
   return {
     var_sources: sources.length > 0 ? sources : undefined,
     resource_types: [{ name: "tufseal", type: "registry-image", source: tufsealImage(site) }],
@@ -78,7 +85,9 @@ export function requestParams({
 /** The `params` that give one `put` an identity. */
 export function signingParams(site: Site, identity: Identity, apart = false): Fields {
   const [image] = identity.cosign?.images ?? [];
+  const web_identity_token = assumesOwnRole(site) ? `((${tokenSource(identity)}_aws:token))` : undefined;
   return {
+    ...(hasOwnLogIns(site) && { s3: { ...s3LogIn(site, secretsOf(site), identity), web_identity_token } }),
     ...(image && { registry: registryAccess(site, image, apart) }),
     ...vaultAccess(site, authMount(site, "concourse"), identity, { jwt: `((${tokenSource(identity)}:token))` }),
   };

@@ -1,10 +1,13 @@
 import { Additions } from "../additions.ts";
 import type { Binding } from "../model/identity.ts";
+import { revokesOn } from "../model/revocation.ts";
 import { authMount } from "../model/site.ts";
+import { rejectsOn } from "../model/upkeep.ts";
 import { yamlDocument } from "../output/yaml.ts";
 import type { Platform } from "../platform.ts";
 import { checkAdditions } from "./additions.ts";
 import type { Pipeline, PipelineName } from "./parts.ts";
+import { rejectPipeline, withRevocations } from "./pinned.ts";
 import { releasePipeline } from "./release.ts";
 import { parentPipeline, refreshPipeline, timedPipeline } from "./upkeep.ts";
 
@@ -22,14 +25,21 @@ export const concourse: Platform = {
       return named;
     };
 
-    const refresh = refreshPipeline(site, upkeep);
-    const children = [add(refresh, await additions.applyToRefresh(refresh.document))];
-    for (const timed of upkeep.timed) children.push(add(timedPipeline(site, timed)));
-    for (const project of projects.filter(({ platforms }) => platforms.includes("concourse"))) {
-      const pipeline = releasePipeline(site, project);
-      children.push(add(pipeline, await additions.apply(pipeline.document, project)));
+    const children: PipelineName[] = [];
+    const doesUpkeep = site.upkeep === "concourse";
+    if (doesUpkeep) {
+      const refresh = refreshPipeline(site, upkeep);
+      children.push(add(refresh, await additions.applyToRefresh(refresh.document)));
+      for (const timed of upkeep.timed) children.push(add(timedPipeline(site, timed)));
     }
-    add(parentPipeline(site, upkeep, children));
+    if (rejectsOn(site, "concourse", projects)) children.push(add(rejectPipeline(site, upkeep.reject)));
+    for (const project of projects) {
+      if (project.platforms.includes("concourse")) {
+        const pipeline = withRevocations(site, project, releasePipeline(site, project));
+        children.push(add(pipeline, await additions.apply(pipeline.document, project)));
+      } else if (revokesOn(site, "concourse", project)) children.push(add(withRevocations(site, project)));
+    }
+    add(parentPipeline(site, doesUpkeep ? upkeep.apply : undefined, children));
     return bindings;
   },
 };

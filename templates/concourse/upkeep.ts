@@ -1,4 +1,5 @@
 import { urlAccess } from "../model/access.ts";
+import type { Identity } from "../model/identity.ts";
 import type { TimedJob } from "../model/job.ts";
 import { applyRequest } from "../model/requests.ts";
 import type { Site } from "../model/site.ts";
@@ -55,7 +56,7 @@ export function refreshPipeline(site: Site, { refresh, every, refreshRequest, co
  * Runs on every commit, so a changed template counts as a changed config. The parent sets itself in a job of its own:
  * the next job then starts from the new list of pipelines.
  */
-export function parentPipeline(site: Site, { apply }: Upkeep, children: PipelineName[]): Pipeline {
+export function parentPipeline(site: Site, apply: Identity | undefined, children: PipelineName[]): Pipeline {
   const { prefix: name, configPath } = site;
   const team = teamOf(site);
   const file = "concourse/parent.yml";
@@ -131,17 +132,17 @@ function settingJob(name: string, configPath: string, passed: string[] | undefin
 export function timedPipeline(site: Site, { request, name, every, identity }: TimedJob): Pipeline {
   const { command } = request;
   const team = teamOf(site);
-  const params = { ...requestParams(request), ...(identity && signingParams(site, identity)) };
+  const params = { ...requestParams(request), ...signingParams(site, identity) };
   const plan = [
     { get: "timer", trigger: true },
     { put: "state", inputs: ["timer"], no_get: true, params },
   ];
   const document = {
-    ...preamble(site, ...(identity ? [identity] : [])),
+    ...preamble(site, identity),
     resources: [timer(every), storeResource(site, "state", { watch: "state" })],
     jobs: [{ name: command, serial: true, plan }],
   };
-  const bindings = identity ? [bind(site, identity, team, name, command)] : [];
+  const bindings = [bind(site, identity, team, name, command)];
   return { name, team, file: `concourse/${command}.yml`, document, bindings };
 }
 

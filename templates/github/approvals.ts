@@ -3,13 +3,15 @@ import type { Site } from "../model/site.ts";
 import type { Fields } from "../output/yaml.ts";
 import { type ActionRequest, call, expression, job } from "./parts.ts";
 
-interface Approving extends Signers {
+interface Approving extends Pick<Signers, "approvals"> {
   slug: string;
   role: string;
   /** The job that parks the change, and gives its digest as the output `pending`. */
   firstJob: string;
   environment: string;
   automatic?: boolean;
+  /** The first job may park its change and still fail, as a revocation does that leaves a channel's copies. */
+  despiteFailure?: boolean;
 }
 
 export const environmentAt = (first: string, index: number) => `${first}${index ? index + 1 : ""}`;
@@ -17,7 +19,7 @@ export const environmentAt = (first: string, index: number) => `${first}${index 
 /** Each runs in an environment of its own, and signs only the change that this run parked. */
 export function approvalJobs(
   site: Site,
-  { approvals, slug, role, firstJob, environment, automatic }: Approving,
+  { approvals, slug, role, firstJob, environment, automatic, despiteFailure }: Approving,
 ): Fields {
   const parked = `needs.${firstJob}.outputs.pending`;
   const jobs = approvals.map((identity, index) => {
@@ -25,9 +27,11 @@ export function approvalJobs(
     const reviewed_in = automatic ? undefined : soFar;
     const request: ActionRequest = { command: "approve", role, expect: expression(parked), reviewed_in };
     const { step, permissions } = call(site, { name: "Approve", slug, access: "write", identity, request });
+    const earlier = approvals.slice(0, index).map((one) => one.job);
+    const goesOn = ["!cancelled()", ...earlier.map((name) => `needs.${name}.result == 'success'`)];
     const approval = {
-      needs: [firstJob, ...approvals.slice(0, index).map((earlier) => earlier.job)],
-      if: `${parked} != ''`,
+      needs: [firstJob, ...earlier],
+      if: despiteFailure ? expression([...goesOn, `${parked} != ''`].join(" && ")) : `${parked} != ''`,
       environment: soFar.at(-1),
       ...job(site, { ...permissions, actions: reviewed_in && "read" }, [step]),
     };

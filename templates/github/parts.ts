@@ -1,7 +1,7 @@
 import type { OperationName } from "../../core/index.ts";
 import { consumerAccess, storeAccess, unlessEmpty, urlAccess, vaultAccess } from "../model/access.ts";
 import { parseGitUrl, registryOf } from "../model/addresses.ts";
-import type { Binding, Identity } from "../model/identity.ts";
+import { type Binding, type Identity, usesVault } from "../model/identity.ts";
 import type { Request } from "../model/job.ts";
 import { registrySecret, registrySettings } from "../model/registry.ts";
 import { authMount, githubSlug, type SecretKey, type Site, secretName } from "../model/site.ts";
@@ -60,8 +60,8 @@ export function secretVariable(name: string, place: Place, refuse: Refuse): stri
   return `secrets.${name.toUpperCase().replaceAll("-", "_")}`;
 }
 
-export function secretOf(site: Site, key: SecretKey): string {
-  return secretVariable(secretName(site, key), ["pipelines", "secrets", key], site.refuse);
+export function secretOf(site: Site, key: SecretKey, job?: string): string {
+  return secretVariable(secretName(site, key, job), ["pipelines", "secrets", key], site.refuse);
 }
 
 /** A secret inside an input's YAML text. As JSON, it stays one value whatever it holds. */
@@ -118,16 +118,16 @@ interface Use {
 export function call(site: Site, { name, slug, access, identity, request, image }: Use): Call {
   const env: Fields = {};
   const permissions: Fields = {};
-  const secret = (key: SecretKey) => {
+  const secret = (key: SecretKey, job?: string) => {
     if (key === "git_token" && isOwnStore(site, slug)) permissions.contents = access;
-    else if (key.startsWith("s3_")) env[key.replace("s3", "aws").toUpperCase()] = expression(secretOf(site, key));
+    else if (key.startsWith("s3_")) env[key.replace("s3", "aws").toUpperCase()] = expression(secretOf(site, key, job));
     else return quotedSecret(site, key);
   };
-  const reach = (access === "read" && consumerAccess(site, secret)) || storeAccess(site, secret);
+  const reach = (access === "read" && consumerAccess(site, secret)) || storeAccess(site, secret, identity);
   // GitHub does not promise a Pages build for a push with the job's own token.
   const pages = permissions.contents === "write" && (site.pipelines.github?.pages ?? Boolean(site.settings.url));
   if (pages) permissions.pages = "write";
-  if (identity || (isFields(reach.s3) && reach.s3.role_arn)) permissions["id-token"] = "write";
+  if ((identity && usesVault(identity)) || (isFields(reach.s3) && reach.s3.role_arn)) permissions["id-token"] = "write";
   const signed = identity?.cosign?.images.map((one) => one.replace(/=.*/, "")) ?? [];
   const images = signed.length > 0 ? signed : image ? [image] : [];
   if (images.some((one) => isGitHubRegistry(site, one))) permissions.packages = signed.length > 0 ? "write" : "read";

@@ -21,15 +21,14 @@ import { checkMinutes, cronOf } from "./schedule.ts";
 const HEAD = "github.event.pull_request.head.repo.full_name";
 const BASE_FOLDER = ".tufseal-base";
 
-/** The workflows of the repository that holds the config, the refresh first. */
+/** The workflows that look after the repository, the refresh first. */
 export function upkeepWorkflows(site: Site, upkeep: Upkeep, slug: string): Workflow[] {
-  const { refresh: identity, every, plan, apply } = upkeep;
+  const { refresh: identity, every, apply } = upkeep;
   const [title, request] = ["Refresh the TUF repository", upkeep.refreshRequest];
   checkMinutes(site, [every, ...upkeep.timed.map((timed) => timed.every)]);
   return [
     timedWorkflow(site, { name: identity.name, title, request, every, identity }, slug),
     ...upkeep.timed.map((timed) => timedWorkflow(site, timed, slug)),
-    planWorkflow(site, plan, slug),
     ...(apply ? [applyWorkflow(site, apply, slug)] : []),
   ];
 }
@@ -46,7 +45,7 @@ function timedWorkflow(site: Site, timed: TimedJob, slug: string): Workflow {
     permissions: {},
     jobs: { [command]: job(site, permissions, [...logIns, step]), "keep-alive": keepAliveJob(site, file) },
   };
-  const bindings = identity ? [bind(site, identity, slug, file, `refs/heads/${site.branch}`, {})] : [];
+  const bindings = [bind(site, identity, slug, file, `refs/heads/${site.branch}`, {})];
   return { slug, file, document, bindings };
 }
 
@@ -72,13 +71,13 @@ function trigger({ branch, configPath }: Site) {
 }
 
 /** Anyone who can open a pull request can change this workflow, so it signs nothing and cannot write the store. */
-function planWorkflow(site: Site, identity: Identity, slug: string): Workflow {
+export function planWorkflow(site: Site, identity: Identity, slug: string): Workflow {
   const file = `${identity.name}.yml`;
   const workflow = (jobs: Fields, bindings: Binding[]): Workflow => {
     const document = { name: "Plan the TUF config", on: { pull_request: trigger(site) }, permissions: {}, jobs };
     return { slug, file, document, bindings };
   };
-  // The store's one role, key or token also writes. Only the job's own token can be held to reading.
+  // No secret or role of the store is given to a pull request. The job's own token can be held to reading.
   const { store, url } = site.settings;
   const takesSecret = /^(s3|git\+ssh):/i.test(store) || (/^git\+https?:/i.test(store) && !isOwnStore(site, slug));
   if (takesSecret && !url) return workflow({ plan: comparingJob(site) }, []);

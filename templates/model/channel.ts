@@ -1,5 +1,6 @@
 import validRange from "semver/ranges/valid.js";
-import { npmRange } from "../../core/index.ts";
+import { type DelegationLayout, npmRange } from "../../core/index.ts";
+import { vaultKeys } from "./identity.ts";
 import { type Signers, signersOf } from "./signers.ts";
 import type { RoleFinder } from "./signing-role.ts";
 import type { Site } from "./site.ts";
@@ -18,6 +19,8 @@ export interface Channel extends Signers {
   semver?: string;
   /** On Concourse, where an identity is bound to one job. */
   rollBack: Signers & { job: string };
+  /** Its role, and the keys of it that its first job signs with. */
+  signer: { role: DelegationLayout; keys: string[] };
 }
 
 interface Owner {
@@ -55,8 +58,17 @@ export function channelsOf(
     const jobTo = (verb: "promote" | "roll-back") => {
       const job = `${verb}-${name}`;
       const duties = { name: `${project.name}-${name}`, keys, split_duties: project.split_duties };
-      return { job, ...signersOf(site, { ...duties, channel: { verb, job } }, role, refuse) };
+      return { job, ...signersOf(site, { ...duties, first: { verb, job } }, role, refuse) };
     };
-    return { name, to: folders.join("/"), role: role.name, semver, ...jobTo("promote"), rollBack: jobTo("roll-back") };
+    const signer = { role, keys: keys ?? vaultKeys(role).slice(0, 1) };
+    return {
+      name,
+      to: folders.join("/"),
+      role: role.name,
+      signer,
+      semver,
+      ...jobTo("promote"),
+      rollBack: jobTo("roll-back"),
+    };
   });
 }

@@ -1,7 +1,8 @@
 import type { RoleLayout } from "../../core/index.ts";
 import type { Site } from "./site.ts";
+import type { StoreRights } from "./store-rights.ts";
 
-/** What one job may do in Vault. The name is that of its policy, and of its JWT role on each platform. */
+/** What one job may do in Vault and in the store. The name is that of its policy, and of its JWT role on each platform. */
 export interface Identity {
   name: string;
   purpose: string;
@@ -19,7 +20,11 @@ export interface Identity {
   cosign?: { keys: string[]; images: string[] };
   /** Whether it holds the snapshot and timestamp keys, and so may raise the watermark. */
   publishes: boolean;
+  /** Absent if it only reads. */
+  store?: StoreRights;
 }
+
+export const usesVault = ({ keys, reads = [] }: Identity) => keys.length + reads.length > 0;
 
 /** A CI system that issues identity tokens, as Vault knows it. */
 export interface Issuer {

@@ -16,5 +16,5 @@ export interface TimedJob {
   title: string;
   /** Between two runs, in seconds. */
   every: number;
-  identity?: Identity;
+  identity: Identity;
 }

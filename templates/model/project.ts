@@ -7,6 +7,7 @@ import { type Channel, channelsOf } from "./channel.ts";
 import { withCosign } from "./cosign.ts";
 import type { Identity } from "./identity.ts";
 import { type Part, partsOf, withPart } from "./matrix.ts";
+import { type Revocation, revocationsOf } from "./revocation.ts";
 import { type Signers, signersOf } from "./signers.ts";
 import { type RoleFinder, roleFinder } from "./signing-role.ts";
 import { githubHost, githubSlug, type Site } from "./site.ts";
@@ -31,6 +32,7 @@ export interface Project
   selection: Pick<Written, "exclude" | "allow_secret" | "follow_links">;
   parts: (Part & { files: string[] })[];
   channels: Channel[];
+  revocations: Revocation[];
   image?: { repository: string; context: string; dockerfile: string };
   prefix: string;
   /** A pattern for all of its target names. */
@@ -61,9 +63,14 @@ export function projectsOf(site: Site): Project[] {
     if (names.has(name)) refuse(["name"], `is "${name}", as an earlier project's is`);
     names.add(name);
     const project = projectOf(site, name, withOverrides<Written>(defaults, written), findRole, refuse);
-    for (const { release, approvals } of [project, ...project.channels.flatMap((one) => [one, one.rollBack])]) {
+    for (const { release, approvals } of [
+      project,
+      ...project.channels.flatMap((one) => [one, one.rollBack]),
+      ...project.revocations,
+    ]) {
       for (const identity of [release, ...approvals]) {
-        if (identities.has(identity.name)) refuse([], `would share the Vault role ${identity.name}: rename a channel`);
+        if (identities.has(identity.name))
+          refuse([], `would share the Vault role ${identity.name}: rename a project or a channel`);
         identities.add(identity.name);
       }
     }
@@ -112,19 +119,22 @@ function projectOf(site: Site, name: string, written: Written, findRole: RoleFin
   const channels = channelsOf(site, settings.channels ?? [], owner, findRole, refuse);
   const { release, approvals, published } = signersOf(site, { ...settings, name }, role, refuse);
   const images = image ? [`${image.repository}=${role.name}`] : [];
-  const signing = <T extends Identity>(identity: T, isNeeded: unknown): T =>
-    isNeeded ? withCosign(site, identity, images) : identity;
+  const signing = <T extends Identity>(identity: T): T => (image ? withCosign(site, identity, images) : identity);
+  const paths = [...folders, "**"].join("/");
+  // A promoted copy has no signature in the registry.
+  const revocations = revocationsOf(site, { ...settings, name, paths, channels }, role, refuse).map((one) =>
+    one.channel ? one : { ...one, release: signing(one.release), approvals: one.approvals.map(signing) },
+  );
   return {
     ...{ name, platforms, source, tags, build, files, parts, image, prefix, custom, replace, keep, provenance },
-    ...{ keep_per, moving, channels, concourse, github, refuse },
+    ...{ keep_per, moving, channels, revocations, paths, concourse, github, refuse },
     pipeline: `${site.prefix}-release-${name}`,
     selection: files.length > 0 ? { exclude, allow_secret, follow_links } : {},
     private: settings.private,
     checkout: { submodules: true, lfs: true, history: true, ...settings.checkout },
-    paths: [...folders, "**"].join("/"),
     role: role.name,
-    release: signing(release, image || provenance),
-    approvals: approvals.map((approval) => signing(approval, image)),
+    release: signing(release),
+    approvals: approvals.map(signing),
     published,
   };
 }

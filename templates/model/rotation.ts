@@ -2,6 +2,7 @@ import { formatDuration, parseDuration, type RoleLayout } from "../../core/index
 import { onlineKeys, vaultKeys } from "./identity.ts";
 import type { TimedJob } from "./job.ts";
 import type { Site } from "./site.ts";
+import { rotateRights } from "./store-rights.ts";
 import type { Place } from "./text.ts";
 
 interface AgeLimited {
@@ -43,6 +44,7 @@ export function rotationOf(site: Site): TimedJob | undefined {
       keys: [...new Set([...rotates, ...signs])],
       rotates: [...rotates],
       publishes: true,
+      store: rotateRights(site),
     },
     every: EVERY,
     // Early enough for a skipped run.

@@ -3,6 +3,7 @@ import { onlineKeys } from "./identity.ts";
 import type { TimedJob } from "./job.ts";
 import { rotationOf } from "./rotation.ts";
 import type { Site } from "./site.ts";
+import { gcRights } from "./store-rights.ts";
 
 /** The upkeep that runs apart from the refresh, so that its failure never lets a role expire. */
 export function timedJobsOf(site: Site): TimedJob[] {
@@ -14,15 +15,13 @@ function gcOf(site: Site): TimedJob | undefined {
   const { run = true, artifacts, grace } = pipelines.gc ?? {};
   if (!run) return undefined;
   const name = `${prefix}-gc`;
-  // Artifacts go only after a new timestamp has announced it.
-  const identity = artifacts
-    ? { name, purpose: "Removes old files", keys: onlineKeys(site), publishes: true }
-    : undefined;
+  const publishes = artifacts === true;
+  const keys = publishes ? onlineKeys(site) : [];
   return {
     name,
     title: "Remove old files",
     request: { command: "gc", artifacts, grace },
     every: parseDuration("1d"),
-    identity,
+    identity: { name, purpose: "Removes old files", keys, publishes, store: gcRights(publishes) },
   };
 }

@@ -1,6 +1,7 @@
 import type { DelegationLayout } from "../../core/index.ts";
 import { type Identity, onlineKeys, vaultKeys } from "./identity.ts";
 import type { Site } from "./site.ts";
+import { foldersOf, signingRights } from "./store-rights.ts";
 import type { Refuse } from "./text.ts";
 
 /** The jobs that sign one project's release, in the order in which they run. */
@@ -15,11 +16,13 @@ interface Duties {
   name: string;
   keys?: string[];
   split_duties?: boolean;
-  /** For a channel: what its first job does, and that job's name. */
-  channel?: { verb: "promote" | "roll-back"; job: string };
+  /** For all but a release: what the first job does, and that job's name. */
+  first?: { verb: "promote" | "roll-back" | "revoke"; job: string };
+  /** Other roles that the change touches, each with keys that meet its threshold. */
+  also?: { role: DelegationLayout; keys: string[] }[];
 }
 
-const PURPOSES = { release: "Signs", promote: "Promotes", "roll-back": "Rolls back" };
+const PURPOSES = { release: "Signs", promote: "Promotes", "roll-back": "Rolls back", revoke: "Revokes" };
 
 /** Each signature that the threshold needs comes from a job of its own. Only the last job may publish. */
 export function signersOf(site: Site, project: Duties, role: DelegationLayout, refuse: Refuse): Signers {
@@ -32,19 +35,28 @@ export function signersOf(site: Site, project: Duties, role: DelegationLayout, r
   }
   const others = available.filter((key) => !own.includes(key)).slice(0, Math.max(0, role.threshold - own.length));
   const published = !project.split_duties && own.length + others.length >= role.threshold;
+  const { also = [] } = project;
+  const folders = foldersOf(role, ...also.map((other) => other.role));
   const identity = (job: string, verb: string, keys: string[], last: boolean) => ({
     name: `${site.prefix}-${job}-${project.name}`,
     purpose: `${verb} the releases of ${project.name}`,
-    keys: last && published ? [...new Set([...keys, ...onlineKeys(site)])] : keys,
+    keys: [
+      ...new Set([
+        ...keys,
+        ...(keys === own ? also.flatMap((other) => other.keys) : []),
+        ...(last && published ? onlineKeys(site) : []),
+      ]),
+    ],
     share: role.threshold > 1 ? keys : undefined,
     publishes: last && published,
+    store: signingRights(site, keys === own || (last && published) ? folders : [], last && published),
   });
-  const { verb = "release", job: firstJob } = project.channel ?? {};
+  const { verb = "release", job: firstJob } = project.first ?? {};
   return {
     release: { ...identity(verb, PURPOSES[verb], own, others.length === 0), job: firstJob },
     approvals: others.map((key, index) => {
       const job = index === 0 ? "approve" : `approve${index + 1}`;
-      const kind = verb === "roll-back" ? `${job}-${verb}` : job;
+      const kind = verb === "release" || verb === "promote" ? job : `${job}-${verb}`;
       return {
         job: firstJob ? `${firstJob}-${job}` : job,
         ...identity(kind, "Approves", [key], index === others.length - 1),

@@ -13,6 +13,8 @@ export interface Site {
   layout: Layout;
   pipelines: Pipelines;
   platforms: PlatformName[];
+  /** The one platform that looks after the repository as a whole, and so holds the keys of `targets`. */
+  upkeep: PlatformName;
   /** Where the config lives. */
   repository: GitRepository;
   branch: string;
@@ -45,6 +47,7 @@ export async function siteOf(config: Config, warn: Site["warn"]): Promise<Site> 
     layout,
     pipelines,
     platforms,
+    upkeep: upkeepPlatform(pipelines, platforms, refuse, warn),
     repository: gitRepository(pipelines.repository, ["pipelines", "repository"], refuse),
     branch: pipelines.branch ?? "main",
     configPath: configPathOf(pipelines.path ?? basename(config.file), platforms, refuse),
@@ -55,6 +58,14 @@ export async function siteOf(config: Config, warn: Site["warn"]): Promise<Site> 
     refuse,
     warn,
   };
+}
+
+function upkeepPlatform(pipelines: Pipelines, platforms: PlatformName[], refuse: Refuse, warn: Site["warn"]) {
+  const { upkeep = platforms[0] as PlatformName } = pipelines;
+  if (!platforms.includes(upkeep)) refuse(["pipelines", "upkeep"], `is ${upkeep}, but there is no pipelines.${upkeep}`);
+  const idle = platforms.find((platform) => platform !== upkeep && pipelines[platform]?.refresh_template);
+  if (idle) warn(`pipelines.${idle}.refresh_template has no effect, as ${upkeep} refreshes: see pipelines.upkeep`);
+  return upkeep;
 }
 
 function configPathOf(written: string, platforms: PlatformName[], refuse: Refuse): string {
@@ -73,8 +84,9 @@ export function githubHost(pipelines: Pipelines): string {
   return pipelines.github?.host?.toLowerCase() ?? "github.com";
 }
 
-export function secretName({ pipelines }: Site, key: SecretKey): string {
-  return pipelines.secrets?.[key] ?? `tufseal_${key}`;
+/** `job` is for a secret of which each job has its own. */
+export function secretName({ pipelines }: Site, key: SecretKey, job?: string): string {
+  return (pipelines.secrets?.[key] ?? `tufseal_${key}`) + (job ? `-${job.replace(/\W/g, "-")}` : "");
 }
 
 export function authMount({ pipelines }: Site, platform: PlatformName): string {

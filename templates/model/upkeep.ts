@@ -5,6 +5,8 @@ import type { Request, TimedJob } from "./job.ts";
 import type { Project } from "./project.ts";
 import { timedJobsOf } from "./schedule.ts";
 import type { Site } from "./site.ts";
+import { applyRights, REJECT_RIGHTS, refreshRights } from "./store-rights.ts";
+import type { PlatformName } from "./text.ts";
 
 /** The jobs that look after the repository as a whole. */
 export interface Upkeep {
@@ -17,6 +19,8 @@ export interface Upkeep {
   timed: TimedJob[];
   plan: Identity;
   apply?: Identity;
+  /** A rejection is recorded in the snapshot, so it takes no team's key. */
+  reject: Identity;
 }
 
 const MINUTE = 60;
@@ -32,7 +36,7 @@ export function upkeepOf(site: Site, projects: Project[]): Upkeep {
   const reads = vaultKeys(...Object.values(layout.roles), ...layout.delegations);
   const keys = [...new Set([...onlineKeys(site), ...vaultKeys(...renewed)])];
   const purpose = "Renews roles, and publishes parked changes";
-  const refresh = { name: `${prefix}-refresh`, purpose, keys, publishes: true };
+  const refresh = { name: `${prefix}-refresh`, purpose, keys, publishes: true, store: refreshRights(site) };
   const images = signedImages(site, projects);
   const signing = (identity: Identity) => (images.length > 0 ? withCosign(site, identity, images) : identity);
   const apply = applyIdentity(site, reads);
@@ -43,9 +47,22 @@ export function upkeepOf(site: Site, projects: Project[]): Upkeep {
     refreshRequest: { command: "refresh", fail_within: pipelines.refresh?.fail_within ?? "auto", ...watchedUrl(site) },
     countersigns,
     plan: { name: `${prefix}-plan`, purpose: "Shows what a config would change", keys: [], reads, publishes: false },
+    reject: {
+      name: `${prefix}-reject`,
+      purpose: "Rejects a pending change",
+      keys: onlineKeys(site),
+      publishes: true,
+      store: REJECT_RIGHTS,
+    },
     // A change of delegations can withdraw an image, or bring one back.
     apply: apply && signing(apply),
   };
+}
+
+/** A platform whose jobs never hold the snapshot and timestamp keys does not get them for the reject job either. */
+export function rejectsOn(site: Site, platform: PlatformName, projects: Project[]): boolean {
+  const publishes = (project: Project) => [project, ...project.channels].some(({ published }) => published);
+  return site.upkeep === platform || projects.some((one) => one.platforms.includes(platform) && publishes(one));
 }
 
 function renewedRoles({ layout, pipelines, refuse }: Site): RoleLayout[] {
@@ -87,7 +104,15 @@ function applyIdentity(site: Site, reads: string[]): Identity | undefined {
   const own = [targets, ...layout.delegations].flatMap(keysOf);
   const keys = [...new Set([...own, ...onlineKeys(site)])];
   const share = targets.threshold > 1 ? own : undefined;
-  return { name: `${prefix}-apply`, purpose: "Applies the config", keys, share, reads, publishes: true };
+  return {
+    name: `${prefix}-apply`,
+    purpose: "Applies the config",
+    keys,
+    share,
+    reads,
+    publishes: true,
+    store: applyRights(site),
+  };
 }
 
 function watchedUrl({ settings, pipelines }: Site): { url?: string[]; url_lag?: string } {

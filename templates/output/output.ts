@@ -22,6 +22,10 @@ export class Output {
     this.files.set(this.pathOf(path), Buffer.from(`${head}# ${markOf(path)}\n${body}`));
   }
 
+  addPage(path: string, markdown: string): void {
+    this.files.set(this.pathOf(path), Buffer.from(`<!-- ${markOf(path)} -->\n${markdown}`));
+  }
+
   addJson(path: string, value: object): void {
     this.files.set(this.pathOf(path), Buffer.from(`${JSON.stringify(value, null, 2)}\n`));
   }

@@ -11,7 +11,7 @@ export function setupScript(site: Site, bindings: Binding[], formerMounts: strin
   const { address, namespace, watermark } = site.settings.vault;
   const { roles, delegations } = site.layout;
   const policies = new Set(bindings.map(({ identity }) => identity));
-  const cosignKeys = [...policies].flatMap(({ cosign }) => cosign?.keys ?? []);
+  const granted = [...policies].flatMap(({ keys, cosign }) => [...keys, ...(cosign?.keys ?? [])]);
   const issuers = new Map(bindings.map(({ issuer }) => [issuer.mount, issuer]));
   // A platform that was taken out of the config must lose its roles too.
   const mounts = new Set([...formerMounts, ...issuers.keys()]);
@@ -41,7 +41,7 @@ export function setupScript(site: Site, bindings: Binding[], formerMounts: strin
       ({ mount, url }) => `issuer ${mount} ${url ? shellWord(url) : `"\${CONCOURSE_URL:-}"`}`,
     ),
     "",
-    ...[...new Set([...vaultKeys(...Object.values(roles), ...delegations), ...cosignKeys])].map(
+    ...[...new Set([...vaultKeys(...Object.values(roles), ...delegations), ...granted])].map(
       (key) => `key ${keyName(key)}`,
     ),
     "",

@@ -23,7 +23,7 @@ test("a channel's range reaches every job that promotes to it", async () => {
 
 test("a roll-back needs the approvals that a promotion needs, each from a job with its own identity", async () => {
   const { jobs } = (await generated(edited(withChannel({}, 2)))).pipeline("app");
-  const own = jobs.filter(({ name }) => name.endsWith("-lts") || name.includes("-lts-"));
+  const own = jobs.filter(({ name }) => /^(promote|roll-back)-lts/.test(name));
   expect(own.map(({ name, plan }) => [name, ...plan[0].passed])).toEqual([
     ["promote-lts", "verify"],
     ["promote-lts-approve", "promote-lts"],

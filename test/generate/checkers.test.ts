@@ -21,6 +21,7 @@ const CONFIGS = {
   "images, steps and three signers on a git store": edited((config) => {
     config.store = "git+https://github.com/example/trust.git#gh-pages";
     config.url = undefined;
+    config.pipelines.upkeep = "github";
     config.delegations[1].keys.push("vault:tuf-third");
     config.delegations[1].threshold = 3;
     config.defaults.build.secrets = { NPM_TOKEN: "npm_token" };
@@ -34,6 +35,7 @@ const CONFIGS = {
   }),
   "awkward text, a cloud role and SSH": edited((config) => {
     config.s3 = { role_arn: "arn:aws:iam::123456789012:role/tuf", region: "eu-west-1" };
+    config.pipelines.s3_per_job = true;
     config.vault.namespace = "it's #1";
     config.defaults.source = "git@github.com:example/{name}.git";
     config.defaults.build = { image: `node:24@sha256:${"a".repeat(64)}`, run: `echo "it's" "$(( 1 + 2 ))" # é` };
@@ -72,9 +74,11 @@ describe.each(Object.entries(CONFIGS))("with %s", (_, config) => {
     expect((await Promise.all(verdicts)).join("")).toBe("");
   });
 
-  test.skipIf(!shellcheck)("the set-up script passes shellcheck", async () => {
+  test.skipIf(!shellcheck)("the set-up scripts pass shellcheck", async () => {
     const { space } = await generated(config);
-    expect(await check(space, [shellcheck, "pipelines/vault/setup.sh"])).toBe("");
+    expect(
+      await check(space, [shellcheck, "pipelines/vault/setup.sh", "pipelines/rulesets/check-environments.sh"]),
+    ).toBe("");
   });
 });
 

@@ -38,6 +38,9 @@ export function edited(edit) {
   return config;
 }
 
+/** With both platforms, Concourse does the upkeep unless the config says otherwise. */
+export const keptByGitHub = (edit) => edited((config) => [set("pipelines.upkeep", "github")(config), edit(config)]);
+
 /** Concourse reads YAML 1.1, and GitHub 1.2. */
 export function readGenerated(space: Workspace, path: string) {
   return parse(space.read(`pipelines/${path}`), { version: path.startsWith("concourse") ? "1.1" : "1.2" });

@@ -30,7 +30,7 @@ describe("the output folder", () => {
     expect(error.message).toContain("stale: pipelines/concourse/projects/team.yml");
     expect(space.tree("pipelines")).toEqual(before);
 
-    expect((await generated(fewer, { space })).removed).toHaveLength(4);
+    expect((await generated(fewer, { space })).removed).toHaveLength(8);
     expect(space.exists("pipelines/github/example/team")).toBe(false);
     const { "concourse/projects/copy.yml": copy, "vault/policies/mine.hcl": mine, ...rest } = space.tree("pipelines");
     expect([copy, mine]).toEqual([before["concourse/projects/copy.yml"], before["vault/policies/mine.hcl"]]);
@@ -52,7 +52,10 @@ describe("the output folder", () => {
   test("can hold the config repository's own workflows in place", async () => {
     const inPlace = (more) =>
       edited((config) =>
-        Object.assign(config.pipelines, more, { github: { action: "a/b@v1", workflows: ".github/workflows" } }),
+        Object.assign(config.pipelines, more, {
+          upkeep: "github",
+          github: { action: "a/b@v1", workflows: ".github/workflows" },
+        }),
       );
     const space = workspace();
     space.write(".github/workflows/ci.yml", "on: push\n");
@@ -63,6 +66,8 @@ describe("the output folder", () => {
       "tufseal-gc.yml",
       "tufseal-plan.yml",
       "tufseal-refresh.yml",
+      "tufseal-reject.yml",
+      ...["app", "bank", "team"].map((name) => `tufseal-revoke-${name}.yml`),
     ]);
   });
 });

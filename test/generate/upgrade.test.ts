@@ -103,6 +103,7 @@ describe.skipIf(!earlier || !vaultProgram || !S3.available || !pythonTuf.availab
       await expect(refresh()).rejects.toThrow(SKIPPED_STEP);
       expect(await served("v1.0.0", "v1.1.0", "v1.2.0")).toEqual(["v1.0.0"]);
 
+      trust.write("tufseal.yml", trust.read("tufseal.yml").replace("pipelines:\n", "$&  upkeep: github\n"));
       await trust.ok(["generate"]);
       await succeed(trust, ["pipelines/vault/setup.sh"], admin);
 

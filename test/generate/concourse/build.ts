@@ -38,8 +38,9 @@ export async function runBuild(server, build, plan) {
     const { type, source, history } = server.resource(step.put);
     const space = container(step.inputs);
     if (type === "tufseal") {
-      const asked = pipeline.var_sources.find((one) => step.params.vault?.auth.jwt === `((${one.name}:token))`);
-      const params = fill(step.params, asked && { [`${asked.name}:token`]: server.token(asked, build.job) });
+      const asked = (pipeline.var_sources ?? []).filter(({ name }) => JSON.stringify(step).includes(`((${name}:`));
+      const tokens = asked.map((one) => [`${one.name}:token`, server.token(one, build.job)]);
+      const params = fill(step.params, Object.fromEntries(tokens));
       const { version } = await tufseal(world, source, space).put(params);
       history.save([version]);
       build.outputs.push({ resource: step.put, version });

@@ -78,6 +78,7 @@ withEachVault((program) => {
       expect(Object.keys(set)).toEqual([
         "tufseal-refresh",
         "tufseal-gc",
+        "tufseal-reject",
         ...["app", "bank", "new"].map((name) => `tufseal-release-${name}`),
       ]);
       expect(set["tufseal-release-new"]).toBe(trust.read("pipelines/concourse/projects/new.yml"));

@@ -24,7 +24,7 @@ test.each([
     }),
   );
   const { steps } = readGenerated(space, "concourse/parent.yml").jobs[1].plan.at(-1).in_parallel;
-  expect(steps.slice(2).map(({ file }) => /(\w+)\.yml/.exec(file)[1])).toEqual(projects);
+  expect(steps.slice(3).map(({ file }) => /(\w+)\.yml/.exec(file)[1])).toEqual(projects);
   expect(warnings).toEqual(warned);
 });
 
@@ -106,7 +106,7 @@ jobs: [{ name: release, on_failure: { put: chat }, plan: [{ task: build, timeout
 test("only signing steps can get an identity", async () => {
   const { resources, jobs } = (await generated()).pipeline("bank");
   const holders = jobs.flatMap(({ plan }) => plan).filter((step) => JSON.stringify(step).includes(":token"));
-  expect(holders.map(({ put }) => put)).toEqual(["pending", "pending"]);
+  expect(holders.map(({ put }) => put)).toEqual(["pending", "pending", "repository", "repository"]);
   expect(JSON.stringify(resources)).not.toMatch(/vault|:token/);
 });
 

@@ -41,7 +41,8 @@ export class Concourse {
 
   token({ config }, job: string) {
     this.world.tokens ??= {};
-    const claims = { aud: config.audience, team: this.team, pipeline: this.#name, job };
+    const sub = `${this.team}/${this.#name}//${job}`;
+    const claims = { aud: config.audience, sub, team: this.team, pipeline: this.#name, job };
     this.world.tokens[JSON.stringify(config)] ??= this.#issuer.token(claims);
     return this.world.tokens[JSON.stringify(config)];
   }
@@ -94,6 +95,17 @@ export class Concourse {
     const { error, artifacts } = await this.#start(job, inputs);
     if (error) throw new Error(error);
     return artifacts;
+  }
+
+  /** As a person does: checks a job's one resource, pins the version with these fields, runs the job, and unpins. */
+  async runPinned(job: string, fields: Record<string, string>) {
+    const name = resourceOf(this.#gets(job)[0]);
+    const declared = this.pipeline.resources.find((one) => one.name === name);
+    await this.check(name);
+    const has = (version) => Object.entries(fields).every(([key, value]) => version[key] === value);
+    declared.version = this.resource(name).history.versions.findLast(has);
+    if (!declared.version) throw new Error(`${name} has no version ${JSON.stringify(fields)}`);
+    return this.run(job).finally(() => Object.assign(declared, { version: undefined }));
   }
 
   /** With the old inputs, which must be in today's histories, and today's plan. */

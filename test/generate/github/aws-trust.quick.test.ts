@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
-import { edited, generated, readGenerated, set } from "../example.ts";
+import { generated, keptByGitHub, readGenerated, set } from "../example.ts";
 
 const WORKERS = "arn:aws:iam::123456789012:role/workers";
 const withRole = (edit = (_config) => {}) =>
-  edited((config) => {
+  keptByGitHub((config) => {
     config.s3 = { role_arn: "arn:aws:iam::123456789012:role/tuf" };
     config.pipelines.concourse.worker_role = WORKERS;
     edit(config);
@@ -36,6 +36,7 @@ test("the trust policy admits a job only under the claims that Vault asks of it"
     { ref },
     { ref, environment },
     { name: "trust", file: "tufseal-refresh.yml", ref: "refs/heads/main" },
+    { name: "trust", file: "tufseal-gc.yml", ref: "refs/heads/main" },
   ];
   const refused = [
     { ref: "refs/heads/scratch", environment },

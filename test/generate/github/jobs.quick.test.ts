@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { workspace } from "../../support/cli.ts";
-import { edited, generated, readGenerated, refusal, set, withTemplate } from "../example.ts";
+import { edited, generated, keptByGitHub, readGenerated, refusal, set, withTemplate } from "../example.ts";
 
 test("an Enterprise Server names its own artifact actions, and its token stays off ghcr.io", async () => {
   const enterprise = (uses) => (config) => {
@@ -14,7 +14,9 @@ test("an Enterprise Server names its own artifact actions, and its token stays o
 });
 
 test("a git store in the workflow's own repository needs no secret", async () => {
-  const { space, workflow } = await generated(edited(set("store", "git+https://github.com/Example/trust.git#pages")));
+  const { space, workflow } = await generated(
+    keptByGitHub(set("store", "git+https://github.com/Example/trust.git#pages")),
+  );
   const { refresh } = readGenerated(space, "github/example/trust/tufseal-refresh.yml").jobs;
   expect(refresh.permissions).toEqual({ contents: "write", pages: "write", "id-token": "write" });
   expect(refresh.steps[0].with.pages).toBe(true);
@@ -67,14 +69,14 @@ test.each([
   [{ every: "7m" }, "2-59/6 * * * *"],
   [{ every: "5h" }, "17 */5 * * *"],
 ])("refreshes at least as often as %j asks", async (refresh, cron) => {
-  const { space } = await generated(edited(set("pipelines.refresh", refresh)));
+  const { space } = await generated(keptByGitHub(set("pipelines.refresh", refresh)));
   expect(readGenerated(space, "github/example/trust/tufseal-refresh.yml").on.schedule).toEqual([{ cron }]);
 });
 
 test("the refresh job takes a template too, under the same rules", async () => {
   const space = workspace();
   space.write("workflow.yml", "jobs: { alert: { needs: refresh, if: failure() } }");
-  const config = edited(set("pipelines.github.refresh_template", "workflow.yml"));
+  const config = keptByGitHub(set("pipelines.github.refresh_template", "workflow.yml"));
   await generated(config, { space });
   expect(readGenerated(space, "github/example/trust/tufseal-refresh.yml").jobs.alert.needs).toBe("refresh");
   space.write("workflow.yml", "jobs: { alert: { permissions: write-all } }");
@@ -89,7 +91,7 @@ test.each([
 });
 
 test("another repository's package takes a token of its own, and each registry its own log-in", async () => {
-  const config = edited(set("cosign_key", "vault:cosign"));
+  const config = keptByGitHub(set("cosign_key", "vault:cosign"));
   config.projects[0].image = { repository: "ghcr.io/example/app" };
   const refreshSteps = async () =>
     readGenerated((await generated(config)).space, "github/example/trust/tufseal-refresh.yml").jobs.refresh.steps;
@@ -105,7 +107,7 @@ test("another repository's package takes a token of its own, and each registry i
 });
 
 test("schedules that would use up a private repository's minutes draw a warning", async () => {
-  const config = edited(set("pipelines.private", true));
+  const config = keptByGitHub(set("pipelines.private", true));
   expect((await generated(config)).warnings).toEqual([expect.stringContaining("at least 2910 minutes")]);
   config.pipelines.refresh = { every: "30m" };
   expect((await generated(config)).warnings).toEqual([]);

@@ -25,7 +25,7 @@ test("Vault binds the IDs that the config gives, and setup.sh looks up those tha
       config.projects[2].source = config.pipelines.repository;
     }),
   );
-  const ids = ["apply", "release-team", "approve-bank"].map(
+  const ids = ["revoke-app", "release-team", "approve-bank"].map(
     (role) => claimsOf(output, `tufseal-${role}`).repository_id,
   );
   expect(ids).toEqual(["1", "1", "2"]);

@@ -25,6 +25,8 @@ export function workflowRun(world: World, github, path: string, ref: string, eve
     "github.actor": "author",
     "github.token": "ghs_jobTokenOfTheStandIn",
   };
+  for (const [name, input] of Object.entries(workflow.on.workflow_dispatch?.inputs ?? {}))
+    if (!input.required) context[`inputs.${name}`] = String(input.default ?? "");
   for (const [key, value] of Object.entries(world.secrets))
     context[`secrets.${key.toUpperCase().replaceAll("-", "_")}`] = value;
   const evaluate = (value) =>

@@ -34,6 +34,9 @@ withEachVault((program) => {
         "inputs.release": release,
         "inputs.roll_back": rollBack,
       });
+    await expect(promote("v1")).rejects.toThrow("tufseal-stable has no required reviewers");
+    github.environments["tufseal-stable"] = { reviewers: ["author"] };
+    github.reviews = [{ environment: "tufseal-stable", login: "author" }];
     await promote("v1");
     await play("app/tufseal-release-app", "refs/tags/v2");
     await promote("v2");
