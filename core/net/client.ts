@@ -3,7 +3,7 @@ import { backOff, sleep } from "../concurrency.ts";
 import { TufsealError } from "../errors.ts";
 import { Connections, type Outgoing, type Surroundings } from "./connections.ts";
 import { TransferError } from "./failure.ts";
-import { pacedChunks, type Reply, readBody, type StreamedReply } from "./reply.ts";
+import { pacedChunks, type Reply, rangeFrom, readBody, type StreamedReply } from "./reply.ts";
 import { timeoutMsOf } from "./timeout.ts";
 import { isPlainRemote, shownUrl } from "./urls.ts";
 
@@ -11,7 +11,7 @@ const ATTEMPTS = 4;
 const MOST_REDIRECTS = 10;
 const LONGEST_RETRY_AFTER_MS = 15_000;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
-const PUBLIC_HEADERS = ["accept", "accept-encoding", "cache-control", "user-agent"];
+const PUBLIC_HEADERS = ["accept", "accept-encoding", "cache-control", "range", "user-agent"];
 const PASSING_TROUBLE = new Set([408, 429, 500, 502, 503, 504]);
 
 export interface ClientOptions {
@@ -28,6 +28,8 @@ export interface HttpRequest {
   body?: Uint8Array | string;
   /** Whether sending it twice is harmless. Default: only for GET and HEAD. */
   retry?: boolean;
+  /** Gives the first byte to ask for, before each attempt. */
+  from?: (() => number) | undefined;
 }
 
 /** HTTP with time-outs, retries, redirects and proxies. Any status is a reply; a failed transfer is a `store` error. */
@@ -53,10 +55,11 @@ export class HttpClient {
   /** Hands the reply to `consume`, which is called again from the first byte if the transfer breaks. */
   async stream<T>(url: URL | string, request: HttpRequest, consume: (reply: StreamedReply) => Promise<T>): Promise<T> {
     const { method = "GET", body, retry = method === "GET" || method === "HEAD" } = request;
-    const headers = { "user-agent": "tufseal", "accept-encoding": "identity", ...request.headers };
+    const given = { "user-agent": "tufseal", "accept-encoding": "identity", ...request.headers };
     let timeouts = 0;
     for (let attempt = 1; ; attempt++) {
       const last = !retry || attempt === ATTEMPTS;
+      const headers = { range: rangeFrom(request.from?.()), ...given };
       let askedToWaitMs = 0;
       try {
         const { message, reply } = await this.#follow({ url: new URL(url), method, headers, body });

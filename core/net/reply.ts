@@ -26,6 +26,16 @@ export function statusError({ url, status }: ReplyHead, advice?: string): Tufsea
   return new TufsealError("store", `${shownUrl(url)} answered with HTTP ${status}${advice ? `: ${advice}` : ""}`);
 }
 
+/** The `Range` header that leaves out this many bytes. */
+export function rangeFrom(start = 0): string | undefined {
+  return start > 0 ? `bytes=${start}-` : undefined;
+}
+
+/** Where in the file a reply starts. A server may ignore `Range`, and send it all. */
+export function rangeStart(headers: IncomingHttpHeaders): number {
+  return Number(/^bytes (\d+)-/.exec(headers["content-range"] ?? "")?.[1] ?? 0);
+}
+
 /** Stops as soon as the body is known to be over `maxBytes`, so an endless one costs no more than that. */
 export async function readBody(reply: StreamedReply, maxBytes: number): Promise<Buffer> {
   const tooLong = () => new TufsealError("limit", `${shownUrl(reply.url)} is over the limit of ${maxBytes} bytes`);

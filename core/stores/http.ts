@@ -3,12 +3,12 @@ import type { Host } from "../host.ts";
 import { HttpClient } from "../net/client.ts";
 import { gunzipped, saysGzip } from "../net/gzip.ts";
 import { requireEncrypted } from "../net/plain-http.ts";
-import { readBody, type StreamedReply, statusError } from "../net/reply.ts";
+import { rangeStart, readBody, type StreamedReply, statusError } from "../net/reply.ts";
 import { encodeSegment, isPlainRemote, shownUrl } from "../net/urls.ts";
 import type { Settings } from "../schema/settings.ts";
 import { loginHeaders } from "./http-login.ts";
 import { parseLocation } from "./location.ts";
-import type { Source, StoredFile, StorePath } from "./store.ts";
+import type { Consume, Source, StoredFile, StorePath } from "./store.ts";
 
 /** A shorter one is no credential, and masking it would blank common words out of a log. */
 const SHORTEST_SECRET_QUERY = 8;
@@ -65,10 +65,10 @@ export class HttpSource implements Source {
     }));
   }
 
-  async download<T>(path: StorePath, consume: (chunks: AsyncIterable<Uint8Array>) => Promise<T>) {
+  async download<T>(path: StorePath, consume: Consume<T>, held?: () => number) {
     const url = this.#urlOf(path);
-    if (url) return this.#download(url, consume);
-    if (this.#rest) return this.#rest.download(path, consume);
+    if (url) return this.#download(url, consume, held);
+    if (this.#rest) return this.#rest.download(path, consume, held);
     throw new TufsealError("usage", "metadata_url is set, so downloading needs targets_url too");
   }
 
@@ -86,13 +86,18 @@ export class HttpSource implements Source {
   }
 
   /** A host may have compressed an artifact, or only labelled one that is gzip itself. The signed hash tells which. */
-  async #download<T>(url: URL, consume: (chunks: AsyncIterable<Uint8Array>) => Promise<T>): Promise<T | undefined> {
+  async #download<T>(url: URL, consume: Consume<T>, held?: () => number): Promise<T | undefined> {
     let labelled = false;
     const attempt = (unpack: boolean) =>
-      this.#get(url, (reply) => {
-        labelled = saysGzip(reply);
-        return consume((labelled && unpack ? gunzipped(reply) : reply).chunks);
-      });
+      this.#get(
+        url,
+        (reply) => {
+          const start = rangeStart(reply.headers);
+          labelled = saysGzip(reply) && start === 0;
+          return consume((labelled && unpack ? gunzipped(reply) : reply).chunks, start);
+        },
+        held,
+      );
     const likelyLabelOnly = /gz$/i.test(url.pathname);
     return attempt(!likelyLabelOnly).catch((error: unknown) => {
       if (!labelled || !hasCode(error, "mismatch")) throw error;
@@ -100,12 +105,14 @@ export class HttpSource implements Source {
     });
   }
 
-  #get<T>(url: URL, consume: (reply: StreamedReply) => Promise<T>): Promise<T | undefined> {
+  #get<T>(url: URL, consume: (reply: StreamedReply) => Promise<T>, from?: () => number): Promise<T | undefined> {
     const headers = this.#login?.origin === url.origin ? this.#login.headers : {};
-    return this.#client.stream(url, { headers }, async (reply) => {
+    return this.#client.stream(url, { headers, from }, async (reply) => {
       if (reply.status === 403) this.#forbidden.add(url.href);
       else this.#forbidden.delete(url.href);
-      if (reply.status === 200) return consume(reply);
+      if (reply.status === 200 || (from && reply.status === 206)) return consume(reply);
+      if (from && reply.status === 416)
+        throw new TufsealError("mismatch", `${shownUrl(url)} is shorter than was signed`);
       // A bucket answers 403 for a missing file to anyone who may not list it.
       if (reply.status === 403 || reply.status === 404) return undefined;
       throw statusError(

@@ -1,6 +1,6 @@
 import { hasCode } from "../errors.ts";
 import type { Host } from "../host.ts";
-import type { Source, StoredFile, StorePath } from "./store.ts";
+import type { Consume, Source, StoredFile, StorePath } from "./store.ts";
 
 /** Every refresh ends by asking for a root that does not exist yet. One answer to that is enough. */
 const NEXT_ROOT = /^metadata\/(?!1\.)\d+\.root\.json$/;
@@ -21,9 +21,9 @@ export class MirroredSource implements Source {
     return this.#first(!expected && NEXT_ROOT.test(path), (source) => source.read(path, maxBytes));
   }
 
-  async download<T>(path: StorePath, consume: (chunks: AsyncIterable<Uint8Array>) => Promise<T>) {
-    const boxed = async (chunks: AsyncIterable<Uint8Array>) => ({ value: await consume(chunks) });
-    return (await this.#first(false, (source) => source.download(path, boxed)))?.value;
+  async download<T>(path: StorePath, consume: Consume<T>, held?: () => number) {
+    const boxed: Consume<{ value: T }> = async (...given) => ({ value: await consume(...given) });
+    return (await this.#first(false, (source) => source.download(path, boxed, held)))?.value;
   }
 
   denialOf(path: StorePath) {

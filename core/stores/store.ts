@@ -19,6 +19,8 @@ export interface Entry {
   tag?: string;
 }
 
+export type Consume<T> = (chunks: AsyncIterable<Uint8Array>, start?: number) => Promise<T>;
+
 /** A repository that can be read. Failures are `TufsealError`s, after bounded retries. */
 export interface Source {
   /** For messages and cache keys. Holds no credentials. */
@@ -30,9 +32,10 @@ export interface Source {
   read(path: StorePath, maxBytes: number, expected?: boolean): Promise<StoredFile | undefined>;
   /**
    * Hands an artifact's bytes, as stored, to `consume`, and returns what that returns; undefined if it is absent.
-   * A broken transfer or a mirror's bad copy may call `consume` again, from the first byte.
+   * A broken transfer or a mirror's bad copy may call `consume` again, from the first byte. `held` is asked before
+   * each attempt how many bytes the caller has. A source that can leaves those out, and gives `consume` their number.
    */
-  download<T>(path: StorePath, consume: (chunks: AsyncIterable<Uint8Array>) => Promise<T>): Promise<T | undefined>;
+  download<T>(path: StorePath, consume: Consume<T>, held?: () => number): Promise<T | undefined>;
   /** After a file was found absent: the server's refusal, if it may as well have been denying access. */
   denialOf?(path: StorePath): TufsealError | undefined;
   /** Warns of what a web server would do to the stored files, where the store can tell. */

@@ -30,7 +30,7 @@ export interface OwnPath {
 interface Arrival {
   relative: string;
   file: string;
-  executable: boolean;
+  executable?: boolean;
   /** Absent if the file has the right bytes already. */
   temporary?: string;
 }
@@ -38,7 +38,7 @@ interface Arrival {
 /** A folder that gets all the files of a download once each is verified, or else stays as it was. */
 export class DownloadFolder {
   readonly #listings = new Map<string, Set<string>>();
-  readonly #arrivals: Arrival[] = [];
+  readonly #arrivals = new Map<string, Arrival>();
   readonly #temporaries: string[] = [];
   readonly #newFolders: string[] = [];
   readonly #ownFiles = new Map<string, string>();
@@ -80,7 +80,7 @@ export class DownloadFolder {
     const { entry } = target;
     const arrival: Arrival = { relative, file: join(this.out, relative), executable: isExecutable(entry) };
     const { file } = arrival;
-    this.#arrivals.push(arrival);
+    this.#expect(arrival);
     try {
       this.#makeFolders(relative.split("/").slice(0, -1));
       const present = this.#present(arrival);
@@ -97,10 +97,46 @@ export class DownloadFolder {
     return file;
   }
 
+  /** The same for a verified file, or a link, that lies on this file system already. Without one it makes a folder. */
+  move(temporary: string | undefined, relative: string): string {
+    checkLocalName(relative);
+    const arrival: Arrival = { relative, file: join(this.out, relative), temporary };
+    try {
+      this.#makeFolders(relative.split("/").slice(0, temporary ? -1 : undefined));
+      if (temporary) {
+        this.#expect(arrival);
+        this.#refuseOwn(arrival, this.#present(arrival));
+      }
+    } catch (error) {
+      throw asWriteError(error, arrival.file);
+    }
+    return arrival.file;
+  }
+
+  /** An empty folder for files on their way in, which is removed at the end. */
+  scratch(): string {
+    const folder = this.#temporaryFor(join(this.out, "scratch"));
+    try {
+      mkdirSync(folder, { recursive: true });
+    } catch (error) {
+      throw asWriteError(error, this.out);
+    }
+    return folder;
+  }
+
+  /** Two archives may hold one name. */
+  #expect(arrival: Arrival): void {
+    if (this.#arrivals.has(arrival.relative)) {
+      const fix = "choose fewer files with a pattern (--glob) or a platform (--platform)";
+      throw new TufsealError("refused", `two files would be unpacked to ${quoteName(arrival.relative)}: ${fix}`);
+    }
+    this.#arrivals.set(arrival.relative, arrival);
+  }
+
   /** Synchronous, so that no signal's handler runs between two files. A failure puts the old files back. */
   #putInPlace(): void {
     const undo: (() => void)[] = [];
-    for (const arrival of this.#arrivals) {
+    for (const arrival of this.#arrivals.values()) {
       try {
         this.#place(arrival, undo);
       } catch (error) {
@@ -112,7 +148,7 @@ export class DownloadFolder {
   }
 
   #place(arrival: Arrival, undo: (() => void)[]): void {
-    const { file, temporary, executable } = arrival;
+    const { file, temporary, executable = false } = arrival;
     // Another file of this download may have taken the name since.
     const present = this.#present(arrival);
     if (!temporary) {
@@ -135,7 +171,7 @@ export class DownloadFolder {
   }
 
   #cleanUp(): void {
-    for (const path of this.#temporaries) unlessRefused(() => rmSync(path, { force: true }));
+    for (const path of this.#temporaries) unlessRefused(() => rmSync(path, { force: true, recursive: true }));
     for (const folder of this.#newFolders.reverse()) unlessRefused(() => rmdirSync(folder));
   }
 
@@ -212,7 +248,7 @@ function keepAs(file: string, other: string): void {
 }
 
 /** Whether the mode changed. */
-function setExecutable(file: string, { mode }: Stats, executable: boolean): boolean {
+export function setExecutable(file: string, { mode }: Stats, executable: boolean): boolean {
   if (process.platform === "win32" || ((mode & 0o100) !== 0) === executable) return false;
   if (executable) chmodSync(file, (mode & 0o777) | ((mode & 0o444) >> 2));
   // Some mounts, such as FAT, show every file as executable and refuse to change it.

@@ -1,18 +1,15 @@
 import { createHash } from "node:crypto";
-import { open } from "node:fs/promises";
 import { posix } from "node:path";
-import type { Readable } from "node:stream";
-import { createGunzip } from "node:zlib";
 import type { ReadEntry } from "tar";
 import { messageOf, TufsealError } from "../../errors.ts";
 import { LIMITS } from "../../limits.ts";
+import { eachTarEntry } from "../tar-entries.ts";
 import { type Layout, overManifestLimit } from "./layout.ts";
 
 const LISTS = new Set(["index.json", "manifest.json"]);
 const BLOB = /^blobs\/sha256\/[0-9a-f]{64}$/;
 const BLOB_FOLDERS = new Set(["blobs", "blobs/sha256"]);
 const OPENS_AS_JSON = /^\s*[{[]/;
-const GZIP = Buffer.from([0x1f, 0x8b]);
 
 /** An image archive, plain or gzipped. Its JSON files are kept and its layers are hashed; nothing is unpacked to disk. */
 export async function archiveLayout(file: string): Promise<Layout> {
@@ -59,7 +56,7 @@ export async function archiveLayout(file: string): Promise<Layout> {
   };
 
   try {
-    await eachEntry(file, read);
+    await eachTarEntry(file, read);
   } catch (error) {
     throw error instanceof TufsealError ? error : new TufsealError("malformed", unreadable(messageOf(error)));
   }
@@ -71,26 +68,4 @@ export async function archiveLayout(file: string): Promise<Layout> {
     },
     isIntact: async (digest) => intact.get(`blobs/sha256/${digest}`),
   };
-}
-
-async function eachEntry(file: string, read: (entry: ReadEntry) => Promise<void>): Promise<void> {
-  const { Parser } = await import("tar/parse");
-  const handle = await open(file);
-  const streams: Readable[] = [];
-  try {
-    const { buffer: head } = await handle.read(Buffer.alloc(GZIP.length), 0, GZIP.length, 0);
-    await new Promise<void>((done, fail) => {
-      const reading: Promise<unknown>[] = [];
-      const parser = new Parser({ strict: true, onReadEntry: (entry) => reading.push(read(entry).catch(fail)) });
-      parser.on("error", fail).on("end", () => Promise.all(reading).then(() => done()));
-      const input = handle.createReadStream({ start: 0, highWaterMark: 1024 * 1024, autoClose: false });
-      streams.push(input.on("error", fail));
-      // The parser's own gunzip holds all that a chunk grows to, and so gives up on what packs well.
-      if (head.equals(GZIP)) streams.push(input.pipe(createGunzip({ chunkSize: 256 * 1024 })).on("error", fail));
-      streams.at(-1)?.pipe(parser);
-    });
-  } finally {
-    for (const stream of streams) stream.destroy();
-    await handle.close();
-  }
 }

@@ -7,8 +7,8 @@ import {
 } from "@aws-sdk/client-s3";
 import { TufsealError } from "../../errors.ts";
 import { DOWNLOADS } from "../../metadata/download-names.ts";
-import { pacedChunks, readBody, type StreamedReply } from "../../net/reply.ts";
-import type { Entry, Source, StoredFile, StorePath } from "../store.ts";
+import { pacedChunks, rangeFrom, rangeStart, readBody, type StreamedReply } from "../../net/reply.ts";
+import type { Consume, Entry, Source, StoredFile, StorePath } from "../store.ts";
 import type { Bucket, Send } from "./bucket.ts";
 import { S3Error } from "./failure.ts";
 
@@ -40,8 +40,8 @@ export class S3Source implements Source {
     return this.get(path, async (reply) => ({ bytes: await readBody(reply, maxBytes), tag: reply.headers.etag ?? "" }));
   }
 
-  download<T>(path: StorePath, consume: (chunks: AsyncIterable<Uint8Array>) => Promise<T>): Promise<T | undefined> {
-    return this.get(path, (reply) => consume(reply.chunks));
+  download<T>(path: StorePath, consume: Consume<T>, held?: () => number): Promise<T | undefined> {
+    return this.get(path, (reply) => consume(reply.chunks, rangeStart(reply.headers)), held);
   }
 
   async stat(path: StorePath): Promise<Entry | undefined> {
@@ -95,8 +95,13 @@ export class S3Source implements Source {
     return this.bucket.request("read", path, (client, object) => client.send(new HeadObjectCommand(object)));
   }
 
-  protected get<T>(path: StorePath, consume: (reply: StreamedReply) => Promise<T>): Promise<T | undefined> {
-    const send: Send<GetObjectCommandOutput> = (client, object) => client.send(new GetObjectCommand(object));
+  protected get<T>(
+    path: StorePath,
+    consume: (reply: StreamedReply) => Promise<T>,
+    from?: () => number,
+  ): Promise<T | undefined> {
+    const send: Send<GetObjectCommandOutput> = (client, object) =>
+      client.send(new GetObjectCommand({ ...object, Range: rangeFrom(from?.()) }));
     const reading = this.bucket.exchange("read", path, send, async ({ Body }) => {
       const message = Body as IncomingMessage;
       const url = new URL(this.bucket.nameOf(path.replace(/[?#%]/g, encodeURIComponent)));
