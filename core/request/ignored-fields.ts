@@ -3,12 +3,11 @@ import { pathMatcher } from "../artifacts/patterns.ts";
 import { TufsealError } from "../errors.ts";
 import { fieldsOf } from "../schema/fields.ts";
 import { type Input, inputSchemas, type OperationName } from "../schema/inputs.ts";
-import type { Settings } from "../schema/settings.ts";
 import type { Session } from "../session.ts";
 
 /** For each field that the rest of the request would leave without effect: why. */
 type Reasons<Name extends OperationName> = { [Field in keyof Input<Name>]?: string | false | undefined };
-type Rules = { [Name in OperationName]?: (input: Input<Name>, settings: Settings) => Reasons<Name> };
+type Rules = { [Name in OperationName]?: (input: Input<Name>) => Reasons<Name> };
 
 function outsidePaths({ targets = [], paths }: Input<"get" | "revoke">): string | undefined {
   const matches = paths?.length && targets.length > 0 ? pathMatcher(paths) : () => true;
@@ -48,10 +47,7 @@ const RULES: Rules = {
       : !expect && "without a digest (--expect), since every waiting change is then considered",
   }),
   status: ({ url }) => ({ url_lag: !url?.length && "without url (--url)" }),
-  refresh: ({ url }, { cosign_key }) => ({
-    url_lag: !url?.length && "without url (--url)",
-    deep: !cosign_key && "without cosign_key",
-  }),
+  refresh: ({ url }) => ({ url_lag: !url?.length && "without url (--url)" }),
   clone: ({ dest = "" }) => ({
     dest_s3: !/^s3:/i.test(dest) && "unless the copy is an s3:// store",
     dest_git: !/^git\+/i.test(dest) && "unless the copy is a git branch",
@@ -88,7 +84,7 @@ export function refuseIgnoredFields<Name extends OperationName>(
 ): void {
   const isNotary = settings.store?.startsWith("notary+");
   const values: Record<string, unknown> = input;
-  const reasons = [RULES[name]?.(input, settings), isNotary && NOTARY_RULES[name]?.(input, settings)].flatMap((one) =>
+  const reasons = [RULES[name]?.(input), isNotary && NOTARY_RULES[name]?.(input)].flatMap((one) =>
     Object.entries(one || {}),
   );
   const lines = reasons.flatMap(([field, reason]) => {

@@ -29,7 +29,6 @@ test.each([
   ["status", { ...NOTARY, deep: true }, "deep"],
   ["approve", { with_earlier: true }, "with_earlier"],
   ["approve", { file: "change.json", role: "app" }, "role"],
-  ["refresh", { deep: true }, "deep"],
   ["refresh", { url_lag: "1h" }, "url_lag"],
   ["clone", { dest: "copy", dest_s3: { region: "here" } }, "dest_s3"],
   ["clone", { dest: "copy", dest_git: { username: "me" } }, "dest_git"],

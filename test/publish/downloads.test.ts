@@ -261,6 +261,10 @@ test("refresh reads a download once, and again only with deep or after it has ch
   expect(downloads(ws)).toEqual(V1);
 });
 
+test("refresh refuses deep where there is nothing to read", async () => {
+  await expect((await site([])).job("refresh", { deep: true })).rejects.toMatchObject({ code: "usage" });
+});
+
 test("a role whose file is lost keeps its downloads", async () => {
   const ws = await shipping();
   rmSync(ws.path(`repository/metadata/${ws.live("stable").signed.version}.stable.json`));

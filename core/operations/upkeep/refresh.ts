@@ -1,5 +1,6 @@
 import { mendDownloads } from "../../commit/downloads.ts";
-import { recordedRule } from "../../downloads/rule.ts";
+import { recordedRule, ruleAfter } from "../../downloads/rule.ts";
+import { TufsealError } from "../../errors.ts";
 import { storeConfirmsClock } from "../../gate/usable/clock.ts";
 import { shortId } from "../../metadata/signatures.ts";
 import { describeProposals, lostChanges } from "../../pending/describe.ts";
@@ -22,6 +23,7 @@ import { Renewal } from "../../upkeep/renewal.ts";
 /** Countersigns what is ready, then renews what is due. */
 export async function refresh(session: Session, input: Input<"refresh">): Promise<RefreshResult> {
   const publisher = await openPublisher(session);
+  if (input.deep && !session.settings.cosign_key) await requireDownloads(publisher);
   Object.assign(session.registryWork, { role: "targets", deep: input.deep, keyIsOptional: true });
   const renewal = new Renewal(publisher, input);
   const renew = (onlineOnly = false): Promise<WriteResult> =>
@@ -71,6 +73,12 @@ export async function refresh(session: Session, input: Input<"refresh">): Promis
   const { state } = results.at(-1) as WriteResult;
   const pending = results.flatMap((result) => result.pending);
   return { outcome: outcome ?? "unchanged", roles: [...roles.values()], pending, state, countersigned, problems };
+}
+
+/** Only the repository knows whether it has downloads. */
+async function requireDownloads(publisher: Publisher): Promise<void> {
+  if (ruleAfter(publisher.session.settings, await replay(publisher, () => readLive(publisher)))) return;
+  throw new TufsealError("usage", "deep (--deep) has no effect without cosign_key or downloads. Leave it out");
 }
 
 async function countersignReady(publisher: Publisher) {
