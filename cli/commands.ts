@@ -142,6 +142,12 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
       ],
     },
     {
+      operation: "log",
+      usage: "log",
+      summary: "Show who signed what and when, newest first",
+      examples: ["--release v1.2.0", "--since 30d --role app --json", "--verify --checkpoint checkpoint.txt"],
+    },
+    {
       operation: "refresh",
       usage: "refresh",
       summary: "Renew signatures before they expire, and publish approved changes",

@@ -13,7 +13,7 @@ const NEGATIONS: Record<string, string> = {
 
 const PLACEHOLDERS: [RegExp, string][] = [
   [/(url|address|endpoint|mirror|built-from)$/, "url"],
-  [/(file|cert|checksums|sbom|export|root|-ca|-config)$/, "file"],
+  [/(file|checkpoint|cert|checksums|sbom|export|root|-ca|-config)$/, "file"],
   [/(within|lag|wait|grace|timeout|expires)$/, "duration"],
   [/(digest|sha256|expect|since)$/, "digest"],
   [/(role|witness|empty)$/, "role"],
@@ -23,6 +23,7 @@ const PLACEHOLDERS: [RegExp, string][] = [
   [/(release|--as|confirm|name|subject|namespace)$/, "name"],
   [/(-key|-id)$/, "id"],
   [/snapshot$/, "version"],
+  [/--by$/, "text"],
   [/semver$/, "range"],
   [/--to$/, "prefix"],
   [/(keep|last)$/, "count"],
@@ -30,7 +31,8 @@ const PLACEHOLDERS: [RegExp, string][] = [
   [/(parallel|mib|threshold)$/, "count"],
 ];
 
-function placeholder(flag: string): string {
+function placeholder(flag: string, description: string): string {
+  if (description.includes("duration ago")) return "time";
   return PLACEHOLDERS.find(([pattern]) => pattern.test(flag))?.[1] ?? (flag.split("-").at(-1) as string);
 }
 
@@ -51,7 +53,7 @@ export function optionsOf({ flag, kind, description, variable, schema }: Flag): 
   ]
     .filter(Boolean)
     .join(" ");
-  if (kind !== "flag") return [new Option(`${flag} <${placeholder(flag)}>`, help).argParser(collect)];
+  if (kind !== "flag") return [new Option(`${flag} <${placeholder(flag, description)}>`, help).argParser(collect)];
   const on = new Option(flag === "--yes" ? "-y, --yes" : flag, help);
   const off = NEGATIONS[flag];
   return off ? [on, new Option(`--no-${flag.slice(2)}`, off)] : [on];

@@ -24,6 +24,7 @@ export const operations = {
   verify: async () => (await import("./operations/read/verify.ts")).verify,
   resolve: async () => (await import("./operations/read/resolve.ts")).resolve,
   status: async () => (await import("./operations/read/status.ts")).status,
+  log: async () => (await import("./operations/read/log.ts")).log,
   state: async () => (await import("./operations/read/state.ts")).state,
   pin: async () => (await import("./operations/read/pin.ts")).pin,
   pending: async () => (await import("./operations/pending/pending.ts")).pending,
@@ -104,7 +105,7 @@ export async function runInSession<Name extends OperationName>(
   name: Name,
   input: Input<Name>,
 ): Promise<Result<Name>> {
-  const result = await perform(session, name, input);
+  const result = await perform({ ...session, operation: name }, name, input);
   if (!mayHaveNewRoot(name, result) || session.settings.store?.startsWith("notary+")) return result;
   const pin = await (await import("./operations/roles/own-pin.ts")).followRootKeys(session);
   return pin ? { ...result, pin } : result;

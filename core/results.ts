@@ -286,10 +286,124 @@ export interface StatusResult {
   mirrors?: MirrorStatus[];
   /** The store is a partial clone, which holds the files of these patterns only. */
   paths?: string[];
+  /** The log's lag, if the repository keeps one, and the ten newest changes, newest first. */
+  history?: Partial<LogLag> & {
+    recent: (Pick<LogEntry, "snapshot" | "time" | "by" | "madeBy"> & { changes: string[] })[];
+  };
   /** With `deep`: how many stored artifacts were verified. */
   artifacts?: number;
   /** Anything that makes the command fail. */
   problems: string[];
+}
+
+/** A job, as it names itself in what it signs. */
+export interface Actor {
+  command: string;
+  job?: string;
+  /** The job's run. */
+  url?: string;
+  /** What Vault told it when it logged in. `claims` are those that its role maps. */
+  vault?: { method: string; role?: string; entity?: string; claims?: Record<string, string> };
+}
+
+/** The job that made a pending change. */
+export interface PendingMaker extends Actor {
+  proposal: string;
+  role: string;
+  time?: string;
+  releases: string[];
+}
+
+export interface LoggedRole {
+  role: string;
+  /** For a bin: the role that is spread over it. */
+  binOf?: string;
+  version: number;
+  digest: string;
+  /** The IDs of the keys whose signatures hold. */
+  signedBy: string[];
+}
+
+export interface LoggedRelease {
+  release: string;
+  role: string;
+  project?: string;
+  draft?: true;
+}
+
+export interface LoggedTarget extends Omit<Target, "stored" | "executable" | "custom"> {
+  project?: string;
+}
+
+/** What a change added, or what it removed. An item that changed is in both. */
+export interface LogItems {
+  /** A release is added when it gains a target, and removed when its role has none of its targets left. */
+  releases: LoggedRelease[];
+  targets: LoggedTarget[];
+  keys: { role: string; id: string; parent: string }[];
+  delegations: { role: string; parent: string; threshold: number; paths?: string[]; terminating?: true }[];
+  /** `name` is a target's, or a folder's if it ends in a slash. `sha256` is the first digits of the target's. */
+  revocations: {
+    role: string;
+    name: string;
+    cause: "target" | "release";
+    release?: string;
+    project?: string;
+    sha256?: string;
+    at?: string;
+    reason?: string;
+  }[];
+}
+
+/** One published change. `time`, `by` and `madeBy` are the claims of whoever holds the snapshot key. */
+export interface LogEntry {
+  /** Its place in the log, from 0. Absent for a change that is not logged. */
+  index?: number;
+  /** The snapshot's version, the digest of its signed part, and the snapshot that it was built on. */
+  snapshot: number;
+  digest: string;
+  previous?: { version: number; sha256: string };
+  root: number;
+  rootDigest: string;
+  /** Absent where another tool wrote the snapshot. */
+  time?: string;
+  /** The signer's time, if that was before the previous entry's or still to come. */
+  claimedTime?: string;
+  loggedAt?: string;
+  by?: Actor;
+  madeBy?: PendingMaker[];
+  /** The roles that got a new version. */
+  roles: LoggedRole[];
+  /** Against the entry before. */
+  added: LogItems;
+  removed: LogItems;
+  /** The store went back to this snapshot version. */
+  returned?: number;
+  /** Changes before this one are lost, and the lists cover those too. */
+  gap?: true;
+  /** The oldest state that is known, although it was not the first. `added` is all that it held. */
+  start?: true;
+  /** The head of a log that had lost entries, and that this one took over from. */
+  follows?: { origin: string; size: number; root: string };
+}
+
+export interface LogLag {
+  /** The entries that the checkpoint covers. */
+  size: number;
+  /** The changes that the next `refresh` appends, and the time of the first. */
+  unlogged: number;
+  oldestUnlogged?: string;
+}
+
+export interface LogResult {
+  /** Newest first. */
+  entries: LogEntry[];
+  /** Where the history ends, if the request reaches back that far and earlier changes are not known. */
+  endsAt?: { snapshot: number; time?: string };
+  /** If the repository keeps a log. `key` verifies its checkpoints, in the form that other tools take. */
+  log?: LogLag & { origin: string; key: string };
+  /** With `verify`: the entries from this one on were read, and a saved checkpoint proved those before it. */
+  verified?: { from: number };
 }
 
 export interface PendingResult {
@@ -343,6 +457,8 @@ export interface RejectResult {
 export interface RefreshResult extends WriteResult {
   /** Digests of the waiting changes that were published. */
   countersigned: string[];
+  /** How many entries the log gained, if this job appends to one. */
+  logged?: number;
   /** Anything that makes the command fail, although the rest was done. */
   problems: string[];
 }

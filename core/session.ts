@@ -41,6 +41,7 @@ export interface RegistryWork {
 /** One request's settings, and the connections opened for it. Each is opened when first used. */
 export interface Session {
   readonly host: Host;
+  readonly operation?: OperationName;
   /** The request's settings over the config's, with absolute paths. */
   readonly settings: Settings;
   /** The request's own settings, as given, with the environment's store and pin. */
@@ -122,6 +123,7 @@ export async function openSession(request: Settings, choice: ConfigChoice, host:
   };
   return {
     host,
+    operation: choice.operation,
     settings,
     asked,
     configFile,

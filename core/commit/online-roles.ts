@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import type { OnlineChange } from "../gate/change.ts";
+import { currentActor } from "../history/actor.ts";
 import { dictionary } from "../json.ts";
 import { sha256 } from "../metadata/canonical.ts";
 import type { Document, MetaEntry, Root, Snapshot, Timestamp } from "../metadata/documents.ts";
@@ -28,7 +29,7 @@ export interface Signing {
   watermarks: string[] | undefined;
 }
 
-export function signSnapshot(signing: Signing, roles: readonly NextRole[]): Promise<Document<Snapshot>> {
+export async function signSnapshot(signing: Signing, roles: readonly NextRole[]): Promise<Document<Snapshot>> {
   const old: Snapshot = signing.live?.snapshot.signed ?? blankSnapshot();
   // A role stays listed for good: a client with a cache takes a missing entry for a rollback.
   const meta = dictionary({ ...old.meta, ...signing.online.alsoListed });
@@ -39,10 +40,18 @@ export function signSnapshot(signing: Signing, roles: readonly NextRole[]): Prom
     // Older releases of tough cap every delegated role at the length given for targets.json.
     if (role === "targets" && document.bytes.length < UNLISTED_ROLE_BYTES) delete meta[file].length;
   }
-  const body = nextOnline(
+  const next = nextOnline(
     signing,
     withRejections({ ...old, meta }, signing.online.rejected ?? [], signing.publisher.host.now()),
   );
+  const by = {
+    ...(await currentActor(signing.publisher)),
+    version: next.version,
+    root: signing.root.signed.version,
+    time: signing.publisher.host.now().toISOString(),
+    made_by: signing.online.madeBy,
+  };
+  const body = withExtension(next, { by });
   const added = signing.online.countersigned?.map((one) => ({ ...one, at: body.version }) as Countersigned);
   const all = [...(extensionOf(old).countersigned ?? []), ...(added ?? [])];
   const published = new Map(roles.map(({ role, document }) => [role, document.signed]));

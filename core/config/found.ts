@@ -12,6 +12,7 @@ const READING = new Set<OperationName | undefined>([
   "verify",
   "resolve",
   "status",
+  "log",
   "state",
   "pin",
   "pending",

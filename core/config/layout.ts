@@ -42,6 +42,8 @@ export interface Layout {
   /** In order of priority. */
   delegations: DelegationLayout[];
   consents?: Consent[];
+  /** The key that signs the log's checkpoints, if the config wants a log. */
+  historyKey?: string;
   supportedVersions?: JsonObject[];
   /** `YYYY-MM-DDTHH:MM:SSZ`. */
   becomesObsolete?: string;

@@ -1,3 +1,4 @@
+import type { JsonObject } from "../json.ts";
 import type { Snapshot } from "../metadata/documents.ts";
 import type { Countersigned, Extension } from "../metadata/extension.ts";
 import type { Rejection } from "../metadata/rejections.ts";
@@ -53,4 +54,6 @@ export interface OnlineChange {
   /** Waiting changes that the snapshot is to name as rejected. */
   rejected?: readonly Rejection[];
   countersigned?: Omit<Countersigned, "at">[];
+  /** The jobs that made those pending changes. */
+  madeBy?: JsonObject[];
 }

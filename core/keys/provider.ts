@@ -4,7 +4,7 @@ import type { KeyContext, KeyKind } from "./kind.ts";
 import { kindsOf } from "./kinds.ts";
 import { Passphrases } from "./local/passphrases.ts";
 import { parseKeyRef } from "./reference.ts";
-import type { AbsentKey, KeyHolder, KeyProvider, KeyVersion, Watermark } from "./signer.ts";
+import type { AbsentKey, KeyHolder, KeyProvider, KeyVersion, SwappedRecord, Watermark } from "./signer.ts";
 import { vault } from "./vault/kind.ts";
 
 /** Does no I/O until a key is asked for. */
@@ -46,6 +46,8 @@ export function openKeys(settings: Settings, host: Host, config: KeyContext["con
     remove: (ref) => change(ref, (holder, name) => holder.remove(name)),
     forget: () => remembered.clear(),
     watermark: async (location) => (await holderOf(vault)).watermark?.(location) as Promise<Watermark>,
+    record: async (path) => (await holderOf(vault)).record?.(path) as SwappedRecord,
+    identity: async () => (await holders.get(vault))?.identity?.(),
     async close() {
       closed = true;
       await Promise.allSettled([...holders.values()].map(async (holder) => (await holder).close?.()));

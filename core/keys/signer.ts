@@ -1,4 +1,5 @@
 import type { KeyObject } from "node:crypto";
+import type { JsonObject } from "../json.ts";
 import type { PublicKey } from "../metadata/public-key.ts";
 import type { KeyType } from "../schema/key-types.ts";
 
@@ -54,6 +55,10 @@ export interface KeyOptions {
 export interface KeyHolder {
   /** Only Vault keeps watermarks. One location always gives the same object. */
   watermark?(location: string): Promise<Watermark>;
+  /** Only Vault keeps records. */
+  record?(path: string): SwappedRecord;
+  /** Who this job is to Vault, as far as it has been told. It makes no request. */
+  identity?(): JsonObject | undefined;
   /** Newest first. Any failure other than absence, such as a sealed Vault, throws. */
   versions(name: string): Promise<KeyVersion[] | AbsentKey>;
   /** Creates the key unless it exists, and says whether it did. */
@@ -71,12 +76,24 @@ export interface KeyHolder {
 }
 
 /** Keys of every kind, by reference. A key's versions are read once and remembered. */
-export interface KeyProvider extends KeyHolder {
+export interface KeyProvider extends Omit<KeyHolder, "record" | "identity"> {
+  record(path: string): Promise<SwappedRecord>;
+  identity(): Promise<JsonObject | undefined>;
   watermark(location: string): Promise<Watermark>;
   /** Makes `versions` read each key again. */
   forget(): void;
   /** Revokes a token that was logged in for. Never throws. */
   close(): Promise<void>;
+}
+
+/** A small value that changes only by compare-and-swap. */
+export interface SwappedRecord {
+  /** For messages. */
+  readonly name: string;
+  /** `value` is undefined if there is none. */
+  read(): Promise<{ value?: unknown; tag: string | undefined }>;
+  /** False if another job has written since `tag` was read. */
+  swap(value: JsonObject, tag: string | undefined): Promise<boolean>;
 }
 
 /** A published timestamp: its version, and the SHA-256 of its signed part. */

@@ -5,6 +5,7 @@ import { entryChanges } from "../gate/effect.ts";
 import { refuse } from "../gate/refuse.ts";
 import { rejectedProposals } from "../gate/rejected.ts";
 import { brokenLink } from "../gate/versions.ts";
+import { currentActor } from "../history/actor.ts";
 import type { Document } from "../metadata/documents.ts";
 import { lifetimeOf } from "../metadata/lifetime.ts";
 import { shortId } from "../metadata/signatures.ts";
@@ -147,6 +148,7 @@ async function proposedRoles(publisher: Publisher, overlay: RoleOverlay, planned
   const top = roles.find(({ role }) => role === "root") ?? roles.find(({ role }) => role === "targets");
   // A change that is made again at once must not have the digest of the one that was rejected.
   const afterRejection = rejectedProposals(overlay.live).size > 0 ? overlay.live?.snapshot.signed.version : undefined;
+  const by = await currentActor(publisher);
   return propose(roles, (role) => {
     const threshold = Math.max(...binding(role).map(({ authority }) => authority.threshold));
     const intent = {
@@ -155,6 +157,7 @@ async function proposedRoles(publisher: Publisher, overlay: RoleOverlay, planned
       threshold,
       restore: planned.allow?.restore || undefined,
       snapshot: afterRejection,
+      by: role === roles[0] ? by : undefined,
       config: role === top ? parkedCommit(overlay.live, planned.online) : undefined,
     };
     // Only root and targets can tell the publisher which commit to record. Any other role records it in itself.

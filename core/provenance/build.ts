@@ -21,9 +21,13 @@ export interface Build {
   predicate: JsonObject;
 }
 
+export function runOf(variables: Environment): Run {
+  const env = Object.fromEntries(Object.entries(variables).filter(([, value]) => value));
+  return githubRun(env) ?? concourseRun(env) ?? { buildType: "urn:tufseal:build:command:v1" };
+}
+
 export async function describeBuild(host: Host, checkout: string | undefined): Promise<Build> {
-  const env = Object.fromEntries(Object.entries(host.env).filter(([, value]) => value));
-  const run = githubRun(env) ?? concourseRun(env) ?? { buildType: "urn:tufseal:build:command:v1" };
+  const run = runOf(host.env);
   const { repository, commit, ref } = (checkout ? await readCheckout(checkout, host) : run.source) ?? {};
   if (!repository) {
     const advice = checkout ? `${checkout} has no origin with a URL` : "name the git checkout with provenance_from";

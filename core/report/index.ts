@@ -1,6 +1,7 @@
 import type * as results from "../results.ts";
 import { describePlan } from "./changes.ts";
 import { describeKey, describeKeyList } from "./keys.ts";
+import { describeLog } from "./log.ts";
 import * as reads from "./reads.ts";
 import { describeStatus } from "./status.ts";
 import { counted, paragraph, printable, section } from "./text.ts";
@@ -27,6 +28,7 @@ const describers = {
   verify: reads.describeVerify,
   resolve: ({ reference, target }: results.VerifyResult) => printable(reference ?? target.name),
   status: describeStatus,
+  log: describeLog,
   state: ({ version, digest }: results.State) => `Timestamp v${version}: ${digest}`,
   pin: writes.describePin,
   pending: reads.describePending,

@@ -63,6 +63,7 @@ const summaries = {
   resolve: verified,
   status: problemsOf,
   state: (state: results.State): Part => ({ state }),
+  log: nothing,
   pin: nothing,
   pending: nothing,
   plan: ({ changes, blockers }: results.PlanResult): Part => ({ changes, blockers }),

@@ -2,6 +2,7 @@ import * as z from "zod/mini";
 import { CLEAN_UP_MS, delayed, sharedController, unlessAborted } from "../../cancellation.ts";
 import { hasCode, TufsealError } from "../../errors.ts";
 import type { Host } from "../../host.ts";
+import type { JsonObject } from "../../json.ts";
 import type { VaultSettings } from "../../schema/settings.ts";
 import { type Command, type Place, pathOf } from "./commands.ts";
 import { Connection } from "./connection.ts";
@@ -15,7 +16,11 @@ import { mayPass } from "./transport.ts";
 const NO_TOKEN = 'there is no Vault token; set VAULT_TOKEN or vault.auth, or run "vault login"';
 
 const logInSchema = z.object({
-  auth: z.extend(leaseSchema, { client_token: z.string().check(z.regex(/^[!-~]+$/)) }),
+  auth: z.extend(leaseSchema, {
+    client_token: z.string().check(z.regex(/^[!-~]+$/)),
+    entity_id: z.catch(z.optional(z.string()), undefined),
+    metadata: z.catch(z.record(z.string(), z.string()), {}),
+  }),
 });
 
 interface Server {
@@ -36,6 +41,7 @@ export class VaultClient {
   #token: Promise<Token | undefined> | undefined;
   #withoutToken: Promise<string | undefined> | undefined;
   #wasAccepted = false;
+  #identity: JsonObject | undefined;
 
   constructor(settings: VaultSettings, host: Host) {
     const address = addressOf(settings, host);
@@ -43,6 +49,11 @@ export class VaultClient {
     this.#auth = settings.auth ?? {};
     this.#logsIn = methodOf(this.#auth) !== "token";
     this.#server = address && { address, connection: new Connection(address, settings, host) };
+  }
+
+  /** What Vault's audit log also records of this job. Of a token that was given, nothing is known without asking. */
+  get identity(): JsonObject | undefined {
+    return this.#identity ?? (this.#wasAccepted ? { method: "token" } : undefined);
   }
 
   /** Why Vault cannot be asked at all, as on a machine that holds only file keys. */
@@ -125,6 +136,11 @@ export class VaultClient {
     if (!auth) throw reply.unexpected();
     const token = new Token(connection, auth.client_token, { ...auth, since });
     this.#own.add(token);
+    const { role, role_name, cert_name, ...claims } = auth.metadata;
+    const method = methodOf(this.#auth);
+    // Whoever issues a secret ID can put anything in its metadata, and this is published.
+    const shown = method === "approle" ? undefined : claims;
+    this.#identity = { method, role: role ?? role_name ?? cert_name, entity: auth.entity_id, claims: shown };
     return token;
   }
 }

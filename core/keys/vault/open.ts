@@ -1,6 +1,8 @@
 import type { Host } from "../../host.ts";
 import type { VaultSettings } from "../../schema/settings.ts";
+import type { SwappedRecord } from "../signer.ts";
 import { VaultClient } from "./client.ts";
+import { kvRecord } from "./kv-record.ts";
 import { apiPath } from "./settings.ts";
 import { TransitKeys } from "./transit.ts";
 import { KvWatermark } from "./watermark.ts";
@@ -9,6 +11,7 @@ export interface Vault {
   client: VaultClient;
   transit: TransitKeys;
   watermark(location: string): Promise<KvWatermark>;
+  record(path: string): SwappedRecord;
 }
 
 export function openVault(settings: VaultSettings, host: Host): Vault {
@@ -19,6 +22,7 @@ export function openVault(settings: VaultSettings, host: Host): Vault {
   return {
     client,
     transit: new TransitKeys(client, apiPath(settings.mount ?? "transit", "vault.mount")),
+    record: (path) => kvRecord(client, path),
     async watermark(location) {
       const watermark = watermarks.get(location) ?? new KvWatermark(client, location, true);
       watermarks.set(location, watermark);

@@ -12,3 +12,10 @@ export function transitName(ref: string, { mount = "transit" }: Pick<VaultSettin
 export function defaultWatermark(transitName: string): string {
   return `${WATERMARK_MOUNT}/data/tufseal/${transitName}`;
 }
+
+/** The API's path of the log's head: beside the watermark that a setting names, or else where this key's would be. */
+export function logHeadPath(ref: string, vault: Pick<VaultSettings, "mount" | "watermark"> = {}): string {
+  if (typeof vault.watermark !== "string") return defaultWatermark(transitName(ref, vault));
+  const path = vault.watermark.replace(/^\/+|\/+$/g, "");
+  return `${path.includes("/data/") ? path : path.replace("/", "/data/")}-history`;
+}

@@ -1,0 +1,96 @@
+import { pathMatcher } from "../artifacts/patterns.ts";
+import { DURATION, parseDuration } from "../duration.ts";
+import { TufsealError } from "../errors.ts";
+import type { Actor, LogEntry } from "../results.ts";
+
+export interface Filter {
+  since?: Date;
+  until?: Date;
+  release?: string;
+  paths?: readonly string[];
+  roles?: readonly string[];
+  /** Any part of a job, its command or its Vault identity, or the start of a signing key's ID. */
+  by?: string;
+  /** Only this many, from the newest. */
+  last?: number;
+}
+
+const TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(:\d\d(?:\.\d+)?)?(Z|[+-]\d\d:?\d\d)?)?$/i;
+
+/** A time with no zone is in UTC. As the end of a window, a date, a minute or a second takes in all of itself. */
+export function parseTime(text: string, now: Date, field: "since" | "until"): Date {
+  if (DURATION.test(text)) return new Date(now.getTime() - parseDuration(text) * 1000);
+  const [, date = "", minute, seconds, zone = "Z"] = TIME.exec(text) ?? [];
+  const time = Date.parse(`${date}T${minute ?? "00:00"}${seconds ?? ":00"}${zone.toUpperCase()}`);
+  // A day that does not exist, such as 02-30, comes back as another one.
+  if (Number.isNaN(time) || !new Date(date).toJSON()?.startsWith(date)) {
+    const forms = "a time such as 2030-01-31T12:00:00Z, a date such as 2030-01-31, or a duration ago such as 30d";
+    throw new TufsealError("usage", `${field} (--${field}) must be ${forms}, not "${text}"`);
+  }
+  const length = !minute ? 86_400_000 : !seconds ? 60_000 : seconds.includes(".") ? 1 : 1000;
+  return new Date(field === "until" ? time + length - 1 : time);
+}
+
+export function filterOf(
+  input: Omit<Filter, "since" | "until"> & { since?: string; until?: string },
+  now: Date,
+): Filter {
+  const [since, until] = (["since", "until"] as const).map((field) => {
+    return input[field] === undefined ? undefined : parseTime(input[field], now, field);
+  });
+  if (since && until && since > until)
+    throw new TufsealError("usage", "since (--since) is later than until (--until), so nothing could match: swap them");
+  return { ...input, since, until, release: input.release?.normalize("NFC") };
+}
+
+function mentions({ command, job, url, vault }: Actor, text: string): boolean {
+  const words = [command, job, url, vault?.role, vault?.entity, ...Object.values(vault?.claims ?? {})];
+  return words.some((word) => word?.toLowerCase().includes(text));
+}
+
+/** A pending change is found by the job that made it and by the one that published it, each with its own time. */
+export function matcherOf({ since, until, release, paths, roles, by }: Filter): (entry: LogEntry) => boolean {
+  const isInWindow = (time: string | undefined): boolean =>
+    !time || !((since && new Date(time) < since) || (until && new Date(time) > until));
+  const text = by?.toLowerCase();
+  const isPath = paths?.length ? pathMatcher([...paths]) : undefined;
+  return (entry) => {
+    const isKey =
+      text && text.length >= 8 && entry.roles.some(({ signedBy }) => signedBy.some((id) => id.startsWith(text)));
+    const jobs = [
+      { actor: entry.by, time: entry.time },
+      ...(entry.madeBy ?? []).map((actor) => ({ actor, time: actor.time })),
+    ];
+    if (
+      !jobs.some(
+        ({ actor, time }) => isInWindow(time ?? entry.time) && (!text || isKey || (actor && mentions(actor, text))),
+      )
+    )
+      return false;
+    const sides = [entry.added, entry.removed];
+    const isRole = (role: string | undefined): boolean => !roles?.length || roles.includes(role ?? "");
+    if (release === undefined && !isPath) {
+      const named = sides.flatMap(({ keys, delegations, targets }) => [...keys, ...delegations, ...targets]);
+      return (
+        !roles?.length ||
+        entry.roles.some(({ role, binOf }) => isRole(role) || isRole(binOf)) ||
+        named.some(({ role }) => isRole(role))
+      );
+    }
+    const isWanted = (role: string, name: string, releases: readonly (string | undefined)[]): boolean =>
+      isRole(role) && (!isPath || isPath(name)) && (release === undefined || releases.includes(release));
+    return sides.some(({ targets, revocations }, at) => {
+      // A later release that shares a file leaves the earlier one as it was.
+      const other = new Map(sides[1 - at]?.targets.map((one) => [`${one.role} ${one.name} ${one.hashes.sha256}`, one]));
+      const changed = targets.some(({ role, name, hashes, releases, drafts = [] }) => {
+        const same = other.get(`${role} ${name} ${hashes.sha256}`);
+        const own = [
+          releases.filter((one) => !same?.releases.includes(one)),
+          drafts.filter((one) => !same?.drafts?.includes(one)),
+        ];
+        return isWanted(role, name, own.flat());
+      });
+      return changed || revocations.some((one) => isWanted(one.role, one.name, [one.release]));
+    });
+  };
+}

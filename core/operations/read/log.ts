@@ -1,0 +1,43 @@
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import { TufsealError } from "../../errors.ts";
+import { CHECKPOINT_BYTES, type Checkpoint, parseCheckpoint, verifierKey } from "../../history/checkpoint.ts";
+import { filterOf } from "../../history/filter.ts";
+import { openHistory } from "../../history/read.ts";
+import { verifyLog } from "../../history/verify.ts";
+import { breaksOf } from "../../report/log.ts";
+import type { LogResult } from "../../results.ts";
+import type { Input } from "../../schema/inputs.ts";
+import type { Session } from "../../session.ts";
+import { readTextFile } from "../../text-file.ts";
+import { writeNamedFile } from "../../whole-file.ts";
+
+export async function log(
+  session: Session,
+  { verify, checkpoint: named, role, ...asked }: Input<"log">,
+): Promise<LogResult> {
+  const { host } = session;
+  const filter = filterOf({ ...asked, roles: role }, host.now());
+  const file = named && resolve(host.cwd, named);
+  const saved = file && existsSync(file) ? await readSaved(file) : undefined;
+  const verifies = Boolean(verify || file);
+  const history = await openHistory(session, { strict: verifies });
+  for (const entry of verifies ? await verifyLog(history, saved) : [])
+    for (const words of breaksOf(entry)) host.emit({ type: "warning", message: `entry ${entry.index}: ${words}` });
+  // A job that only verifies should not have to read, or print, years of entries.
+  const lists = !verifies || Object.values(filter).some((value) => value !== undefined);
+  const [listed, lag] = [lists ? await history.entries(filter) : { entries: [] }, await history.lag()];
+  const { checkpoint, listing } = history;
+  if (file && checkpoint) writeNamedFile(file, checkpoint.bytes.toString());
+  const origin = checkpoint?.origin ?? listing?.origin;
+  const about = lag && origin && listing?.key && { origin, key: verifierKey(origin, listing.key), ...lag };
+  return { ...listed, ...(about && { log: about }), ...(verifies && { verified: { from: saved?.size ?? 0 } }) };
+}
+
+/** The file is the user's own, and its key may have been replaced since, so its signature is not checked. */
+async function readSaved(file: string): Promise<Checkpoint> {
+  const text = await readTextFile(file, "the saved checkpoint", CHECKPOINT_BYTES);
+  const saved = parseCheckpoint(Buffer.from(`${text.replaceAll("\r\n", "\n").trimEnd()}\n`));
+  if (saved) return saved;
+  throw new TufsealError("usage", `${file} is not a checkpoint: name one that was saved earlier, or a new file`);
+}
