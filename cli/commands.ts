@@ -163,7 +163,11 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
       operation: "clone",
       usage: "clone <dest>",
       summary: "Verify the repository and copy it to another store",
-      examples: ["s3://example-mirror/tuf", "./copy --store https://updates.example.com --root root.json"],
+      examples: [
+        "s3://example-mirror/tuf",
+        "s3://example-updates/tuf --move",
+        "./copy --store https://updates.example.com --root root.json",
+      ],
     },
     {
       operation: "recover",

@@ -473,6 +473,8 @@ export interface GcResult {
 
 export interface CloneResult {
   dest: string;
+  /** With `move`: the store that takes no more writes. */
+  movedFrom?: string;
   /** The timestamp that the copy now has. */
   state: State;
   /** How many files were sent. None if the copy was current. */

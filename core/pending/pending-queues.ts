@@ -15,6 +15,7 @@ import { removalsOf } from "../releases/stored.ts";
 import type { WriteResult } from "../results.ts";
 import { finish, hasMoved, type Publisher, Superseded } from "../state/job.ts";
 import { readLive } from "../state/live.ts";
+import { refuseMoved } from "../state/moved.ts";
 import { canSatisfy } from "../state/needs.ts";
 import { orphanedCopies, orphanProblems } from "../state/orphans.ts";
 import { onlineSigners } from "../state/required-signers.ts";
@@ -96,6 +97,8 @@ export class PendingQueues {
   async save(message: string, digests: readonly string[] = []): Promise<WriteResult> {
     if (!(await this.writeQueues(this.edited.size > 0))) throw new Superseded();
     await finish(this.publisher, message);
+    // No swap of the timestamp stops this write, and a move may have taken the queues just before it.
+    await refuseMoved(this.publisher.store);
     return { outcome: "parked", roles: [], pending: this.describe(digests), state: stateOf(this.live.timestamp) };
   }
 

@@ -227,6 +227,9 @@ export const inputSchemas = {
   clone: z.strictObject({
     dest: text("The store to copy to: a folder, `s3://` or a git branch."),
     deep: flag("Also hash the artifacts that the copy has, and send damaged ones again."),
+    move: flag(
+      "Make the copy the store that jobs write to, with the pending changes. This store then refuses every write.",
+    ),
     dest_s3: field("nested", settingsSchema.shape.s3.def.innerType, "The copy's own `s3` settings. Default: `s3`.", {
       ownVariables: true,
     }),

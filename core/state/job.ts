@@ -23,6 +23,8 @@ export interface Publisher {
   trustsClock?: boolean;
   /** A waiting change that it published before its own left promoted copies without their originals. */
   leftCopies?: boolean;
+  /** It only removes old files from a clone, which a store that the repository has left may be. */
+  tidiesClone?: boolean;
 }
 
 /** Another writer came first: read again and replay. */

@@ -11,6 +11,7 @@ import { followRoots, type ReadOptions, Repository, readTimestamp } from "../tru
 import type { TrustedSet } from "../trust/trusted-set.ts";
 import { finish, type Publisher } from "./job.ts";
 import { memoryOf } from "./memory.ts";
+import { refuseMoved } from "./moved.ts";
 import { againstMemory, againstWatermarks, refuseRollback } from "./rollback.ts";
 import { readStagedRoot, rootFault, rootNamedBy, writeRoot } from "./roots.ts";
 import { watermarksFor } from "./watermark.ts";
@@ -34,7 +35,10 @@ export async function readLive(publisher: Publisher, { toPublish = false } = {})
     last ? undefined : rootFault(store, start),
   ]);
   // Every later root was read from the store, but the first came from the cache or the pin.
-  if (fault && trusted.root === start) throw fault;
+  if (fault && trusted.root === start) {
+    await refuseMoved(store);
+    throw fault;
+  }
   let staged: Document<Root> | undefined;
   if (!namesRoot(file, trusted.root)) {
     // A rotation may have come between the two reads. Reading the timestamp first rules that out.
@@ -48,6 +52,7 @@ export async function readLive(publisher: Publisher, { toPublish = false } = {})
   const [live, watermarks] = await Promise.all([
     same ? last : Repository.at(store, trusted, file.bytes, options),
     toPublish || staged ? readableWatermarks(publisher, trusted.root.signed) : [],
+    startsAttempt && !publisher.tidiesClone && refuseMoved(store),
   ]);
   checkFormat(live.timestamp.signed, "the timestamp");
   const memory = memoryOf(publisher, live);

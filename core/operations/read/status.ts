@@ -35,9 +35,11 @@ import {
   verifiedBodies,
 } from "../../state/graph.ts";
 import type { Keyring } from "../../state/keyring.ts";
+import { describeMove, readMoveNote } from "../../state/moved.ts";
 import { nearPagesLimit } from "../../state/pages-size.ts";
 import { RoleOverlay } from "../../state/role-overlay.ts";
 import { rootChain } from "../../state/roots.ts";
+import { isStore } from "../../stores/store.ts";
 import { chainEnd } from "../../trust/certificates.ts";
 import { checkStored, type Signed } from "../../trust/download.ts";
 import { ownerOf, type Step, stepOf } from "../../trust/lookup.ts";
@@ -109,6 +111,9 @@ export async function status(session: Session, input: Input<"status">): Promise<
   problems.push(...(await wronglyServed(overlay.passingOver(), listed)));
   const size = await nearPagesLimit(repository, graph, session.url, deep);
   if (size?.fails) problems.push(size.message);
+  const move = isStore(repository.source) ? await readMoveNote(repository.source) : undefined;
+  if (move?.from) problems.push(describeMove(repository.source, move));
+  else if (move) session.host.emit({ type: "warning", message: describeMove(repository.source, move) });
   for (const message of [...growthWarnings(graph), ...(size && !size.fails ? [size.message] : [])])
     session.host.emit({ type: "warning", message });
   const store = repository.source.location;

@@ -15,46 +15,51 @@ import { parseLocation } from "../../stores/location.ts";
 import { openStore } from "../../stores/open.ts";
 import type { Store } from "../../stores/store.ts";
 import { readExistingCopy } from "../../upkeep/clone/existing.ts";
-import { readOriginal } from "../../upkeep/clone/original.ts";
+import { moveStore } from "../../upkeep/clone/move.ts";
+import { type Original, readOriginal } from "../../upkeep/clone/original.ts";
 import { Transfer } from "../../upkeep/clone/transfer.ts";
 
 const MOST_ATTEMPTS = 10;
 
 /** Copies the live state and every root to another store. It signs nothing, so it needs no key. */
 export async function clone(session: Session, input: Input<"clone">): Promise<CloneResult> {
-  const { host, settings } = session;
-  refuseKeysInside(input.dest, privateKeyFiles(session).filter(existsSync), host.cwd, "dest");
+  refuseKeysInside(input.dest, privateKeyFiles(session).filter(existsSync), session.host.cwd, "dest");
   const dest = await openDestination(session, input);
   try {
-    const original = await readOriginal(session);
-    const { timestamp } = original.repository;
-    const options = { host, parallel: settings.parallel ?? DEFAULT_PARALLEL, deep: input.deep ?? false };
-    const transfer = new Transfer(original, dest, options);
-    for (let attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
-      await dest.begin();
-      const copy = await readExistingCopy(dest, original);
-      await transfer.artifacts();
-      await transfer.metadata(copy);
-      const isCopied = (await commitCopy(dest, original.repository, copy)) && (await transfer.removeLeftovers());
-      if (isCopied && (await followClone({ session, host, store: dest }, original.repository, options.deep))) {
-        for (const { message } of original.unsigned.values()) host.emit({ type: "warning", message });
-        const { sent } = transfer;
-        for (const { signed, bytes } of copy.missingRoots) sent.set(rolePath("root", signed.version), bytes.length);
-        if (!copy.timestamp?.bytes.equals(timestamp.bytes)) sent.set(TIMESTAMP_PATH, timestamp.bytes.length);
-        return {
-          dest: dest.location,
-          state: { version: timestamp.signed.version, digest: digestOf(timestamp) },
-          sent: sent.size,
-          bytes: [...sent.values()].reduce((sum, size) => sum + size, 0),
-          unstored: original.unstored,
-        };
-      }
-      await backOff(attempt);
-    }
-    throw new TufsealError("conflict", `other jobs kept writing to ${dest.location} first: run this job again`);
+    const copy = (original: Original) => copyTo(dest, original, session, input);
+    return await (input.move ? moveStore(session, dest, copy) : copy(await readOriginal(session)));
   } finally {
     await dest.close();
   }
+}
+
+async function copyTo(dest: Store, original: Original, session: Session, input: Input<"clone">): Promise<CloneResult> {
+  const { host, settings } = session;
+  const { timestamp } = original.repository;
+  const options = { host, parallel: settings.parallel ?? DEFAULT_PARALLEL, deep: input.deep ?? false };
+  const transfer = new Transfer(original, dest, options);
+  for (let attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
+    await dest.begin();
+    const copy = await readExistingCopy(dest, original);
+    await transfer.artifacts();
+    await transfer.metadata(copy);
+    const isCopied = (await commitCopy(dest, original.repository, copy)) && (await transfer.removeLeftovers());
+    if (isCopied && (await followClone({ session, host, store: dest }, original.repository, options.deep))) {
+      for (const { message } of original.unsigned.values()) host.emit({ type: "warning", message });
+      const { sent } = transfer;
+      for (const { signed, bytes } of copy.missingRoots) sent.set(rolePath("root", signed.version), bytes.length);
+      if (!copy.timestamp?.bytes.equals(timestamp.bytes)) sent.set(TIMESTAMP_PATH, timestamp.bytes.length);
+      return {
+        dest: dest.location,
+        state: { version: timestamp.signed.version, digest: digestOf(timestamp) },
+        sent: sent.size,
+        bytes: [...sent.values()].reduce((sum, size) => sum + size, 0),
+        unstored: original.unstored,
+      };
+    }
+    await backOff(attempt);
+  }
+  throw new TufsealError("conflict", `other jobs kept writing to ${dest.location} first: run this job again`);
 }
 
 async function openDestination(

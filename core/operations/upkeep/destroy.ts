@@ -10,6 +10,7 @@ import type { DestroyResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
 import { finish, openPublisher, type Publisher, replay } from "../../state/job.ts";
+import { MOVE_NOTE_PATH } from "../../state/moved.ts";
 
 /** Deletes the trust data. It verifies nothing, so that a broken repository can be cleared too. */
 export async function destroy(session: Session, { confirm, artifacts }: Input<"destroy">): Promise<DestroyResult> {
@@ -33,6 +34,7 @@ export async function destroy(session: Session, { confirm, artifacts }: Input<"d
 
   const folders = ["metadata/", "pending/", ...(artifacts ? ["targets/"] : [])];
   let timestamp: Buffer | undefined;
+  const wasLeft = await store.stat(MOVE_NOTE_PATH);
   const result = await replay(publisher, async () => {
     timestamp ??= (await store.read(TIMESTAMP_PATH, LIMITS.timestampBytes).catch(() => undefined))?.bytes;
     const paths = (await Promise.all(folders.map((folder) => store.list(folder)))).flat().map(({ path }) => path);
@@ -48,11 +50,12 @@ export async function destroy(session: Session, { confirm, artifacts }: Input<"d
     await store.remove(downloads);
     // The timestamp goes first, so that a job that is publishing fails its swap.
     await store.remove([TIMESTAMP_PATH]);
-    await store.remove(paths);
+    await store.remove(wasLeft ? [...paths, MOVE_NOTE_PATH] : paths);
     await finish(publisher, "Destroy the repository");
     return { removed: paths.length + downloads.length };
   });
-  await releaseWatermarks(publisher, timestamp);
+  // The repository lives on in its new store, with its keys.
+  if (!wasLeft) await releaseWatermarks(publisher, timestamp);
   return result;
 }
 

@@ -20,6 +20,7 @@ export async function gc(
   const { store, host } = publisher;
   const now = host.now();
   const inClone = await isClone(store);
+  publisher.tidiesClone = inClone;
   const { cutoff, ...garbage } = await replay(publisher, async () => {
     const live = await readLive(publisher);
     // A client may hold a timestamp that was replaced, and needs its files for as long as that is valid.

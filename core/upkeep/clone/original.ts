@@ -28,15 +28,15 @@ export interface Original {
   /** The targets roles' files and the snapshot, and a root that a rotation under way has staged. */
   files: Map<StorePath, Buffer>;
   artifacts: Map<StorePath, Signed>;
-  /** What releases had under names that have moved on. `promote` needs it, and no client does. */
-  moved: Map<StorePath, Signed>;
+  /** What no client needs: what releases had under names that have moved on, and in a move what pending changes add. */
+  optional: Map<StorePath, Signed>;
   /** Those of the files whose signatures do not hold, as after the removal of a key. */
   unsigned: Map<StorePath, TufsealError>;
   /** How many targets were signed without an upload. */
   unstored: number;
 }
 
-export async function readOriginal(session: Reader): Promise<Original> {
+export async function readOriginal(session: Reader, { acceptExpired = false } = {}): Promise<Original> {
   // One team's expired role must not keep every other team's releases and revocations from the copy.
   const repository = await openRepository(session, { acceptExpired: true });
   const { root, snapshot, timestamp, source } = repository;
@@ -45,7 +45,7 @@ export async function readOriginal(session: Reader): Promise<Original> {
     throw new TufsealError("unsupported", `${source.location} has no consistent snapshots, and ${why}`);
   }
   for (const { signed } of [root, timestamp, snapshot]) {
-    if (!isExpired(signed, session.host.now())) continue;
+    if (acceptExpired || !isExpired(signed, session.host.now())) continue;
     const problem = `role ${signed._type} expired at ${signed.expires}, so ${source.location} may be stale`;
     throw new TufsealError("expired", `${problem}: renew it with "tufseal refresh" before it is copied`);
   }
@@ -54,7 +54,7 @@ export async function readOriginal(session: Reader): Promise<Original> {
     roots: [],
     files: new Map(),
     artifacts: new Map(),
-    moved: new Map(),
+    optional: new Map(),
     unsigned: new Map(),
     unstored: 0,
   };
@@ -134,7 +134,7 @@ function addArtifacts(original: Original, body: Targets): void {
   for (const { key: name, entry } of removalsOf(body)) {
     if (!entry?.hashes.sha256 || !isStored(entry)) continue;
     checkTargetName(name);
-    original.moved.set(targetPath(name, entry.hashes.sha256), { name, entry });
+    original.optional.set(targetPath(name, entry.hashes.sha256), { name, entry });
   }
   for (const [name, entry] of Object.entries(body.targets)) {
     if (!isStored(entry)) {

@@ -8,6 +8,7 @@ import { LIMITS } from "../../limits.ts";
 import { parseRolePath, TIMESTAMP_PATH } from "../../metadata/file-names.ts";
 import { aliasesAmong, hasAliases, recordedCopies } from "../../state/aliases.ts";
 import { markAsClone } from "../../state/clone-marks.ts";
+import { readMoveNote } from "../../state/moved.ts";
 import { makeScratch } from "../../stores/scratch.ts";
 import type { Store, StorePath, Upload } from "../../stores/store.ts";
 import { checkChunks, fetchInto, type Signed } from "../../trust/download.ts";
@@ -32,7 +33,7 @@ export class Transfer {
 
   async artifacts(): Promise<void> {
     const { host, parallel } = this.options;
-    const all = [...new Map([...this.original.moved, ...this.original.artifacts])];
+    const all = [...new Map([...this.original.optional, ...this.original.artifacts])];
     const present = await mapLimited(all, parallel, (artifact) => this.holds(artifact));
     const missing = all.filter((_, at) => !present[at]);
     if (missing.length === 0) return;
@@ -63,12 +64,14 @@ export class Transfer {
 
   async metadata({ versionsInUse, timestamp }: ExistingCopy): Promise<void> {
     const { dest } = this;
+    // A job that a move has stopped may have left files under the versions that came next.
+    const wasLeft = !!(await readMoveNote(dest));
     await mapLimited([...this.original.files], this.options.parallel, async ([path, bytes]) => {
       const stored = await dest.read(path, LIMITS.metadataBytes);
       if (stored?.bytes.equals(bytes)) return;
       // A file that the copy's own state lists is this very one, damaged. Any other was written by someone else.
       const file = parseRolePath(path);
-      const replaceable = !stored || !file || versionsInUse.get(file.role) === file.version;
+      const replaceable = wasLeft || !stored || !file || versionsInUse.get(file.role) === file.version;
       if (!replaceable || !(await dest.swap(path, bytes, stored?.tag))) throw forked(dest, path);
       this.sent.set(path, bytes.length);
     });

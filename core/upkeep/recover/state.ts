@@ -12,6 +12,7 @@ import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Session } from "../../session.ts";
 import type { Publisher } from "../../state/job.ts";
 import { memoryOf } from "../../state/memory.ts";
+import { refuseMoved } from "../../state/moved.ts";
 import { recallSameRepository } from "../../state/rollback.ts";
 import { requireRoot, rootChain } from "../../state/roots.ts";
 import type { Source, Store, StoredFile } from "../../stores/store.ts";
@@ -42,9 +43,10 @@ const CANDIDATES_SHOWN = 5;
 export async function readRecovery(publisher: Publisher, version: string | undefined): Promise<Recovery> {
   const { store, host, session } = publisher;
   const { root: start, cache } = await startTrust(session, store);
+  const file = await store.read(TIMESTAMP_PATH, LIMITS.metadataBytes);
+  await refuseMoved(store);
   const trusted = await followRoots(store, start, { now: host.now(), acceptExpired: true });
   const roots = await rootChain(store, trusted.root);
-  const file = await store.read(TIMESTAMP_PATH, LIMITS.metadataBytes);
   publisher.tag = file?.tag;
   const readSigned = <Type extends "snapshot" | "timestamp">(bytes: Buffer, type: Type, path: string) => {
     const document = parseDocument(bytes, type, path);
