@@ -23,7 +23,7 @@ import {
   servedTargets,
 } from "../state/aliases.ts";
 import { readGraph } from "../state/graph.ts";
-import type { Publisher } from "../state/job.ts";
+import { hasMoved, type Publisher } from "../state/job.ts";
 import { awaitAnnounced } from "../state/lease.ts";
 import { readLive } from "../state/live.ts";
 import { RoleOverlay } from "../state/role-overlay.ts";
@@ -54,7 +54,7 @@ export async function storeAliases(publisher: Publisher, change: CheckedChange, 
 /** A plain name has no hash in it, so a job that lost its race may have written over the winner's. */
 export async function restorePlainNames(publisher: Publisher, stored: readonly Alias[]): Promise<void> {
   const names = stored.filter(({ path, target }) => path === `targets/${target.name}`).map(({ target }) => target.name);
-  if (names.length > 0) await storeAsLive(publisher, names, ["plain"]);
+  if (names.length > 0 && (await hasMoved(publisher))) await storeAsLive(publisher, names, ["plain"]);
 }
 
 /** After the swap: removes the names of what the change withdrew, and stores again any that another job removed. */

@@ -11,7 +11,7 @@ import { combinedEffect, type Effect, effectOfTrust } from "./effect.ts";
 import { type Inspection, inspect } from "./inspect.ts";
 import { checkClock } from "./usable/clock.ts";
 import { requireConsistentSnapshots } from "./usable/form.ts";
-import { checkPlainNames } from "./usable/plain-names.ts";
+import { checkPlainNames, overwrittenIn } from "./usable/plain-names.ts";
 import { requireArtifacts } from "./usable/stored.ts";
 
 declare const passed: unique symbol;
@@ -68,7 +68,7 @@ export async function inspectFor(
   const inspection = await inspect(overlay, candidate, publisher.host.now());
   if (live && candidate.origin === "command" && !inspection.changesTrust)
     await refuseBorrowed(live, publisher.keyring, inspection.roles);
-  if (live) await checkPlainNames(publisher, live, inspection.revisions);
+  if (live) await checkPlainNames(publisher, live, () => overwrittenIn(inspection));
   return inspection;
 }
 

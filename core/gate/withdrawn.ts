@@ -29,7 +29,7 @@ export function objectionsTo({ visited, found }: Lookup, name: string, entry: Ta
   const joined = [...newIn(membershipsOf, membershipsOf), ...newIn(draftsOf, releasesAndDrafts)];
   const undoes = (removal: Removal): boolean =>
     (joined.length > 0 ? joined : [undefined]).some((release) =>
-      wouldRestore({ name, sha256, release, current }, removal),
+      wouldRestore({ name, hashes: entry.hashes, release, current }, removal),
     );
   const releases = joined.map((one) => one.name);
   return visited.flatMap(({ step, body }) =>

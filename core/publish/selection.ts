@@ -111,15 +111,12 @@ export async function selectRelease(
   if (fault && members.length + records.length === 0) throw fault;
   if (fault) selection.problems.add(`a role that cannot be read may still list the release: ${fault.message}`);
   selection.remembered = await rememberedOf(keyring, records, mine, release, !!paths?.length);
-  // Each of its files may have been revoked by name, which does not stop a job that builds them again.
-  if (members.length + selection.remembered.length + revokedWhole.length === 0)
-    selection.remembered = await withKeyAtHand(
-      keyring,
-      records.filter(({ removal }) => removal.cause === "target"),
-    );
-  const [unlisted] = records.filter(({ removal }) => removal.cause === "pruned" || removal.cause === "replaced");
-  if (unlisted && !first && selection.remembered.length + selection.revokedIn.length === 0)
-    throw keyring.noKey(ownerOf(unlisted.step), unlisted.step.edge.authority);
+  if (members.length + selection.remembered.length + revokedWhole.length === 0) {
+    const unlisted = records.find(({ removal }) => !isRevocation(removal));
+    if (unlisted) throw keyring.noKey(ownerOf(unlisted.step), unlisted.step.edge.authority);
+    // Each of its files was revoked by name, which does not stop a job that builds them again.
+    selection.remembered = await withKeyAtHand(keyring, records);
+  }
   // A retry finds only what other teams have under that name.
   const hasOwn = selection.remembered.length + (await withKeyAtHand(keyring, revokedWhole)).length > 0;
   if (first && mine.length === 0 && hasOwn) {

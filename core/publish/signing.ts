@@ -31,6 +31,7 @@ import type { Input } from "../schema/inputs.ts";
 import type { Publisher } from "../state/job.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
 import { matchesFile } from "../trust/download.ts";
+import { sha512OfFile } from "../trust/identify.ts";
 import { chainOf, type Found, ownerOf, type Step } from "../trust/lookup.ts";
 import { planPruning } from "./pruning.ts";
 import { restoredBy } from "./restored.ts";
@@ -69,6 +70,13 @@ export async function routeArtifacts(
     routed.push({ artifact, step, published, records, hasPast });
   }
   return routed;
+}
+
+/** What another tool listed under SHA-512 alone is remembered by that hash. */
+async function withRecordedHashes({ artifact: { content }, records }: Routed, found: Found): Promise<Found> {
+  if (!("file" in content) || !records.some(({ removal }) => removal.sha512)) return found;
+  const hashes = { ...found.entry.hashes, sha512: await sha512OfFile(content.file) };
+  return { ...found, entry: { ...found.entry, hashes } };
 }
 
 /** What one run of `sign` does to one state of the repository. */
@@ -204,7 +212,8 @@ export class Signing {
   /** Drops the records that stand against the release, and takes its position back from them. */
   private async restore(release: string): Promise<void> {
     const pasts = this.members.filter(({ hasPast }) => hasPast);
-    const found = pasts.map((one) => this.foundOf(one));
+    const found: Found[] = [];
+    for (const one of pasts) found.push(await withRecordedHashes(one, this.foundOf(one)));
     const dropped = await restoredBy(this.basis.overlay, found, this.options.restore);
     for (const { step, removal } of dropped) {
       this.edits.forget(step, removal);

@@ -12,7 +12,7 @@ import type { Found } from "../trust/lookup.ts";
 import type { RoleGraph } from "../trust/repository.ts";
 import { defiedBy, matcherOf } from "./members.ts";
 import { whyUnsupported } from "./originals.ts";
-import { isAboutFolder, isRevocation, noticeOf, subjectOf, wordsFor } from "./removals.ts";
+import { isAboutFolder, isOfBytes, isRevocation, noticeOf, subjectOf, wordsFor } from "./removals.ts";
 import { type Removal, removalsOf } from "./stored.ts";
 
 const SHOWN = 3;
@@ -28,8 +28,8 @@ export function revocationsIn(bodies: Iterable<Targets>, scope: Scope): Removal[
     .sort((a, b) => Date.parse(b.at ?? "0") - Date.parse(a.at ?? "0"));
 }
 
-export function isAboutBytes(sha256: string): (removal: Removal) => boolean {
-  return (removal) => !!removal.sha256 && sha256.startsWith(removal.sha256);
+export function isAboutBytes(sha256: string, sha512?: string): (removal: Removal) => boolean {
+  return (removal) => isOfBytes(removal, { sha256, sha512 });
 }
 
 /** One for each release that was revoked, however many files it had, and one for each target that was named. */

@@ -29,7 +29,7 @@ export async function whyUnsupported(graph: RoleGraph, copy: TargetEntry): Promi
     return (await defiedBy(graph, original)).find((one) => one.cause === "target" || one.release === release.name);
 
   const records = bodies.flatMap((body) => removalsAbout(body, from, [release.name]));
-  const proposed = { name: from, sha256: copy.hashes.sha256 ?? "", release, current };
+  const proposed = { name: from, hashes: copy.hashes, release, current };
   const revocation = records.find((one) => isRevocation(one) && wouldRestore(proposed, one));
   const isExplained = (one: Removal): boolean =>
     one.release === release.name || (!isAboutFolder(one) && one.cause !== "release" && one.sha256 === shortHash(copy));

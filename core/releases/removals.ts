@@ -82,9 +82,15 @@ export function shortHash({ hashes }: TargetEntry): string | undefined {
   return hashes.sha256?.slice(0, 16);
 }
 
+/** Whether the record is about the bytes that have these hashes. */
+export function isOfBytes({ sha256, sha512 }: Removal, hashes: Partial<TargetEntry["hashes"]>): boolean {
+  return !!(sha256 ? hashes.sha256?.startsWith(sha256) : sha512 && hashes.sha512?.startsWith(sha512));
+}
+
 /** The records for a target that goes: one for each release that it leaves, or one if it is in none. */
 export function removalsFor({ name, entry }: Found, why: Pick<Removal, "cause" | "release" | "at" | "reason">) {
   const base: Removal = { ...why, key: name, sha256: shortHash(entry) };
+  if (!base.sha256) base.sha512 = entry.hashes.sha512?.slice(0, 16);
   const left = releasesAndDrafts(entry).filter((one) => one.name === (why.release ?? one.name));
   const records = left.map((one): Removal => {
     const project = recordedProject(entry, one, name) ?? projectFor(one.name, [name]);

@@ -1,13 +1,13 @@
 import type { TargetEntry, Targets } from "../metadata/documents.ts";
 import { releasesAndDrafts, type SignedMembership } from "../metadata/target-fields.ts";
 import { folderOf, namesRelease } from "./project.ts";
-import { isAboutFolder, removalsAbout, shortHash } from "./removals.ts";
+import { isAboutFolder, isOfBytes, removalsAbout } from "./removals.ts";
 import type { Removal } from "./stored.ts";
 
 /** A target that is about to be signed. */
 export interface ProposedTarget {
   name: string;
-  sha256: string;
+  hashes: TargetEntry["hashes"];
   /** The release that it joins, if that has a name of its own. */
   release: SignedMembership | undefined;
   /** What clients get under its name now. */
@@ -15,15 +15,15 @@ export interface ProposedTarget {
 }
 
 /** Whether signing the target would undo the removal. Every such signing takes `restore`. */
-export function wouldRestore({ name, sha256, release, current }: ProposedTarget, removal: Removal): boolean {
-  const isCurrent = current?.hashes.sha256 === sha256;
-  const sameBytes = !!removal.sha256 && sha256.startsWith(removal.sha256) && !isCurrent;
+export function wouldRestore({ name, hashes, release, current }: ProposedTarget, removal: Removal): boolean {
+  const isCurrent = !!hashes.sha256 && current?.hashes.sha256 === hashes.sha256;
+  const sameBytes = isOfBytes(removal, hashes) && !isCurrent;
   const sameRelease = !!release && release.name === removal.release;
   // A new release may well ship a file that an earlier one had.
   const sameJob = sameBytes && (!release || sameRelease);
   switch (removal.cause) {
     case "target":
-      return removal.sha256 ? sameBytes : !release && !current;
+      return removal.sha256 || removal.sha512 ? sameBytes : !release && !current;
     case "release":
       return sameJob || sameRelease;
     case "replaced": {
@@ -50,7 +50,7 @@ export function wouldRestore({ name, sha256, release, current }: ProposedTarget,
 export function revocationsDefied(bodies: Iterable<Targets>, name: string, entry: TargetEntry): Removal[] {
   const memberships = releasesAndDrafts(entry);
   const isDefied = (removal: Removal): boolean => {
-    if (removal.cause === "target") return !!removal.sha256 && removal.sha256 === shortHash(entry);
+    if (removal.cause === "target") return isOfBytes(removal, entry.hashes);
     const membership = memberships.find((one) => one.name === removal.release);
     if (removal.cause !== "release" || !membership) return false;
     if (!isAboutFolder(removal)) return true;

@@ -17,6 +17,8 @@ export interface Removal extends JsonObject {
   cause: "target" | "release" | "replaced" | "moved" | "pruned";
   /** The first digits of the removed bytes' hash. Absent in a record about a folder. */
   sha256?: string;
+  /** The same, for a target that another tool listed without SHA-256. */
+  sha512?: string;
   release?: string;
   project?: string;
   /** The `order` that the target had in the release. */
@@ -105,8 +107,10 @@ function withOlderLists(withdrawn: Removal[], own: JsonObject): Removal[] {
 }
 
 function isRemoval(value: JsonObject, causes: readonly unknown[]): value is Removal {
-  const { cause, sha256, release, project, order, at, reason } = value;
-  const hasTexts = [sha256, release, project, at, reason].every((one) => one === undefined || typeof one === "string");
+  const { cause, sha256, sha512, release, project, order, at, reason } = value;
+  const hasTexts = [sha256, sha512, release, project, at, reason].every(
+    (one) => one === undefined || typeof one === "string",
+  );
   return causes.includes(cause) && hasTexts && (order === undefined || typeof order === "number");
 }
 

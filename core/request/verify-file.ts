@@ -7,7 +7,7 @@ import { isAboutBytes, revocationsIn, withRevocations } from "../releases/notice
 import { requireTarget } from "../releases/require-target.ts";
 import type { Input } from "../schema/inputs.ts";
 import { checkFile } from "../trust/download.ts";
-import { digestOfFile, identify } from "../trust/identify.ts";
+import { digestOfFile, identify, sha512OfFile } from "../trust/identify.ts";
 import { listTargets, rolesInScope, type Scope } from "../trust/listing.ts";
 import type { Found } from "../trust/lookup.ts";
 import type { Repository } from "../trust/repository.ts";
@@ -92,7 +92,8 @@ export class FileMatcher {
     const roles = await rolesInScope(this.#search, scope).catch(() => new Map());
     const all = revocationsIn(roles.values(), scope);
     if (all.length === 0) return error;
-    const revoked = all.filter(isAboutBytes((await digestOfFile(path, this.signal)).sha256));
+    const sha512 = all.some((one) => one.sha512) ? await sha512OfFile(path, this.signal) : undefined;
+    const revoked = all.filter(isAboutBytes((await digestOfFile(path, this.signal)).sha256, sha512));
     return revoked.length > 0 ? withRevocations(error.code, `${path} must not be used`, revoked) : error;
   }
 

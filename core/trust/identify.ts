@@ -21,7 +21,17 @@ export async function identify<Target extends Signed>(
 }
 
 export async function digestOfFile(file: string, signal?: AbortSignal): Promise<{ sha256: string; length: number }> {
-  const hash = createHash("sha256");
+  const { hex, length } = await hashFile(file, "sha256", signal);
+  return { sha256: hex, length };
+}
+
+/** For the rare comparison with a target that another tool listed under this hash alone. */
+export async function sha512OfFile(file: string, signal?: AbortSignal): Promise<string> {
+  return (await hashFile(file, "sha512", signal)).hex;
+}
+
+async function hashFile(file: string, algorithm: string, signal: AbortSignal | undefined) {
+  const hash = createHash(algorithm);
   const stream = createReadStream(file, { highWaterMark: 1 << 20, signal });
   try {
     for await (const chunk of stream) hash.update(chunk);
@@ -29,5 +39,5 @@ export async function digestOfFile(file: string, signal?: AbortSignal): Promise<
     if (systemCode(error) === "ENOENT") throw new TufsealError("not-found", `the file ${file} does not exist`);
     throw new TufsealError("store", `cannot read ${file}: ${messageOf(error)}`);
   }
-  return { sha256: hash.digest("hex"), length: stream.bytesRead };
+  return { hex: hash.digest("hex"), length: stream.bytesRead };
 }

@@ -3,6 +3,7 @@ import { imageTargetName } from "../../artifacts/images/target.ts";
 import { quoteName } from "../../artifacts/names.ts";
 import { ArtifactCopy } from "../../commit/artifact-copy.ts";
 import { messageOf, TufsealError } from "../../errors.ts";
+import { checkPlainNames } from "../../gate/usable/plain-names.ts";
 import { sameJson } from "../../metadata/canonical.ts";
 import { formatTime } from "../../metadata/documents.ts";
 import { releasesAndDrafts } from "../../metadata/target-fields.ts";
@@ -155,6 +156,10 @@ async function planReturns(
           "refused",
           `release ${quoteName(previous.name)} has ${quoteName(shared.source.name)} too`,
         );
+      const held = (name: string) => copies.find((one) => one.name === name)?.entry;
+      await checkPlainNames(publisher, basis.live, () =>
+        plan.copies.map(({ name, entry }) => ({ name, before: held(name), after: entry })),
+      );
       await artifacts.verify(basis.live, plan.promoted);
       plans.push(plan);
     } catch (error) {

@@ -4,6 +4,7 @@ import { IDEAL } from "./play.ts";
 import type { Step } from "./step.ts";
 
 const step = (kind: string, choices = {}): Step => ({ kind, choices, conditions: IDEAL });
+const killed = (one: Step, killedAt: number): Step => ({ ...one, conditions: { ...IDEAL, killedAt } });
 const version = (name: string, more = {}) =>
   step("signVersion", { version: name, bases: ["tool.txt"], reads: true, ...more });
 const promote = (more = {}) => step("promote", { project: "app", at: 0, ...more });
@@ -63,6 +64,42 @@ export const SEQUENCES: Record<string, Step[]> = {
     step("backUp"),
     step("revoke", { at: 0, wholeRelease: true, everyKey: true }),
     step("restoreBackup", { at: 0 }),
+  ],
+  "bytes that were revoked under SHA-512 are known for that, and do not come back": [
+    step("listElsewhere", { role: "app" }),
+    step("revoke", { at: 0, everyKey: true, read: "bytes" }),
+    step("rerun", { at: 1 }),
+  ],
+  "identical bytes under SHA-512 keep their plain name": [
+    step("begin", { copies: "plain" }),
+    step("listElsewhere", { role: "docs", isSignedAtOnce: true }),
+  ],
+  "plain names do not stop a revocation whose channel cannot go back": [
+    version("1.0.0"),
+    promote(),
+    version("1.1.0"),
+    promote(),
+    step("switchCopies", { to: "plain" }),
+    step("revoke", { among: "promoted", at: 0, wholeRelease: true, everyKey: true, rollBack: true }),
+  ],
+  "an earlier role does not write over a later role's plain name": [
+    step("begin", { copies: "plain" }),
+    step("sign", { names: ["docs/a"], byLaterRole: true }),
+    killed(step("sign", { names: ["docs/a"], replace: true }), 3),
+  ],
+  "a killed recovery runs again in a repository with plain names": [
+    step("begin", { copies: "plain" }),
+    version("1.0.0"),
+    step("sign", { names: ["pkg/a"] }),
+    step("revoke", { at: 0, wholeRelease: true, everyKey: true }),
+    killed(step("recover", { at: 1, lost: "timestamp and key" }), 2),
+  ],
+  "a channel's key alone does not pass for revoking a release that has lost every file": [
+    step("sign", { names: ["pkg/b", "pkg/c"] }),
+    step("promote", { at: 0 }),
+    step("revoke", { among: "promoted", at: 1, everyKey: true }),
+    step("sign", { names: ["pkg/c"], replace: true }),
+    step("revoke", { at: 0, wholeRelease: true }),
   ],
   "seed 7014: further names are turned on while a role does not verify": [
     {
