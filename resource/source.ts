@@ -27,6 +27,7 @@ export const sourceSchema = z.extend(settingsSchema, {
     {
       uri: text("The git repository's URL."),
       filter: text("Only the tags that match. `*` stands for any text."),
+      prefix: text("Starts each tag, and is no part of its release's name."),
       token: secret("A token for HTTPS."),
       private_key: secret("An SSH private key."),
       known_hosts: text("The server's SSH host keys. Default: trust the first seen."),

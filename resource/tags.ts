@@ -75,5 +75,6 @@ async function unreleased(tags: string[], { source, host }: Request): Promise<st
   const { pending } = await run("pending", { ...settings, role }, host);
   const { releases } = await run("releases", { ...settings, paths, role }, host);
   const built = new Set([...pending.flatMap((change) => change.releases), ...releases.map(({ release }) => release)]);
-  return tags.filter((tag) => !built.has(tag.normalize("NFC")));
+  const { prefix = "" } = source.tags ?? {};
+  return tags.filter((tag) => !built.has((tag.startsWith(prefix) ? tag.slice(prefix.length) : tag).normalize("NFC")));
 }

@@ -1,9 +1,9 @@
 import { dirname, resolve } from "node:path";
-import { hasCode, loadTemplate } from "../core/index.ts";
+import { hasCode, loadTemplate, withName } from "../core/index.ts";
 import type { Project } from "./model/project.ts";
 import type { Site } from "./model/site.ts";
 import type { PlatformName } from "./model/text.ts";
-import { withName, withTemplate } from "./output/merge.ts";
+import { withTemplate } from "./output/merge.ts";
 import { type Fields, isFields } from "./output/yaml.ts";
 
 export const WHY = "which only the signing steps may hold";

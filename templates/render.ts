@@ -4,6 +4,7 @@ import { trustPolicies } from "./aws/trust-policies.ts";
 import { clusterFiles } from "./cluster/files.ts";
 import { concourse } from "./concourse/platform.ts";
 import { github } from "./github/platform.ts";
+import { otherSystems } from "./identity/platform.ts";
 import { type Binding, usesVault } from "./model/identity.ts";
 import { projectsOf } from "./model/project.ts";
 import type { Site } from "./model/site.ts";
@@ -15,8 +16,8 @@ import { policyOf } from "./vault/policy.ts";
 import { setupScript } from "./vault/setup.ts";
 import { whoCanSign } from "./vault/who-can-sign.ts";
 
-const PLATFORMS: Platform[] = [concourse, github];
-const FOLDERS = ["cluster", "concourse", "github", "rulesets", "aws", "s3", "vault"];
+const PLATFORMS: Platform[] = [concourse, github, otherSystems];
+const FOLDERS = ["cluster", "concourse", "github", "rulesets", "aws", "s3", "steps", "vault"];
 const SCHEMA = "tufseal.schema.json";
 
 /** Every file that a config stands for, and the folders that may hold files of earlier runs. Writes nothing. */

@@ -1,10 +1,15 @@
 import * as z from "zod/mini";
 import { field, flag, nested, oneOrMany, text } from "../schema/fields.ts";
 import { anyYaml11 } from "../schema/shape.ts";
-import { additions, identifier, mount } from "./pipeline-fields.ts";
+import { additions, identifier, matching, mount } from "./pipeline-fields.ts";
 
 export const concourseProject = nested(
   {
+    job: matching(
+      /^\w[\w.-]*\/\w[\w.-]*$/,
+      "must be a pipeline's name, a slash and a job's name, as in app/release",
+      "A job of your own, as `PIPELINE/JOB`, in place of `build`.",
+    ),
     team: identifier("The team that owns the pipeline. Default: `pipelines.concourse.team`."),
     auto_approve: flag("Start approval jobs without a person."),
     allow_task_files: flag("Allow your steps to name a task's `file`. Whoever can edit that file can then sign."),

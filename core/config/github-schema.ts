@@ -7,6 +7,11 @@ const id = (description: string) => matching(/^[1-9]\d*$/, "must be the number t
 
 export const githubProject = nested(
   {
+    workflow: matching(
+      /^\w[\w.-]*\.ya?ml$/,
+      "must be the name of a file in .github/workflows, as in release.yml",
+      "A workflow of your own in `source`, such as `release.yml`, in place of `build`.",
+    ),
     runner: list("The build's `runs-on`. Default: `pipelines.github.runner`."),
     environment: identifier("The environment whose reviewers approve. Default: `tufseal-approval`."),
     auto_approve: flag("Let approval jobs sign without checking that a second person has reviewed the run."),

@@ -7,6 +7,9 @@ export { expandChoices, expandPaths, pathMatcher } from "../artifacts/patterns.t
 export { formatDuration, parseDuration } from "../duration.ts";
 export type { DelegationLayout, Layout, RoleLayout } from "./layout.ts";
 export { isInline } from "./locations.ts";
+export * from "./projects/release-job.ts";
+export * from "./projects/settings.ts";
+export { type RoleFinder, roleFinder } from "./projects/signing-role.ts";
 export type { WrittenConfig } from "./schema.ts";
 export type { Config };
 

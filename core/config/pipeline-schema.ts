@@ -15,6 +15,7 @@ import {
 import { inputSchemas } from "../schema/inputs.ts";
 import { concoursePipelines, concourseProject } from "./concourse-schema.ts";
 import { githubPipelines, githubProject } from "./github-schema.ts";
+import { identityPipelines, identityProject } from "./identity-schema.ts";
 import { identifier, matching } from "./pipeline-fields.ts";
 
 /** What a project may set for itself, or take from `defaults`. */
@@ -28,7 +29,12 @@ const channel = z.strictObject({
 
 export const projectSettings = {
   source: text("The URL of the git repository that is released."),
-  tags: text("Each tag that matches this pattern is a release. Default: `v*`."),
+  tags: text("Each tag that matches this pattern is a release. Default: `v*`, or any with `tag_prefix`."),
+  tag_prefix: matching(
+    /^[\w@][\w./@-]*$/,
+    "may hold only letters, digits and . _ - / @",
+    "Starts each tag, and is no part of the release's name or the image's tag, such as `cli/` or `@acme/ui@`.",
+  ),
   private: flag("Concourse reads an HTTPS `source` with the `source_token` secret."),
   checkout: nested(
     {
@@ -66,6 +72,7 @@ export const projectSettings = {
     },
     "A container image to build, push and sign.",
   ),
+  sbom: list("CycloneDX or SPDX files that the build writes, as JSON, to sign and to attach to the image."),
   prefix: text("Put before each target's name. Default: `{name}/{release}`, or `{name}` for an image alone."),
   role: text("The delegation that signs. Default: the one named like the project, else the first that covers it."),
   keys: list("The Vault keys that the release job signs with. Default: the role's first."),
@@ -88,6 +95,7 @@ export const projectSettings = {
   ),
   concourse: concourseProject,
   github: githubProject,
+  identity: identityProject,
 };
 
 const secret = (description: string) =>
@@ -164,6 +172,7 @@ export const pipelines = nested(
     ),
     concourse: concoursePipelines,
     github: githubPipelines,
+    identity: identityPipelines,
   },
   "What `generate` writes.",
 );

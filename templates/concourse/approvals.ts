@@ -3,11 +3,11 @@ import type { Site } from "../model/site.ts";
 import type { Fields } from "../output/yaml.ts";
 import { requestParams, signingParams } from "./parts.ts";
 
-/** Each signs only a change that the job before it parked. */
+/** Each signs only a change that the job before it parked. After a job in another pipeline, a person chooses the change. */
 export function approvalJobs(
   site: Site,
   { approvals, role }: Signers & { role: string },
-  firstJob: string,
+  firstJob: string | undefined,
   pending: string,
   automatic: boolean | undefined,
 ): Fields[] {
@@ -16,7 +16,7 @@ export function approvalJobs(
     name: approval.job,
     serial: true,
     plan: [
-      { get: pending, passed: [approvals[index - 1]?.job ?? firstJob], ...trigger },
+      { get: pending, passed: index > 0 ? [approvals[index - 1]?.job] : firstJob && [firstJob], ...trigger },
       {
         put: pending,
         inputs: [pending],

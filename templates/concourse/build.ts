@@ -6,9 +6,8 @@ import type { Project } from "../model/project.ts";
 import type { Site } from "../model/site.ts";
 import type { Fields } from "../output/yaml.ts";
 import { gitSource, imageResource, pullAccess, registryAccess, taskImage } from "./parts.ts";
-import { STARTED, tagGuard } from "./tags.ts";
+import { releaseFile, releaseInput, STARTED, tagGuard } from "./tags.ts";
 
-export const RELEASE_FILE = "source/.git/ref";
 const BUILD_IMAGE = "build-image";
 
 export function buildResources(site: Site, project: Project): (Fields | undefined)[] {
@@ -56,7 +55,7 @@ export function buildSteps(site: Site, project: Project): Fields[] {
     ...(concourse.before_build ?? []),
     ...(tasks.length > 1 ? [{ in_parallel: { fail_fast: true, steps: tasks } }] : tasks),
     ...(concourse.after_build ?? []),
-    ...(image ? imageSteps(site, image) : []),
+    ...(image ? imageSteps(site, project, image) : []),
   ];
 }
 
@@ -74,7 +73,7 @@ function hasImagePerPart({ build, parts }: Project): boolean {
 
 /** The changed checkout becomes `build`, so that the script cannot change the release's name in `source`. */
 function buildTask(site: Site, project: Project, build: NonNullable<Project["build"]>, part: Part): Fields {
-  const { name, refuse } = project;
+  const { name, tag_prefix, refuse } = project;
   const { run, env, secrets = {} } = build;
   const image = imageName(build.image && withPart(build.image, part), ["build", "image"], refuse);
   const isOwn = image.digest !== undefined || hasImagePerPart(project);
@@ -82,7 +81,7 @@ function buildTask(site: Site, project: Project, build: NonNullable<Project["bui
     if (!/^\w[\w./:-]*$/.test(secret)) refuse(["build", "secrets", variable], "must be a secret's name alone");
     return [variable, `((${secret}))`];
   });
-  const script = `RELEASE=$(cat .git/ref); export RELEASE\n${run}`;
+  const script = `RELEASE=$(cat .git/ref); ${tag_prefix ? `RELEASE=\${RELEASE#${tag_prefix}}; ` : ""}export RELEASE\n${run}`;
   return {
     task: nameFor("build", part),
     image: isOwn ? undefined : BUILD_IMAGE,
@@ -99,7 +98,11 @@ function buildTask(site: Site, project: Project, build: NonNullable<Project["bui
   };
 }
 
-function imageSteps({ pipelines, refuse }: Site, { context, dockerfile }: NonNullable<Project["image"]>): Fields[] {
+function imageSteps(
+  { pipelines, refuse }: Site,
+  project: Project,
+  { context, dockerfile }: NonNullable<Project["image"]>,
+): Fields[] {
   const builder = pipelines.concourse?.image_builder ?? "concourse/oci-build-task";
   const config = {
     platform: "linux",
@@ -118,8 +121,8 @@ function imageSteps({ pipelines, refuse }: Site, { context, dockerfile }: NonNul
     },
     {
       put: "image",
-      inputs: ["source", "package"],
-      params: { image: "package/image.tar", additional_tags: RELEASE_FILE },
+      inputs: [releaseInput(project), "package"],
+      params: { image: "package/image.tar", additional_tags: releaseFile(project) },
       get_params: { skip_download: true },
     },
   ];

@@ -1,3 +1,4 @@
+import { roleAudienceOf } from "../../core/index.ts";
 import { hasOwnLogIns, s3LogIn, storeAccess, unlessEmpty, vaultAccess } from "../model/access.ts";
 import { type GitRepository, type ImageName, imageName } from "../model/addresses.ts";
 import { type Binding, type Identity, usesVault } from "../model/identity.ts";
@@ -8,6 +9,9 @@ import type { Fields } from "../output/yaml.ts";
 
 /** Starts the name of each variable source that gives a job its identity token. */
 export const IDENTITY = "tufseal-identity";
+
+/** Concourse's tokens name no build, so the token's own ID stands for the run. */
+const RUN_CLAIMS = ["team", "pipeline", "job", "jti"];
 
 export interface PipelineName {
   name: string;
@@ -43,11 +47,10 @@ export function pullAccess(site: Site, isPrivate = false): Fields | undefined {
 
 const tokenSource = ({ job }: Identity) => (job ? `${IDENTITY}-${job}` : IDENTITY);
 
-/**
- * One for each identity. The build runs in the signing job, so a token that it gets for Vault's usual audience must
- * not sign; and Concourse's secret cache hands one token to all sources whose configs are equal.
- */
-const audienceOf = ({ audience }: Site, { name }: Identity) => `${audience.replace(/\/+$/, "")}/${name}`;
+export const tokenOf = (identity: Identity) => `((${tokenSource(identity)}:token))`;
+
+/** One for each identity, also because Concourse's secret cache hands one token to all sources whose configs are equal. */
+const audienceOf = ({ audience }: Site, { name }: Identity) => roleAudienceOf(audience, name);
 
 /** The workers' own credentials are every job's, so a job proves itself to AWS with a token, as it does to Vault. */
 const assumesOwnRole = (site: Site) => hasOwnLogIns(site) && Boolean(site.settings.s3.role_arn);
@@ -89,7 +92,7 @@ export function signingParams(site: Site, identity: Identity, apart = false): Fi
   return {
     ...(hasOwnLogIns(site) && { s3: { ...s3LogIn(site, secretsOf(site), identity), web_identity_token } }),
     ...(image && { registry: registryAccess(site, image, apart) }),
-    ...vaultAccess(site, authMount(site, "concourse"), identity, { jwt: `((${tokenSource(identity)}:token))` }),
+    ...vaultAccess(site, authMount(site, "concourse"), identity, { jwt: tokenOf(identity) }),
   };
 }
 
@@ -105,7 +108,12 @@ export function signingParamsByRegistry(site: Site, identity: Identity): Fields[
 }
 
 export function bind(site: Site, identity: Identity, team: string, pipeline: string, job: string): Binding {
-  const issuer = { mount: authMount(site, "concourse"), url: site.pipelines.concourse?.url, userClaim: "pipeline" };
+  const issuer = {
+    mount: authMount(site, "concourse"),
+    url: site.pipelines.concourse?.url,
+    userClaim: "pipeline",
+    runClaims: RUN_CLAIMS,
+  };
   return { issuer, identity, audience: audienceOf(site, identity), claims: { team, pipeline, job } };
 }
 
@@ -114,6 +122,11 @@ export function gitSource(site: Site, { url, ssh }: GitRepository, isPrivate = f
   const secret = secretsOf(site);
   const https = isPrivate && { username: "x-access-token", password: secret("source_token") };
   return { uri: url, ...(ssh ? { private_key: secret("source_private_key") } : https), disable_ci_skip: true };
+}
+
+/** At a depth of 1 the git resource asks for any ref that ends in the branch's name, such as backup/main. */
+export function configSource(site: Site): Fields {
+  return { ...gitSource(site, site.repository, site.pipelines.private), branch: site.branch, version_depth: 2 };
 }
 
 /** A task's own image. With a digest it is fetched without a check, so it needs no tag. */

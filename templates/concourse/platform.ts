@@ -6,6 +6,7 @@ import { rejectsOn } from "../model/upkeep.ts";
 import { yamlDocument } from "../output/yaml.ts";
 import type { Platform } from "../platform.ts";
 import { checkAdditions } from "./additions.ts";
+import { jobStep } from "./own-job.ts";
 import type { Pipeline, PipelineName } from "./parts.ts";
 import { rejectPipeline, withRevocations } from "./pinned.ts";
 import { releasePipeline } from "./release.ts";
@@ -38,6 +39,10 @@ export const concourse: Platform = {
         const pipeline = withRevocations(site, project, releasePipeline(site, project));
         children.push(add(pipeline, await additions.apply(pipeline.document, project)));
       } else if (revokesOn(site, "concourse", project)) children.push(add(withRevocations(site, project)));
+      if (project.ownJob?.kind !== "concourse") continue;
+      const { text, binding } = jobStep(site, project, project.ownJob);
+      output.add(`steps/${project.name}.yml`, text);
+      bindings.push(binding);
     }
     add(parentPipeline(site, doesUpkeep ? upkeep.apply : undefined, children));
     return bindings;

@@ -21,7 +21,16 @@ echo "To release it, list it in the project's concourse.old_tags, and run this b
 exit 1
 `;
 
-export function tagGuard(site: Site, { concourse }: Project): Fields {
+/** The artifact that holds the release's name. Where that is not the whole tag, the guard writes it. */
+export const releaseInput = ({ tag_prefix }: Project) => (tag_prefix ? "release-name" : "source");
+
+export const releaseFile = (project: Project) => `${releaseInput(project)}/${project.tag_prefix ? "name" : ".git/ref"}`;
+
+export function tagGuard(site: Site, project: Project): Fields {
+  const { concourse, tag_prefix } = project;
+  const naming = tag_prefix
+    ? `tag=$(cat source/.git/ref)\necho "\${tag#${tag_prefix}}" > ${releaseFile(project)}\n`
+    : "";
   return {
     task: "refuse-old-tag",
     params: { OLD_TAGS: (concourse.old_tags ?? []).join(" ") },
@@ -29,7 +38,8 @@ export function tagGuard(site: Site, { concourse }: Project): Fields {
       platform: "linux",
       image_resource: { type: "registry-image", source: tufsealImage(site) },
       inputs: [{ name: "source" }, { name: STARTED.name }],
-      run: { path: "sh", args: ["-ec", REFUSE_OLD_TAG] },
+      outputs: tag_prefix && [{ name: releaseInput(project) }],
+      run: { path: "sh", args: ["-ec", naming + REFUSE_OLD_TAG] },
     },
   };
 }
@@ -38,7 +48,7 @@ export function tagsResource(site: Site, { source, tags: filter, paths, role, ..
   const secret = secretsOf(site);
   const https = project.private && { token: secret("source_token"), plain_http: site.settings.git.plain_http };
   const access = source.ssh ? { private_key: secret("source_private_key") } : https;
-  const tags = { uri: source.url, filter, ...access };
+  const tags = { uri: source.url, filter, prefix: project.tag_prefix, ...access };
   return { ...storeResource(site, "tags", { watch: "tags", tags, paths: [paths], role: [role] }), check_every: "10m" };
 }
 

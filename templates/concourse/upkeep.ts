@@ -7,7 +7,7 @@ import type { Upkeep } from "../model/upkeep.ts";
 import type { Fields } from "../output/yaml.ts";
 import {
   bind,
-  gitSource,
+  configSource,
   type Pipeline,
   type PipelineName,
   preamble,
@@ -60,8 +60,6 @@ export function parentPipeline(site: Site, apply: Identity | undefined, children
   const { prefix: name, configPath } = site;
   const team = teamOf(site);
   const file = "concourse/parent.yml";
-  // At a depth of 1 the git resource asks for any ref that ends in the branch's name, such as backup/main.
-  const source = { ...gitSource(site, site.repository, site.pipelines.private), branch: site.branch, version_depth: 2 };
   const passed = ["update-parent"];
   const steps = settable(site, children).map((child) => ({
     set_pipeline: child.name,
@@ -89,7 +87,7 @@ export function parentPipeline(site: Site, apply: Identity | undefined, children
   const document = {
     ...(apply && preamble(site, apply)),
     resources: [
-      { name: "config", type: "git", icon: "git", source },
+      { name: "config", type: "git", icon: "git", source: configSource(site) },
       { name: "generator", type: "registry-image", icon: "docker", source: tufsealImage(site) },
       ...(apply ? [storeResource(site, "state", { watch: "state" })] : []),
     ],

@@ -1,3 +1,4 @@
+import type { Project } from "../model/project.ts";
 import type { Signers } from "../model/signers.ts";
 import type { Site } from "../model/site.ts";
 import type { Fields } from "../output/yaml.ts";
@@ -6,13 +7,15 @@ import { type ActionRequest, call, expression, job } from "./parts.ts";
 interface Approving extends Pick<Signers, "approvals"> {
   slug: string;
   role: string;
-  /** The job that parks the change, and gives its digest as the output `pending`. */
-  firstJob: string;
+  /** The job that parks the change, and gives its digest as the output `pending`. Default: the input `change` has it. */
+  firstJob?: string;
   environment: string;
   automatic?: boolean;
   /** The first job may park its change and still fail, as a revocation does that leaves a channel's copies. */
   despiteFailure?: boolean;
 }
+
+export const environmentOf = ({ github }: Project) => github.environment ?? "tufseal-approval";
 
 export const environmentAt = (first: string, index: number) => `${first}${index ? index + 1 : ""}`;
 
@@ -21,7 +24,9 @@ export function approvalJobs(
   site: Site,
   { approvals, slug, role, firstJob, environment, automatic, despiteFailure }: Approving,
 ): Fields {
-  const parked = `needs.${firstJob}.outputs.pending`;
+  const parked = firstJob ? `needs.${firstJob}.outputs.pending` : "inputs.change";
+  // The Action takes `any` for every change, and a reviewer approves one.
+  const isOne = `${parked} != '${firstJob ? "" : "any"}'`;
   const jobs = approvals.map((identity, index) => {
     const soFar = approvals.slice(0, index + 1).map((_, earlier) => environmentAt(environment, earlier));
     const reviewed_in = automatic ? undefined : soFar;
@@ -29,9 +34,10 @@ export function approvalJobs(
     const { step, permissions } = call(site, { name: "Approve", slug, access: "write", identity, request });
     const earlier = approvals.slice(0, index).map((one) => one.job);
     const goesOn = ["!cancelled()", ...earlier.map((name) => `needs.${name}.result == 'success'`)];
+    const needs = [...(firstJob ? [firstJob] : []), ...earlier];
     const approval = {
-      needs: [firstJob, ...earlier],
-      if: despiteFailure ? expression([...goesOn, `${parked} != ''`].join(" && ")) : `${parked} != ''`,
+      needs: needs.length > 0 ? needs : undefined,
+      if: despiteFailure ? expression([...goesOn, isOne].join(" && ")) : isOne,
       environment: soFar.at(-1),
       ...job(site, { ...permissions, actions: reviewed_in && "read" }, [step]),
     };

@@ -8,7 +8,15 @@ import { uploadSteps } from "./hand-over.ts";
 import { isGitHubRegistry } from "./host.ts";
 import { expression, job, logInStep, script, secretOf, secretVariable, uses } from "./parts.ts";
 
-export const RELEASE = expression("github.ref_name");
+/** The release's name, in a job that has run `namingSteps`. */
+export const releaseOf = ({ tag_prefix }: Project) =>
+  expression(tag_prefix ? "steps.tufseal-release.outputs.name" : "github.ref_name");
+
+/** An expression cannot cut a prefix off. */
+export function namingSteps({ tag_prefix }: Project): Fields[] {
+  const run = `echo "name=\${GITHUB_REF#refs/tags/${tag_prefix}}" >> "$GITHUB_OUTPUT"`;
+  return tag_prefix ? [{ name: "Name the release", id: "tufseal-release", shell: "sh", run }] : [];
+}
 
 export const needing = (jobs: string[]) => (jobs.length === 1 ? jobs[0] : jobs);
 
@@ -41,7 +49,7 @@ function buildJob(site: Site, project: Project, part: Project["parts"][number]):
     tagCheck(project),
     ...projectCheckout(site, project, Boolean(build?.image)),
     ...(github.before_build ?? []),
-    ...(build ? [buildStep(project, build, part)] : []),
+    ...(build ? [...namingSteps(project), buildStep(project, build, part)] : []),
     ...(github.after_build ?? []),
     ...(part.files.length > 0 ? uploadSteps(site, project, part) : []),
   ];
@@ -57,7 +65,8 @@ function privateContainer(site: Site, image: string | undefined): Fields {
   return { image, credentials: { username, password: expression(secretOf(site, "pull_password")) } };
 }
 
-function buildStep({ name, refuse }: Project, build: NonNullable<Project["build"]>, { variables }: Part): Fields {
+function buildStep(project: Project, build: NonNullable<Project["build"]>, { variables }: Part): Fields {
+  const { name, refuse } = project;
   const { run, env, secrets = {} } = build;
   const filled = Object.entries(secrets).map(([variable, secret]) => {
     return [variable, expression(secretVariable(secret, ["build", "secrets", variable], refuse))];
@@ -65,7 +74,7 @@ function buildStep({ name, refuse }: Project, build: NonNullable<Project["build"
   return {
     name: "Build",
     shell: "sh",
-    env: { PROJECT: name, RELEASE, ...env, ...variables, ...Object.fromEntries(filled) },
+    env: { PROJECT: name, RELEASE: releaseOf(project), ...env, ...variables, ...Object.fromEntries(filled) },
     run,
   };
 }
@@ -82,12 +91,13 @@ export function imageJob(site: Site, project: Project, builds: string[]): Fields
     ...(afterBuild ? [] : [tagCheck(project)]),
     ...projectCheckout(site, project),
     ...(afterBuild ? [] : [...(github.before_build ?? []), ...(github.after_build ?? [])]),
+    ...namingSteps(project),
     logInStep(site, repository, true),
     {
       name: "Build and push",
       id: "push",
       uses: uses(site, "docker_build"),
-      with: { context, file: dockerfile, tags: `${repository}:${RELEASE}`, push: true },
+      with: { context, file: dockerfile, tags: `${repository}:${releaseOf(project)}`, push: true },
     },
   ];
   const permissions = { contents: "read", packages: isGitHubRegistry(site, repository) ? "write" : undefined };

@@ -4,7 +4,7 @@ import { parseGitUrl, registryOf } from "../model/addresses.ts";
 import { type Binding, type Identity, usesVault } from "../model/identity.ts";
 import type { Request } from "../model/job.ts";
 import { registrySecret, registrySettings } from "../model/registry.ts";
-import { authMount, githubSlug, type SecretKey, type Site, secretName } from "../model/site.ts";
+import { authMount, githubHost, githubSlug, type SecretKey, type Site, secretName } from "../model/site.ts";
 import type { Place, Refuse } from "../model/text.ts";
 import { type Fields, isFields, yamlText } from "../output/yaml.ts";
 import { githubIssuer, isEnterpriseServer, isGitHubRegistry } from "./host.ts";
@@ -16,6 +16,8 @@ const ACTIONS = {
   docker_login: "docker/login-action@v4",
   docker_build: "docker/build-push-action@v7",
 };
+
+const RUN_CLAIMS = ["repository", "workflow_ref", "run_id", "run_attempt", "actor", "sha"];
 
 export interface Workflow {
   /** The repository that it belongs in, as `owner/name`. */
@@ -100,7 +102,13 @@ export function bind(
   more: Binding["claims"],
 ): Binding {
   const claims = { repository: slug, ref, workflow_ref: `${slug}/.github/workflows/${file}@${ref}`, ...more };
-  const issuer = { mount: authMount(site, "github"), url: githubIssuer(site), userClaim: "repository" };
+  const issuer = {
+    mount: authMount(site, "github"),
+    url: githubIssuer(site),
+    userClaim: "repository",
+    runClaims: RUN_CLAIMS,
+    githubHost: githubHost(site.pipelines),
+  };
   return { issuer, identity, claims };
 }
 

@@ -11,6 +11,7 @@ import { checkAdditions } from "./additions.ts";
 import { environmentChecks, environmentsScript } from "./environments.ts";
 import { checkRunner } from "./host.ts";
 import { withIds } from "./ids.ts";
+import { approvalWorkflow, workflowStep } from "./own-job.ts";
 import type { Workflow } from "./parts.ts";
 import { releaseWorkflow } from "./release.ts";
 import { rulesets } from "./rulesets.ts";
@@ -41,9 +42,20 @@ export const github: Platform = {
 
     for (const workflow of await configWorkflows(jobs, additions)) add(workflow);
     for (const project of projects.filter(({ platforms }) => platforms.includes("github"))) {
-      const workflow = releaseWorkflow(site, project);
-      add(workflow, await additions.apply(workflow.document, project));
+      if (project.ownJob) {
+        const approval = approvalWorkflow(site, project, site.repository.slug as string);
+        if (approval) add(approval);
+      } else {
+        const workflow = releaseWorkflow(site, project);
+        add(workflow, await additions.apply(workflow.document, project));
+      }
       for (const promotion of channelWorkflows(site, project)) add(promotion);
+    }
+    for (const project of projects) {
+      if (project.ownJob?.kind !== "github") continue;
+      const { text, binding } = workflowStep(site, project, project.ownJob);
+      output.add(`steps/${project.name}.yml`, text);
+      bindings.push(binding);
     }
     checkRunner(site);
     const bound = withIds(site, projects, bindings);

@@ -3,8 +3,8 @@ import type { Project } from "../model/project.ts";
 import { signRequest } from "../model/requests.ts";
 import type { Site } from "../model/site.ts";
 import type { Fields } from "../output/yaml.ts";
-import { approvalJobs, environmentAt } from "./approvals.ts";
-import { buildJobs, buildMinutes, imageJob, needing, RELEASE } from "./build.ts";
+import { approvalJobs, environmentAt, environmentOf } from "./approvals.ts";
+import { buildJobs, buildMinutes, imageJob, namingSteps, needing, releaseOf } from "./build.ts";
 import { ARTIFACT, downloadSteps, folderOf } from "./hand-over.ts";
 import { type ActionRequest, bind, call, expression, job, script, type Workflow } from "./parts.ts";
 
@@ -18,7 +18,7 @@ export function releaseWorkflow(site: Site, project: Project): Workflow {
   const { tags, release, approvals } = project;
   const slug = project.source.slug as string;
   const file = `${project.pipeline}.yml`;
-  const { environment = "tufseal-approval", auto_approve: automatic } = project.github;
+  const [environment, automatic] = [environmentOf(project), project.github.auto_approve];
   const builds = buildJobs(site, project);
   const image = imageJob(site, project, Object.keys(builds));
   const jobs = {
@@ -48,10 +48,10 @@ export function releaseWorkflow(site: Site, project: Project): Workflow {
 /** Checks nothing out and runs none of the project's code. */
 function signJob(site: Site, project: Project, slug: string): Fields {
   const { files, parts, image, release: identity } = project;
-  const request = signRequest(project, {
-    files: parts.flatMap((part) => part.files.map((file) => `${folderOf(part)}/${file}`)),
-    images: image && [`${image.repository}:${RELEASE}@${expression("needs.image.outputs.digest")}`],
-    release: RELEASE,
+  const release = releaseOf(project);
+  const request = signRequest(project, folderOf, {
+    images: image && [`${image.repository}:${release}@${expression("needs.image.outputs.digest")}`],
+    release,
   });
   const { step, permissions } = call(site, {
     name: "Sign",
@@ -62,7 +62,11 @@ function signJob(site: Site, project: Project, slug: string): Fields {
     image: image?.repository,
   });
   const downloads = parts.flatMap((part) => downloadSteps(site, part));
-  const steps = [...(files.length > 0 ? [FRESH_FOLDER, ...downloads] : []), { name: step.name, id: "sign", ...step }];
+  const steps = [
+    ...(files.length > 0 ? [FRESH_FOLDER, ...downloads] : []),
+    ...namingSteps(project),
+    { name: step.name, id: "sign", ...step },
+  ];
   return {
     outputs: identity.publishes ? undefined : { pending: expression("steps.sign.outputs.pending") },
     ...job(site, permissions, steps, { minutes: 60 }),
@@ -71,6 +75,7 @@ function signJob(site: Site, project: Project, slug: string): Fields {
 
 function verifyJob(site: Site, project: Project, slug: string): Fields {
   const { image, role, paths, approvals, published, github } = project;
+  const release = releaseOf(project);
   const read = (name: string, request: ActionRequest, image?: string) =>
     call(site, { name, slug, access: "read", request, image });
   // A CDN takes minutes to show a release; a refresh job or a person takes longer.
@@ -78,7 +83,7 @@ function verifyJob(site: Site, project: Project, slug: string): Fields {
   const wait = formatDuration(waitMinutes * 60);
   const get = read("Fetch as a consumer", {
     command: "get",
-    release: RELEASE,
+    release,
     role: [role],
     paths: [paths],
     wait,
@@ -86,11 +91,11 @@ function verifyJob(site: Site, project: Project, slug: string): Fields {
   });
   const calls = [get];
   if (image) {
-    const prefix = project.prefix.replaceAll("{release}", RELEASE);
-    const request: ActionRequest = { command: "verify", image: `${image.repository}:${RELEASE}`, prefix, role: [role] };
+    const prefix = project.prefix.replaceAll("{release}", release);
+    const request: ActionRequest = { command: "verify", image: `${image.repository}:${release}`, prefix, role: [role] };
     calls.push(read("Verify the image's tag", request, image.repository));
   }
-  const steps = [FRESH_FOLDER, ...calls.map(({ step }) => step)];
+  const steps = [FRESH_FOLDER, ...namingSteps(project), ...calls.map(({ step }) => step)];
   if (github.after_publish && get.permissions["id-token"]) {
     project.refuse(["github", "after_publish"], "would share the token that assumes s3.role_arn, and signs: set url");
   }

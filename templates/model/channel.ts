@@ -1,8 +1,7 @@
 import validRange from "semver/ranges/valid.js";
-import { type DelegationLayout, npmRange } from "../../core/index.ts";
+import { type DelegationLayout, npmRange, type RoleFinder } from "../../core/index.ts";
 import { vaultKeys } from "./identity.ts";
 import { type Signers, signersOf } from "./signers.ts";
-import type { RoleFinder } from "./signing-role.ts";
 import type { Site } from "./site.ts";
 import type { Refuse } from "./text.ts";
 import { relativePath } from "./text.ts";

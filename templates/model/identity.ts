@@ -1,4 +1,4 @@
-import type { RoleLayout } from "../../core/index.ts";
+import { vaultKeys } from "../../core/index.ts";
 import type { Site } from "./site.ts";
 import type { StoreRights } from "./store-rights.ts";
 
@@ -34,6 +34,10 @@ export interface Issuer {
   url?: string;
   /** A claim that is the same on every run, so that Vault does not count each release as a new client. */
   userClaim: string;
+  /** The claims that say which run logged in. Vault writes them to its audit log with each request. */
+  runClaims: string[];
+  /** GitHub's host, where `setup.sh` looks up the ID of a repository that the claims know only by name. */
+  githubHost?: string;
 }
 
 /** The claims that a platform's token must have to log in as an identity. `*` is a wildcard. */
@@ -45,9 +49,7 @@ export interface Binding {
   claims: Record<string, string>;
 }
 
-export function vaultKeys(...roles: RoleLayout[]): string[] {
-  return [...new Set(roles.flatMap(({ keys }) => keys.filter((key) => key.startsWith("vault:"))))];
-}
+export { vaultKeys };
 
 /** The keys without which nothing is published. */
 export function onlineKeys({ layout: { roles }, pipelines, refuse }: Site): string[] {

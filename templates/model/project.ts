@@ -1,19 +1,25 @@
 import { posix } from "node:path";
-import type { WrittenConfig } from "../../core/index.ts";
-import { withName, withOverrides } from "../output/merge.ts";
-import { isFields } from "../output/yaml.ts";
+import {
+  has,
+  levelsOf,
+  prefixOf,
+  type RoleFinder,
+  roleFinder,
+  tagsOf,
+  type WrittenProject as Written,
+  withDefaults,
+  withName,
+} from "../../core/index.ts";
 import { type GitRepository, gitRepository, imageName } from "./addresses.ts";
 import { type Channel, channelsOf } from "./channel.ts";
 import { withCosign } from "./cosign.ts";
 import type { Identity } from "./identity.ts";
 import { type Part, partsOf, withPart } from "./matrix.ts";
+import { namesOwnJob, type OwnJob, ownJobOf, platformsBeside, refuseBuildSettings } from "./own-job.ts";
 import { type Revocation, revocationsOf } from "./revocation.ts";
 import { type Signers, signersOf } from "./signers.ts";
-import { type RoleFinder, roleFinder } from "./signing-role.ts";
 import { githubHost, githubSlug, type Site } from "./site.ts";
 import { checkText, type Place, type PlatformName, type Refuse, relativePath } from "./text.ts";
-
-type Written = NonNullable<WrittenConfig["projects"]>[number];
 
 /** A project over the defaults, checked, with its role and its identities. */
 export interface Project
@@ -22,15 +28,19 @@ export interface Project
   name: string;
   /** The name of its pipeline and of its workflow. */
   pipeline: string;
+  /** Those that run its generated jobs. */
   platforms: PlatformName[];
+  ownJob?: OwnJob;
   source: GitRepository;
+  /** A pattern for its git tags, which start with `tag_prefix`. */
   tags: string;
+  tag_prefix?: string;
   checkout: { submodules: boolean; lfs: boolean; history: boolean };
   /** Those of all its parts. */
   files: string[];
   /** Which of the files that are found get signed, as `sign` takes it. Empty without files. */
   selection: Pick<Written, "exclude" | "allow_secret" | "follow_links">;
-  parts: (Part & { files: string[] })[];
+  parts: (Part & { files: string[]; sbom: string[] })[];
   channels: Channel[];
   revocations: Revocation[];
   image?: { repository: string; context: string; dockerfile: string };
@@ -48,7 +58,7 @@ const OWN_VARIABLES = ["PROJECT", "RELEASE"];
 
 export function projectsOf(site: Site): Project[] {
   const { projects = [], defaults = {} } = site.config.written;
-  const findRole = roleFinder(site);
+  const findRole = roleFinder(site.layout);
   const names = new Set<string>();
   const identities = new Set<string>();
   return projects.map((written, index) => {
@@ -62,7 +72,8 @@ export function projectsOf(site: Site): Project[] {
     if (/[.-]$/.test(name)) refuse(["name"], "must not end in . or -, because it ends the name of a Vault role");
     if (names.has(name)) refuse(["name"], `is "${name}", as an earlier project's is`);
     names.add(name);
-    const project = projectOf(site, name, withOverrides<Written>(defaults, written), findRole, refuse);
+    const project = projectOf(site, name, withDefaults(defaults, written, refuse), findRole, refuse);
+    if (project.ownJob) refuseBuildSettings(written, refuse);
     for (const { release, approvals } of [
       project,
       ...project.channels.flatMap((one) => [one, one.rollBack]),
@@ -79,45 +90,56 @@ export function projectsOf(site: Site): Project[] {
   });
 }
 
-function has(value: unknown, [key, ...rest]: Place): boolean {
-  if (typeof key !== "string") return value !== undefined;
-  return isFields(value) && has(value[key], rest);
-}
-
 function projectOf(site: Site, name: string, written: Written, findRole: RoleFinder, refuse: Refuse): Project {
   // Scripts and the user's own steps are left exactly as they are.
   const { build, concourse = {}, github = {}, ...rest } = written;
   const settings = withName(rest, name);
-  const source = gitRepository(settings.source, ["source"], refuse);
-  const platforms = platformsOf(site, settings.platforms, source, refuse);
+  // Only a workflow is known by its repository. Any other job of a team's own checks out what it likes.
+  const needsSource = settings.source || github.workflow || !namesOwnJob(written);
+  const source = needsSource ? gitRepository(settings.source, ["source"], refuse) : site.repository;
+  const ownJob = ownJobOf(site, { ...settings, concourse, github }, source, refuse);
+  const platforms = ownJob
+    ? platformsBeside(site, ownJob, settings.platforms)
+    : platformsOf(site, settings.platforms, source, refuse);
   checkText({ ...settings, build, github: { runner: github.runner } }, [], platforms, refuse);
 
-  const { tags = "v*", custom, replace, keep, provenance, exclude, allow_secret, follow_links } = settings;
+  const { tags, releases } = tagsOf(settings);
+  const { tag_prefix, custom, replace, keep, provenance, exclude, allow_secret, follow_links } = settings;
   const { keep_per, moving } = settings;
   if (keep_per && !keep) refuse(["keep_per"], "needs keep, which says how many releases each line keeps");
   if (!/^[\w*@][\w.*/@-]*$/.test(tags)) refuse(["tags"], "may hold only letters, digits, * and . _ - / @");
   const parts = partsOf(build?.matrix, refuse).map((part) => {
     checkVariables(part.variables, ["build", "matrix"], refuse);
-    const patterns = (settings.files ?? []).map((file) => withPart(file, part));
-    return { ...part, files: patterns.map((file, index) => relativePath(file, ["files", index], refuse)) };
+    const patterns = (key: "files" | "sbom") =>
+      (settings[key] ?? []).map((file, index) => relativePath(withPart(file, part), [key, index], refuse));
+    const sbom = patterns("sbom");
+    // An SBOM is among the files, so it gets to the signing job as they do.
+    return { ...part, sbom, files: [...new Set([...patterns("files"), ...sbom])] };
   });
   const files = [...new Set(parts.flatMap((part) => part.files))];
   if (build) checkBuild(build, parts, refuse);
   const image = imageOf(settings.image, refuse);
-  if (files.length === 0 && !image) refuse(["files"], "is required, unless the project has an image");
-  if (image && /[/@]/.test(tags)) refuse(["tags"], "cannot hold / or @, because the tag is the image's too");
+  if (settings.sbom?.length && !image)
+    refuse(["sbom"], "needs image, which an SBOM describes: list it in files instead");
+  if (files.length === 0 && !image && !ownJob) refuse(["files"], "is required, unless the project has an image");
+  if (image && /[/@]/.test(releases))
+    refuse(["tags"], "cannot hold / or @, because the tag is the image's too: move that part to tag_prefix");
 
-  const prefix = prefixOf(settings.prefix ?? (files.length > 0 ? `${name}/{release}` : name), refuse);
-  const folders = prefix
-    .replaceAll("{release}", tags)
-    .replace(/\*+/g, "*")
-    .split("/")
-    .filter((level) => !/^\.?$/.test(level));
-  const lastLevels = [...files.map((file) => posix.basename(file)), ...(image ? ["*"] : [])];
+  const prefix = checkedPrefix(prefixOf(settings, name), refuse);
+  const folders = levelsOf(prefix, releases);
+  const lastLevels = [...files.map((file) => posix.basename(file)), ...(image || files.length === 0 ? ["*"] : [])];
   const role = findRole(name, settings.role, { folders, files: lastLevels }, refuse);
   const owner = { name, folders, files: lastLevels, split_duties: settings.split_duties };
   const channels = channelsOf(site, settings.channels ?? [], owner, findRole, refuse);
+  if (channels.length > 0 && platforms.length === 0)
+    refuse(["channels"], "need jobs on Concourse or GitHub: add one to pipelines, or run tufseal promote yourself");
   const { release, approvals, published } = signersOf(site, { ...settings, name }, role, refuse);
+  if (ownJob && approvals.length > 0 && concourse.auto_approve && platforms.includes("concourse")) {
+    refuse(
+      ["concourse", "auto_approve"],
+      "would approve whatever waits, since the approval cannot tell which job made it: set it to false",
+    );
+  }
   const images = image ? [`${image.repository}=${role.name}`] : [];
   const signing = <T extends Identity>(identity: T): T => (image ? withCosign(site, identity, images) : identity);
   const paths = [...folders, "**"].join("/");
@@ -127,7 +149,7 @@ function projectOf(site: Site, name: string, written: Written, findRole: RoleFin
   );
   return {
     ...{ name, platforms, source, tags, build, files, parts, image, prefix, custom, replace, keep, provenance },
-    ...{ keep_per, moving, channels, revocations, paths, concourse, github, refuse },
+    ...{ ownJob, tag_prefix, keep_per, moving, channels, revocations, paths, concourse, github, refuse },
     pipeline: `${site.prefix}-release-${name}`,
     selection: files.length > 0 ? { exclude, allow_secret, follow_links } : {},
     private: settings.private,
@@ -148,6 +170,8 @@ function platformsOf(
   const absent = wanted?.find((platform) => !site.platforms.includes(platform));
   if (absent) refuse(["platforms"], `names ${absent}, but there is no pipelines.${absent}`);
   const possible = site.platforms.filter((platform) => platform !== "github" || githubSlug(site, source));
+  if (site.platforms.length === 0)
+    refuse(["identity"], "is required, since pipelines names no platform that could build");
   if (possible.length === 0 || wanted?.some((platform) => !possible.includes(platform))) {
     const host = githubHost(site.pipelines);
     refuse(["source"], `is not a repository on ${host}, so no workflow can build it: see pipelines.github.host`);
@@ -179,7 +203,7 @@ function imageOf(image: Written["image"], refuse: Refuse): Project["image"] {
   return { repository, context, dockerfile: relativePath(dockerfile, ["image", "dockerfile"], refuse) };
 }
 
-function prefixOf(written: string, refuse: Refuse): string {
+function checkedPrefix(written: string, refuse: Refuse): string {
   const prefix = relativePath(written, ["prefix"], refuse).replace(/\/+$/, "");
   if (/[*?[\]{}]/.test(prefix.replaceAll("{release}", ""))) {
     refuse(["prefix"], "may hold {name} and {release}, but no other braces, and none of * ? [ ]");

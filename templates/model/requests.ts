@@ -2,18 +2,25 @@ import type { Input } from "../../core/index.ts";
 import { unlessEmpty } from "./access.ts";
 import type { Channel } from "./channel.ts";
 import type { Request } from "./job.ts";
+import type { Part } from "./matrix.ts";
 import type { Project } from "./project.ts";
 import type { Site } from "./site.ts";
 
-/** `built` is where the platform has put the files and the image, and how it names the release. */
+/** `folderOf` says where the platform has put a part's files. `built` is its image, and how it names the release. */
 export function signRequest(
-  { selection, prefix, role, custom, replace, moving, keep, keep_per, provenance }: Project,
-  built: Pick<Input<"sign">, "files" | "images" | "release" | "release_file">,
+  { parts, selection, prefix, role, custom, replace, moving, keep, keep_per, provenance }: Project,
+  folderOf: (part: Part) => string,
+  built: Pick<Input<"sign">, "images" | "release" | "release_file">,
 ): Request<"sign"> {
-  const { files, images, ...release } = built;
+  const { images, ...release } = built;
+  const pathsOf = (key: "files" | "sbom") => {
+    const paths = parts.flatMap((part) => part[key].map((file) => `${folderOf(part)}/${file}`));
+    return paths.length > 0 ? paths : undefined;
+  };
   return {
     command: "sign",
-    files: files?.length ? files : undefined,
+    files: pathsOf("files"),
+    sbom: pathsOf("sbom"),
     ...selection,
     ...{ images, prefix, role, ...release, custom: unlessEmpty(custom), replace, moving, keep, keep_per, provenance },
   };

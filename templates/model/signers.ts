@@ -1,4 +1,4 @@
-import type { DelegationLayout } from "../../core/index.ts";
+import { type DelegationLayout, sharesOf } from "../../core/index.ts";
 import { type Identity, onlineKeys, vaultKeys } from "./identity.ts";
 import type { Site } from "./site.ts";
 import { foldersOf, signingRights } from "./store-rights.ts";
@@ -29,12 +29,10 @@ export function signersOf(site: Site, project: Duties, role: DelegationLayout, r
   const available = vaultKeys(role);
   if (available.length === 0)
     refuse([], `is signed by "${role.name}", which has no vault: key: jobs sign only in Vault`);
-  const own = [...new Set(project.keys ?? available.slice(0, 1))];
+  const { own, others, published } = sharesOf(role, project);
   if (own.length === 0 || own.some((key) => !available.includes(key))) {
     refuse(["keys"], `must be among the Vault keys of "${role.name}": ${available.join(", ")}`);
   }
-  const others = available.filter((key) => !own.includes(key)).slice(0, Math.max(0, role.threshold - own.length));
-  const published = !project.split_duties && own.length + others.length >= role.threshold;
   const { also = [] } = project;
   const folders = foldersOf(role, ...also.map((other) => other.role));
   const identity = (job: string, verb: string, keys: string[], last: boolean) => ({

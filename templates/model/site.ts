@@ -1,5 +1,5 @@
 import { basename } from "node:path";
-import type { Config, Layout, WrittenConfig } from "../../core/index.ts";
+import { authMountOf, type Config, type Layout, namePrefixOf, type WrittenConfig } from "../../core/index.ts";
 import { type GitRepository, gitRepository } from "./addresses.ts";
 import { type JobSettings, jobSettings } from "./settings.ts";
 import { checkText, type PlatformName, type Refuse, relativePath } from "./text.ts";
@@ -14,7 +14,7 @@ export interface Site {
   pipelines: Pipelines;
   platforms: PlatformName[];
   /** The one platform that looks after the repository as a whole, and so holds the keys of `targets`. */
-  upkeep: PlatformName;
+  upkeep: PlatformName | "identity";
   /** Where the config lives. */
   repository: GitRepository;
   branch: string;
@@ -36,8 +36,14 @@ export async function siteOf(config: Config, warn: Site["warn"]): Promise<Site> 
   const { pipelines = {} } = written;
   const platforms = (["concourse", "github"] as const).filter((platform) => pipelines[platform]);
   if (!layout) refuse(["roles"], "is required to generate pipelines");
-  if (platforms.length === 0) {
-    refuse(["pipelines"], "names no platform: add concourse: { image: … }, github: { action: … } or both");
+  if (platforms.length > 0 && pipelines.identity) {
+    refuse(["pipelines", "identity"], `has no effect, since ${platforms[0]} looks after the repository: remove it`);
+  }
+  if (platforms.length === 0 && !pipelines.identity) {
+    refuse(
+      ["pipelines"],
+      "names no platform: add concourse: { image: … }, github: { action: … } or both. On another CI system, name the job that refreshes in identity: { issuer, claims }",
+    );
   }
   checkText(pipelines, ["pipelines"], platforms, refuse);
   const settings = await jobSettings(config, refuse, warn);
@@ -47,11 +53,11 @@ export async function siteOf(config: Config, warn: Site["warn"]): Promise<Site> 
     layout,
     pipelines,
     platforms,
-    upkeep: upkeepPlatform(pipelines, platforms, refuse, warn),
+    upkeep: pipelines.identity ? "identity" : upkeepPlatform(pipelines, platforms, refuse, warn),
     repository: gitRepository(pipelines.repository, ["pipelines", "repository"], refuse),
     branch: pipelines.branch ?? "main",
     configPath: configPathOf(pipelines.path ?? basename(config.file), platforms, refuse),
-    prefix: pipelines.prefix ?? "tufseal",
+    prefix: namePrefixOf(pipelines),
     audience: pipelines.audience ?? settings.vault.address,
     settings,
     sourceOfImage: new Map(),
@@ -90,5 +96,5 @@ export function secretName({ pipelines }: Site, key: SecretKey, job?: string): s
 }
 
 export function authMount({ pipelines }: Site, platform: PlatformName): string {
-  return pipelines[platform]?.auth_mount ?? `jwt-${platform}`;
+  return authMountOf(pipelines, platform);
 }

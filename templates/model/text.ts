@@ -1,10 +1,10 @@
+import type { Refuse } from "../../core/index.ts";
 import { isFields } from "../output/yaml.ts";
 
 export type PlatformName = "concourse" | "github";
 export type Place = PropertyKey[];
 
-/** Stops with an error that points at a place in the config. */
-export type Refuse = (place: Place, message: string) => never;
+export type { Refuse };
 
 export const OLD_VARIABLE: [RegExp, string] = [
   /\{\{[-\w\p{L}]+\}\}/u,

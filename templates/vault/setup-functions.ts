@@ -1,3 +1,6 @@
+/** Where a generated role puts the token's issuer. By this the script also knows its roles on a mount that it no longer uses. */
+export const ISSUER_FIELD = "tufseal_issuer";
+
 /** The part of `setup.sh` that is the same for every config. The lines before it set the variables that it reads. */
 export const FUNCTIONS = `
 case "$*" in
@@ -126,11 +129,13 @@ role() {
 $1/$2"
 }
 
-# Takes away the roles and policies that the config no longer gives. Keys are never removed.
+# prune MOUNT... Takes away the roles and policies that the config no longer gives. Keys are never removed.
 prune() {
-  for at in "$@"; do
+  known=$(printf '%s\\n' "$@")
+  for at in $(cli auth list -format=table | awk '$2 == "jwt" || $2 == "oidc" { sub(/\\/$/, "", $1); print $1 }'); do
     for name in $(cli list -format=json "auth/$at/role" 2>/dev/null | names); do
       if holds "$wanted" "$at/$name" || ! is_ours "$name"; then continue; fi
+      holds "$known" "$at" || cli read -format=json "auth/$at/role/$name" | grep -qF ${ISSUER_FIELD} || continue
       if [ "$name" = "$prefix-refresh" ] && ! is_settled; then
         warn "the role auth/$at/role/$name stays"
       else

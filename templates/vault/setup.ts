@@ -2,9 +2,9 @@ import { relative, sep } from "node:path";
 import { shellWord, WATERMARK_MOUNT } from "../../core/index.ts";
 import { lacksId } from "../github/ids.ts";
 import { type Binding, vaultKeys } from "../model/identity.ts";
-import { githubHost, type Site } from "../model/site.ts";
+import type { Site } from "../model/site.ts";
 import { keyName, ownerLine, transitMount } from "./policy.ts";
-import { FUNCTIONS } from "./setup-functions.ts";
+import { FUNCTIONS, ISSUER_FIELD } from "./setup-functions.ts";
 
 /** The body of a script that makes Vault match the config, however often it is run. It is put in `folder`. */
 export function setupScript(site: Site, bindings: Binding[], formerMounts: string[], folder: string): string {
@@ -15,7 +15,7 @@ export function setupScript(site: Site, bindings: Binding[], formerMounts: strin
   const issuers = new Map(bindings.map(({ issuer }) => [issuer.mount, issuer]));
   // A platform that was taken out of the config must lose its roles too.
   const mounts = new Set([...formerMounts, ...issuers.keys()]);
-  const unknown = new Map(bindings.flatMap((one) => (lacksId(one.claims) ? [[one.claims.repository ?? "", one]] : [])));
+  const unknown = new Map(bindings.flatMap((one) => (needsId(one) ? [[one.claims.repository ?? "", one]] : [])));
   const variables = new Map([...unknown.keys()].map((slug, index) => [slug, `id${index + 1}`]));
   const idVariable = (slug = "") => variables.get(slug);
   return [
@@ -32,7 +32,7 @@ export function setupScript(site: Site, bindings: Binding[], formerMounts: strin
     FUNCTIONS,
     // Before anything is written, so that a failed look-up changes nothing.
     ...[...unknown].map(([slug, { identity, issuer }]) => {
-      const words = [githubHost(site.pipelines), slug, `auth/${issuer.mount}/role/${identity.name}`];
+      const words = [issuer.githubHost ?? "", slug, `auth/${issuer.mount}/role/${identity.name}`];
       return `${idVariable(slug)}=$(repository_id ${words.map(shellWord).join(" ")})`;
     }),
     'mount secrets transit "$transit"',
@@ -47,11 +47,15 @@ export function setupScript(site: Site, bindings: Binding[], formerMounts: strin
     "",
     ...[...policies].map(({ name, share = [] }) => ["policy", name, ...share.map(keyName)].join(" ")),
     "",
-    ...bindings.map((binding) => roleCommand(site, binding, idVariable(binding.claims.repository))),
+    ...bindings.map((binding) =>
+      roleCommand(site, binding, needsId(binding) ? idVariable(binding.claims.repository) : undefined),
+    ),
     `prune ${[...mounts].join(" ")}`,
     "report\n",
   ].join("\n");
 }
+
+const needsId = ({ issuer, claims }: Binding) => Boolean(issuer.githubHost) && lacksId(claims);
 
 function watermarkMount(watermark: string | true | undefined): string {
   if (typeof watermark !== "string") return WATERMARK_MOUNT;
@@ -67,6 +71,10 @@ function roleCommand(site: Site, binding: Binding, idVariable: string | undefine
     bound_audiences: [audience],
     bound_claims_type: "glob",
     bound_claims: idVariable ? { ...claims, repository_id: "LOOKED_UP" } : claims,
+    claim_mappings: {
+      iss: ISSUER_FIELD,
+      ...Object.fromEntries(issuer.runClaims.map((claim) => [claim, claim.replace(/.*\//, "")])),
+    },
     token_policies: [identity.name],
     token_ttl: "15m",
     token_max_ttl: "1h",

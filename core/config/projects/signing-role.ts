@@ -1,7 +1,8 @@
-import { type DelegationLayout, nearest, pathMatcher } from "../../core/index.ts";
-import { vaultKeys } from "./identity.ts";
-import type { Site } from "./site.ts";
-import type { Refuse } from "./text.ts";
+import { pathMatcher } from "../../artifacts/patterns.ts";
+import { nearest } from "../../schema/validate.ts";
+import type { DelegationLayout, Layout } from "../layout.ts";
+import { vaultKeys } from "./release-job.ts";
+import type { Refuse } from "./settings.ts";
 
 /** What is known of a project's target names before it is built. A `*` stands for what is not. */
 export interface Names {
@@ -14,7 +15,7 @@ export interface Names {
 export type RoleFinder = (project: string, role: string | undefined, names: Names, refuse: Refuse) => DelegationLayout;
 
 /** Chooses each project's delegation, and refuses one that could never sign the project's names. */
-export function roleFinder({ layout: { delegations } }: Site): RoleFinder {
+export function roleFinder({ delegations }: Layout): RoleFinder {
   const byName = new Map(delegations.map((role) => [role.name, role]));
   const tops = new Map(delegations.map((role) => [role, new Set(role.paths.map((path) => path.split("/", 1)[0]))]));
   const wild = new Set(delegations.filter(({ paths }) => paths.some((path) => /^[^/]*\*/.test(path))));
