@@ -13,8 +13,10 @@ import { pages } from "./pages.ts";
 import { examplesOf, play, shell } from "./reader.ts";
 
 describe("the examples run as written", () => {
-  // The tutorials need a platform too, which tutorials.test.ts gives them.
-  for (const page of pages.filter(({ name }) => !name.startsWith("docs/tutorials/"))) {
+  // Some pages need a platform too, which tutorials.test.ts and own-job.test.ts give them.
+  const needsPlatform = ({ name, text }) =>
+    name.startsWith("docs/tutorials/") || text.includes("<!-- needs: platform -->");
+  for (const page of pages.filter((one) => !needsPlatform(one))) {
     const blocks = examplesOf(page);
     const needsVault = page.text.includes("<!-- needs: vault -->");
     if (!blocks.some(({ mark }) => mark === "test")) continue;

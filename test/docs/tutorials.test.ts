@@ -5,39 +5,15 @@ import { describe, test } from "vitest";
 import { concourse } from "../generate/concourse/scheduler.ts";
 import { workflowRun } from "../generate/github/runner.ts";
 import { serveIssuer } from "../generate/site.ts";
-import { type Env, workspace } from "../support/cli.ts";
-import { bareRepository, git, servePages } from "../support/git.ts";
+import { bareRepository, servePages } from "../support/git.ts";
 import { GitHub, OIDC_ISSUER } from "../support/github.ts";
 import { secretOf } from "../support/s3.ts";
 import { duringTest, S3, s3Place } from "../support/stores.ts";
 import { useVault, vaultProgram } from "../support/vault.ts";
-import { pages } from "./pages.ts";
-import { examplesOf, play, shell } from "./reader.ts";
+import { follow } from "./follow.ts";
 
 describe.skipIf(!vaultProgram)("from the config to a verified download", () => {
   const vault = useVault();
-
-  async function follow(name: string, own: Record<string, string>, env: Env, release: (clone) => Promise<void>) {
-    const clone = workspace({ ...vault.env, ...env });
-    clone.write(`${clone.home}/.gitconfig`, "[user]\nname = Reader\nemail = reader@example.com\n");
-    clone.write("package.json", '{ "name": "app", "version": "1.0.0" }');
-    await git(clone.dir, "init", "--initial-branch=main");
-    await git(clone.dir, "remote", "add", "origin", await bareRepository());
-
-    const replacements = {
-      "https://vault.example.com:8200": vault.address,
-      "npm pack": "npm pack --offline --no-update-notifier",
-      ...own,
-    };
-    const written = pages.find((page) => page.name === name).text;
-    const text = Object.entries(replacements).reduce((page, [from, to]) => page.replaceAll(from, to), written);
-    const blocks = examplesOf({ name, text });
-    const session = shell(clone);
-    for (const block of blocks) {
-      if (block === blocks.at(-1)) await release(clone);
-      await play(block, `${name}:${block.line}`, clone, session);
-    }
-  }
 
   test.skipIf(!S3.available)("on Concourse", { timeout: 180_000 }, async () => {
     const [place, issuer] = [await s3Place(), await serveIssuer()];
@@ -46,7 +22,7 @@ describe.skipIf(!vaultProgram)("from the config to a verified download", () => {
       "# s3: { endpoint: https://s3.example.com }": `s3: { endpoint: ${place.server.endpoint} }`,
       "https://ci.example.com": issuer.url,
     };
-    await follow("docs/tutorials/concourse.md", own, place.env, async (trust) => {
+    await follow(vault, "docs/tutorials/concourse.md", own, place.env, async (trust) => {
       const secrets = { "tufseal-s3-access-key-id": "admin", "tufseal-s3-secret-access-key": secretOf("admin") };
       const [parent, app] = ["parent", "projects/app"].map((file) =>
         concourse({ trust, secrets }, issuer, `${file}.yml`),
@@ -73,7 +49,7 @@ describe.skipIf(!vaultProgram)("from the config to a verified download", () => {
       // The other tutorial's config has the default names in this Vault.
       "\npipelines:": "\npipelines:\n  prefix: hub",
     };
-    await follow("docs/tutorials/github.md", own, {}, async (trust) => {
+    await follow(vault, "docs/tutorials/github.md", own, {}, async (trust) => {
       cpSync(trust.path(".github/workflows"), trust.path("pipelines/github/example/app"), { recursive: true });
       const workflow = (name, ref) => workflowRun({ trust, secrets: {} }, github, `example/app/hub-${name}.yml`, ref);
       await workflow("apply", "refs/heads/main").run("apply");

@@ -50,8 +50,8 @@ export async function commitFiles(repository: string, branch: string, files: Rec
 }
 
 /** Serves one repository at `/repo.git` to those who give `GIT_TOKEN`. */
-export function serveGit(repository: string) {
-  const expected = `Basic ${Buffer.from(`x-access-token:${GIT_TOKEN}`).toString("base64")}`;
+export function serveGit(repository: string, username = "x-access-token") {
+  const expected = `Basic ${Buffer.from(`${username}:${GIT_TOKEN}`).toString("base64")}`;
   return listen(async (request, response) => {
     const { headers, method } = request;
     if (headers.authorization !== expected) return void response.writeHead(401, { "www-authenticate": "Basic" }).end();

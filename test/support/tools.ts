@@ -53,6 +53,13 @@ export async function condaTool(program: string, pinnedPackage: string): Promise
   });
 }
 
+/** The program of an npm package that has the package's name. */
+export async function npmTool(name: string, version: string): Promise<string | undefined> {
+  return installed(name, `${name}-${version}`, "npm", (folder) =>
+    execute("npm", ["install", "--global", "--prefix", folder, "--ignore-scripts", "--no-audit", `${name}@${version}`]),
+  );
+}
+
 /** `go install` of a package at a version, as in `example.com/tool/cmd/tool@v1.2.3`. */
 export async function goTool(program: string, pinnedPackage: string): Promise<string | undefined> {
   if (!/@v\d/.test(pinnedPackage)) throw new Error(`pin ${pinnedPackage} with @VERSION`);

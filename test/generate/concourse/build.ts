@@ -36,7 +36,9 @@ export async function runBuild(server, build, plan) {
 
   async function put(step) {
     const { type, source, history } = server.resource(step.put);
-    const space = container(step.inputs);
+    const space = container(
+      step.inputs === "all" ? Object.keys(artifacts).filter((name) => name !== "set") : step.inputs,
+    );
     if (type === "tufseal") {
       const asked = (pipeline.var_sources ?? []).filter(({ name }) => JSON.stringify(step).includes(`((${name}:`));
       const tokens = asked.map((one) => [`${one.name}:token`, server.token(one, build.job)]);

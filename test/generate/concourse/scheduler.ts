@@ -42,7 +42,14 @@ export class Concourse {
   token({ config }, job: string) {
     this.world.tokens ??= {};
     const sub = `${this.team}/${this.#name}//${job}`;
-    const claims = { aud: config.audience, sub, team: this.team, pipeline: this.#name, job };
+    const claims = {
+      aud: config.audience,
+      jti: String(this.builds.length),
+      sub,
+      team: this.team,
+      pipeline: this.#name,
+      job,
+    };
     this.world.tokens[JSON.stringify(config)] ??= this.#issuer.token(claims);
     return this.world.tokens[JSON.stringify(config)];
   }

@@ -47,6 +47,7 @@ export function workflowRun(world: World, github, path: string, ref: string, eve
     const identity = {
       repository,
       repository_owner_id: "100",
+      run_id: "1",
       workflow_ref,
       job_workflow_ref: workflow_ref,
       sub: `repo:${repository}:${job.environment ? `environment:${job.environment}` : trigger}`,
