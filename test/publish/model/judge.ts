@@ -1,7 +1,9 @@
 // After each job: asks python-tuf what clients get, and holds the repository to every invariant.
+
 import assert from "node:assert";
 import { mkdirSync, readFileSync } from "node:fs";
 import type { Clients } from "../../support/python-clients.ts";
+import { Downloads } from "./downloads.ts";
 import { contentOf, type Fact, FORGED, factsOf, hashIn, type Intent, inPart, nameOf } from "./facts.ts";
 import { DELEGATIONS, NAMES, namesOf, teamOf } from "./layout.ts";
 import { type Facts, Ledger, type Seen } from "./ledger.ts";
@@ -46,6 +48,7 @@ export class Judge {
   readonly waiting = new Waiting();
   readonly lives = { pkg: new Life("pkg"), app: new Life("app") };
   readonly signatures = new Signatures();
+  readonly downloads = new Downloads();
   history: Moment[] = [];
   stored!: Stored;
   seen!: Seen;
@@ -180,6 +183,7 @@ export class Judge {
       if (this.copies(judged.stored).includes(kind))
         checkNamesAreGone(world, kind, seenByClients, judged.seen, seen, ending);
     }
+    this.downloads.check(world.store, judged, this.stored, seen, ending);
     const { live, unsure } = this.ledger.facts;
     if (world.start.registry) this.signatures.check(seen, [...live, ...unsure], ending);
   }

@@ -67,6 +67,7 @@ export function firstConfig() {
   return {
     store: "./repository",
     copies: undefined as string | string[] | undefined,
+    downloads: undefined as string | undefined,
     cosign_key: undefined as string | undefined,
     cosign_images: undefined as string[] | undefined,
     roles: Object.fromEntries(TOP_ROLES.map((role) => [role, { keys: [keyRef(role)] }])),

@@ -11,7 +11,7 @@ const promote = (more = {}) => step("promote", { project: "app", at: 0, ...more 
 
 /** Every run of the suite meets each stored repository, a registry and a clone. */
 const lifeOn = (fixture: string | undefined): Step[] => [
-  step("begin", { fixture, registry: true, clones: true, copies: "tough" }),
+  step("begin", { fixture, registry: true, clones: true, copies: "tough", downloads: "**" }),
   step("refresh"),
   version("2.0.1"),
   version("1.10"),
@@ -36,6 +36,18 @@ export const SEQUENCES: Record<string, Step[]> = {
       lifeOn(fixture),
     ]),
   ),
+  "downloads are mended after a kill at each write of a promotion": [
+    step("begin", { downloads: "stable/" }),
+    version("1.0.0"),
+    version("1.1.0"),
+    ...[3, 4, 5].flatMap((killedAt) => [
+      promote({ at: 1, rollBack: true }),
+      { ...promote(), conditions: { ...IDEAL, killedAt } },
+      step("refresh"),
+    ]),
+    step("switchDownloads", { to: "none" }),
+    step("refresh"),
+  ],
   "a revoked image loses its signatures although another team's file is lost": [
     step("begin", { registry: true }),
     version("1.0.0"),

@@ -22,6 +22,7 @@ export interface Start {
   registry?: boolean;
   clones?: boolean;
   copies?: string | string[];
+  downloads?: string;
   spelling?: Spelling;
 }
 
@@ -51,8 +52,8 @@ export class World {
 
   async create(): Promise<void> {
     const { config } = this;
-    const { fixture, registry, copies } = this.start;
-    config.copies = copies;
+    const { fixture, registry, copies, downloads } = this.start;
+    Object.assign(config, { copies, downloads });
     if (fixture) {
       copyFixture(fixture, this.folder);
       this.delegations = delegationsWith(FIXTURES[fixture], config.delegations);

@@ -16,6 +16,7 @@ export const begin = stepKind({
     registry: chance(20),
     clones: chance(25),
     copies: oneOf(...Array(9).fill(undefined), "tough", "tough", "tough", "plain", ["tough", "plain"]),
+    downloads: oneOf(undefined, undefined, undefined, "stable/", "**"),
     spelling: oneOf(undefined, undefined, undefined, "cli-v", "cli@", "mixed"),
   },
   async play(play, { fixture }) {

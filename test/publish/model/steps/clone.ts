@@ -1,7 +1,9 @@
 // A second store, which `clone` fills and `gc` clears.
+
 import assert from "node:assert";
 import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { isDeepStrictEqual } from "node:util";
+import { wrongDownloads } from "../downloads.ts";
 import type { Seen } from "../ledger.ts";
 import { IDEAL, type Play, stepKind } from "../play.ts";
 import { furtherName } from "../reach.ts";
@@ -60,6 +62,8 @@ export const clone = stepKind({
     assert(!error, `a sound repository cannot be cloned: ${error?.message}`);
     assert(timestampOf(play, "clone") === timestampOf(play, "repository"), "a clone is no true copy: its timestamp");
     await checkServes(play, judge.seen);
+    const wrong = wrongDownloads(world.path("clone"), judge.stored, judge.seen);
+    assert(wrong.length === 0, `a clone's downloads are not what its clients get: ${wrong}`);
     for (const [name, hash] of last?.seen.hashes ?? []) {
       const isRevoked = [...judge.ledger.facts.revoked].some(
         (one) => last.seen.live.has(one) && one.startsWith(`${name} `),

@@ -29,7 +29,7 @@ export const listElsewhere = stepKind({
     const { keys, roles: teams } = roles.get("targets").delegations;
     publishByHand(play, role, roles.get(role), signersIn(teams.find((one) => one.name === role).keyids, keys));
     play.log.push(`another tool lists ${name}`);
-    await judge.check({ done: { adds: [fact(name, bytes, "none")] } });
+    await judge.check({ done: { adds: [fact(name, bytes, "none")] }, failures: ["it knows no downloads"] });
 
     const what = { release, files: { [name]: bytes }, roles: [role] };
     if (!isSignedAtOnce) return void jobs.push(signJob(play, what));

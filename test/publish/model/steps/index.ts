@@ -11,7 +11,7 @@ import { rerun, sign } from "./releases.ts";
 import { revoke } from "./revoke.ts";
 import { publish, signDraft, signKeeping, signMoving, signVersion } from "./shipping.ts";
 import { apply, applyFromCommit, rotate, rotateDue, witness } from "./trust.ts";
-import { gc, refresh, switchCopies, wait } from "./upkeep.ts";
+import { gc, refresh, switchCopies, switchDownloads, wait } from "./upkeep.ts";
 
 export const STEP_KINDS = {
   ...{ begin, sign, revoke, rerun },
@@ -19,7 +19,7 @@ export const STEP_KINDS = {
   ...{ listElsewhere, signOtherwise, loseFile },
   ...{ apply, applyFromCommit, rotate, rotateDue, witness },
   ...{ approve, ceremony, reject },
-  ...{ refresh, gc, switchCopies, wait, clone, gcInClone },
+  ...{ refresh, gc, switchCopies, switchDownloads, wait, clone, gcInClone },
   ...{ loseRoleFile, forge, replayQueue, mend },
   ...{ backUp, restoreBackup, recover },
 };

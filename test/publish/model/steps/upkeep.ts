@@ -18,6 +18,7 @@ export async function runRefresh(play: Play, everyKey: boolean, conditions: Cond
 
   assert(result, `refresh is refused: ${error?.message}`);
   judge.waiting.checkReported("refresh", result.problems);
+  judge.downloads.checkMended(judge.seen, result.problems);
   const first = trust.length === 0 || isHalfRotated || trust.some(([digest]) => result.countersigned[0] === digest);
   assert(first, `a ready change of trust did not go first: ${trust.map(([digest]) => digest.slice(0, 8))}`);
   const whole = everyKey && conditions.approver && judge.seen.broken.size === 0;
@@ -58,6 +59,17 @@ export const switchCopies = stepKind({
   async play({ world, log }, { to = "tough" }) {
     world.config.copies = world.config.copies === to ? "none" : to;
     log.push(`copies: ${world.config.copies}`);
+    world.saveConfig();
+  },
+});
+
+/** The next write records these patterns. */
+export const switchDownloads = stepKind({
+  weight: 1,
+  choices: { to: oneOf("stable/", "**", "none") },
+  async play({ world, log }, { to }) {
+    world.config.downloads = to;
+    log.push(`downloads: ${to}`);
     world.saveConfig();
   },
 });
