@@ -38,6 +38,7 @@ export const commandSchemas = {
   pin: inputSchemas.pin,
   list: inputSchemas.list,
   status: inputSchemas.status,
+  log: inputSchemas.log,
   plan: z.extend(inputSchemas.plan, {
     comment: flag("On a pull request, keep the plan in a comment. Default: true."),
     base_config: text("Compare with this config, not with the repository. It needs neither Vault nor the store."),

@@ -107,6 +107,8 @@ export async function runInSession<Name extends OperationName>(
 ): Promise<Result<Name>> {
   const result = await perform({ ...session, operation: name }, name, input);
   if (!mayHaveNewRoot(name, result) || session.settings.store?.startsWith("notary+")) return result;
+  if (session.layout?.historyKey && name !== "refresh" && name !== "recover")
+    await (await import("./history/append.ts")).followHistoryKey(session);
   const pin = await (await import("./operations/roles/own-pin.ts")).followRootKeys(session);
   return pin ? { ...result, pin } : result;
 }

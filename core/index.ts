@@ -8,7 +8,7 @@ export * from "./errors.ts";
 export type * from "./host.ts";
 export { interruptible } from "./interruption.ts";
 export type { Json, JsonObject } from "./json.ts";
-export { defaultWatermark, transitName, WATERMARK_MOUNT } from "./keys/vault/watermark-path.ts";
+export { defaultWatermark, logHeadPath, transitName, WATERMARK_MOUNT } from "./keys/vault/watermark-path.ts";
 export { LIMITS } from "./limits.ts";
 export { storeNamedBy } from "./operations/read/store-name.ts";
 export { npmRange, readRange, versionIn } from "./releases/versions.ts";

@@ -136,7 +136,7 @@ export async function openSession(request: Settings, choice: ConfigChoice, host:
     store: once(() => openStore(settings, host)),
     keys: once(async () => {
       const roles = [...Object.values(config?.layout?.roles ?? {}), ...(config?.layout?.delegations ?? [])];
-      const refs = new Set(roles.flatMap(keysOfRole));
+      const refs = new Set(roles.flatMap(keysOfRole).concat(config?.layout?.historyKey ?? []));
       return (await import("./keys/provider.ts")).openKeys(settings, host, { folder: dirname(configFile), refs });
     }),
     reloaded: (again = asked) =>

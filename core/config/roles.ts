@@ -22,7 +22,7 @@ export function layoutOf(
   kinds?: KeyKinds,
 ): Layout | undefined {
   if (!config.roles) {
-    for (const key of ["delegations", "consent", "supported_versions", "becomes_obsolete"] as const) {
+    for (const key of ["delegations", "history", "consent", "supported_versions", "becomes_obsolete"] as const) {
       if (config[key]) problems.push({ path: [key], message: `needs roles: add ${TOP_ROLES.join(", ")}` });
     }
     return undefined;
@@ -41,9 +41,19 @@ export function layoutOf(
   return {
     roles,
     delegations,
+    ...(config.history && { historyKey: historyKeyOf(config.history.key) }),
     ...(config.consent && { consents: consentsOf(config.consent, problems) }),
     ...retirementOf(config, problems),
   };
+
+  function historyKeyOf(ref: string | undefined): string | undefined {
+    const path = ["history", "key"];
+    const key = ref && attempt(problems, path, () => resolveKeyRef(ref, folder, kinds));
+    if (!ref) problems.push({ path, message: "is required" });
+    if (key && [...Object.values(roles), ...delegations].some(({ keys }) => keys.includes(key)))
+      problems.push({ path, message: "is also a role's key, so that role's jobs could forge the log: name a new key" });
+    return key;
+  }
 
   function roleOf(role: WrittenRole, defaultLifetime: string, place: Place): RoleLayout {
     const report = (key: string, message: string) => problems.push({ path: [...place, key], message });

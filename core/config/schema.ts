@@ -77,6 +77,10 @@ export const configSchema = z.strictObject({
     },
     "The four top-level roles. A consumer's config needs none.",
   ),
+  history: nested(
+    { key: text("The Ed25519 key that signs the log, such as `vault:NAME` or `file:PATH`. Only `refresh` needs it.") },
+    "Keep a log of every change, which anyone can prove complete.",
+  ),
   delegations: entries(delegationSchema.shape, "Delegated roles, in order of priority."),
   consent: entries(consentSchema.shape, "The choices that one change to the roles needs, in place of `apply`'s flags."),
   supported_versions: entries(

@@ -38,6 +38,9 @@ roles:
   snapshot: { keys: [${key("snapshot")}], expires: 30d }
   timestamp: { keys: [${key("timestamp")}], expires: 2d }
 
+# \`tufseal refresh\` signs a log of every change with this key. \`tufseal log\` reads it.
+${useVault && vault?.watermark === false ? "# " : ""}history: { key: ${key("history")} }
+
 # The roles that sign releases, in order of priority.
 delegations:
   - name: releases

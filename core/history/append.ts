@@ -1,4 +1,5 @@
 // The one writer of the log. The order of its steps is what keeps two signed checkpoints from ever conflicting.
+
 import { backOff } from "../concurrency.ts";
 import { TufsealError } from "../errors.ts";
 import type { Signer, SwappedRecord } from "../keys/signer.ts";
@@ -7,8 +8,9 @@ import { sha256 } from "../metadata/canonical.ts";
 import type { Root } from "../metadata/documents.ts";
 import { logListingOf } from "../metadata/log-listing.ts";
 import { fingerprint, type PublicKey } from "../metadata/public-key.ts";
+import type { Session } from "../session.ts";
 import { isClone } from "../state/clone-marks.ts";
-import { finish, hasMoved, type Publisher, Superseded } from "../state/job.ts";
+import { finish, hasMoved, openPublisher, type Publisher, Superseded } from "../state/job.ts";
 import { readLive } from "../state/live.ts";
 import { isRoleFault } from "../state/role-overlay.ts";
 import { type Backlog, entriesOf, findBacklog, liveAgain } from "./backlog.ts";
@@ -78,6 +80,22 @@ export async function appendToLog(publisher: Publisher, options: AppendOptions =
     "conflict",
     `other jobs kept writing first, ${MOST_ATTEMPTS} times: run "tufseal refresh" again`,
   );
+}
+
+/** After a new root, which may have turned the log on or given it another key. */
+export async function followHistoryKey(session: Session): Promise<void> {
+  await tryToAppend(await openPublisher(session), { unlessSigned: true });
+}
+
+/**
+ * Logs what a recovery is about to undo, which no later snapshot leads to. A store that needs recovering often cannot be
+ * read, and then there is nothing to say.
+ */
+export async function logBeforeRecovery(publisher: Publisher): Promise<void> {
+  const apart = { ...publisher, contradicting: new Set<string>() };
+  await appendToLog(apart).catch((error: unknown) => {
+    if (!(error instanceof TufsealError)) throw error;
+  });
 }
 
 /** The history key, if it is at hand. */

@@ -2,21 +2,60 @@
 
 import { mapLimited } from "../concurrency.ts";
 import { TufsealError } from "../errors.ts";
+import type { Host } from "../host.ts";
 import { LIMITS } from "../limits.ts";
 import { parseRolePath, rolePath } from "../metadata/file-names.ts";
+import { logListingOf } from "../metadata/log-listing.ts";
+import { counted } from "../report/text.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
-import { Superseded } from "../state/job.ts";
+import { type Publisher, Superseded } from "../state/job.ts";
+import { isRoleFault } from "../state/role-overlay.ts";
 import type { Entry, Store } from "../stores/store.ts";
+import type { Repository } from "../trust/repository.ts";
 import { CHECKPOINT_BYTES, CHECKPOINT_PATH, compareHeads, FOLDER, seriesOf } from "./checkpoint.ts";
 import { changesPath, decodeEntry, readChangesFile } from "./entry.ts";
 import { EMPTY_EDGE, extended, TILE_WIDTH } from "./merkle.ts";
 import { type PastState, unlessLost } from "./past-state.ts";
-import type { History } from "./read.ts";
+import { History, readCheckpoint } from "./read.ts";
 import { StoredLog, trustCheckpoint } from "./stored-log.ts";
 import { putFiles, swapCheckpoint } from "./write.ts";
 
+/** Takes from `gc`'s list what is not logged yet, and adds the log's own files that are spent. */
+export async function garbageWithLog({ store, host }: Publisher, live: Repository, metadata: Entry[], cutoff: Date) {
+  if (!logListingOf(live.root.signed)?.key) return metadata;
+  const warn = (message: string) => host.emit({ type: "warning", message });
+  try {
+    const history = await History.of(live, await readCheckpoint(store));
+    const [needed, spent] = await Promise.all([filesToLog(history), spentLogFiles(store, history)]);
+    const garbage = metadata.filter(({ path }) => !needed.has(path));
+    if (garbage.length < metadata.length) {
+      const kept = counted(metadata.length - garbage.length, "old file");
+      warn(`the log still needs ${kept}: run "tufseal refresh" with the history key, and then "tufseal gc" again`);
+    }
+    return garbage.concat(spent.filter(({ modified }) => modified <= cutoff));
+  } catch (error) {
+    if (!isRoleFault(error)) throw error;
+    warn(`no metadata is removed, since it may not be logged: ${error.message}`);
+    return [];
+  }
+}
+
+/** A fault in the log must not keep a revocation from the clone. `checkpoint` was read before `live`. */
+export async function tryToCopyLog(
+  live: Repository,
+  checkpoint: Buffer | undefined,
+  { dest, host, sent, deep }: { dest: Store; host: Host; sent: Map<string, number>; deep: boolean },
+): Promise<void> {
+  try {
+    await copyLog(await History.of(live, checkpoint), dest, sent, deep);
+  } catch (error) {
+    if (!(error instanceof TufsealError || error instanceof Superseded)) throw error;
+    host.emit({ type: "warning", message: `the log was not copied: ${error.message || "another job wrote first"}` });
+  }
+}
+
 /** The metadata that the next append reads: each state that is not logged yet, and the one that the log ends with. */
-export async function filesToLog(history: History): Promise<Set<string>> {
+async function filesToLog(history: History): Promise<Set<string>> {
   const paths = new Set<string>();
   const add = (state: PastState | undefined): void => {
     if (!state) return;
@@ -32,7 +71,7 @@ export async function filesToLog(history: History): Promise<Set<string>> {
 }
 
 /** The batches that the checkpoint has passed, and the partial tiles that a full one below it has replaced. */
-export async function spentLogFiles(store: Store, { log }: History): Promise<Entry[]> {
+async function spentLogFiles(store: Store, { log }: History): Promise<Entry[]> {
   if (!log) return [];
   const { folder } = log.tree;
   const files = await store.list(folder);
@@ -50,7 +89,7 @@ export async function spentLogFiles(store: Store, { log }: History): Promise<Ent
  * Brings a clone's log up to the original's, with what its next append would read. This comes after the clone has the
  * state, which its log must not be ahead of. `sent` gets the size of each file that was written.
  */
-export async function copyLog(history: History, dest: Store, sent: Map<string, number>, deep: boolean): Promise<void> {
+async function copyLog(history: History, dest: Store, sent: Map<string, number>, deep: boolean): Promise<void> {
   const { snapshots, listing, checkpoint, log, live } = history;
   const files = new Map<string, Buffer>();
   if (!listing) return;

@@ -6,7 +6,10 @@ import type { Candidate } from "../gate/change.ts";
 import { check } from "../gate/check.ts";
 import { inspect } from "../gate/inspect.ts";
 import { brokenLink } from "../gate/versions.ts";
+import type { JsonObject } from "../json.ts";
+import { makerOf } from "../metadata/actor.ts";
 import type { Root } from "../metadata/documents.ts";
+import { signedAt } from "../metadata/extension.ts";
 import type { Rejection } from "../metadata/rejections.ts";
 import { shortId } from "../metadata/signatures.ts";
 import { takesOrderBack } from "../releases/order.ts";
@@ -189,6 +192,7 @@ export class PendingQueues {
     const online = {
       lifetimes: proposals.findLast(({ lifetimes }) => lifetimes)?.lifetimes,
       countersigned,
+      madeBy: proposals.map(madeBy),
       stamp: stampOf(live, proposals),
     };
     const signed = await check(publisher, new RoleOverlay(live), { candidates, online })
@@ -263,4 +267,13 @@ export function revokes({ revisions }: ValidProposal): boolean {
     const [had, has] = [before, after].map((body) => (body?._type === "targets" ? removalsOf(body) : []));
     return (has?.filter(isRevocation).length ?? 0) > (had?.filter(isRevocation).length ?? 0);
   });
+}
+
+/** For the snapshot, since only the last of a role's pending versions may be stored. */
+function madeBy({ digest, queue, documents, revisions, changesTrust }: ValidProposal): JsonObject {
+  const bodies = [...documents.values()].map(({ signed }) => signed);
+  const time = bodies.map(signedAt).find(Boolean);
+  const releases = changesTrust ? [] : releasesOf({ revisions }).slice(-PLACED_RELEASES);
+  const change = { proposal: digest, role: queue, releases: [...new Set(releases.map(({ name }) => name))] };
+  return { ...bodies.map(makerOf).find(Boolean), ...change, time: time ? new Date(time).toJSON() : undefined };
 }

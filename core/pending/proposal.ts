@@ -5,6 +5,7 @@ import { canonical, sha256 } from "../metadata/canonical.ts";
 import type { Root, Targets } from "../metadata/documents.ts";
 import { parseDocument, unsignedDocument } from "../metadata/envelope.ts";
 import { type Extension, extensionOf, withExtension } from "../metadata/extension.ts";
+import { logListingOf } from "../metadata/log-listing.ts";
 import type { NextRole } from "../state/required-signers.ts";
 import type { Documents } from "../state/role-overlay.ts";
 import { documentsOf } from "../state/role-overlay.ts";
@@ -33,9 +34,16 @@ function proposalDigest(bodies: Bodies): string {
 
 /** The same for two proposals with the same content, whenever they were made. */
 export function contentDigest(documents: Documents): string {
-  const timeless = { proposal: undefined, intent: undefined, config_commit: undefined };
+  const timeless = (body: Root | Targets): Extension => {
+    // A log's origin is drawn at random by the change that turns it on.
+    const history = body._type === "root" ? logListingOf(body)?.key : undefined;
+    return { proposal: undefined, intent: undefined, config_commit: undefined, history };
+  };
   return digestOfBodies(
-    bodiesOf(documents).map(([role, body]) => [role, withExtension({ ...body, version: 0, expires: "" }, timeless)]),
+    bodiesOf(documents).map(([role, body]) => [
+      role,
+      withExtension({ ...body, version: 0, expires: "" }, timeless(body)),
+    ]),
   );
 }
 

@@ -4,6 +4,7 @@ import { dirname, join } from "node:path";
 import { unchanged } from "../commit/commit.ts";
 import { isInline } from "../config/locations.ts";
 import { messageOf, systemCode, TufsealError } from "../errors.ts";
+import { tryToAppend } from "../history/append.ts";
 import { keyTypeOf } from "../keys/key-type.ts";
 import { sha256 } from "../metadata/canonical.ts";
 import type { Root } from "../metadata/documents.ts";
@@ -70,6 +71,7 @@ export async function startRepository(
   if (pinFile && !pinned && (await createFile(pinFile, result.root.bytes))) created.push(pinFile);
   if (result.written && !signedChange) await rm(changeFile, { force: true });
   const written = result.written ?? (await replay(publisher, () => setUpWatermarks(publisher)));
+  if (layout.historyKey) await tryToAppend(publisher, { unlessSigned: true });
   return { ...written, store: store.location, created, found, rootSha256 };
 }
 

@@ -1,4 +1,4 @@
-import type { Actor, LogEntry, LoggedRelease, LogItems, LogResult } from "../results.ts";
+import type { Actor, LogEntry, LoggedRelease, LogItems, LogLag, LogResult } from "../results.ts";
 import { counted, firstOf, indent, paragraph, shortId } from "./text.ts";
 
 export function describeActor({ job, url, vault }: Actor): string {
@@ -89,6 +89,11 @@ function entryLines(entry: LogEntry, hasLog: boolean): string[] {
   return [title.filter(Boolean).join("  "), ...indent(details)];
 }
 
+export function describeLag({ size = 0, unlogged = 0 }: Partial<LogLag>): string {
+  const waiting = unlogged > 0 ? `, and the next refresh adds ${unlogged}` : "";
+  return `The log has ${counted(size, "change")}${waiting}.`;
+}
+
 export function describeLog({ entries, endsAt, log, verified }: LogResult): string {
   const blocks = entries.map((entry) => entryLines(entry, log !== undefined));
   if (entries.length === 0 && !verified) blocks.push(["No change matches."]);
@@ -102,9 +107,7 @@ export function describeLog({ entries, endsAt, log, verified }: LogResult): stri
     const extended = verified.from > 0 ? `, which extend the ${verified.from} of the saved checkpoint` : "";
     const ahead =
       log.unlogged > 0 ? `follows from them by ${counted(log.unlogged, "change")} not logged yet` : "is the log's";
-    blocks.push([
-      `Verified the log's ${log.size} ${log.size === 1 ? "entry" : "entries"}${extended}. The live state ${ahead}.`,
-    ]);
+    blocks.push([`Verified the log's ${counted(log.size, "change")}${extended}. The live state ${ahead}.`]);
   }
   return blocks.map(paragraph).join("\n\n");
 }

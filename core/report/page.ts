@@ -2,6 +2,7 @@ import { foldLevels } from "../artifacts/patterns.ts";
 import type { Proposal, RoleStatus, SignatureCheck, StatusResult } from "../results.ts";
 import { MARKS, needSummary } from "./changes.ts";
 import { html } from "./html.ts";
+import { historySection } from "./page-history.ts";
 import { fetchSection, releaseSections } from "./page-releases.ts";
 import { STYLE } from "./page-style.ts";
 import { contents, expiry, mirrorState, tally } from "./status.ts";
@@ -106,6 +107,7 @@ ${STYLE}
 ${verdict(status)}
 ${releaseSections(status)}
 ${fetchSection(status)}
+${historySection(status)}
 ${mirrorSection(status)}
 <h2>Roles</h2>
 <div class="scroll"><table>

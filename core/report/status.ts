@@ -1,5 +1,6 @@
 import type { MirrorStatus, OpenDraft, RoleStatus, SignatureCheck, StatusResult } from "../results.ts";
 import { pendingLines } from "./changes.ts";
+import { describeLag } from "./log.ts";
 import { counted, narrowColumns, paragraph, relativeTime, section, shortId, wrapped } from "./text.ts";
 
 export function tally(check: SignatureCheck): string {
@@ -70,6 +71,7 @@ export function describeStatus(status: StatusResult): string {
       "Mirrors:",
       (status.mirrors ?? []).map((one) => `${one.url}: ${mirrorState(one)}`),
     ).flatMap(wrapped),
+    ...(status.history?.size === undefined ? [] : [describeLag(status.history)]),
     ...section("Drafts:", drafts.map(draftLine)).flatMap(wrapped),
     ...section("Recently revoked:", revocations.map(revocationLine)).flatMap(wrapped),
     ...(artifacts === undefined ? [] : [`Verified ${counted(artifacts, "stored artifact")}.`]),

@@ -183,7 +183,8 @@ export function describeApprove({ outcome, digests, file, ...write }: results.Ap
 }
 
 export function describeRefresh(result: results.RefreshResult): string {
-  return paragraph([...section("Countersigned:", result.countersigned), ...writeLines(result)]);
+  const logged = result.logged ? [`Logged ${counted(result.logged, "change")}.`] : [];
+  return paragraph([...section("Countersigned:", result.countersigned), ...writeLines(result), ...logged]);
 }
 
 export function describeGc({ dryRun, removed, bytes }: results.GcResult): string {

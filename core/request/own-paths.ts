@@ -19,7 +19,7 @@ export async function ownPaths(session: Session, cacheFolder: string | undefined
     "a key": [...(await keyFiles(session)), vault?.client_key, vault?.auth?.jwt_file],
     "a certificate that the settings name": [vault?.client_cert, vault?.ca_cert, http?.ca_cert, registry?.ca_cert],
     "the cache of trusted metadata": below(cacheFolder, "v1", ".stores"),
-    "the store": below(folder, "metadata", "pending"),
+    "the store": below(folder, "metadata", "pending", "history"),
   };
   return Object.entries(paths).flatMap(([what, named]) =>
     named.flatMap((path) => (typeof path === "string" && !isInline(path) ? { path, what } : [])),
@@ -40,7 +40,12 @@ function below(folder: string | undefined, ...names: string[]): string[] {
 /** Every version of each key, private and public. */
 async function keyFiles({ layout, settings }: Session): Promise<string[]> {
   const roles = [...Object.values(layout?.roles ?? {}), ...(layout?.delegations ?? [])];
-  const refs = new Set([...roles.flatMap(keysOfRole), ...(settings.keys ?? []), ...(settings.cosign_key ?? [])]);
+  const refs = new Set([
+    ...roles.flatMap(keysOfRole),
+    layout?.historyKey ?? "",
+    ...(settings.keys ?? []),
+    ...(settings.cosign_key ?? []),
+  ]);
   const files: string[] = [];
   for (const ref of refs) {
     if (!ref.startsWith("file:")) continue;

@@ -27,6 +27,7 @@ import {
 } from "./bodies.ts";
 import { adviceFor, type Consents } from "./consent.ts";
 import { isLeftForeign, isSameRole, withForeignPaths } from "./foreign-roles.ts";
+import { withConfiguredLog } from "./history-key.ts";
 import { renamed, renamesIn } from "./renames.ts";
 import type { TrustChange } from "./trust-change.ts";
 import { type ConfigKeys, wantedAuthority } from "./wanted-keys.ts";
@@ -129,10 +130,14 @@ class RolesFromConfig {
       supported_versions: supportedVersions,
       becomes_obsolete: becomesObsolete,
     };
-    const body = withExtension(
-      withMaxKeyAges({ ...withRootAuthorities(old ?? emptyRoot(), authorities), ...fields }, Object.entries(roles)),
-      { lifetime: roles.root.lifetime },
+    const keyed = withConfiguredLog(
+      withRootAuthorities(old ?? emptyRoot(), authorities),
+      this.layout.historyKey,
+      this.keys,
     );
+    const body = withExtension(withMaxKeyAges({ ...keyed, ...fields }, Object.entries(roles)), {
+      lifetime: roles.root.lifetime,
+    });
     if (!isSameRole(body, old, this.choices.upgrade)) this.wanted.bodies.set("root", body);
   }
 

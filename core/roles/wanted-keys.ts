@@ -11,8 +11,8 @@ import type { Keyring } from "../state/keyring.ts";
 
 export type ConfigKeys = ReadonlyMap<string, readonly KeyVersion[]>;
 
-export function keyRefsOf({ roles, delegations }: Layout): string[] {
-  return [...new Set([...Object.values(roles), ...delegations].flatMap(keysOfRole))];
+export function keyRefsOf({ roles, delegations, historyKey }: Layout): string[] {
+  return [...new Set([...Object.values(roles), ...delegations].flatMap(keysOfRole).concat(historyKey ?? []))];
 }
 
 /** Every key that the config names. Only their public halves are needed. */

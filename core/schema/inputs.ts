@@ -218,6 +218,7 @@ export const inputSchemas = {
     ...mirrorChecks,
     deep: flag("With `cosign_key`, read every signature in the registries, and not only what has changed."),
     trust_clock: trustClock,
+    restart_log: flag("If the log has lost entries, go on without them. Saved checkpoints then show that."),
   }),
   gc: z.strictObject({
     artifacts: flag("Also remove files that were revoked, retired or replaced."),

@@ -34,10 +34,13 @@ export class HttpSource implements Source {
   constructor({ base, metadata, targets, rest }: HttpPlaces, { http, trust }: Settings, host: Host) {
     const baseUrl = base === undefined ? undefined : webUrl(base, "store");
     if (baseUrl)
-      for (const name of ["metadata", "targets", "pending", "downloads"]) this.#folders.set(name, below(baseUrl, name));
+      for (const name of ["metadata", "targets", "pending", "downloads", "history"])
+        this.#folders.set(name, below(baseUrl, name));
     if (metadata !== undefined) this.#folders.set("metadata", webUrl(metadata, "metadata_url"));
     if (targets !== undefined) this.#folders.set("targets", webUrl(targets, "targets_url"));
     const metadataUrl = this.#folders.get("metadata");
+    if (!baseUrl && !rest && metadataUrl?.pathname.match(/\/metadata\/*$/))
+      this.#folders.set("history", below(metadataUrl, "../history"));
     if (trust?.tofu && metadataUrl && isPlainRemote(metadataUrl)) {
       const fix = "use https://, or pin the root with trust.root or trust.root_sha256";
       throw new TufsealError("untrusted", `trust on first use needs HTTPS, unlike ${shownUrl(metadataUrl)}: ${fix}`);

@@ -33,8 +33,12 @@ export function upkeepOf(site: Site, projects: Project[]): Upkeep {
   const countersigns = projects.flatMap((one) => [one, ...one.channels]).some(({ published }) => !published);
   const { layout, prefix, pipelines } = site;
   const renewed = renewedRoles(site);
-  const reads = vaultKeys(...Object.values(layout.roles), ...layout.delegations);
-  const keys = [...new Set([...onlineKeys(site), ...vaultKeys(...renewed)])];
+  const logs = layout.historyKey;
+  const online = onlineKeys(site);
+  if (logs && !logs.startsWith("vault:"))
+    site.refuse(["history", "key"], "must be a vault: key: jobs sign only in Vault");
+  const reads = vaultKeys(...Object.values(layout.roles), ...layout.delegations).concat(logs ?? []);
+  const keys = [...new Set([...online, ...vaultKeys(...renewed)])].concat(logs ?? []);
   const purpose = "Renews roles, and publishes parked changes";
   const refresh = { name: `${prefix}-refresh`, purpose, keys, publishes: true, store: refreshRights(site) };
   const images = signedImages(site, projects);

@@ -1,4 +1,4 @@
-import { defaultWatermark, transitName } from "../../core/index.ts";
+import { defaultWatermark, logHeadPath, transitName } from "../../core/index.ts";
 import { type Identity, vaultKeys } from "../model/identity.ts";
 import type { Site } from "../model/site.ts";
 
@@ -23,12 +23,16 @@ export function policyOf(site: Site, identity: Identity): string {
     ...rotates.map((key) => rule(`${mount}/keys/${keyName(key)}/rotate`, "update")),
     ...reads.filter((key) => !signing.has(key)).map((key) => rule(`${mount}/keys/${keyName(key)}`, "read")),
     ...(publishes ? watermarkRules(site) : []),
+    ...keys
+      .filter((key) => key === site.layout.historyKey)
+      .map((key) => keeping(logHeadPath(key, site.settings.vault))),
   ];
   return `${ownerLine(site)}\n# ${purpose}.\n\n${rules.join("\n")}`;
 }
 
+const keeping = (path: string) => rule(path, "read", "create", "update");
+
 function watermarkRules({ settings: { vault }, layout, pipelines }: Site): string[] {
-  const keeping = (path: string) => rule(path, "read", "create", "update");
   if (vault.watermark === false) return [];
   if (typeof vault.watermark === "string") return [keeping(dataPath(trimmed(vault.watermark)))];
   const pathOf = (key: string) => defaultWatermark(transitName(key, vault));

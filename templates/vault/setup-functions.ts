@@ -81,7 +81,8 @@ issuer() {
   fi
 }
 
-key() { exists "$transit/keys/$1" || cli write "$transit/keys/$1" type=ecdsa-p256 >/dev/null; }
+# key NAME [TYPE]
+key() { exists "$transit/keys/$1" || cli write "$transit/keys/$1" "type=\${2:-ecdsa-p256}" >/dev/null; }
 
 # policy NAME [KEY...]. These keys are the job's share of a threshold. If one of them is new to it, it keeps no old
 # key, because it could then give two signatures.

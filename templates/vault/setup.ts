@@ -36,13 +36,15 @@ export function setupScript(site: Site, bindings: Binding[], formerMounts: strin
       return `${idVariable(slug)}=$(repository_id ${words.map(shellWord).join(" ")})`;
     }),
     'mount secrets transit "$transit"',
-    ...(watermark === false ? [] : [`watermark_engine ${shellWord(watermarkMount(watermark))}`]),
+    ...(watermark === false && !site.layout.historyKey
+      ? []
+      : [`watermark_engine ${shellWord(watermarkMount(watermark))}`]),
     ...[...issuers.values()].map(
       ({ mount, url }) => `issuer ${mount} ${url ? shellWord(url) : `"\${CONCOURSE_URL:-}"`}`,
     ),
     "",
     ...[...new Set([...vaultKeys(...Object.values(roles), ...delegations), ...granted])].map(
-      (key) => `key ${keyName(key)}`,
+      (key) => `key ${keyName(key)}${key === site.layout.historyKey ? " ed25519" : ""}`,
     ),
     "",
     ...[...policies].map(({ name, share = [] }) => ["policy", name, ...share.map(keyName)].join(" ")),
@@ -57,7 +59,7 @@ export function setupScript(site: Site, bindings: Binding[], formerMounts: strin
 
 const needsId = ({ issuer, claims }: Binding) => Boolean(issuer.githubHost) && lacksId(claims);
 
-function watermarkMount(watermark: string | true | undefined): string {
+function watermarkMount(watermark: string | boolean | undefined): string {
   if (typeof watermark !== "string") return WATERMARK_MOUNT;
   return watermark.replace(/^\//, "").split(watermark.includes("/data/") ? "/data/" : "/")[0] as string;
 }

@@ -12,7 +12,8 @@ export async function keyGenerate(session: Session, input: Input<"keyGenerate">)
   const ref = namedRef(session, input.ref);
   if (input.encrypt && !ref.startsWith("file:")) throw new TufsealError("usage", "only a file: key has a passphrase");
   const keys = await session.keys();
-  if (!(await keys.create(ref, input.key_type ?? DEFAULT_KEY_TYPE, { encrypt: input.encrypt }))) {
+  const type = input.key_type ?? (ref === session.layout?.historyKey ? "ed25519" : DEFAULT_KEY_TYPE);
+  if (!(await keys.create(ref, type, { encrypt: input.encrypt }))) {
     const what = ref.startsWith("file:") ? `${ref} or its .pub file` : ref;
     const fix = 'choose another name, or replace a role\'s key with "rotate"';
     throw new TufsealError("refused", `${what} exists, and a key is never overwritten: ${fix}`);

@@ -25,5 +25,6 @@ export function configuredKeys({ layout }: Session): Map<string, string[]> {
   for (const { name, keys } of [...top, ...(layout?.delegations ?? [])]) {
     for (const ref of keys) roles.get(ref)?.push(name) ?? roles.set(ref, [name]);
   }
+  if (layout?.historyKey) roles.set(layout.historyKey, ["history"]);
   return roles;
 }

@@ -4,6 +4,7 @@ import { KeyFileNames } from "../../keys/local/file-names.ts";
 import type { KeyVersion } from "../../keys/signer.ts";
 import { edgesOf } from "../../metadata/delegations.ts";
 import { TOP_ROLES } from "../../metadata/documents.ts";
+import { logListingOf } from "../../metadata/log-listing.ts";
 import { fingerprint } from "../../metadata/public-key.ts";
 import { type Authority, fingerprintsOf, rootAuthority } from "../../metadata/signatures.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
@@ -54,6 +55,8 @@ async function rolesListing(session: Session, fingerprints: string[]): Promise<s
   const repository = await openRepository(session, { acceptExpired: true });
   const lists = (authority: Authority) => fingerprints.some((one) => fingerprintsOf(authority).has(one));
   const roles: string[] = TOP_ROLES.filter((role) => lists(rootAuthority(repository.root.signed, role)));
+  const historyKey = logListingOf(repository.root.signed)?.key;
+  if (historyKey && fingerprints.includes(fingerprint(historyKey) ?? "")) roles.push("history");
   const visited = new Set<string>();
   for (let level = [repository.top]; level.length > 0; ) {
     const parents = level.filter(({ role, bin }) => !bin && !visited.has(role) && visited.add(role));

@@ -2,6 +2,7 @@ import { mapLimited } from "../../concurrency.ts";
 import { downloadProblems } from "../../downloads/problems.ts";
 import { TufsealError } from "../../errors.ts";
 import { wrongClockProblem } from "../../gate/usable/clock.ts";
+import { historyStatus } from "../../history/status.ts";
 import { LIMITS } from "../../limits.ts";
 import { sha256 } from "../../metadata/canonical.ts";
 import { edgesOf } from "../../metadata/delegations.ts";
@@ -116,6 +117,9 @@ export async function status(session: Session, input: Input<"status">): Promise<
   else if (move) session.host.emit({ type: "warning", message: describeMove(repository.source, move) });
   for (const message of [...growthWarnings(graph), ...(size && !size.fails ? [size.message] : [])])
     session.host.emit({ type: "warning", message });
+  const log = await historyStatus(repository, deep);
+  problems.push(...log.problems);
+  for (const message of log.warnings) session.host.emit({ type: "warning", message });
   const store = repository.source.location;
   const first = await repository.source.read(rolePath("root", 1), LIMITS.rootBytes);
   // Last, since it may move a git store on to a newer commit.
@@ -139,6 +143,7 @@ export async function status(session: Session, input: Input<"status">): Promise<
     keyAges: keyAges(roots, graph, session.layout),
     ...(mirrors.length > 0 && { mirrors }),
     paths,
+    history: log.history,
     artifacts,
     problems: [...new Set(problems)],
   };

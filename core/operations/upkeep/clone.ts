@@ -3,6 +3,7 @@ import { commitCopy } from "../../commit/clone.ts";
 import { followClone } from "../../commit/downloads.ts";
 import { backOff } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
+import { tryToCopyLog } from "../../history/upkeep.ts";
 import { refuseKeysInside } from "../../keys/local/outside-store.ts";
 import { digestOf } from "../../metadata/envelope.ts";
 import { rolePath, TIMESTAMP_PATH } from "../../metadata/file-names.ts";
@@ -47,6 +48,7 @@ async function copyTo(dest: Store, original: Original, session: Session, input: 
     if (isCopied && (await followClone({ session, host, store: dest }, original.repository, options.deep))) {
       for (const { message } of original.unsigned.values()) host.emit({ type: "warning", message });
       const { sent } = transfer;
+      await tryToCopyLog(original.repository, original.checkpoint, { dest, host, sent, deep: options.deep });
       for (const { signed, bytes } of copy.missingRoots) sent.set(rolePath("root", signed.version), bytes.length);
       if (!copy.timestamp?.bytes.equals(timestamp.bytes)) sent.set(TIMESTAMP_PATH, timestamp.bytes.length);
       return {

@@ -32,7 +32,7 @@ export async function destroy(session: Session, { confirm, artifacts }: Input<"d
     throw new TufsealError("refused", `nothing was deleted: to delete ${what}, type back its name (--confirm ${name})`);
   }
 
-  const folders = ["metadata/", "pending/", ...(artifacts ? ["targets/"] : [])];
+  const folders = ["metadata/", "pending/", "history/", ...(artifacts ? ["targets/"] : [])];
   let timestamp: Buffer | undefined;
   const wasLeft = await store.stat(MOVE_NOTE_PATH);
   const result = await replay(publisher, async () => {

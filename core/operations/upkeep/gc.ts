@@ -1,5 +1,6 @@
 import { mendDownloads } from "../../commit/downloads.ts";
 import { parseDuration } from "../../duration.ts";
+import { garbageWithLog } from "../../history/upkeep.ts";
 import { longestUse } from "../../metadata/lifetime.ts";
 import type { GcResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
@@ -27,6 +28,7 @@ export async function gc(
     const seconds = grace ? parseDuration(grace) : Math.max(USUAL_GRACE, longestUse(live.timestamp.signed, now));
     const cutoff = new Date(now.getTime() - seconds * 1000);
     const found = { cutoff, ...(await findGarbage(store, live, cutoff, artifacts && (dryRun || inClone))) };
+    found.metadata = await garbageWithLog(publisher, live, found.metadata, cutoff);
     if (dryRun) return found;
     await host.beforeWrite?.({ outcome: "unchanged", targets: [] });
     // A download is known for tufseal's own by its artifact, so it must go first.

@@ -2,6 +2,7 @@ import { TufsealError } from "../../errors.ts";
 import type { CheckedChange } from "../../gate/check.ts";
 import { sampleOf } from "../../gate/effect.ts";
 import { strandedBy, surfacedBy } from "../../gate/effects.ts";
+import { logBeforeRecovery, tryToAppend } from "../../history/append.ts";
 import { fingerprintsOf } from "../../metadata/signatures.ts";
 import { publishPlanned } from "../../publish/publish.ts";
 import { wordsFor } from "../../releases/removals.ts";
@@ -37,7 +38,7 @@ export async function recover(session: Session, input: Input<"recover">): Promis
     if (!warned.has(message)) host.emit({ type: "warning", message });
     warned.add(message);
   };
-  return replay(publisher, async () => {
+  const result = await replay(publisher, async () => {
     const recovery = await readRecovery(publisher, input.snapshot);
     replaced ??= { tag: publisher.tag };
     if (replaced.tag !== publisher.tag)
@@ -69,10 +70,13 @@ export async function recover(session: Session, input: Input<"recover">): Promis
         needs: [],
         notes,
       });
+      await logBeforeRecovery(publisher);
       await clearWatermarks(marksToClear);
     };
     return publishPlanned(publisher, basis, { ...planned, confirm: agree });
   });
+  await tryToAppend(publisher, { restart: true });
+  return result;
 }
 
 /** A later snapshot may still have the role that this one has lost. */

@@ -2,6 +2,7 @@ import { mendDownloads } from "../../commit/downloads.ts";
 import { recordedRule, ruleAfter } from "../../downloads/rule.ts";
 import { TufsealError } from "../../errors.ts";
 import { storeConfirmsClock } from "../../gate/usable/clock.ts";
+import { appendToLog, tryToAppend } from "../../history/append.ts";
 import { shortId } from "../../metadata/signatures.ts";
 import { describeProposals, lostChanges } from "../../pending/describe.ts";
 import type { ValidProposal } from "../../pending/judge.ts";
@@ -52,6 +53,12 @@ export async function refresh(session: Session, input: Input<"refresh">): Promis
   // A renewal that found nothing to do has mended them already.
   if (recordedRule(found) && (input.deep || renewed?.outcome !== "unchanged"))
     await replay(publisher, async () => mendDownloads(publisher, await readLive(publisher), input.deep)).catch(goOn);
+  // After the renewal, which no fault in the log may hold up.
+  const isRootNew = results.some(({ roles }) => roles.some(({ role }) => role === "root"));
+  const root = isRootNew ? undefined : found?.root.signed;
+  const logged = await (input.restart_log
+    ? restartLog(publisher).catch((error: unknown) => void failures.push(error))
+    : tryToAppend(publisher, { root }));
   if (failures.length > 0) {
     for (const message of problems) session.host.emit({ type: "warning", message });
     throw failures[0];
@@ -72,7 +79,24 @@ export async function refresh(session: Session, input: Input<"refresh">): Promis
   const roles = new Map(results.flatMap((result) => result.roles).map((one) => [one.role, one]));
   const { state } = results.at(-1) as WriteResult;
   const pending = results.flatMap((result) => result.pending);
-  return { outcome: outcome ?? "unchanged", roles: [...roles.values()], pending, state, countersigned, problems };
+  return {
+    outcome: outcome ?? "unchanged",
+    roles: [...roles.values()],
+    pending,
+    state,
+    countersigned,
+    ...(logged !== undefined && { logged }),
+    problems,
+  };
+}
+
+async function restartLog(publisher: Publisher): Promise<number> {
+  const logged = await appendToLog(publisher, { restart: true });
+  if (logged !== undefined) return logged;
+  throw new TufsealError(
+    "key",
+    "restart_log (--restart-log) needs a log, its history key at hand, and a store that is no clone",
+  );
 }
 
 /** Only the repository knows whether it has downloads. */

@@ -5,6 +5,7 @@ import { sameJson, toJsonText } from "../../metadata/canonical.ts";
 import type { DelegatedRole, RoleKeys, Root, Targets } from "../../metadata/documents.ts";
 import { EXTENSION, extensionOf } from "../../metadata/extension.ts";
 import { maxKeyAgesOf } from "../../metadata/key-ages.ts";
+import { logListingOf } from "../../metadata/log-listing.ts";
 import { CERTIFICATE_FIELD, keyId, type PublicKey } from "../../metadata/public-key.ts";
 import { hasIndex } from "../../metadata/release-index.ts";
 import type { Difference } from "../../results.ts";
@@ -28,6 +29,11 @@ export class RoleReport {
     for (const [role, keys] of Object.entries(after.roles)) {
       if (Array.isArray(keys?.keyids)) this.authority(role, old[role], before?.keys, keys, after.keys);
     }
+    const [was, is] = [before, after].map(logListingOf);
+    const [oldKey, newKey] = [was?.key, is?.key].map((key) => key && this.keyName(keyId(key), key));
+    if (oldKey && oldKey !== newKey) this.add("history", "remove", "key", oldKey);
+    if (newKey && oldKey !== newKey) this.add("history", "add", "key", newKey);
+    if (was && was.origin !== is?.origin) this.value("history", "origin", was.origin, is?.origin ?? "none");
   }
 
   delegations(parent: string, before: Targets | undefined, after: Targets): void {

@@ -10,7 +10,7 @@ type Changes = Map<string, Blob | undefined>;
 /** The attributes nearest to a file win, so these undo the branch's own without touching them. */
 const NO_CONVERSION = "* -text -filter -ident -export-subst -export-ignore !working-tree-encoding";
 const ATTRIBUTES = Buffer.from(`# These files are signed: a checkout must not change them.\n${NO_CONVERSION}\n`);
-export const ATTRIBUTE_FILES = ["metadata/.gitattributes", "targets/.gitattributes", "downloads/.gitattributes"];
+export const ATTRIBUTE_FILES = ["metadata", "targets", "downloads", "history"].map((name) => `${name}/.gitattributes`);
 
 const JEKYLL_CONFIG = /^_config\.(ya?ml|toml)$/;
 const JEKYLL_SOURCE = /^_(layouts|includes|posts|sass)\/|\.(md|markdown|mkdown|mkdn|mkd)$/i;
@@ -97,7 +97,7 @@ export class Site {
 
   private isSigned(path: string): boolean {
     if (path.startsWith(this.folder) && FLAT_METADATA.test(path.slice(this.folder.length))) return true;
-    return ["metadata/", "targets/"].some((name) => path.startsWith(this.folder + name));
+    return ["metadata/", "targets/", "history/"].some((name) => path.startsWith(this.folder + name));
   }
 
   /** Pages serves the branch's top or its `docs/`. */

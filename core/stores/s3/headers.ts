@@ -3,8 +3,9 @@ import { DOWNLOADS, indexRank, nameOfDownload } from "../../metadata/download-na
 import type { Settings } from "../../schema/settings.ts";
 import type { StorePath } from "../store.ts";
 
-/** Metadata under its version, or an artifact under its hash. */
-const NEVER_CHANGES = /^metadata\/\d+\.[^/]+$|^targets\/(.+\/)?[0-9a-f]{64}\.[^/]+$/;
+/** Metadata under its version, an artifact under its hash, or a part of the log. */
+const NEVER_CHANGES = /^metadata\/\d+\.[^/]+$|^targets\/(.+\/)?[0-9a-f]{64}\.[^/]+$|^history\/(\d+\/)?(tile|changes)\//;
+const CHECKPOINT = /^history\/(\d+\/)?checkpoint$/;
 
 /** No type that a browser runs: a release must not become a page of the bucket's site. */
 const TYPES = new Map([
@@ -64,7 +65,9 @@ export function headersFor(path: StorePath, encryption: Encryption) {
   if (path.startsWith(DOWNLOADS)) return { ...encryption, ...downloadHeaders(nameOfDownload(path)) };
   return {
     ...encryption,
-    ContentType: TYPES.get(endingOf(path)) ?? "application/octet-stream",
+    ContentType: CHECKPOINT.test(path)
+      ? "text/plain; charset=utf-8"
+      : (TYPES.get(endingOf(path)) ?? "application/octet-stream"),
     CacheControl: NEVER_CHANGES.test(path) ? "max-age=31536000, immutable" : "no-store",
   };
 }

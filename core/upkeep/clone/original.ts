@@ -1,6 +1,7 @@
 import { checkTargetName, quoteName } from "../../artifacts/names.ts";
 import { mapLimited } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
+import { readCheckpoint } from "../../history/read.ts";
 import type { Host } from "../../host.ts";
 import { LIMITS } from "../../limits.ts";
 import { type Document, isExpired, type Root, type Targets } from "../../metadata/documents.ts";
@@ -23,6 +24,8 @@ import { TrustedSet } from "../../trust/trusted-set.ts";
 /** The live state of the repository that is being copied, with its metadata verified. */
 export interface Original {
   repository: Repository;
+  /** The log's, unverified, as it was just before this state was read. */
+  checkpoint: Buffer | undefined;
   /** Oldest first, byte for byte as stored, since a pin may be a file's digest. */
   roots: Document<Root>[];
   /** The targets roles' files and the snapshot, and a root that a rotation under way has staged. */
@@ -37,6 +40,7 @@ export interface Original {
 }
 
 export async function readOriginal(session: Reader, { acceptExpired = false } = {}): Promise<Original> {
+  const checkpoint = await readCheckpoint(await session.source()).catch(() => undefined);
   // One team's expired role must not keep every other team's releases and revocations from the copy.
   const repository = await openRepository(session, { acceptExpired: true });
   const { root, snapshot, timestamp, source } = repository;
@@ -51,6 +55,7 @@ export async function readOriginal(session: Reader, { acceptExpired = false } = 
   }
   const original: Original = {
     repository,
+    checkpoint,
     roots: [],
     files: new Map(),
     artifacts: new Map(),
