@@ -18,6 +18,7 @@ import { emit, fail, forWorkflow, log, warn } from "./log.ts";
 import { outputsOf } from "./outputs.ts";
 import { needsPagesBuild, requestPagesBuild } from "./pages.ts";
 import { COMMENT_LIMIT, commentPlan } from "./plan-comment.ts";
+import { withPushedTag } from "./pushed-tag.ts";
 import { readStep, type Step, withListHint } from "./read-inputs.ts";
 import { requireAnyReview, requireReviews } from "./reviews.ts";
 import { section, targetTable, writeSummary } from "./summary.ts";
@@ -52,7 +53,7 @@ async function perform(step: Step, host: Partial<Host>): Promise<Result<Command>
   const { settings, token } = step;
   switch (step.command) {
     case "sign":
-      return withAssets(step.input, token, host.signal, (input) => {
+      return withAssets(withPushedTag(step.input), token, host.signal, (input) => {
         const inherited = Object.keys(input).filter((name) => !(name in step.input));
         return run("sign", { ...settings, ...input }, { ...host, inherited });
       });

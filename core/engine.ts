@@ -91,8 +91,12 @@ export async function run<Name extends OperationName>(
   let session: Session | undefined;
   try {
     return await guard.watch(async () => {
-      session = await openSession(settings, { config, operation: name }, guard.host);
-      return runInSession(session, name, input as Input<Name>);
+      const signing = name === "sign" ? (input as Input<"sign">) : undefined;
+      session = await openSession(settings, { config, operation: name, signing }, guard.host);
+      const whole = signing?.project
+        ? await (await import("./request/project.ts")).withProject(session, signing)
+        : input;
+      return runInSession(session, name, whole as Input<Name>);
     });
   } finally {
     await session?.close();

@@ -5,13 +5,15 @@ import { isPinned, isSelfContained, usableOf, withVaultOrigin } from "./config/f
 import type { Layout } from "./config/layout.ts";
 import { keysOfRole } from "./config/layout.ts";
 import { resolveSettings } from "./config/locations.ts";
+import type { SignDefaults } from "./config/projects/sign-defaults.ts";
+import { TufsealError } from "./errors.ts";
 import type { Environment, Host } from "./host.ts";
 import { isObject } from "./json.ts";
 import { kindsOf } from "./keys/kinds.ts";
 import type { KeyProvider } from "./keys/signer.ts";
 import type { TargetEntry } from "./metadata/documents.ts";
 import { withoutUrlSecrets } from "./net/urls.ts";
-import type { OperationName } from "./schema/inputs.ts";
+import type { Input, OperationName } from "./schema/inputs.ts";
 import type { Settings } from "./schema/settings.ts";
 import { openSource, openStore } from "./stores/open.ts";
 import type { Source, Store } from "./stores/store.ts";
@@ -54,6 +56,8 @@ export interface Session {
   readonly layout: Layout | undefined;
   /** Where the config says that consumers read the repository, fit to be shown. */
   readonly url?: string;
+  /** What the config says of the project that a `sign` names. */
+  readonly project?: SignDefaults;
   readonly registryWork: RegistryWork;
   /** What went wrong after a swap. Each fails the request once it has ended, so that none holds up a later write. */
   readonly problems: Set<string>;
@@ -71,6 +75,8 @@ export interface ConfigChoice {
   /** False for none. Default: `tufseal.yml`, if there is one. */
   config: string | false | undefined;
   operation?: OperationName;
+  /** The input of a `sign`, which may name a project. */
+  signing?: Input<"sign">;
 }
 
 export async function openSession(request: Settings, choice: ConfigChoice, host: Host): Promise<Session> {
@@ -81,7 +87,15 @@ export async function openSession(request: Settings, choice: ConfigChoice, host:
   const kinds = kindsOf(host);
   const config = wanted ? await (await import("./config/load.ts")).loadConfig(configFile, kinds) : undefined;
   const own = resolveSettings(asked, host.cwd, kinds);
-  const written = config?.settings ?? {};
+  if (choice.signing?.project && !config) {
+    const advice = "check out the repository that holds tufseal.yml, and name that file in config (--config)";
+    throw new TufsealError("usage", `project (--project) needs the config, and none was read: ${advice}`);
+  }
+  const project =
+    config && choice.signing?.project
+      ? (await import("./config/projects/sign-defaults.ts")).signDefaults(config, choice.signing, own, host)
+      : undefined;
+  const written = project?.settings ?? config?.settings ?? {};
   const used = overlay(choice.config ? written : usableOf(written, own, choice.operation), own);
   const settings = choice.config ? used : withVaultOrigin(used, own, configFile);
   const unused = Object.entries(overlay(written, own)).flatMap(([name, value]) =>
@@ -128,6 +142,7 @@ export async function openSession(request: Settings, choice: ConfigChoice, host:
     asked,
     configFile,
     layout: config?.layout,
+    project,
     hasConfig: config !== undefined,
     url: url && withoutUrlSecrets(url),
     registryWork: { changed: [], given: [], sweep: [] },

@@ -92,8 +92,10 @@ function chosen(params: Params): Name {
   const names = Object.keys(operationSchemas) as (keyof typeof operationSchemas)[];
   const [name, other] = names.filter((one) => params[one]);
   if (!name) {
-    if (params.files || params.images) return "sign";
-    throw usage(`params must say what to do: give files, images, ${names.join(", ").replace(/, (?=\w+$)/, " or ")}`);
+    if (params.files || params.images || params.project) return "sign";
+    throw usage(
+      `params must say what to do: give files, images, project, ${names.join(", ").replace(/, (?=\w+$)/, " or ")}`,
+    );
   }
   if (other) throw usage(`params.${name} and params.${other} are two operations: give each its own put`);
   const [stray] = signFields(params)[0] ?? [];

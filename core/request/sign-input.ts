@@ -6,6 +6,7 @@ import { TufsealError } from "../errors.ts";
 import type { EngineEvent, Host } from "../host.ts";
 import { LIMITS } from "../limits.ts";
 import { TARGET_FIELD } from "../metadata/target-fields.ts";
+import { versionIn } from "../releases/versions.ts";
 import type { Input } from "../schema/inputs.ts";
 import type { Session } from "../session.ts";
 import { readTextFile } from "../text-file.ts";
@@ -13,18 +14,28 @@ import { ownKeyGuard } from "./own-keys.ts";
 
 export async function releaseName(
   { host }: Session,
-  input: Pick<Input<"sign">, "release" | "release_file">,
+  input: Pick<Input<"sign">, "release" | "release_file" | "tag_prefix">,
 ): Promise<string | undefined> {
   const { release, release_file: file } = input;
   if (release && file) throw new TufsealError("usage", "give release or release_file, not both");
   if (file) host.beforeRead?.(resolve(host.cwd, file));
-  const name = (file ? await readTextFile(resolve(host.cwd, file), "the release file") : release)?.trim();
-  if (name === undefined) return undefined;
+  const given = (file ? await readTextFile(resolve(host.cwd, file), "the release file") : release)?.trim();
+  if (given === undefined) return undefined;
+  const name = withoutTagPrefix(given, input.tag_prefix, host);
   if (name === "" || name.length > LIMITS.releaseNameLength || /[\p{Cc}\p{Cs}]/u.test(name)) {
     const rule = `one line of 1 to ${LIMITS.releaseNameLength} characters`;
     throw new TufsealError("refused", `${file ?? "release"} must give the release's name: ${rule}`);
   }
   return name.normalize("NFC");
+}
+
+/** A person may give the release's own name. Another project's tag must not become a release of this one. */
+function withoutTagPrefix(given: string, prefix: string | undefined, { inherited }: Host): string {
+  if (!prefix) return given;
+  if (given.startsWith(prefix)) return given.slice(prefix.length);
+  if (!inherited?.includes("release") && !given.includes("/") && !versionIn(given)?.prefix) return given;
+  const advice = "run this job only for the project's own tags";
+  throw new TufsealError("refused", `the tag ${quoteName(given)} does not start with ${quoteName(prefix)}: ${advice}`);
 }
 
 /** The files and images to sign, each with its name and the fields to record. */

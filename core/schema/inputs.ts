@@ -48,6 +48,9 @@ export const inputSchemas = {
     key_type: keyType,
   }),
   sign: z.strictObject({
+    project: text(
+      "A project of the config, for the files, prefix, role, keys, log-in and other settings left out here.",
+    ),
     files: list("Files, folders or glob patterns to sign."),
     exclude: list("Leave out what matches, such as `*.map` or `dist/tmp`."),
     allow_secret: list("Sign what matches although it looks secret, such as `testdata/*.key`."),
@@ -59,6 +62,7 @@ export const inputSchemas = {
     role: text("The role that signs. Default: the first that may sign the name and whose key you have."),
     release: text("The release's name. Default: the time."),
     release_file: releaseFile,
+    tag_prefix: text("Taken off the start of the release's name: with `cli/`, the tag `cli/v1.4.0` is `v1.4.0`."),
     draft: flag("Sign and store the files, but do not list the release until `publish`."),
     keep,
     keep_per: choice(["major", "minor"], "Count `keep` within each `major` or `minor` version line."),
