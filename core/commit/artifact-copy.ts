@@ -1,5 +1,6 @@
 import { open } from "node:fs/promises";
 import { join } from "node:path";
+import type { Artifact } from "../artifacts/artifact.ts";
 import { mapLimited } from "../concurrency.ts";
 import { extensionOf } from "../metadata/extension.ts";
 import { targetPath } from "../metadata/file-names.ts";
@@ -12,6 +13,7 @@ import { awaitAnnounced } from "../state/lease.ts";
 import { makeScratch } from "../stores/scratch.ts";
 import { checkStored, fetchInto } from "../trust/download.ts";
 import type { Repository } from "../trust/repository.ts";
+import { ArtifactUpload } from "./artifact-upload.ts";
 
 /** Verifies a release's stored files and stores them under a channel's names, once, however often the job replays. */
 export class ArtifactCopy {
@@ -28,7 +30,7 @@ export class ArtifactCopy {
     });
   }
 
-  async store(live: Repository, copies: readonly Promoted[]): Promise<void> {
+  async store(live: Repository, { promoted: copies, installers }: { promoted: Promoted[]; installers: Artifact[] }) {
     const { serial = 0 } = extensionOf(live.timestamp.signed).sweep ?? {};
     const paths = copies.map(({ name, source }) => pathOf(name, source));
     const announced = new Set(await awaitAnnounced(this.publisher, live, paths));
@@ -39,6 +41,9 @@ export class ArtifactCopy {
       await copyArtifact(this.publisher, live, source, path, !announced.has(path));
       this.storedAt.set(path, serial);
     });
+    const upload = new ArtifactUpload(this.publisher);
+    await upload.hash(installers);
+    await upload.store(live, installers, new Set(installers));
   }
 
   private async each(copies: readonly Promoted[], work: (copy: Promoted) => Promise<void>): Promise<void> {

@@ -43,6 +43,12 @@ export interface Promotion extends JsonObject {
   paths?: string[];
   /** What the channel held before. */
   previous?: Held;
+  /** The folder that the channel's prefix stands for, where the copy's name does not tell. */
+  project?: string;
+  /** The channel's names have no version in them. */
+  stripped?: true;
+  /** For a script that tufseal wrote, which has no original: where it downloads from, and how many copies it came with. */
+  installer?: { url: string; copies: number };
 }
 
 interface TargetFields {
@@ -89,12 +95,22 @@ export function isOnlyInDrafts(entry: TargetEntry): boolean {
 }
 
 export function promotionOf(entry: TargetEntry): Promotion | undefined {
-  const { from, role, to, paths, previous } = asObject(fieldsOf(entry).promoted);
+  const { from, role, to, paths, previous, project: folder, stripped, installer } = asObject(fieldsOf(entry).promoted);
   if (typeof from !== "string") return undefined;
   const asPaths = (value: Value): string[] | undefined => (value ? asTexts(value) : undefined);
   const { project, name, paths: earlier } = asObject(previous);
   const held = typeof name === "string" ? { project: asText(project) ?? "", name, paths: asPaths(earlier) } : undefined;
-  return { from, role: asText(role) ?? "", to: asText(to) ?? "", paths: asPaths(paths), previous: held };
+  const { url, copies } = asObject(installer);
+  return {
+    ...{ from, role: asText(role) ?? "", to: asText(to) ?? "", paths: asPaths(paths), previous: held },
+    ...(typeof folder === "string" && { project: folder }),
+    ...(stripped === true && { stripped }),
+    ...(typeof url === "string" && { installer: { url, copies: asCount(copies) ?? 0 } }),
+  };
+}
+
+export function isInstaller(entry: TargetEntry): boolean {
+  return promotionOf(entry)?.installer !== undefined;
 }
 
 /** False for a target that was signed without being uploaded. */

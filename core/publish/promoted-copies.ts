@@ -2,7 +2,7 @@
 import { sameJson } from "../metadata/canonical.ts";
 import type { TargetEntry } from "../metadata/documents.ts";
 import { membershipsOf, promotionOf } from "../metadata/target-fields.ts";
-import { type Channel, channelsOf } from "../releases/channels.ts";
+import { type Channel, channelsOf, staleInstallers } from "../releases/channels.ts";
 import { NO_BINS } from "../releases/indexed-bins.ts";
 import { copiesWithin } from "../releases/members.ts";
 import { whyUnsupported } from "../releases/originals.ts";
@@ -58,6 +58,10 @@ export async function selectCopies(
   };
   const going: Found[] = [];
   for (const copy of channels.flatMap(({ copies }) => copies)) if (await goes(copy)) going.push(copy);
+  const gone = new Set([...found, ...going].map(({ name }) => name));
+  // Of a channel that holds another release, only some bins may have been read.
+  const whole = channels.filter(({ held }) => all || releases.length === 0 || releases.includes(held.name));
+  going.push(...whole.flatMap((channel) => staleInstallers(channel, gone)));
   // A channel that needs approvals must not hold back the revocation of the originals.
   const { copies, left } = await withinReach(keyring, going, found.length + remembered.length > 0);
   for (const problem of stillServing(left)) problems.add(`${problem}. Run the same revoke with that role's keys`);

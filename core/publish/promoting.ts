@@ -1,17 +1,26 @@
+import type { Artifact } from "../artifacts/artifact.ts";
 import { quoteName, quoteNames } from "../artifacts/names.ts";
 import { TufsealError } from "../errors.ts";
 import { sameJson } from "../metadata/canonical.ts";
-import { formatTime } from "../metadata/documents.ts";
+import { formatTime, type TargetEntry } from "../metadata/documents.ts";
 import { type Held, membershipsOf, promotionOf } from "../metadata/target-fields.ts";
 import { type Channel, channelsIn, heldBy } from "../releases/channels.ts";
 import { contentDifference, Edits } from "../releases/edits.ts";
 import { displacedBy } from "../releases/joining.ts";
-import { channelContent, copyOf, type Promoted, type Selector, selectPromoted } from "../releases/promotion.ts";
+import {
+  channelContent,
+  copyOf,
+  type Promoted,
+  type Selector,
+  selectPromoted,
+  withoutVersions,
+} from "../releases/promotion.ts";
 import type { Basis } from "../roles/planned-change.ts";
 import type { Publisher } from "../state/job.ts";
 import type { Keyring } from "../state/keyring.ts";
 import { type Found, ownerOf } from "../trust/lookup.ts";
 import { readRepository } from "../trust/repository.ts";
+import { type InstallerWriter, installersFor } from "./installers.ts";
 import { restoredBy } from "./restored.ts";
 import { route } from "./route.ts";
 import { withKeyAtHand } from "./selection.ts";
@@ -19,6 +28,7 @@ import { withKeyAtHand } from "./selection.ts";
 /** What it takes for a channel to hold a release, and nothing else. */
 export interface Promoting {
   promoted: Promoted[];
+  installers: Artifact[];
   /** All that the channel then holds. */
   copies: Found[];
   dropped: Found[];
@@ -34,33 +44,45 @@ interface Options {
   role?: string;
   replace?: boolean;
   restore?: boolean;
+  /** Each of these three is by default as the channel has it. */
+  strip_version?: boolean;
+  installer?: boolean;
+  url?: string;
+  writeInstallers: InstallerWriter;
   /** What the channel holds is being revoked, so it will not return to that. */
   forgetsHeld?: boolean;
 }
 
 export async function planPromotion(
-  { host, keyring }: Publisher,
+  { host, keyring, session }: Publisher,
   { live, overlay, order }: Basis,
   selector: Selector,
   folder: string,
-  { role, replace, restore, forgetsHeld }: Options,
+  { role, replace, restore, forgetsHeld, writeInstallers, ...asked }: Options,
 ): Promise<Promoting> {
   // The source is read as a client reads it: nobody vouches for a release whose role has expired.
-  const promoted = await selectPromoted(
+  const files = await selectPromoted(
     await readRepository(live.source, live.root, { now: host.now() }),
     selector,
     folder,
   );
   const present = new Map((await channelContent(overlay, folder)).map((found) => [found.name, found]));
   const channel = channelsIn([...present.values()]).find((one) => one.folder === folder);
+  const manners = channel?.copies.flatMap(({ entry }) => promotionOf(entry) ?? []) ?? [];
+  const strips = asked.strip_version ?? manners.some(({ stripped }) => stripped);
+  const promoted = strips ? withoutVersions(files, folder, selector.name) : files;
   const previous = channel?.held.name === selector.name ? channel.previous : channel?.held;
   const membership = { name: selector.name, order, signed: formatTime(host.now()), project: folder };
   const copies: Found[] = [];
-  for (const { name, source } of promoted) {
-    const { step } = await route(overlay, keyring, name, role);
-    const entry = copyOf(source, membership, { paths: selector.paths, previous: forgetsHeld ? undefined : previous });
-    copies.push({ name, step, entry });
-  }
+  const add = async (name: string, entry: TargetEntry) => {
+    copies.push({ name, entry, step: (await route(overlay, keyring, name, role)).step });
+  };
+  const origin = { paths: selector.paths, previous: forgetsHeld ? undefined : previous };
+  for (const file of promoted) await add(file.name, copyOf(file, membership, origin));
+  const had = manners.find(({ installer }) => installer)?.installer;
+  const from = { url: asked.url ?? session.url ?? had?.url, root: live.root };
+  const installers = (asked.installer ?? had) ? installersFor(writeInstallers, copies, from) : [];
+  for (const { name, entry } of installers) await add(name, entry);
   const names = new Set(copies.map(({ name }) => name));
   const dropped = [...present.values()].filter(({ name }) => !names.has(name));
   const foreign = [...present.values()].filter(({ entry }) => promotionOf(entry)?.to !== folder);
@@ -68,7 +90,7 @@ export async function planPromotion(
   await requireKeys(keyring, [...present.values()]);
 
   const edits = new Edits();
-  const plan = { promoted, dropped, channel, next: heldBy(copies[0] as Found), edits };
+  const plan = { promoted, installers, dropped, channel, next: heldBy(copies[0] as Found), edits };
   if (dropped.length === 0 && copies.every((copy) => isSameCopy(copy, present.get(copy.name))))
     return { ...plan, copies: [...present.values()] };
   for (const { step, removal } of await restoredBy(overlay, copies, restore)) edits.forget(step, removal);
@@ -82,8 +104,8 @@ export async function planPromotion(
 /** The same but for the time and the manner of its promotion. */
 function isSameCopy(copy: Found, present: Found | undefined): boolean {
   const identity = ({ entry, step }: Found) => {
-    const { from, to } = promotionOf(entry) ?? {};
-    return { from, to, role: step.role, releases: membershipsOf(entry).map(({ name }) => name) };
+    const { from, to, stripped, installer } = promotionOf(entry) ?? {};
+    return { from, to, stripped, installer, role: step.role, releases: membershipsOf(entry).map(({ name }) => name) };
   };
   return !!present && !contentDifference(copy.entry, present.entry) && sameJson(identity(copy), identity(present));
 }

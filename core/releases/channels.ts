@@ -1,4 +1,4 @@
-import { type Held, membershipsOf, promotionOf } from "../metadata/target-fields.ts";
+import { type Held, isInstaller, membershipsOf, promotionOf } from "../metadata/target-fields.ts";
 import { listTargets } from "../trust/listing.ts";
 import type { Found } from "../trust/lookup.ts";
 import type { RoleGraph } from "../trust/repository.ts";
@@ -30,9 +30,16 @@ export function channelsIn(listing: readonly Found[]): Channel[] {
   });
 }
 
+/** A channel's installers, if it lacks a copy that they install or is about to. They would go on fetching it by its hash. */
+export function staleInstallers({ copies }: Channel, going: ReadonlySet<string> = new Set()): Found[] {
+  const staying = copies.filter(({ name }) => !going.has(name));
+  const left = staying.filter(({ entry }) => !isInstaller(entry)).length;
+  return staying.filter(({ entry }) => (promotionOf(entry)?.installer?.copies ?? 0) > left);
+}
+
 /** The release that a copy is of. Its project is the folder for which the channel's prefix stands. */
 export function heldBy({ name, entry }: Pick<Found, "name" | "entry">): Held {
-  const { from = "", to = "", paths } = promotionOf(entry) ?? {};
-  const project = from.slice(0, Math.max(0, from.length - (name.length - to.length)));
+  const { from = "", to = "", paths, project: recorded } = promotionOf(entry) ?? {};
+  const project = recorded ?? from.slice(0, Math.max(0, from.length - (name.length - to.length)));
   return { project, name: membershipsOf(entry)[0]?.name ?? "", paths };
 }

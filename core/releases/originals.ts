@@ -12,7 +12,7 @@ import { isNamedRelease, type Removal } from "./stored.ts";
  * as when its role was emptied. An original that was replaced or pruned does not take the copy along.
  */
 export async function whyUnsupported(graph: RoleGraph, copy: TargetEntry): Promise<Removal | "dropped" | undefined> {
-  const { from } = promotionOf(copy) ?? {};
+  const { from, installer } = promotionOf(copy) ?? {};
   const [release] = membershipsOf(copy);
   if (!from || !release) return undefined;
   const bodies: Targets[] = [];
@@ -36,5 +36,5 @@ export async function whyUnsupported(graph: RoleGraph, copy: TargetEntry): Promi
   // Before projects were recorded, `keep` spared no channel, and recorded only some folders of a release with a name.
   const mayBePruned =
     release.project === undefined && (!isNamedRelease(release.name) || !!whyGone(bodies, release.name));
-  return revocation ?? (records.some(isExplained) || mayBePruned ? undefined : "dropped");
+  return revocation ?? (records.some(isExplained) || mayBePruned || installer ? undefined : "dropped");
 }

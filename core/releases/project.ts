@@ -53,7 +53,8 @@ export function commonFolder(names: readonly string[]): string {
   return folder;
 }
 
-function bare(release: string): string {
+/** A release's version without what leads up to it, or else its whole name. */
+export function bare(release: string): string {
   const version = versionIn(release);
   return version ? release.slice(version.prefix.length).replace(/^v/i, "") : release;
 }

@@ -1,9 +1,11 @@
 // Which files a promotion gives a channel, and under which names.
+import { isImage } from "../artifacts/images/target.ts";
 import { quoteName, quoteNames, targetName } from "../artifacts/names.ts";
 import { TufsealError } from "../errors.ts";
 import type { TargetEntry, Targets } from "../metadata/documents.ts";
 import {
   type Held,
+  isInstaller,
   isStored,
   promotionOf,
   type SignedMembership,
@@ -12,6 +14,7 @@ import {
 import { listTargets, overlap, type Scope, startsOf } from "../trust/listing.ts";
 import { type Found, ownerOf } from "../trust/lookup.ts";
 import type { Repository, RoleGraph } from "../trust/repository.ts";
+import { heldBy } from "./channels.ts";
 import { binsWith } from "./indexed-bins.ts";
 import { readReleases, releaseRoles } from "./members.ts";
 import { positionsIn } from "./order.ts";
@@ -19,12 +22,15 @@ import { commonFolder, folderOf, namesRelease, prefixFolder } from "./project.ts
 import { ambiguityOf, type Release, whyIncomplete } from "./release.ts";
 import { isRevocation, ownRoles, removalsOfRelease, subjectOf, whyGone, wordsFor } from "./removals.ts";
 import { type Removal, removalsOf } from "./stored.ts";
+import { refuseSharedNames, withoutVersion } from "./strip-version.ts";
 import { compareVersions, versionIn } from "./versions.ts";
 
 /** One of a release's files, and the name that the channel gives it. */
 export interface Promoted {
   source: Found;
   name: string;
+  /** The name before the version was taken out of it. */
+  fullName?: string;
 }
 
 /** A release by its name, perhaps narrowed by patterns or to one project's folder. */
@@ -55,7 +61,8 @@ export async function selectPromoted(
   // A moving name that has passed to a later release is promoted with this release's own content.
   const sources = releases
     .flatMap(({ signings }) => signings.flatMap(({ files, moved }) => [...files, ...moved]))
-    .filter(({ name }) => name.startsWith(within));
+    // Another channel's installers would install from there.
+    .filter(({ name, entry }) => name.startsWith(within) && !isInstaller(entry));
   const what = `release ${quoteName(release)}`;
   const refuse = (problem: string): never => {
     throw new TufsealError("refused", problem);
@@ -82,6 +89,18 @@ export async function selectPromoted(
   return sources.map((source) => ({ source, name: targetName(folder, source.name.slice(base.length)) }));
 }
 
+/** The same files under names that every release has. An image keeps its tag, by which it is looked up. */
+export function withoutVersions(files: readonly Promoted[], folder: string, release: string): Promoted[] {
+  const stripped = files.map(({ source, name: fullName }) => {
+    const name = isImage(source)
+      ? fullName
+      : targetName(folder, withoutVersion(fullName.slice(folder.length), release));
+    return { source, name, fullName };
+  });
+  refuseSharedNames(stripped);
+  return stripped;
+}
+
 /** The folder that the channel's prefix stands for: the release's own, or the one below it that the paths name. */
 function baseOf(releases: readonly Release[], sources: readonly Found[], paths: readonly string[]): string {
   const common = commonFolder(sources.map(({ name }) => name));
@@ -105,13 +124,16 @@ function prunedPart(roles: Iterable<Targets>, releases: readonly Release[], base
 
 /** The entry that the channel signs. */
 export function copyOf(
-  { name, entry, step }: Found,
+  { source: { name, entry, step }, fullName }: Promoted,
   membership: SignedMembership & { project: string },
   { paths, previous }: { paths: string[] | undefined; previous: Held | undefined },
 ): TargetEntry {
   const origin = promotionOf(entry) ?? { from: name, role: ownerOf(step), paths };
-  const promoted = { ...origin, to: membership.project, previous };
-  return withTargetFields(entry, { releases: [membership], drafts: [], promoted });
+  const promoted = { ...origin, to: membership.project, previous, stripped: undefined };
+  const copy = withTargetFields(entry, { releases: [membership], drafts: [], promoted });
+  if (fullName === undefined) return copy;
+  const { project } = heldBy({ name: fullName, entry: copy });
+  return withTargetFields(copy, { promoted: { ...promoted, project, stripped: true } });
 }
 
 /** All that the roles list under the channel's prefix. */

@@ -1,6 +1,6 @@
 import { quoteNames } from "../artifacts/names.ts";
 import { promotionOf } from "../metadata/target-fields.ts";
-import { channelsOf } from "../releases/channels.ts";
+import { channelsOf, staleInstallers } from "../releases/channels.ts";
 import { whyUnsupported } from "../releases/originals.ts";
 import { grouped } from "../releases/removals.ts";
 import { type Found, ownerOf } from "../trust/lookup.ts";
@@ -10,12 +10,14 @@ import type { RoleOverlay } from "./role-overlay.ts";
 export async function orphanedCopies(overlay: RoleOverlay): Promise<Found[]> {
   const graph = overlay.passingOver();
   const orphans: Found[] = [];
-  for (const copy of (await channelsOf(graph)).flatMap(({ copies }) => copies)) {
+  const channels = await channelsOf(graph);
+  for (const copy of channels.flatMap(({ copies }) => copies)) {
     if (!(await whyUnsupported(graph, copy.entry))) continue;
     const { failure } = await overlay.lookUp(promotionOf(copy.entry)?.from ?? "");
     if (!failure || failure.code === "signature") orphans.push(copy);
   }
-  return orphans;
+  const gone = new Set(orphans.map(({ name }) => name));
+  return [...orphans, ...channels.flatMap((channel) => staleInstallers(channel, gone))];
 }
 
 export function orphanProblems(orphans: readonly Found[]): string[] {

@@ -1,4 +1,5 @@
 import { isObject, type JsonObject } from "../../json.ts";
+import type { TargetEntry } from "../../metadata/documents.ts";
 import type { Target } from "../../results.ts";
 import { targetName } from "../names.ts";
 import { parseReference, type TaggedReference } from "./reference.ts";
@@ -36,8 +37,17 @@ function isCanonical(repository: string, tag: string): boolean {
   }
 }
 
+export function isImage({ name, entry }: { name: string; entry: TargetEntry }): boolean {
+  const custom = isObject(entry.custom) ? entry.custom : undefined;
+  return imageReference({ name, hashes: entry.hashes, custom }) !== undefined;
+}
+
 /** `name@sha256:…` for a target that is an image; undefined for any other. */
-export function imageReference({ name, hashes, custom }: Target): string | undefined {
+export function imageReference({
+  name,
+  hashes,
+  custom,
+}: Pick<Target, "name" | "hashes" | "custom">): string | undefined {
   const image = custom?.image;
   if (!isObject(image) || !/^[0-9a-f]{64}$/.test(hashes.sha256 ?? "")) return undefined;
   const { repository, tag } = image;

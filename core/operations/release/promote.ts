@@ -1,7 +1,10 @@
 import { quoteName } from "../../artifacts/names.ts";
+import { pathMatcher } from "../../artifacts/patterns.ts";
 import { ArtifactCopy } from "../../commit/artifact-copy.ts";
+import { ruleAfter } from "../../downloads/rule.ts";
 import { TufsealError } from "../../errors.ts";
 import { refuse } from "../../gate/refuse.ts";
+import { writeInstallers } from "../../install/scripts/index.ts";
 import { planPromotion } from "../../publish/promoting.ts";
 import { publish } from "../../publish/publish.ts";
 import { channelFolder, goesBack, lastRevokedIn } from "../../releases/promotion.ts";
@@ -30,10 +33,11 @@ export async function promote(session: Session, input: Input<"promote">): Promis
   const artifacts = new ArtifactCopy(publisher);
   let [targets, removed]: [Found[], string[]] = [[], []];
   let rolledBackFrom: string | undefined;
+  let unlinked: string | undefined;
 
   const planner: Planner = async (basis) => {
     const { live, overlay } = basis;
-    const plan = await planPromotion(publisher, basis, { name: release, paths }, folder, input);
+    const plan = await planPromotion(publisher, basis, { name: release, paths }, folder, { ...input, writeInstallers });
     const { promoted, copies, dropped, channel, edits } = plan;
     const graph = overlay.passingOver();
     const held = channel?.held ?? (await lastRevokedIn(graph, folder, copies));
@@ -46,6 +50,8 @@ export async function promote(session: Session, input: Input<"promote">): Promis
       );
     }
     targets = copies;
+    const isDownload = pathMatcher(ruleAfter(session.settings, live)?.patterns ?? []);
+    unlinked = plan.installers.find(({ name }) => !isDownload(name))?.name;
     // A retry of a parked promotion finds nothing left to do, and still reports it.
     if (edits.list.length > 0) [removed, rolledBackFrom] = [dropped.map(({ name }) => name), newer || undefined];
     return {
@@ -57,7 +63,7 @@ export async function promote(session: Session, input: Input<"promote">): Promis
       channel: folder,
       allow: { replace, restore },
       changes: async (dryRun) => {
-        await (dryRun ? artifacts.verify(live, promoted) : artifacts.store(live, promoted));
+        await (dryRun ? artifacts.verify(live, promoted) : artifacts.store(live, plan));
         return edits.list;
       },
     };
@@ -65,6 +71,10 @@ export async function promote(session: Session, input: Input<"promote">): Promis
   const result = await publish(publisher, planner, { dryRun: input.dry_run });
   if (rolledBackFrom) {
     const message = `this rolls ${folder} back from ${quoteName(rolledBackFrom)} to ${quoteName(release)}`;
+    session.host.emit({ type: "warning", message });
+  }
+  if (unlinked) {
+    const message = `${quoteName(unlinked)} has no fixed link for curl: add ${quoteName(folder)} to downloads in the config`;
     session.host.emit({ type: "warning", message });
   }
   return { ...result, release, to: folder, targets: targets.map(toTarget), removed };

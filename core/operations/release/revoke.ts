@@ -4,6 +4,7 @@ import { quoteName } from "../../artifacts/names.ts";
 import { ArtifactCopy } from "../../commit/artifact-copy.ts";
 import { messageOf, TufsealError } from "../../errors.ts";
 import { checkPlainNames } from "../../gate/usable/plain-names.ts";
+import { writeInstallers } from "../../install/scripts/index.ts";
 import { sameJson } from "../../metadata/canonical.ts";
 import { formatTime } from "../../metadata/documents.ts";
 import { releasesAndDrafts } from "../../metadata/target-fields.ts";
@@ -98,7 +99,7 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
       allow: { uncover: role !== undefined },
       withdraws: true,
       changes: async (dryRun) => {
-        for (const { promoted } of dryRun ? [] : returns) await artifacts.store(live, promoted);
+        for (const plan of dryRun ? [] : returns) await artifacts.store(live, plan);
         return [...edits.list, ...returns.flatMap((plan) => plan.edits.list)];
       },
     };
@@ -144,7 +145,7 @@ async function planReturns(
   for (const { folder, previous, copies } of channels) {
     try {
       if (!previous) throw new TufsealError("not-found", "it has no record of an earlier release");
-      const options = { role: ownerOf((copies[0] as Found).step), forgetsHeld: true };
+      const options = { role: ownerOf((copies[0] as Found).step), forgetsHeld: true, writeInstallers };
       const plan = await planPromotion(publisher, basis, previous, folder, options);
       const shared = plan.promoted.find(({ source, name }) =>
         revokedByName.some(

@@ -4,7 +4,7 @@ import { canonical, sameJson } from "../../metadata/canonical.ts";
 import type { TargetEntry, Targets } from "../../metadata/documents.ts";
 import { formerNamesOf } from "../../metadata/former-names.ts";
 import { checkSignatures } from "../../metadata/signatures.ts";
-import { promotionOf, releasesAndDrafts } from "../../metadata/target-fields.ts";
+import { isInstaller, promotionOf, releasesAndDrafts } from "../../metadata/target-fields.ts";
 import { Edits, withoutReleases } from "../../releases/edits.ts";
 import { grouped, isAboutFolder, isRevocation, removalsFor, shortHash, subjectOf } from "../../releases/removals.ts";
 import { type Removal, removalsOf } from "../../releases/stored.ts";
@@ -58,7 +58,10 @@ export async function revokedSince(live: Repository, states: readonly Repository
   const byName = grouped(records, ({ removal }) => (isAboutFolder(removal) ? undefined : removal.key));
   const byRelease = grouped(byName.get(undefined) ?? [], ({ removal }) => removal.release);
   const renamed = new Map(bodies.flatMap(({ step, body }) => formerNamesOf(body).map((name) => [name, step] as const)));
-  for (const found of records.length > 0 ? entriesOf(bodies) : []) {
+  // A channel's installers go with any of its copies, so they are judged last.
+  const entries = grouped(records.length > 0 ? entriesOf(bodies) : [], ({ entry }) => isInstaller(entry));
+  const inChannel = new Map<string, Recorded[]>();
+  for (const found of [false, true].flatMap((last) => entries.get(last) ?? [])) {
     const { name, entry, step } = found;
     const original = promotionOf(entry);
     const candidates = [
@@ -66,9 +69,11 @@ export async function revokedSince(live: Repository, states: readonly Repository
       ...releasesAndDrafts(entry).flatMap((one) => byRelease.get(one.name) ?? []),
     ];
     const source = original && (graph.get(original.role)?.steps[0] ?? renamed.get(original.role));
-    const hits = candidates.filter(
+    const own = candidates.filter(
       (one) => revokes(one, found) || (source && revokes(one, { name: original.from, entry, step: source })),
     );
+    const hits = own.length === 0 && original?.installer ? (inChannel.get(original.to) ?? []) : own;
+    if (original && !original.installer && hits.length > 0) inChannel.set(original.to, hits);
     const isWhole = hits.some(({ removal }) => removal.cause === "target");
     const left = isWhole
       ? undefined
@@ -79,7 +84,7 @@ export async function revokedSince(live: Repository, states: readonly Repository
       // The record is about a folder, or about the original of a channel's copy.
       const { cause, release, at, reason } = removal;
       if (removal.key === name) continue;
-      for (const own of removalsFor(found, { cause, release, at, reason })) edits.record(step, own);
+      for (const record of removalsFor(found, { cause, release, at, reason })) edits.record(step, record);
     }
   }
   return byOwner;
