@@ -67,6 +67,16 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
       examples: ["app/v1.2.0/app.tgz --out downloads", "--release v1.2.0 --strip-prefix --out downloads"],
     },
     {
+      operation: "sync",
+      usage: "sync <dir>",
+      summary: "Keep one verified release in a folder, and follow updates and roll-backs",
+      examples: [
+        "/opt/app --store https://updates.example.com --root root.json --path 'stable/app/**' --platform auto --unpack",
+        "/opt/app --exec 'systemctl restart app'",
+        "/opt/app --check",
+      ],
+    },
+    {
       operation: "verify",
       usage: "verify [files...]",
       summary: "Check files or an image's tag against what was signed",

@@ -7,6 +7,7 @@ export type Request = Record<string, unknown>;
 /** Switches that can be on without being asked for, and what turning them off does. */
 const NEGATIONS: Record<string, string> = {
   "--upload": "Do not copy them, as when they are hosted elsewhere.",
+  "--unpack": "Keep archives as they are.",
   "--encrypt": "Leave the file without a passphrase.",
   "--s3-path-style": "Put the bucket in the host name.",
 };
@@ -24,6 +25,7 @@ const PLACEHOLDERS: [RegExp, string][] = [
   [/(-key|-id)$/, "id"],
   [/snapshot$/, "version"],
   [/--by$/, "text"],
+  [/exec$/, "command"],
   [/semver$/, "range"],
   [/--to$/, "prefix"],
   [/(keep|last)$/, "count"],

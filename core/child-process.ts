@@ -1,4 +1,10 @@
-import { type ChildProcessWithoutNullStreams, execFileSync, type SpawnOptions, spawn } from "node:child_process";
+import {
+  type ChildProcess,
+  type ChildProcessWithoutNullStreams,
+  execFileSync,
+  type SpawnOptions,
+  spawn,
+} from "node:child_process";
 import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
 import { onAbort } from "./cancellation.ts";
@@ -52,7 +58,7 @@ export async function askProgram(
  * Git's HTTP helper and ssh outlive a git that is ended, so each descendant is ended too. A process group of their own
  * would do that in one call, but would cut them off from the terminal on which they ask for a passphrase.
  */
-export function endProgram(child: ChildProcessWithoutNullStreams): void {
+export function endProgram(child: ChildProcess): void {
   if (child.pid !== undefined && child.exitCode === null && child.signalCode === null && !child.killed) {
     const descendants = descendantsOf(child.pid);
     child.kill();

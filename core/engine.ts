@@ -1,8 +1,11 @@
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
 import type * as z from "zod/mini";
 import { followingRegistries } from "./cosign/work.ts";
 import { TufsealError } from "./errors.ts";
 import { HostGuard } from "./guarded-host.ts";
 import type { Host } from "./host.ts";
+import { LAYOUT } from "./install/layout.ts";
 import { isObject } from "./json.ts";
 import { refuseIgnoredFields } from "./request/ignored-fields.ts";
 import type { WriteResult } from "./results.ts";
@@ -21,6 +24,7 @@ export const operations = {
   list: async () => (await import("./operations/read/list.ts")).list,
   releases: async () => (await import("./operations/read/releases.ts")).releases,
   get: async () => (await import("./operations/read/get.ts")).get,
+  sync: async () => (await import("./operations/read/sync.ts")).sync,
   verify: async () => (await import("./operations/read/verify.ts")).verify,
   resolve: async () => (await import("./operations/read/resolve.ts")).resolve,
   status: async () => (await import("./operations/read/status.ts")).status,
@@ -92,7 +96,8 @@ export async function run<Name extends OperationName>(
   try {
     return await guard.watch(async () => {
       const signing = name === "sign" ? (input as Input<"sign">) : undefined;
-      session = await openSession(settings, { config, operation: name, signing }, guard.host);
+      const chosen = config ?? (name === "sync" && isSynced(input as Input<"sync">, guard.host) ? false : undefined);
+      session = await openSession(settings, { config: chosen, operation: name, signing }, guard.host);
       const whole = signing?.project
         ? await (await import("./request/project.ts")).withProject(session, signing)
         : input;
@@ -102,6 +107,11 @@ export async function run<Name extends OperationName>(
     await session?.close();
     guard.end();
   }
+}
+
+/** Such a folder needs no config, and one that lies where the command is run may be another repository's. */
+function isSynced({ dir }: Input<"sync">, { cwd }: Host): boolean {
+  return dir !== undefined && existsSync(resolve(cwd, dir, LAYOUT.state));
 }
 
 export async function runInSession<Name extends OperationName>(

@@ -49,6 +49,11 @@ export const LIMITS = {
   registryBlobBytes: 64 * MIB,
   /** All the JSON files of one image archive together. */
   archiveJsonBytes: 64 * MIB,
+  /** What one archive may unpack to: the first `freeUnpackedBytes`, and `unpackedGrowth` times its own size. */
+  unpackedBytes: 32_768 * MIB,
+  freeUnpackedBytes: 128 * MIB,
+  unpackedGrowth: 100,
+  unpackedEntries: 100_000,
   /** Values in the config, counted once its aliases are expanded. */
   yamlValues: 1_000_000,
   /** Words and punctuation marks in the config, each of which costs the parser some hundred bytes. */

@@ -207,8 +207,43 @@ export interface GetResult {
   leftOut?: string[];
   /** The revocations that explain why a pattern in `paths` matches nothing. */
   revoked?: Revocation[];
-  /** `name` is the file's path below `out`; `path` is absent where nothing was downloaded. */
-  files: { target: Target; name: string; path?: string }[];
+  /**
+   * `name` is the file's path below `out`; `path` is absent where nothing was downloaded. For an archive that was
+   * unpacked, `path` is the folder that it went into, and `unpacked` has the paths of its files.
+   */
+  files: { target: Target; name: string; path?: string; unpacked?: string[] }[];
+}
+
+export interface SyncCheck {
+  /** The gravest that holds, from `revoked` down to `current`. */
+  status: "revoked" | "altered" | "behind" | "current";
+  /** The folder holds the files of its release, and no others. */
+  intact: boolean;
+  /** The release that the folder should hold, if there is one. */
+  available?: ReleaseVersion;
+  revoked?: Revocation[];
+}
+
+export interface SyncResult {
+  outcome: "changed" | "unchanged";
+  /** The folder's `current`. */
+  path: string;
+  /** What it holds. A check gives the digest only of a release that is current. */
+  release?: { release: string; digest?: string };
+  /** The release that it held before this run's switch. */
+  previous?: string;
+  /** The release's targets. Empty after a check. */
+  targets: Target[];
+  /** The names of those that this run had to download. */
+  downloaded: string[];
+  /** The paths below `current` that were found changed, missing or added. Unless this is a check, they are mended. */
+  altered: string[];
+  /** The paths of the release's programs. */
+  programs: string[];
+  /** With `check`. */
+  check?: SyncCheck;
+  /** Why a check fails. */
+  problems: string[];
 }
 
 export interface VerifyResult {

@@ -173,7 +173,7 @@ function withEnvironment(request: Settings, { TUFSEAL_STORE: store, TUFSEAL_ROOT
 }
 
 /** Field by field. A pin replaces the config's, and another store does not inherit the config's other addresses. */
-function overlay(config: Settings, request: Settings): Settings {
+export function overlay(config: Settings, request: Settings): Settings {
   const elsewhere = request.store !== undefined && request.store !== config.store;
   const base = elsewhere ? { ...config, mirrors: undefined, metadata_url: undefined, targets_url: undefined } : config;
   return {

@@ -9,6 +9,7 @@ const READING = new Set<OperationName | undefined>([
   "list",
   "releases",
   "get",
+  "sync",
   "verify",
   "resolve",
   "status",

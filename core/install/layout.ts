@@ -1,6 +1,7 @@
 // The folder that `sync` keeps. The installers lay it out too, so a shell script can write every part of it.
+import { canonical, sha256 } from "../metadata/canonical.ts";
 import type { TargetEntry } from "../metadata/documents.ts";
-import { isExecutable } from "../metadata/target-fields.ts";
+import { isExecutable, promotionOf } from "../metadata/target-fields.ts";
 import type { Settings } from "../schema/settings.ts";
 
 /** Paths below the folder. */
@@ -16,6 +17,8 @@ export const LAYOUT = {
   records: ".tufseal/releases",
   /** Unfinished downloads, and the archives that were unpacked, each named by its hash. */
   downloads: ".tufseal/downloads",
+  /** A release that is being put together. */
+  staging: ".tufseal/staging",
   locks: ".tufseal/locks",
 } as const;
 
@@ -25,9 +28,17 @@ export interface SyncState {
   settings: Settings;
   /** The fields of `sync` that choose a release and its files. */
   selection: Record<string, unknown>;
-  /** The folders in `releases`, by their names. */
+  /** Tells the pin that was given last from a new one. */
+  pin?: string;
+  /** These name folders in `releases`. A switch has ended once `current` names the folder that the link does. */
   current?: string;
   previous?: string;
+  /** Written before a switch. After one that was taken back, it spares the next try its downloads. */
+  next?: string;
+  /** Was left because it was altered, or because its switch never ended. A program may still run from it. */
+  spare?: string;
+  /** The switch to `next` has not ended until a command has succeeded. */
+  needs_command?: true;
 }
 
 /** A target, and its place in a release's folder. */
@@ -35,7 +46,10 @@ export interface PlannedTarget {
   name: string;
   path: string;
   length: number;
+  /** Names its content. For a target that another tool signed without a SHA-256, it is the digest of its hashes. */
   sha256: string;
+  /** The original of a promoted copy, whose revocation still counts when the channel has moved on. */
+  from?: string;
   executable?: true;
   /** Its entries take its place. */
   unpack?: true;
@@ -53,7 +67,10 @@ export function plannedTarget(
   unpack: boolean,
 ): PlannedTarget {
   const how = unpack ? { unpack } : isExecutable(entry) && { executable: true as const };
-  return { name, path, length: entry.length, sha256: entry.hashes.sha256 ?? "", ...how };
+  const { length, hashes } = entry;
+  const digest = /^[0-9a-f]{64}$/.exec(hashes.sha256 ?? "")?.[0] ?? sha256(canonical(hashes));
+  const from = promotionOf(entry)?.from;
+  return { name, path, length, sha256: digest, ...(from && { from }), ...how };
 }
 
 /** The start of a name for a release's folder, which every file system and shell takes as it is. */
@@ -64,4 +81,14 @@ export function releaseFolderName(release: string): string {
       .replace(/[^\w.+-]/g, "_")
       .slice(0, 60) || "release"
   );
+}
+
+/** Whether two folders that were made from these hold the same. */
+export function isSameRelease(one: ReleaseRecord | undefined, other: ReleaseRecord): boolean {
+  const byName = new Map(one?.targets.map((target) => [target.name, target]));
+  const isKnown = (target: PlannedTarget): boolean =>
+    (["path", "sha256", "executable", "unpack"] as const).every(
+      (key) => byName.get(target.name)?.[key] === target[key],
+    );
+  return one?.release === other.release && byName.size === other.targets.length && other.targets.every(isKnown);
 }

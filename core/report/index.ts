@@ -25,6 +25,7 @@ const describers = {
   list: reads.describeList,
   releases: reads.describeReleases,
   get: reads.describeGet,
+  sync: reads.describeSync,
   verify: reads.describeVerify,
   resolve: ({ reference, target }: results.VerifyResult) => printable(reference ?? target.name),
   status: describeStatus,

@@ -30,9 +30,33 @@ export function describeReleases({ releases }: results.ReleasesResult): string {
 }
 
 export function describeGet({ release, files }: results.GetResult): string {
-  const rows = files.map(({ target, path }) => [path ?? `${target.name} (not downloaded)`, formatBytes(target.length)]);
+  const rows = files.map(({ target, path, unpacked }) => [
+    unpacked
+      ? `${target.name} (${counted(unpacked.length, "file")} unpacked)`
+      : (path ?? `${target.name} (not downloaded)`),
+    formatBytes(target.length),
+  ]);
   const title = `Verified ${counted(files.length, "target")}${release ? ` of release ${release.release}` : ""}:`;
   return paragraph([title, ...indent(columns(rows))]);
+}
+
+export function describeSync({
+  outcome,
+  path,
+  release,
+  previous,
+  targets,
+  downloaded,
+  check,
+}: results.SyncResult): string {
+  const holds = `${path} holds ${release ? `release ${release.release}` : "no release"}`;
+  if (check) {
+    const findings = new Set([check.intact ? "intact" : "altered", check.status]);
+    return paragraph([release ? `${holds}, and is ${[...findings].join(" and ")}.` : `${holds}.`]);
+  }
+  if (outcome === "unchanged") return paragraph([`${holds}. Nothing has changed.`]);
+  const fetched = `Downloaded ${downloaded.length} of ${counted(targets.length, "file")}.`;
+  return paragraph([`${holds}${previous ? `, in place of ${previous}` : ""}. ${fetched}`]);
 }
 
 export function describeVerify({ target, files = [], reference }: results.VerifyResult): string {

@@ -57,8 +57,9 @@ const summaries = {
   get: ({ release, files }: results.GetResult): Part => ({
     release,
     targets: files.map(({ target }) => target),
-    files: files.flatMap(({ path }) => path ?? []),
+    files: files.flatMap(({ path, unpacked }) => unpacked ?? path ?? []),
   }),
+  sync: ({ release, targets, problems }: results.SyncResult): Part => ({ release, targets, problems }),
   verify: verified,
   resolve: verified,
   status: problemsOf,

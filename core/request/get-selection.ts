@@ -26,7 +26,7 @@ export interface Selection extends Omit<GetResult, "files"> {
   warnings: string[];
 }
 
-/** The targets that a `get` asks for, and the folder that they share before `globs` narrow them. */
+/** The targets that a `get` asks for, and the folder that they share before `globs` and `platform` narrow them. */
 export async function select(repository: Repository, input: Input<"get">): Promise<Selection & { prefix: string }> {
   const how = input.targets?.length
     ? byName
@@ -39,18 +39,35 @@ export async function select(repository: Repository, input: Input<"get">): Promi
   const { found, warnings } = selection;
   await refuseRevokedOriginals(repository, found);
   const prefix = commonFolder(found.map(({ name }) => name));
-  if (!input.globs?.length) return { ...selection, prefix };
+  const matched = input.globs?.length ? byGlobs(found, prefix, input.globs, warnings) : found;
+  return { ...selection, found: await byPlatform(matched, prefix, input.platform), prefix };
+}
 
+async function byPlatform(found: Found[], prefix: string, given = "all"): Promise<Found[]> {
+  if (given === "all") return found;
+  const { forPlatform, parsePlatform } = await import("../artifacts/platforms.ts");
+  const platform =
+    given === "auto" ? (await import("../artifacts/own-platform.ts")).ownPlatform() : parsePlatform(given);
+  const kept = new Set(
+    forPlatform(
+      found.map(({ name }) => name.slice(prefix.length)),
+      platform,
+    ),
+  );
+  return found.filter(({ name }) => kept.has(name.slice(prefix.length)));
+}
+
+function byGlobs(found: Found[], prefix: string, all: string[], warnings: string[]): Found[] {
   const matching = (globs: string[]) => {
     // A pattern with no folder in it matches a file's base name, at any depth.
     const matches = pathMatcher(globs.map((glob) => (glob.includes("/") ? glob : `**/${glob}`)));
     return found.filter(({ name }) => matches(name.slice(prefix.length)));
   };
-  const unused = input.globs.filter((glob) => matching([glob]).length === 0);
+  const unused = all.filter((glob) => matching([glob]).length === 0);
   const files = `the ${found.length} files: ${quoteNames(found.map(({ name }) => name.slice(prefix.length)))}`;
-  if (unused.length === input.globs.length) throw new TufsealError("refused", `globs match none of ${files}`);
+  if (unused.length === all.length) throw new TufsealError("refused", `globs match none of ${files}`);
   for (const glob of unused) warnings.push(`${quoteName(glob)} matches none of ${files}`);
-  return { ...selection, found: matching(input.globs), prefix };
+  return matching(all);
 }
 
 async function byName(repository: Repository, { targets = [], role: roles, drafts }: Input<"get">): Promise<Selection> {

@@ -35,9 +35,19 @@ const RULES: Rules = {
     const noDownload = input.skip_download && "when nothing is downloaded (--skip-download)";
     return {
       ...{ out: noDownload, skip_unstored: noDownload },
+      unpack: noDownload || (input.out === "-" && "on standard output"),
       paths: outsidePaths(input),
       drafts: (input.latest || Boolean(input.digest)) && "with latest or digest, which mean a published release",
       strip_prefix: input.out === "-" && "on standard output",
+    };
+  },
+  sync: ({ release, digest, check }) => {
+    const named = Boolean(release || digest) && "with a release that is named (--release or --digest)";
+    return {
+      latest: named,
+      semver: named,
+      order: named,
+      exec: check && "on a check (--check), which switches nothing",
     };
   },
   approve: ({ expect, file, export: exported }) => ({

@@ -23,6 +23,11 @@ const order = choice(
   ["version", "published"],
   "Which release is the latest: each project's highest `version` that is no pre-release, or the last `published`. Default: `version`.",
 );
+const globs = list("Only files that match, such as `*.tgz`, below the release's common folder.", { flag: "--glob" });
+const platform = text(
+  "Only files for this platform, such as `linux/arm64`, and those that name none. `auto` is this machine's, and `all` picks every file.",
+);
+const unpack = flag("Unpack tar and zip archives once they are verified.");
 const drafts = flag("Also take in what is only in a draft.");
 
 const mirrorChecks = {
@@ -138,7 +143,9 @@ export const inputSchemas = {
     drafts,
     paths,
     role: roles,
-    globs: list("Only files that match, such as `*.tgz`, below the release's common folder.", { flag: "--glob" }),
+    globs,
+    platform,
+    unpack,
     out: text(
       "The folder to write to. Default: the current one. On the command line, `-` writes one target to stdout.",
     ),
@@ -147,6 +154,22 @@ export const inputSchemas = {
     skip_unstored: flag("Skip files that were signed without an upload, unless `targets_url` is set."),
     wait: duration("How long to retry until the release appears, as behind a CDN."),
     built_from: builtFrom,
+  }),
+  sync: z.strictObject({
+    dir: text("The folder to keep. Its `current` holds the release."),
+    paths,
+    role: roles,
+    release: text("Hold this release. Default: the latest."),
+    digest: text("Require this digest of the release, which `releases` shows."),
+    latest: flag("Forget a remembered release, range or order, and follow the latest release."),
+    semver: text("Follow the highest version in this range, such as `^2` or `*`."),
+    order,
+    globs,
+    platform,
+    unpack,
+    built_from: builtFrom,
+    exec: text("A shell command to run after a switch. If it fails, the switch is taken back. It is not remembered."),
+    check: flag("Change nothing. Hash every file, and fail if the folder is altered, behind or revoked."),
   }),
   verify: z.strictObject({
     files: list("Files, folders or glob patterns to check."),

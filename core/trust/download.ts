@@ -4,6 +4,7 @@ import type { TargetEntry } from "../metadata/documents.ts";
 import { targetPath } from "../metadata/file-names.ts";
 import { ContentCheck } from "../metadata/hashes.ts";
 import { isStored } from "../metadata/target-fields.ts";
+import type { Consume } from "../stores/store.ts";
 import { explainByPartialClone } from "./partial-clone.ts";
 import type { Repository } from "./repository.ts";
 
@@ -87,14 +88,16 @@ export async function matchesFile(file: string, entry: TargetEntry, signal?: Abo
   }
 }
 
-async function fetchTarget(
+/** `held` is as for `Source.download`. */
+export async function fetchTarget(
   repository: Repository,
   { name, entry }: Signed,
-  consume: (chunks: Chunks) => Promise<true>,
+  consume: Consume<true>,
+  held?: () => number,
 ) {
   const { source, root } = repository;
   const paths = [...storedPaths(name, entry, root.signed.consistent_snapshot === true)];
-  for (const path of paths) if (await source.download(path, consume)) return;
+  for (const path of paths) if (await source.download(path, consume, held)) return;
   const denial = isStored(entry) && source.denialOf?.(paths[0] as string);
   if (denial) throw new TufsealError(denial.code, `${name} is signed, but was not sent: ${denial.message}`);
   if (isStored(entry)) await explainByPartialClone(repository, name);

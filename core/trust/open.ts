@@ -26,11 +26,12 @@ export interface Reader {
 export async function openRepository(
   session: Reader,
   how: Pick<ReadOptions, "acceptExpired" | "fresh"> = {},
+  start?: Awaited<ReturnType<typeof startTrust>>,
 ): Promise<Repository> {
   const { host } = session;
   const now = host.now();
   const source = await session.source();
-  const { root, cache } = await startTrust(session, source);
+  const { root, cache } = start ?? (await startTrust(session, source));
   // A folder is as quick to read as the cache, and damage to it should show.
   const fresh = how.fresh ?? isAbsolute(source.location);
   try {
@@ -64,14 +65,19 @@ export async function startTrust(
   } catch (error) {
     if (pin.firstUse) throw error;
   }
+  const root = await firstRoot(pin, source, session.host);
+  cache?.advance(root);
+  return { root, cache };
+}
+
+export async function firstRoot(pin: Pin, source: Source, host: Host): Promise<Document<Root>> {
   const root = await pin.root(source);
   requireSelfSigned(root);
   if (pin.firstUse) {
     const advice = `check it with the publisher, and pin it with trust.root_sha256: ${sha256(root.bytes)}`;
-    session.host.emit({ type: "warning", message: `trusting the first root seen at ${source.location}; ${advice}` });
+    host.emit({ type: "warning", message: `trusting the first root seen at ${source.location}; ${advice}` });
   }
-  cache?.advance(root);
-  return { root, cache };
+  return root;
 }
 
 /** One cache for each place and pin. */

@@ -5,11 +5,22 @@ import { join } from "node:path";
 import { checkTargetName, quoteName } from "../artifacts/names.ts";
 import { windowsFault } from "../artifacts/portability.ts";
 import { messageOf, TufsealError } from "../errors.ts";
+import type { Host } from "../host.ts";
 import { isExecutable } from "../metadata/target-fields.ts";
 import { fetchInto, type Signed } from "./download.ts";
 import type { Repository } from "./repository.ts";
 
 export type OnBytes = ((count: number) => void) | undefined;
+
+/** Reports the bytes of these targets as they arrive. */
+export function downloadProgress(host: Host, targets: readonly Signed[]): (count: number) => void {
+  const total = targets.reduce((sum, { entry }) => sum + entry.length, 0);
+  let done = 0;
+  return (count) => {
+    done = Math.min(done + count, total);
+    host.emit({ type: "progress", action: "download", done, total });
+  };
+}
 
 /** Throws unless this system can hold a file of that name below a folder. */
 export function checkLocalName(relative: string): void {

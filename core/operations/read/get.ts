@@ -1,9 +1,10 @@
-import { resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { imageReference } from "../../artifacts/images/target.ts";
 import { quoteNames } from "../../artifacts/names.ts";
 import { backOff, mapLimited } from "../../concurrency.ts";
 import { parseDuration } from "../../duration.ts";
 import { hasCode, TufsealError } from "../../errors.ts";
+import { isUnpacked, unpack } from "../../install/archives/unpack.ts";
 import { isStored } from "../../metadata/target-fields.ts";
 import { isProvenanceName } from "../../provenance/target.ts";
 import { select } from "../../request/get-selection.ts";
@@ -17,7 +18,7 @@ import { isStore } from "../../stores/store.ts";
 import { DownloadFolder } from "../../trust/download-folder.ts";
 import type { Found } from "../../trust/lookup.ts";
 import { openRepository } from "../../trust/open.ts";
-import { checkLocalName, streamTarget } from "../../trust/save.ts";
+import { asWriteError, checkLocalName, downloadProgress, fetchToFile, streamTarget } from "../../trust/save.ts";
 import { toTarget } from "../../trust/target.ts";
 
 const STDOUT = "-";
@@ -63,6 +64,7 @@ interface Download {
   /** The path below `out`. */
   name: string;
   path?: string;
+  unpacked?: string[];
 }
 
 async function getOnce(session: Session, input: Input<"get">): Promise<GetResult> {
@@ -79,21 +81,32 @@ async function getOnce(session: Session, input: Input<"get">): Promise<GetResult
   const wanted = input.skip_download ? [] : all.filter((one) => !passesOver(one.found));
   if (!input.skip_download) requireSomeFile(all, wanted);
 
-  const total = wanted.reduce((sum, one) => sum + one.found.entry.length, 0);
-  let done = 0;
-  const onBytes = (count: number): void => {
-    done = Math.min(done + count, total);
-    host.emit({ type: "progress", action: "download", done, total });
-  };
+  const onBytes = downloadProgress(
+    host,
+    wanted.map((one) => one.found),
+  );
   if (input.out === STDOUT) {
     await streamTarget(repository, onlyOne(wanted), async (chunks) => host.output?.(chunks), onBytes);
     for (const one of wanted) one.path = STDOUT;
   } else {
     for (const { name } of wanted) checkLocalName(name);
+    const archives = new Set(wanted.filter(({ name }) => input.unpack && isUnpacked(name)));
     const [out, own] = [resolve(host.cwd, input.out ?? "."), await ownPaths(session, cacheFolder(session))];
     await DownloadFolder.fill(repository, out, own, (folder) =>
       mapLimited(wanted, settings.parallel ?? DEFAULT_PARALLEL, async (one) => {
-        one.path = await folder.add(one.found, one.name, onBytes, host.signal);
+        if (!archives.has(one)) {
+          one.path = await folder.add(one.found, one.name, onBytes, host.signal);
+          return;
+        }
+        const into = folder.scratch();
+        const archive = join(into, "archive");
+        await fetchToFile(repository, one.found, archive, onBytes).catch((error) =>
+          Promise.reject(asWriteError(error, out)),
+        );
+        const members = await unpack(archive, one.name, { into, unwrap: !!input.strip_prefix, signal: host.signal });
+        const paths = members.map(({ temporary, path }) => folder.move(temporary, path));
+        one.path = dirname(join(out, one.name));
+        one.unpacked = paths.filter((_, at) => members[at]?.temporary);
       }),
     );
   }
