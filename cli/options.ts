@@ -8,6 +8,8 @@ export type Request = Record<string, unknown>;
 const NEGATIONS: Record<string, string> = {
   "--upload": "Do not copy them, as when they are hosted elsewhere.",
   "--unpack": "Keep archives as they are.",
+  "--strip-version": "Keep the version in file names.",
+  "--installer": "Sign no installers.",
   "--encrypt": "Leave the file without a passphrase.",
   "--s3-path-style": "Put the bucket in the host name.",
 };

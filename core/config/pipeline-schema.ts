@@ -25,6 +25,8 @@ const channel = z.strictObject({
   role: text("The delegation that signs it."),
   keys: list("The keys that its job signs with."),
   semver: text("Only versions in this range, such as `^1`, may be promoted to it."),
+  strip_version: inputSchemas.promote.shape.strip_version,
+  installer: inputSchemas.promote.shape.installer,
 });
 
 export const projectSettings = {
@@ -85,7 +87,7 @@ export const projectSettings = {
   channels: field(
     "list",
     oneOrMany(z.union([z.string(), channel])),
-    "One promotion job each: a name, or `{ name, to, role, keys, semver }`. `to` is `CHANNEL/{name}` by default, and `semver` is the range of versions that the channel takes.",
+    "One promotion job each: a name, or `{ name, to, role, keys, semver, strip_version, installer }`. `to` is `CHANNEL/{name}` by default, `semver` is the range of versions that the channel takes, and the last two are as for `promote`.",
   ),
   split_duties: flag("Hold only the role's own keys, and leave publishing to the refresh job."),
   platforms: field(

@@ -30,6 +30,7 @@ const RULES: Rules = {
     prefix: !input.images?.length && "without images (--image): to narrow a release, use paths (--path)",
     roll_back: input.all && "with all (--all), which leaves no release to return to",
   }),
+  promote: ({ installer }) => ({ url: installer === false && "without an installer" }),
   releases: ({ latest }) => ({ last: latest && "with latest (--latest)" }),
   get: (input) => {
     const noDownload = input.skip_download && "when nothing is downloaded (--skip-download)";

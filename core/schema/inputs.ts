@@ -101,6 +101,11 @@ export const inputSchemas = {
     role: text("The role that signs. Default: as for `sign`."),
     roll_back: flag("Allow a release that is older than the one that the channel holds."),
     semver: text("Refuse a release that is not a version in this range, such as `^2`."),
+    strip_version: flag(
+      "Take the version out of file names, so that links never change. Default: as the channel has it.",
+    ),
+    installer: flag("Also sign an `install.sh` and an `install.ps1` for the release. Default: as the channel has it."),
+    url: text("Where the installers download from. Default: the config's `url`, or else the last one."),
     replace: flag("Also replace files that `sign` put under the prefix."),
     restore: flag("Promote a release that was revoked from this channel."),
     dry_run: dryRun,
@@ -183,7 +188,7 @@ export const inputSchemas = {
   }),
   resolve: z.strictObject({ image: text("The image's tag."), prefix: imagePrefix, role: roles, drafts }),
   status: z.strictObject({
-    deep: flag("Also verify every stored artifact, and with `cosign_key` the signatures in registries."),
+    deep: flag("Also verify every stored artifact and download, and with `cosign_key` the signatures in registries."),
     fail_within: durationOrAuto(
       "Fail if a role, root certificate or `max_key_age` runs out within this time. `auto` is a tenth of each role's lifetime.",
     ),
@@ -243,7 +248,9 @@ export const inputSchemas = {
       "Fail if a role that could not be renewed expires within this time. Default: `auto`, a tenth of its lifetime.",
     ),
     ...mirrorChecks,
-    deep: flag("With `cosign_key`, read every signature in the registries, and not only what has changed."),
+    deep: flag(
+      "Read every download, and with `cosign_key` every signature in the registries, not only what has changed.",
+    ),
     trust_clock: trustClock,
     restart_log: flag("If the log has lost entries, go on without them. Saved checkpoints then show that."),
   }),

@@ -6,16 +6,24 @@ import type { Site } from "./site.ts";
 import type { Refuse } from "./text.ts";
 import { relativePath } from "./text.ts";
 
-export type WrittenChannel = string | { name?: string; to?: string; role?: string; keys?: string[]; semver?: string };
+/** These go to `promote` as they are. */
+interface Promoting {
+  semver?: string;
+  strip_version?: boolean;
+  installer?: boolean;
+}
+
+export type WrittenChannel = string | (Promoting & { name?: string; to?: string; role?: string; keys?: string[] });
 
 /** A fixed prefix that a project's releases are promoted to. `release` is the identity that promotes. */
-export interface Channel extends Signers {
+export interface Channel extends Signers, Promoting {
   name: string;
   /** The name of its job. */
   job: string;
   to: string;
   role: string;
-  semver?: string;
+  /** Where its installers download from. */
+  url?: string;
   /** On Concourse, where an identity is bound to one job. */
   rollBack: Signers & { job: string };
   /** Its role, and the keys of it that its first job signs with. */
@@ -40,7 +48,15 @@ export function channelsOf(
 ): Channel[] {
   return written.map((one, index) => {
     const refuse: Refuse = (place, message) => refuseInProject(["channels", index, ...place], message);
-    const { name, role: wanted, keys, semver, ...rest } = typeof one === "string" ? { name: one } : one;
+    const {
+      name,
+      role: wanted,
+      keys,
+      semver,
+      strip_version,
+      installer,
+      ...rest
+    } = typeof one === "string" ? { name: one } : one;
     if (!name || !/^[a-z0-9]+(-[a-z0-9]+)*$/.test(name)) refuse([], "needs a name of small letters, digits and -");
     const to = relativePath(rest.to ?? `${name}/${project.name}`, ["to"], refuse).replace(/\/+$/, "");
     const folders = to.split("/").filter((level) => !/^\.?$/.test(level));
@@ -48,8 +64,11 @@ export function channelsOf(
     if (folders.every((folder, level) => folder === project.folders[level])) {
       refuse(["to"], "holds the project's own releases, which a promotion would replace: choose another folder");
     }
+    const url = installer ? site.settings.url : undefined;
+    if (installer && !url) refuse(["installer"], "needs the config's url, from which the installers download");
+    const files = [...project.files, ...(installer ? ["install.sh", "install.ps1"] : [])];
     // A missing delegation is the channel's fault, not the project's prefix's.
-    const role = findRole(name, wanted, { folders, files: project.files }, (place, message) =>
+    const role = findRole(name, wanted, { folders, files }, (place, message) =>
       refuse(place[0] === "prefix" ? [] : place, message),
     );
     if (semver !== undefined && (semver.trim() === "" || validRange(npmRange(semver)) === null))
@@ -65,7 +84,7 @@ export function channelsOf(
       to: folders.join("/"),
       role: role.name,
       signer,
-      semver,
+      ...{ semver, strip_version, installer, url },
       ...jobTo("promote"),
       rollBack: jobTo("roll-back"),
     };

@@ -26,8 +26,9 @@ export function signRequest(
   };
 }
 
-export function promoteRequest({ paths }: Project, { to, role, semver }: Channel): Request<"promote"> {
-  return { command: "promote", paths: [paths], to, role, semver };
+export function promoteRequest({ paths }: Project, channel: Channel): Request<"promote"> {
+  const { to, role, semver, strip_version, installer, url } = channel;
+  return { command: "promote", paths: [paths], to, role, semver, strip_version, installer, url };
 }
 
 export function applyRequest({ pipelines }: Site): Request<"apply"> {
