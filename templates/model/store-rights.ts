@@ -46,6 +46,13 @@ export const REJECT_RIGHTS: StoreRights = { put: ["metadata/", "pending/"], dele
 export function gcRights(artifacts: boolean): StoreRights {
   return {
     put: [artifacts ? "metadata/" : "metadata/downloads.checked", PROBES, "downloads/"],
-    delete: ["metadata/", PROBES, ...(artifacts ? ["targets/"] : []), "downloads/"],
+    delete: [
+      "metadata/",
+      PROBES,
+      ...(artifacts ? ["targets/"] : []),
+      "downloads/",
+      "history/batches/",
+      "history/tile/",
+    ],
   };
 }

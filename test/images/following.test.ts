@@ -106,6 +106,20 @@ describe.skipIf(!canRunRegistry || !cosign)("registries follow a change's effect
     expect((await ok("refresh")).requests.filter((one) => isWrite(one) || isPull(one))).toEqual([]);
   });
 
+  test("the role's key signs an image's provenance, whether or not the release waits for a second key", async () => {
+    const dual = team("dual", { keys: [key("app"), key("second")], threshold: 2 });
+    const { images, ok, space } = await signedImages(registry, pass, [team("app"), dual]);
+    const image = await images.push("v1", ["one"]);
+    const hints = [];
+    for (const role of ["app", "dual"]) {
+      const signing = { images: [image.ref], prefix: role, release: "v1", provenance: true, upload: false };
+      await ok("sign", { ...signing, keys: ["app", ...ONLINE].map(key) });
+      const stored = Object.keys(space.tree(`repository/targets/${role}`)).find((name) => name.includes("provenance"));
+      hints.push(JSON.parse(space.read(`repository/targets/${role}/${stored}`)).verificationMaterial.publicKey.hint);
+    }
+    expect(hints[0]).toBe(hints[1]);
+  });
+
   describe("an SBOM", () => {
     const SBOMS = {
       cyclonedx: { bomFormat: "CycloneDX", specVersion: "1.6", components: [{ name: "left-pad" }] },

@@ -12,25 +12,33 @@ export const versitygw = await goTool("versitygw", "github.com/versity/versitygw
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = "true";
 
 /** `admin` may do anything; `team` only what a bucket's policy allows. */
-export const secretOf = (user: "admin" | "team") => `secret-of-${user}`;
+export const secretOf = (user: string) => `secret-of-${user}`;
 export const awsEnv = (user: "admin" | "team") => ({ AWS_ACCESS_KEY_ID: user, AWS_SECRET_ACCESS_KEY: secretOf(user) });
 
-export async function startS3() {
+/** `sidecar` keeps metadata in files, and not in extended attributes, which are too small for a long bucket policy. */
+export async function startS3({ sidecar = false } = {}) {
   const { dir, home } = workspace();
-  const team = { access: "team", secret: secretOf("team"), role: "user" };
-  writeFileSync(join(home, "users.json"), JSON.stringify({ accessAccounts: { team } }));
+  const accessAccounts: Record<string, object> = {};
+  const addUsers = (...names: string[]) => {
+    for (const name of names) accessAccounts[name] = { access: name, secret: secretOf(name), role: "user" };
+    writeFileSync(join(home, "users.json"), JSON.stringify({ accessAccounts }));
+  };
+  addUsers("team");
   const { port, close } = await startDaemon(versitygw as string, (port) => [
     ...["--port", `127.0.0.1:${port}`, "--access", "admin", "--secret", secretOf("admin")],
-    ...["--iam-dir", home, "--keep-alive", "--quiet", "posix", dir],
+    ...["--iam-dir", home, "--keep-alive", "--quiet", "posix", ...(sidecar ? ["--sidecar", workspace().dir] : []), dir],
   ]);
-  return { ...administer(port), folder: dir, close };
+  return { ...administer(port), folder: dir, addUsers, close };
 }
 
 /** The administrator's way into the S3 server on this port. */
 export function administer(port: number) {
   const endpoint = `http://127.0.0.1:${port}`;
-  const credentials = { accessKeyId: "admin", secretAccessKey: secretOf("admin") };
-  const client = new S3Client({ endpoint, credentials, region: "us-east-1", forcePathStyle: true });
+  const clientOf = (user: string) => {
+    const credentials = { accessKeyId: user, secretAccessKey: secretOf(user) };
+    return new S3Client({ endpoint, credentials, region: "us-east-1", forcePathStyle: true });
+  };
+  const client = clientOf("admin");
 
   /** Each grant is a principal, its actions and a key pattern; an empty pattern is the bucket itself. */
   async function allow(Bucket: string, ...grants: [string, string[], string][]) {
@@ -53,5 +61,5 @@ export function administer(port: number) {
     return Bucket;
   }
 
-  return { endpoint, client, allow, newBucket };
+  return { endpoint, client, clientOf, allow, newBucket };
 }
