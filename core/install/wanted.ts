@@ -1,13 +1,13 @@
-import { imageReference } from "../artifacts/images/target.ts";
+import { isImage } from "../artifacts/images/target.ts";
 import { quoteName } from "../artifacts/names.ts";
 import { TufsealError } from "../errors.ts";
 import type { Host } from "../host.ts";
+import { isInstaller } from "../metadata/target-fields.ts";
 import { select } from "../request/get-selection.ts";
 import type { ReleaseVersion } from "../results.ts";
 import type { Found } from "../trust/lookup.ts";
 import type { Repository } from "../trust/repository.ts";
 import { checkLocalName } from "../trust/save.ts";
-import { toTarget } from "../trust/target.ts";
 import { isUnpacked } from "./archives/unpack.ts";
 import { type PlannedTarget, plannedTarget, type ReleaseRecord } from "./layout.ts";
 import type { Selection } from "./remembered.ts";
@@ -26,12 +26,14 @@ export interface Wanted {
 
 export async function findWanted(repository: Repository, selection: Selection, host: Host): Promise<Wanted> {
   const latest = !selection.release && !selection.digest;
-  const { found, prefix, warnings, release } = await select(repository, { ...selection, latest });
+  // An installer cannot lay out itself, and the folder that it leaves must not count as behind.
+  const isWanted = ({ entry }: Found) => !isInstaller(entry);
+  const { found, prefix, warnings, release } = await select(repository, { ...selection, latest }, isWanted);
   const version = release as ReleaseVersion;
   for (const message of warnings) host.emit({ type: "warning", message });
   // An image is in its registry.
   const files = found
-    .filter((one) => !imageReference(toTarget(one)))
+    .filter((one) => !isImage(one))
     .map((one): WantedTarget => {
       const path = one.name.slice(prefix.length);
       checkLocalName(path);

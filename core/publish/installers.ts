@@ -1,6 +1,5 @@
 // A channel's installers are signed with its copies, and are promoted files like them, but have no original.
 import type { Artifact } from "../artifacts/artifact.ts";
-import { isImage } from "../artifacts/images/target.ts";
 import { quoteName } from "../artifacts/names.ts";
 import { TufsealError } from "../errors.ts";
 import { sha256, toJsonText } from "../metadata/canonical.ts";
@@ -16,8 +15,7 @@ export interface InstallerSubject {
   folder: string;
   release: string;
   root: string;
-  /** The channel's copies, without its images. */
-  files: readonly SignedTarget[];
+  copies: readonly SignedTarget[];
 }
 
 export type Installers = Record<"install.sh" | "install.ps1", string>;
@@ -31,11 +29,9 @@ export function installersFor(
 ): (Artifact & SignedTarget)[] {
   const [first] = copies as [SignedTarget];
   const [origin, held, url] = [promotionOf(first.entry) as Promotion, heldBy(first), checkedUrl(given)];
-  const files = copies.filter((copy) => !isImage(copy));
-  if (files.length === 0) throw new TufsealError("refused", `release ${quoteName(held.name)} has no files to install`);
   // A job's own pin may have other white space than another job's.
   const rootText = toJsonText({ signatures: [...root.signatures], signed: root.signed });
-  return Object.entries(write({ url, folder: origin.to, release: held.name, root: rootText, files })).map(
+  return Object.entries(write({ url, folder: origin.to, release: held.name, root: rootText, copies })).map(
     ([file, text]) => {
       const [name, bytes] = [origin.to + file, Buffer.from(text)];
       if (copies.some((copy) => copy.name === name)) {

@@ -27,7 +27,11 @@ export interface Selection extends Omit<GetResult, "files"> {
 }
 
 /** The targets that a `get` asks for, and the folder that they share before `globs` and `platform` narrow them. */
-export async function select(repository: Repository, input: Input<"get">): Promise<Selection & { prefix: string }> {
+export async function select(
+  repository: Repository,
+  input: Input<"get">,
+  isWanted = (_: Found) => true,
+): Promise<Selection & { prefix: string }> {
   const how = input.targets?.length
     ? byName
     : input.latest
@@ -36,7 +40,8 @@ export async function select(repository: Repository, input: Input<"get">): Promi
         ? byRelease
         : byPath;
   const selection = await how(repository, input);
-  const { found, warnings } = selection;
+  const { warnings } = selection;
+  const found = selection.found.filter(isWanted);
   await refuseRevokedOriginals(repository, found);
   const prefix = commonFolder(found.map(({ name }) => name));
   const matched = input.globs?.length ? byGlobs(found, prefix, input.globs, warnings) : found;

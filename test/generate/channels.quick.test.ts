@@ -40,3 +40,15 @@ test("a project's keep_per and moving reach the step that signs, on both platfor
   expect(workflow("app").jobs.sign.steps.at(-1).with).toMatchObject({ ...fields, moving: "index.yaml" });
   expect(await refusal(set("projects.0.keep_per", "major"))).toMatch(/^config .*keep_per.*needs keep/s);
 });
+
+test("a channel's fixed names and installers reach its promotion on both platforms, with the config's url", async () => {
+  const fields = { strip_version: true, installer: true };
+  const { pipeline, space } = await generated(edited(withChannel(fields)));
+  const wanted = { ...fields, url: "https://updates.example.com" };
+  const puts = pipeline("app").jobs.flatMap(({ plan }) => plan.flatMap(({ params }) => params?.promote ?? []));
+  expect(puts).toMatchObject([wanted, wanted]);
+  const { jobs } = readGenerated(space, "github/example/trust/tufseal-promote-app-lts.yml");
+  expect(jobs.promote.steps[0].with).toMatchObject(wanted);
+  const withoutUrl = (config) => withChannel(fields)(Object.assign(config, { url: undefined }));
+  expect(await refusal(withoutUrl)).toMatch(/^config .*installer.*needs the config's url/s);
+});

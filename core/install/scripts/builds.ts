@@ -1,5 +1,7 @@
 // What an installer lays out on each platform. It is worked out here, as `sync` would, so the scripts only look it up.
+
 import { archiveKind, archiveStem } from "../../artifacts/archive-names.ts";
+import { isImage } from "../../artifacts/images/target.ts";
 import { quoteName } from "../../artifacts/names.ts";
 import { forPlatform, parsePlatform, platformsIn } from "../../artifacts/platforms.ts";
 import { hasCode, TufsealError } from "../../errors.ts";
@@ -49,8 +51,10 @@ export interface ScriptValues {
   builds: Build[];
 }
 
-export function buildsOf({ release, files }: InstallerSubject): Build[] {
-  const prefix = commonFolder(files.map(({ name }) => name));
+export function buildsOf({ release, copies }: InstallerSubject): Build[] {
+  const prefix = commonFolder(copies.map(({ name }) => name));
+  const files = copies.filter((copy) => !isImage(copy));
+  if (files.length === 0) refuse("it has images and no files");
   const byPath = new Map(files.map((file) => [file.name.slice(prefix.length), file]));
   const buildOf = (paths: readonly string[]): Build => {
     const targets = [...byPath]

@@ -180,7 +180,7 @@ Assert-Folder
 $previous = if ($link) { [IO.Path]::GetFileName("$($link.Target)".TrimEnd('\\')) }
 $unique = [Guid]::NewGuid().ToString('N').Substring(0, 8)
 $id = "$id-$unique"
-$work = Join $dir "${LAYOUT.own}/staging/$unique"
+$work = Join $dir "${LAYOUT.staging}/$unique"
 $staged = Join $work 'release'
 foreach ($folder in $staged, $records, $releases, $downloads, (Join $dir '${LAYOUT.metadata}')) { New-Folder $folder }
 # Windows PowerShell may have TLS 1.2 turned off.

@@ -46,6 +46,12 @@ has() {
   command -v "$1" >/dev/null 2>&1
 }
 
+has_glibc() {
+  case $(ldd --version 2>&1) in *musl*) return 1 ;; *GLIBC* | *'GNU libc'*) return 0 ;; esac
+  for one in /lib*/ld-linux*; do [ ! -e "$one" ] || return 0; done
+  return 1
+}
+
 detect_platform() {
   os=$(uname -s | tr '[:upper:]' '[:lower:]')
   arch=$(uname -m)
@@ -59,7 +65,7 @@ detect_platform() {
   esac
   platform=$os/$arch
   case $os in
-    linux) if ldd --version 2>&1 | grep -qi 'glibc\\|gnu libc'; then platform=$platform/gnu; else platform=$platform/musl; fi ;;
+    linux) if has_glibc; then platform=$platform/gnu; else platform=$platform/musl; fi ;;
     # Under Rosetta, uname names the processor that is emulated.
     darwin) if [ "$(sysctl -n sysctl.proc_translated 2>/dev/null)" = 1 ]; then platform=darwin/arm64; fi ;;
     mingw* | msys* | cygwin*) fail "on Windows, use install.ps1" ;;
@@ -175,8 +181,8 @@ main() {
   case $dir in /*) ;; *) dir=$PWD/$dir ;; esac
   own=$dir/${LAYOUT.own} state=$dir/${LAYOUT.state} records=$dir/${LAYOUT.records} current=$dir/${LAYOUT.current}
   check_folder
-  mkdir -p "$dir/${LAYOUT.own}/staging" "$dir/${LAYOUT.downloads}" "$dir/${LAYOUT.metadata}" "$records" "$dir/${LAYOUT.releases}"
-  work=$(mktemp -d "$dir/${LAYOUT.own}/staging/XXXXXX")
+  mkdir -p "$dir/${LAYOUT.staging}" "$dir/${LAYOUT.downloads}" "$dir/${LAYOUT.metadata}" "$records" "$dir/${LAYOUT.releases}"
+  work=$(mktemp -d "$dir/${LAYOUT.staging}/XXXXXX")
   trap 'rm -rf "$work"' EXIT
   trap 'exit 1' HUP INT TERM
   id=$id-\${work##*/}
