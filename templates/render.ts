@@ -7,6 +7,7 @@ import { github } from "./github/platform.ts";
 import { otherSystems } from "./identity/platform.ts";
 import { type Binding, usesVault } from "./model/identity.ts";
 import { projectsOf } from "./model/project.ts";
+import { checkSecondReleases } from "./model/second-release.ts";
 import type { Site } from "./model/site.ts";
 import { upkeepOf } from "./model/upkeep.ts";
 import { markOf } from "./output/folder.ts";
@@ -23,6 +24,7 @@ const SCHEMA = "tufseal.schema.json";
 /** Every file that a config stands for, and the folders that may hold files of earlier runs. Writes nothing. */
 export async function render(site: Site, out: string, host: Host): Promise<Output> {
   const projects = projectsOf(site);
+  checkSecondReleases(site, projects);
   const jobs = { site, projects, upkeep: upkeepOf(site, projects) };
   const output = new Output(out, FOLDERS);
   const bindings: Binding[] = [];

@@ -57,6 +57,7 @@ delegations:
 # pipelines:
 #   repository: https://github.com/example/trust.git
 #   github: { action: example/tufseal@v2 }
+#   refresh: { renew: [targets, releases] } # or they expire after a year without a change
 #   s3_per_job: true # each job has its own log-in to an S3 store
 #   secrets: # names that Concourse can also find in Kubernetes
 ${["s3_access_key_id", "s3_secret_access_key", "git_token", "source_token", "registry_username", "registry_password"].map((key) => `#     ${key}: tufseal-${key.replaceAll("_", "-")}`).join("\n")}

@@ -12,18 +12,33 @@ import { example } from "./example.ts";
 import { workflowRun } from "./github/runner.ts";
 import { setUp } from "./site.ts";
 
-const NAMES = ["app/v1/app.tgz", "app/v2/app.tgz", "app/v3/app.tgz", "bank/v1/bank.tgz", "bank/v2/bank.tgz", "team/v1/team.tgz"];
+const NAMES = [
+  "app/v1/app.tgz",
+  "app/v2/app.tgz",
+  "app/v3/app.tgz",
+  "bank/v1/bank.tgz",
+  "bank/v2/bank.tgz",
+  "team/v1/team.tgz",
+];
 
 test.skipIf(!vaultProgram || !S3.available || !pythonTuf.available)(
   "the generated jobs rename a team, replace a leaver, revoke a release and remove a project, and follow a move",
   async () => {
     const [old, github] = [await s3Place(), await GitHub.start()];
     duringTest({ close: () => github.stop() });
-    const site = await setUp({ program: vaultProgram, registry: { host: "unused" }, github }, old, "github", (config) => {
-      config.s3 = { endpoint: old.server.endpoint };
-      config.pipelines.concourse = example().pipelines.concourse;
-      config.projects = ["app", "bank", "team"].map((name) => ({ name, platforms: name === "app" ? "github" : "concourse" }));
-    });
+    const site = await setUp(
+      { program: vaultProgram, registry: { host: "unused" }, github },
+      old,
+      "github",
+      (config) => {
+        config.s3 = { endpoint: old.server.endpoint };
+        config.pipelines.concourse = example().pipelines.concourse;
+        config.projects = ["app", "bank", "team"].map((name) => ({
+          name,
+          platforms: name === "app" ? "github" : "concourse",
+        }));
+      },
+    );
     const { config, trust, world, issuer, admin } = site;
     const pipeline = (file: string) => concourse(world, issuer, `${file}.yml`);
     const [parent, bank] = [pipeline("parent"), pipeline("projects/bank")];
