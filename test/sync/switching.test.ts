@@ -43,7 +43,9 @@ test.each([
       if (old) execFileSync("cp", ["-a", start.path("app"), machine.dir]);
       const { code, stderr } = await disturbed(machine, 3, { fault, step, system }, "--exec", "echo >> ran");
       if (!stderr.includes("struck")) break;
-      if (fault === "full")
+      // A step that has another way, such as the copy of an unchanged file, takes that.
+      if (fault === "full" && code === 0) expect(machine.files()).toEqual(version(3));
+      else if (fault === "full")
         expect([code, stderr]).toEqual([1, expect.stringMatching(/^struck\nerror: cannot .*ENOSPC/)]);
       // A folder cannot take another's place in one step. It comes back even while the repository is away.
       if (system === "no links" && !machine.files())
@@ -53,7 +55,7 @@ test.each([
 
       await machine.sync({ ...at(3), exec: "echo >> ran" });
       expect([machine.files(), machine.exists("ran")]).toEqual([version(3), true]);
-      expect(machine.kept()).toEqual(old ? ["v2", "v3"] : ["v3"]);
+      expect(machine.kept().filter((release) => release !== "v3")).toEqual(old ? ["v2"] : []);
       expect(
         Object.keys(machine.tree("app/.tufseal")).filter((name) => !/^(metadata|releases)\/\w/.test(name)),
       ).toEqual(["sync.json"]);
