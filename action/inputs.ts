@@ -33,6 +33,12 @@ export const commandSchemas = {
   promote: z.extend(inputSchemas.promote, allowedBy),
   revoke: z.extend(z.omit(inputSchemas.revoke, { yes: true }), allowedBy),
   get: inputSchemas.get,
+  sync: z.extend(inputSchemas.sync, {
+    dir: text(
+      "The folder to keep. Its `current` holds the release. Default: a new one, which lasts until the job ends.",
+    ),
+    add_to_path: flag("Put the folders of the release's programs on the `PATH` of the job's later steps."),
+  }),
   verify: inputSchemas.verify,
   resolve: inputSchemas.resolve,
   pin: inputSchemas.pin,

@@ -22,6 +22,7 @@ import { withPushedTag } from "./pushed-tag.ts";
 import { readStep, type Step, withListHint } from "./read-inputs.ts";
 import { requireAnyReview, requireReviews } from "./reviews.ts";
 import { section, targetTable, writeSummary } from "./summary.ts";
+import { sync } from "./sync.ts";
 
 async function main(signal: AbortSignal): Promise<void> {
   const step = await readStep();
@@ -57,6 +58,8 @@ async function perform(step: Step, host: Partial<Host>): Promise<Result<Command>
         const inherited = Object.keys(input).filter((name) => !(name in step.input));
         return run("sign", { ...settings, ...input }, { ...host, inherited });
       });
+    case "sync":
+      return sync(step, host);
     case "plan":
       return plan(step, host);
     // The workflow is the consent to these: its review, or its environment's reviewers.

@@ -5,7 +5,9 @@ import { imageReference, type Result, type Summary, writeNamedFile } from "../co
 import type { Command } from "./inputs.ts";
 
 export const OUTPUTS = {
-  outcome: "After a write: `published`, `parked` or `unchanged`. After a dry run: `planned`.",
+  outcome:
+    "After a write: `published`, `parked` or `unchanged`. After a dry run: `planned`. After `sync`: `changed` or `unchanged`.",
+  path: "After `sync`: the folder that holds the release.",
   release: "The release that was signed or fetched.",
   digest: "The digest of the release that was fetched.",
   pending: "The digest of the change that waits, for `expect`. Empty if none does.",
@@ -29,6 +31,7 @@ export function outputsOf(result: Result<Command>, summary: Summary): Partial<Re
   const references = targets.flatMap((target) => imageReference(target) ?? []);
   return {
     ...(write && { outcome: write.dryRun ? "planned" : write.outcome, pending: write.pending.at(-1)?.digest ?? "" }),
+    ...summary.synced,
     ...release,
     ...(files && { files: files.join("\n") }),
     ...(blockers && { changed: String(Boolean(changes?.length)) }),

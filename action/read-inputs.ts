@@ -93,7 +93,7 @@ async function readMap({ name, schema, fields }: Field, text: string): Promise<u
 const isMap = (value: unknown): value is Record<string, unknown> =>
   typeof value === "object" && value !== null && !Array.isArray(value);
 
-const READING: Command[] = ["get", "verify", "resolve", "list", "status", "plan"];
+const READING: Command[] = ["get", "sync", "verify", "resolve", "list", "status", "plan"];
 
 /** The engine does the same for the inputs that are its own. */
 function refuseIgnored(command: Command, input: Record<string, unknown>, pages: boolean | undefined): void {

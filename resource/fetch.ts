@@ -1,3 +1,4 @@
+import { relative } from "node:path";
 import { describeProposal, formatBytes, type Input, run, TufsealError, validate } from "../core/index.ts";
 import { getParamsSchema } from "./params.ts";
 import { releaseFiles, writeBeside } from "./release-files.ts";
@@ -41,7 +42,7 @@ async function fetchRelease({ source, version, host }: Request, params: Input<"g
   await writeBeside(
     out,
     { release, digest, ...(await releaseFiles(result.files)) },
-    downloaded.map((file) => file.name),
+    downloaded.flatMap(({ name, unpacked }) => unpacked?.map((path) => relative(out, path)) ?? name),
   );
   const size = formatBytes(result.files.reduce((sum, file) => sum + file.target.length, 0));
   log(`Verified ${release}: downloaded ${downloaded.length} of ${result.files.length} files.`);

@@ -1,9 +1,14 @@
 import * as z from "zod/mini";
 import { field, flag, inputSchemas, oneOrMany, settingsSchema, text } from "../core/index.ts";
 
-export const getParamsSchema = z.extend(z.pick(inputSchemas.get, { globs: true, skip_download: true, wait: true }), {
-  name_only: flag("Write only the file `release`, and verify nothing. It works for a revoked or expired release too."),
-});
+export const getParamsSchema = z.extend(
+  z.pick(inputSchemas.get, { globs: true, platform: true, unpack: true, skip_download: true, wait: true }),
+  {
+    name_only: flag(
+      "Write only the file `release`, and verify nothing. It works for a revoked or expired release too.",
+    ),
+  },
+);
 
 /** The signing identity. In `source`, a short-lived token would start a new history at every check. */
 export const identitySchema = z.pick(settingsSchema, {

@@ -10,7 +10,7 @@ export const OWN_FOLDER = ".tufseal";
 /** What describes a release's files, by file name. */
 export async function releaseFiles(files: GetResult["files"]): Promise<Record<string, string>> {
   const sums: string[] = [];
-  for (const { target, name, path } of files) {
+  for (const { target, name, path } of files.filter(({ unpacked }) => !unpacked)) {
     // Another tool may have signed with SHA-512 alone.
     const sha256 = target.hashes.sha256 ?? (path && (await digestOfFile(path)));
     if (sha256) sums.push(checksumLine(sha256, name));

@@ -17,6 +17,8 @@ export interface Summary {
   revoked?: string[];
   /** The local files that were written or checked. */
   files?: string[];
+  /** For a folder that was synced. */
+  synced?: Pick<results.SyncResult, "outcome" | "path">;
   /** The image that was checked, by its digest. */
   reference?: string;
   /** What changes about who is trusted. */
@@ -59,7 +61,12 @@ const summaries = {
     targets: files.map(({ target }) => target),
     files: files.flatMap(({ path, unpacked }) => unpacked ?? path ?? []),
   }),
-  sync: ({ release, targets, problems }: results.SyncResult): Part => ({ release, targets, problems }),
+  sync: ({ release, targets, problems, outcome, path }: results.SyncResult): Part => ({
+    release,
+    targets,
+    problems,
+    synced: { outcome, path },
+  }),
   verify: verified,
   resolve: verified,
   status: problemsOf,
