@@ -5,10 +5,10 @@ import { describe, test } from "vitest";
 import { concourse } from "../generate/concourse/scheduler.ts";
 import { workflowRun } from "../generate/github/runner.ts";
 import { serveIssuer } from "../generate/site.ts";
+import { perJobPlace } from "../generate/store-users.ts";
 import { bareRepository, servePages } from "../support/git.ts";
 import { GitHub, OIDC_ISSUER } from "../support/github.ts";
-import { secretOf } from "../support/s3.ts";
-import { duringTest, S3, s3Place } from "../support/stores.ts";
+import { duringTest, S3 } from "../support/stores.ts";
 import { useVault, vaultProgram } from "../support/vault.ts";
 import { follow } from "./follow.ts";
 
@@ -16,14 +16,15 @@ describe.skipIf(!vaultProgram)("from the config to a verified download", () => {
   const vault = useVault();
 
   test.skipIf(!S3.available)("on Concourse", { timeout: 180_000 }, async () => {
-    const [place, issuer] = [await s3Place(), await serveIssuer()];
+    const [place, issuer] = [await perJobPlace(), await serveIssuer()];
     const own = {
       "s3://example-updates/tuf": place.store,
       "# s3: { endpoint: https://s3.example.com }": `s3: { endpoint: ${place.server.endpoint} }`,
       "https://ci.example.com": issuer.url,
     };
     await follow(vault, "docs/tutorials/concourse.md", own, place.env, async (trust) => {
-      const secrets = { "tufseal-s3-access-key-id": "admin", "tufseal-s3-secret-access-key": secretOf("admin") };
+      const secrets = {};
+      await place.admit({ trust, secrets }, (name) => name.replaceAll("_", "-"));
       const [parent, app] = ["parent", "projects/app"].map((file) =>
         concourse({ trust, secrets }, issuer, `${file}.yml`),
       );

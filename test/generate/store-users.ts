@@ -9,7 +9,7 @@ export async function perJobPlace() {
   const { server, bucket: Bucket } = place;
 
   /** Gives the world each job's keys, in place of the administrator's. The server has bucket policies only. */
-  async function admit({ trust, secrets }: World) {
+  async function admit({ trust, secrets }: World, named = (secret: string) => secret) {
     const jobs = Object.keys(trust.tree("pipelines/s3")).map((file) => file.replace(/\.json$/, ""));
     server.addUsers(...jobs);
     const Statement = [
@@ -22,8 +22,8 @@ export async function perJobPlace() {
     await server.client.send(new PutBucketPolicyCommand({ Bucket, Policy }));
     for (const name of ["access_key_id", "secret_access_key"]) delete secrets[`tufseal_s3_${name}`];
     for (const job of jobs) {
-      secrets[`tufseal_s3_access_key_id-${job}`] = job;
-      secrets[`tufseal_s3_secret_access_key-${job}`] = secretOf(job);
+      secrets[named(`tufseal_s3_access_key_id-${job}`)] = job;
+      secrets[named(`tufseal_s3_secret_access_key-${job}`)] = secretOf(job);
     }
     return jobs;
   }
