@@ -22,7 +22,7 @@ import { Reader } from "./readers.ts";
 import { hasMetadata, readMetadata, readProposal, readStore, type Stored, waitingDigests } from "./store.ts";
 import { shapeOf, wantedShape } from "./trust-shape.ts";
 import { Waiting } from "./waiting.ts";
-import { DAY, type World } from "./world.ts";
+import { AS_CONSUMER, DAY, type World } from "./world.ts";
 
 /** A state that clients have seen whole, and that `recover` can go back to. */
 export interface Moment {
@@ -251,7 +251,7 @@ export class Judge {
 
   /** `status` fails whenever clients do, and names each lost change. */
   async checkStatus(done: Intent[] = []): Promise<void> {
-    const { result } = await this.world.run("status", {});
+    const { result } = await this.world.run("status", AS_CONSUMER);
     if (!result) return assert(this.seen.broken.size > 0, "status cannot read a repository that clients can");
     // A backup may lack an approval, and so does the queue of an approver who was killed.
     for (const { digest, state } of result.pending) {

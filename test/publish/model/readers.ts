@@ -15,7 +15,7 @@ import {
   releasesIn,
   versionsAmong,
 } from "./projects.ts";
-import type { World } from "./world.ts";
+import { AS_CONSUMER, type World } from "./world.ts";
 
 export class Reader {
   private lastRead = "";
@@ -116,7 +116,11 @@ export class Reader {
   }
 
   private async ask(request: object) {
-    const { result, error } = await this.world.run("releases", { paths: PATHS[this.life.project], ...request });
+    const { result, error } = await this.world.run("releases", {
+      ...AS_CONSUMER,
+      paths: PATHS[this.life.project],
+      ...request,
+    });
     assert(result, `readers cannot list the releases: ${error?.message}`);
     // What a forger has listed, and `witness` has adopted, is in no release of the model's.
     return { ...result, releases: result.releases.filter(({ release }) => release !== "current") };

@@ -16,6 +16,7 @@ export function replacing(module: object, replacements: object): () => void {
 
 export function takeShortcuts(): (() => void)[] {
   const { createPrivateKey, createPublicKey, verify } = crypto;
+  const { createReadStream } = fs;
   const { setTimeout } = globalThis;
   return [
     // A job waits a second for other signers of an image, and a random time after a lost race. Nothing happens meanwhile.
@@ -29,6 +30,8 @@ export function takeShortcuts(): (() => void)[] {
     }),
     // A call on this thread costs far less than a trip to the thread pool.
     replacing(fs, {
+      // A large buffer for each small file keeps the garbage collector busy.
+      createReadStream: (path, options) => createReadStream(path, { ...options, highWaterMark: 8192 }),
       open: calling(fs.openSync),
       read: calling(fs.readSync),
       close: calling(fs.closeSync),

@@ -16,6 +16,9 @@ export const DAY = 1440 * MINUTE;
 /** In memory where there is such a folder, since each of the store's writes waits for the disk. */
 export const SCRATCH = existsSync("/dev/shm") ? "/dev/shm" : tmpdir();
 
+/** A reader with no config, which is also much quicker: it neither parses one nor reads its keys. */
+export const AS_CONSUMER = { config: false, store: "./repository", trust: { root: "root.json" } };
+
 /** What a run starts from, and what it has beside the store. */
 export interface Start {
   fixture?: string;
