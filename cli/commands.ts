@@ -90,7 +90,7 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
       operation: "resolve",
       usage: "resolve <image>",
       summary: "Print an image tag's signed digest, as name@sha256:...",
-      examples: ["registry.example.com/app:1.2.0"],
+      examples: ["registry.example.com/app:1.2.0", "registry.example.com/app --prefix stable/app"],
     },
     {
       operation: "pin",

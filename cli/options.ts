@@ -25,6 +25,7 @@ const PLACEHOLDERS: [RegExp, string][] = [
   [/(out|cache|provenance-from)$/, "dir"],
   [/(release|--as|confirm|name|subject|namespace)$/, "name"],
   [/(-key|-id)$/, "id"],
+  [/as-of$/, "time"],
   [/snapshot$/, "version"],
   [/--by$/, "text"],
   [/exec$/, "command"],

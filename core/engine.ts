@@ -7,6 +7,7 @@ import { HostGuard } from "./guarded-host.ts";
 import type { Host } from "./host.ts";
 import { LAYOUT } from "./install/layout.ts";
 import { isObject } from "./json.ts";
+import { withAsOf } from "./request/as-of.ts";
 import { refuseIgnoredFields } from "./request/ignored-fields.ts";
 import type { WriteResult } from "./results.ts";
 import { type Input, inputSchemas, type OperationName } from "./schema/inputs.ts";
@@ -119,7 +120,7 @@ export async function runInSession<Name extends OperationName>(
   name: Name,
   input: Input<Name>,
 ): Promise<Result<Name>> {
-  const result = await perform({ ...session, operation: name }, name, input);
+  const result = await perform({ ...withAsOf(session, input), operation: name }, name, input);
   if (!mayHaveNewRoot(name, result) || session.settings.store?.startsWith("notary+")) return result;
   if (session.layout?.historyKey && name !== "refresh" && name !== "recover")
     await (await import("./history/append.ts")).followHistoryKey(session);

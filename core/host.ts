@@ -39,6 +39,8 @@ export interface Host {
   cwd: string;
   env: Environment;
   now(): Date;
+  /** The engine sets this from a request's `as_of`, and ignores a value that its caller gives. */
+  asOf?: Date;
   emit(event: EngineEvent): void;
   /** Stops the run, which cleans up and then rejects with the signal's reason. */
   signal?: AbortSignal;

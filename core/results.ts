@@ -517,6 +517,8 @@ export interface CloneResult {
   bytes: number;
   /** How many targets are hosted elsewhere, and so are not in the copy. */
   unstored: number;
+  /** The clone is partial, and holds the files of these patterns only. */
+  paths?: string[];
   /** Downloads that could not be brought up to date. */
   problems?: string[];
 }

@@ -24,6 +24,8 @@ export const readParams = (value: unknown) => validate(putParamsSchema, value, "
 export async function readOperation(params: Params, source: Source, folder: string): Promise<Operation> {
   const settings = settingsOf(source, params);
   const name = chosen(params);
+  if (source.settings.as_of && name !== "clone")
+    throw usage(`source.as_of is only for reading: give the put that runs ${name} a resource without it`);
   switch (name) {
     case "sign":
       return { name, settings, input: Object.fromEntries(signFields(params)) };

@@ -19,6 +19,7 @@ export const sourceSchema = z.extend(settingsSchema, {
   semver: inputSchemas.releases.shape.semver,
   order: inputSchemas.get.shape.order,
   built_from: inputSchemas.get.shape.built_from,
+  as_of: inputSchemas.get.shape.as_of,
   watch: choice(["releases", "pending", "state", "tags"], "What the versions are. Default: `releases`."),
   require_pin: flag(
     "For a job that acts on one release or pending change: the latest version is a placeholder, whose `get` fails.",
@@ -50,6 +51,7 @@ export function readSource(value: unknown) {
     order,
     built_from,
     require_pin,
+    as_of,
     ...settings
   } = validate(sourceSchema, value ?? {}, "source");
   if (!settings.store && !settings.metadata_url) throw new TufsealError("usage", "source.store is required");
@@ -64,6 +66,6 @@ export function readSource(value: unknown) {
     order: order ?? "version",
     built_from,
     requirePin: require_pin === true && (watch === "releases" || watch === "pending"),
-    settings: { ...settings, config: false as const },
+    settings: { ...settings, config: false as const, as_of },
   };
 }

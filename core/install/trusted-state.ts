@@ -5,6 +5,7 @@ import { hasCode, TufsealError } from "../errors.ts";
 import { sha256 } from "../metadata/canonical.ts";
 import type { Document, Root } from "../metadata/documents.ts";
 import { digestOf, parseDocument } from "../metadata/envelope.ts";
+import { expiryTime } from "../trust/as-of.ts";
 import { MetadataCache } from "../trust/cache.ts";
 import { firstRoot, type Reader } from "../trust/open.ts";
 import { openPin } from "../trust/pin-settings.ts";
@@ -52,7 +53,7 @@ export async function startingRoot(reader: Reader, cache: TrustedState, knownPin
   const { settings, host } = reader;
   const held = cache.load("root");
   if (held && (!isPinned(settings) || settings.trust?.tofu)) return { root: heldRoot(held, cache), pin: knownPin };
-  const [source, given] = [await reader.source(), await openPin(settings.trust, host.now())];
+  const [source, given] = [await reader.source(), await openPin(settings.trust, expiryTime(host))];
   const pin = sha256(given.identity);
   if (!held) {
     const root = await firstRoot(given, source, host);

@@ -2,6 +2,7 @@ import { parseReference } from "../artifacts/images/reference.ts";
 import { hasCode, TufsealError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import type { Session } from "../session.ts";
+import { expiryTime } from "../trust/as-of.ts";
 import { openCache } from "../trust/open.ts";
 import { type Collection, readCollection } from "./collection.ts";
 import { parseLocation } from "./location.ts";
@@ -30,7 +31,7 @@ export async function withRemote<T>(
   const { settings, host } = session;
   const location = parseLocation(settings.store ?? "");
   const gun = gunOf(location.gun, purpose.repository);
-  const pin = await openNotaryPin(settings.trust, gun, host.now());
+  const pin = await openNotaryPin(settings.trust, gun, expiryTime(host));
   const remote =
     "folder" in location
       ? await trustDirectory(location.folder, gun, host)
@@ -41,7 +42,7 @@ export async function withRemote<T>(
     return await work(async (use) => {
       const memory = new Memory(cache, { gun, firstUse: pin.firstUse });
       try {
-        const collection = await readVerified(remote, pin, memory, host.now());
+        const collection = await readVerified(remote, pin, memory, expiryTime(host));
         for (const { fault } of collection.top) if (fault && !purpose.acceptExpired) throw fault;
         return await use(collection);
       } finally {

@@ -26,7 +26,7 @@ export function statusMetrics(status: StatusResult | Pick<StatusResult, "store" 
     ["status_success", "1 if status found no problem.", [[{}, Number(read?.problems.length === 0)]]],
     ["status_readable", "1 if the repository could be read and verified.", [[{}, Number(!!read)]]],
     ["status_checked_timestamp_seconds", "When status ran.", [[{}, seconds(status.checkedAt)]]],
-    ...(read ? [...roleMetrics(read), ...mirrorMetrics(read)] : []),
+    ...(read ? [...roleMetrics(read), ...mirrorMetrics(read), ...logMetrics(read)] : []),
   ];
   return metrics.flatMap((metric) => linesOf(metric, { store: status.store })).join("\n");
 }
@@ -81,6 +81,22 @@ function mirrorMetrics({ mirrors = [], checkedAt }: StatusResult): Metric[] {
       "mirror_expiry_timestamp_seconds",
       "When the timestamp that the URL serves expires.",
       byUrl(({ expires }) => seconds(expires)),
+    ],
+  ];
+}
+
+function logMetrics({
+  history: { size, unlogged, oldestUnlogged } = { recent: [] },
+  checkedAt,
+}: StatusResult): Metric[] {
+  const lag = Math.max(0, Date.parse(checkedAt) - Date.parse(oldestUnlogged ?? checkedAt)) / 1000;
+  return [
+    ["log_entries", "How many entries the log has.", [[{}, size]]],
+    ["log_unlogged_changes", "How many changes the next refresh appends.", [[{}, unlogged]]],
+    [
+      "log_lag_seconds",
+      "The age of the oldest change that is not logged.",
+      [[{}, size === undefined ? undefined : lag]],
     ],
   ];
 }

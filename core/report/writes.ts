@@ -193,12 +193,13 @@ export function describeGc({ dryRun, removed, bytes }: results.GcResult): string
   return paragraph(section(title, dryRun ? removed : firstOf(removed)));
 }
 
-export function describeClone({ dest, movedFrom, state, sent, bytes, unstored }: results.CloneResult): string {
+export function describeClone({ dest, movedFrom, state, sent, bytes, unstored, paths }: results.CloneResult): string {
   const work = sent === 0 ? "Nothing to send" : `Sent ${counted(sent, "file")}, ${formatBytes(bytes)}`;
   const elsewhere = unstored > 0 ? [`Hosted elsewhere, and not copied: ${counted(unstored, "target")}.`] : [];
   const next = `Set the store to the new one in the config, and run "tufseal generate" if you have generated pipelines.`;
   const moved = movedFrom ? [`The repository has moved, and ${movedFrom} refuses every write.`, next] : [];
-  return paragraph([`${work}: ${dest} is at timestamp v${state.version}.`, ...elsewhere, ...moved]);
+  const partial = paths ? [`It holds the files of ${paths.join(", ")} only.`] : [];
+  return paragraph([`${work}: ${dest} is at timestamp v${state.version}.`, ...partial, ...elsewhere, ...moved]);
 }
 
 export function describeImport({ outcome, delegations, targets, notes }: results.ImportResult): string {

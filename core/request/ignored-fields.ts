@@ -59,7 +59,9 @@ const RULES: Rules = {
   }),
   status: ({ url }) => ({ url_lag: !url?.length && "without url (--url)" }),
   refresh: ({ url }) => ({ url_lag: !url?.length && "without url (--url)" }),
-  clone: ({ dest = "" }) => ({
+  clone: ({ dest = "", move }) => ({
+    paths: move && "on a move, which takes every file",
+    as_of: move && "on a move",
     dest_s3: !/^s3:/i.test(dest) && "unless the copy is an s3:// store",
     dest_git: !/^git\+/i.test(dest) && "unless the copy is a git branch",
   }),

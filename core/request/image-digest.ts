@@ -24,6 +24,7 @@ export async function requireDigest(
   repository: Repository,
   image: Reference,
   { prefix, role: roles }: Input<"verify">,
+  mirror?: string,
 ): Promise<[Found, ...Found[]]> {
   const wanted = `${image.repository}@sha256:${image.sha256}`;
   const folder = prefix ?? (roles?.length ? "**" : undefined);
@@ -31,7 +32,7 @@ export async function requireDigest(
   const { scope, images: tags } = await imagesUnder(repository, folder, base, roles);
   const exact = tags.filter((found) => imageReference(toTarget(found)) === wanted);
   const holders =
-    exact.length > 0 ? [] : await havePlatform(session, repository, tags.map(toTarget), image.sha256 ?? "");
+    exact.length > 0 ? [] : await havePlatform(session, repository, tags.map(toTarget), image.sha256 ?? "", mirror);
   const [first, ...others] = [...exact, ...tags.filter((_, at) => holders[at])];
   if (first) return [first, ...others];
   const revoked = revocationsIn((await rolesInScope(repository, scope)).values(), scope).filter(

@@ -10,12 +10,13 @@ import type { Session } from "../session.ts";
 import { readTarget } from "../trust/download.ts";
 import type { Repository } from "../trust/repository.ts";
 
-/** For each target, whether it is an index with this platform. The registry is asked only for what is not stored. */
+/** For each target, whether it is an index with this platform. The registry, or `mirror` in its place, is asked only for what is not stored. */
 export async function havePlatform(
   { settings, host }: Session,
   repository: Repository,
   targets: readonly Target[],
   platform: string,
+  mirror?: string,
 ): Promise<boolean[]> {
   const registries = new (await import("../artifacts/images/registry.ts")).Registries(settings, host);
   const hasIt = async (target: Target): Promise<boolean> => {
@@ -23,7 +24,7 @@ export async function havePlatform(
     const [image, sha256] = imageReference(target)?.split("@sha256:") ?? [];
     const type = isObject(custom?.image) ? custom.image.media_type : undefined;
     if (!image || !sha256 || (type && !isIndexType(type))) return false;
-    const fetch = (digest: string) => registries.manifest({ repository: image, sha256: digest });
+    const fetch = (digest: string) => registries.manifest({ repository: mirror ?? image, sha256: digest });
     const bytes = stored && (await readTarget(repository, { name, entry: { length, hashes } }, LIMITS.manifestBytes));
     return (await platformsOf(bytes ? readManifest(bytes, name) : await fetch(sha256), fetch)).includes(platform);
   };

@@ -18,9 +18,9 @@ import { toTarget } from "../trust/target.ts";
 import type { Accept } from "./accepting.ts";
 import { imagesUnder } from "./image-folders.ts";
 
-export function tagFinder(session: Session, input: Input<"verify">, accept: Accept): FindTag {
+export function tagFinder(session: Session, input: Input<"verify">, accept: Accept, opened?: Repository): FindTag {
   return async (image) => {
-    const repository = await openRepository(session);
+    const repository = opened ?? (await openRepository(session));
     const found = await accept(repository, [await findTag(repository, image, input)]);
     if (image.sha256 && image.sha256 !== found.entry.hashes.sha256)
       await refuseRevoked(repository, image, found, input);

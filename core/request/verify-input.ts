@@ -21,7 +21,7 @@ export async function subjectOf(
 ): Promise<{ image: string } | { files: LocalFile[] }> {
   const { image, as, prefix } = input;
   const given = [...(input.file ? [input.file] : []), ...(input.files ?? [])];
-  if (image && given.length === 0 && !as) return { image };
+  if (image && given.length === 0) return { image };
   if (image || given.length === 0)
     throw new TufsealError("usage", "give either a file or an image (--image) to verify");
   const found: { path: string; relative: string }[] = [];

@@ -30,6 +30,8 @@ const platform = text(
 const unpack = flag("Unpack tar and zip archives once they are verified.");
 const drafts = flag("Also take in what is only in a draft.");
 
+const asOf = text("Judge expiry at this time, date or duration ago, as for a copy that was carried over an air gap.");
+
 const mirrorChecks = {
   url: list(
     "Also read these URLs as a consumer, and fail if one is stale, ahead, different or lacks the latest files.",
@@ -123,7 +125,7 @@ export const inputSchemas = {
     dry_run: dryRun,
     yes,
   }),
-  list: z.strictObject({ paths, role: roles, release: text("Only this release's targets."), drafts }),
+  list: z.strictObject({ paths, role: roles, release: text("Only this release's targets."), drafts, as_of: asOf }),
   releases: z.strictObject({
     paths,
     role: roles,
@@ -137,6 +139,7 @@ export const inputSchemas = {
     order,
     latest: flag("Only the latest release."),
     last: count("Only this many, from the end."),
+    as_of: asOf,
   }),
   get: z.strictObject({
     targets: list("Names of targets to download."),
@@ -159,6 +162,7 @@ export const inputSchemas = {
     skip_unstored: flag("Skip files that were signed without an upload, unless `targets_url` is set."),
     wait: duration("How long to retry until the release appears, as behind a CDN."),
     built_from: builtFrom,
+    as_of: asOf,
   }),
   sync: z.strictObject({
     dir: text("The folder to keep. Its `current` holds the release."),
@@ -175,24 +179,33 @@ export const inputSchemas = {
     built_from: builtFrom,
     exec: text("A shell command to run after a switch. If it fails, the switch is taken back. It is not remembered."),
     check: flag("Change nothing. Hash every file, and fail if the folder is altered, behind or revoked."),
+    as_of: asOf,
   }),
   verify: z.strictObject({
     files: list("Files, folders or glob patterns to check."),
     file: text("One more file to check."),
-    as: text("For a renamed file: the name that it must be signed under. Default: its own, in any folder."),
+    as: text("For a renamed file or a copied image: the name that it must be signed under. Default: its own."),
     image: text("An image whose tag must still point to the signed manifest, or `NAME@sha256:…` for any tag."),
     prefix: text("Look only below this folder. `{release}` stands for any release's name."),
     role: roles,
     built_from: builtFrom,
     drafts,
+    as_of: asOf,
   }),
-  resolve: z.strictObject({ image: text("The image's tag."), prefix: imagePrefix, role: roles, drafts }),
+  resolve: z.strictObject({
+    image: text("The image's tag. Without one: the image that the channel in `prefix` holds."),
+    prefix: imagePrefix,
+    role: roles,
+    drafts,
+    as_of: asOf,
+  }),
   status: z.strictObject({
     deep: flag("Also verify every stored artifact and download, and with `cosign_key` the signatures in registries."),
     fail_within: durationOrAuto(
       "Fail if a role, root certificate or `max_key_age` runs out within this time. `auto` is a tenth of each role's lifetime.",
     ),
     ...mirrorChecks,
+    as_of: asOf,
   }),
   log: z.strictObject({
     since: text("Only changes from this time, date or duration ago, such as `2030-01-31` or `30d`. Times are UTC."),
@@ -204,10 +217,11 @@ export const inputSchemas = {
     last: count("Only this many, from the newest."),
     verify: flag("Prove that no entry is altered or missing, and that the live state is the log's."),
     checkpoint: text("Verify, prove that the log extends the checkpoint in this file, and then update the file."),
+    as_of: asOf,
   }),
-  state: z.strictObject({}),
-  pin: z.strictObject({}),
-  pending: z.strictObject({ role: list("Only the changes to these roles.") }),
+  state: z.strictObject({ as_of: asOf }),
+  pin: z.strictObject({ as_of: asOf }),
+  pending: z.strictObject({ role: list("Only the changes to these roles."), as_of: asOf }),
   plan: z.strictObject(layoutChange),
   apply: z.strictObject({
     ...layoutChange,
@@ -265,6 +279,11 @@ export const inputSchemas = {
     move: flag(
       "Make the copy the store that jobs write to, with the pending changes. This store then refuses every write.",
     ),
+    paths: list(
+      "Copy all the metadata, but only these targets' files. `**` is all. Default: the clone's last choice.",
+      { flag: "--path" },
+    ),
+    as_of: asOf,
     dest_s3: field("nested", settingsSchema.shape.s3.def.innerType, "The copy's own `s3` settings. Default: `s3`.", {
       ownVariables: true,
     }),

@@ -6,6 +6,7 @@ import type { Document, Root } from "../metadata/documents.ts";
 import { digestOf } from "../metadata/envelope.ts";
 import { rootAuthority, sameAuthority } from "../metadata/signatures.ts";
 import { writeNamedFile } from "../whole-file.ts";
+import { expiryTime } from "./as-of.ts";
 import { openCache, openRepository, type Reader } from "./open.ts";
 import { openPin } from "./pin-settings.ts";
 import { followRoots, type Repository } from "./repository.ts";
@@ -18,7 +19,7 @@ export interface PinMove {
 
 /** Follows the chain from the pin itself as well, since what only a cache vouches for must not become a pin. */
 export async function readPinMove(reader: Reader, how: { acceptExpired?: boolean } = {}): Promise<PinMove> {
-  const now = reader.host.now();
+  const now = expiryTime(reader.host);
   const repository = await openRepository(reader, how);
   const { source, root } = repository;
   const pinned = await (await openPin(reader.settings.trust, now)).root(source);
@@ -49,7 +50,7 @@ function folderBelow(folder: string, file: string): string {
 /** Each pin has a cache of its own, so the new one's first learns the versions that must not be rolled back. */
 export async function writePin(reader: Reader, file: string, { repository }: PinMove): Promise<void> {
   const { source, root, timestamp, snapshot } = repository;
-  const cache = openCache(reader, source, await openPin({ root: root.bytes.toString() }, reader.host.now()));
+  const cache = openCache(reader, source, await openPin({ root: root.bytes.toString() }, expiryTime(reader.host)));
   if (cache && !cache.load("timestamp")) for (const document of [timestamp, snapshot]) cache.advance(document);
   writeNamedFile(file, root.bytes);
 }

@@ -7,6 +7,7 @@ import { parseDocument } from "../metadata/envelope.ts";
 import type { Settings } from "../schema/settings.ts";
 import { cacheFolder } from "../stores/cache-folder.ts";
 import type { Source } from "../stores/store.ts";
+import { expiryTime, notBeforeTimestamp } from "./as-of.ts";
 import { MetadataCache } from "./cache.ts";
 import { openMemory, remember } from "./memory.ts";
 import type { Pin } from "./pin.ts";
@@ -29,20 +30,22 @@ export async function openRepository(
   start?: Awaited<ReturnType<typeof startTrust>>,
 ): Promise<Repository> {
   const { host } = session;
-  const now = host.now();
   const source = await session.source();
   const { root, cache } = start ?? (await startTrust(session, source));
   // A folder is as quick to read as the cache, and damage to it should show.
   const fresh = how.fresh ?? isAbsolute(source.location);
+  const warn = warnOnce(host);
   try {
-    const repository = await readRepository(source, root, { ...how, now, cache, fresh, warn: warnOnce(host) });
+    const repository = await notBeforeTimestamp(host, (now) =>
+      readRepository(source, root, { ...how, now, cache, fresh, warn }),
+    );
     // Nothing is published over HTTP, so no publisher would ask.
     const isStore = !/^https?:/.test(source.location);
     const memory = isStore && openMemory(cacheFolder(session), source.location, repository.snapshot);
     if (memory) remember(memory, repository);
     return repository;
   } catch (error) {
-    if (hasCode(error, "expired")) await explainByRetirement(source, root, now);
+    if (hasCode(error, "expired")) await explainByRetirement(source, root, expiryTime(host));
     throw error;
   }
 }
@@ -52,7 +55,7 @@ export async function startTrust(
   session: Reader,
   source: Source,
 ): Promise<{ root: Document<Root>; cache: MetadataCache | undefined }> {
-  const pin = await openPin(session.settings.trust, session.host.now());
+  const pin = await openPin(session.settings.trust, expiryTime(session.host));
   const cache = openCache(session, source, pin);
   const cached = cache?.load("root");
   try {

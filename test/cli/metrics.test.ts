@@ -5,7 +5,7 @@ import { stringify } from "yaml";
 import { statusMetrics } from "../../core/index.ts";
 import { blocksOf, pages } from "../docs/pages.ts";
 import { Simulator } from "../support/simulator.ts";
-import { daysFromNow, Site, site, team } from "../support/site.ts";
+import { daysFromNow, key, Site, site, team } from "../support/site.ts";
 import { systemTool } from "../support/tools.ts";
 
 const promtool = systemTool("promtool", "prometheus");
@@ -44,7 +44,9 @@ async function expectAlerts(s: Site, metrics: string, start: Date, hours: number
 test.skipIf(!promtool)(
   "the guide lists every metric, and its alerts fire for what is wrong and not before",
   async () => {
-    const s = await site([team("app", { max_key_age: "10d" })]);
+    const s = await site([team("app", { max_key_age: "10d" })], (config) =>
+      Object.assign(config, { history: { key: key("history") } }),
+    );
     await s.job("refresh", {});
     await s.job("clone", { dest: "mirror" });
     const healthy = statusMetrics(await s.job("status", { url: "./mirror" }));

@@ -1,7 +1,7 @@
 import { rmSync } from "node:fs";
 import { expect, test } from "vitest";
-import { parseTime } from "../../core/history/filter.ts";
 import { keyId } from "../../core/metadata/public-key.ts";
+import { parseTime } from "../../core/time.ts";
 import { daysFromNow, ONLINE, site, team } from "../support/site.ts";
 
 const release = (s, role, name, more = {}, options = {}) =>

@@ -11,6 +11,7 @@ import { subjectOf, verifyEach } from "../../request/verify-input.ts";
 import type * as results from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import { expiryTime } from "../../trust/as-of.ts";
 import { checkFile } from "../../trust/download.ts";
 import { withCollection } from "../open.ts";
 import { stateOf, statusRows, usualLifetime } from "../status.ts";
@@ -29,6 +30,8 @@ export async function resolve(session: Session, input: Input<"resolve">): Promis
 
 export async function verify(session: Session, input: Input<"verify">): Promise<results.VerifyResult> {
   const subject = await subjectOf(input, session.host);
+  if ("image" in subject && input.as)
+    throw new TufsealError("unsupported", "a Notary collection is found by its image's own name: drop as (--as)");
   if ("image" in subject) return verifyImage(subject.image, session, tagFinder(session, input));
   const { targets } = await list(session, { role: input.role });
   return verifyEach(subject.files, async ({ path, name }) => {
@@ -40,7 +43,7 @@ export async function verify(session: Session, input: Input<"verify">): Promise<
 }
 
 export function status(session: Session, { fail_within: within }: Input<"status">): Promise<results.StatusResult> {
-  const now = session.host.now();
+  const now = expiryTime(session.host);
   const horizonOf = (role: string) => now.getTime() + failingMargin(within ?? "0s", usualLifetime(role)) * 1000;
   return withCollection(session, { acceptExpired: true }, async (collection) => {
     const delegated = await collection.roles();

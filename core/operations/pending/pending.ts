@@ -17,7 +17,7 @@ export async function pending(session: Session, { role }: Input<"pending">): Pro
   const reviewed = await review(
     new RoleOverlay(repository),
     await readRelatedQueues(repository, roles),
-    session.host.now(),
+    repository.trusted.policy.now,
   );
   // Only a warning: a pipeline may watch a role before the config that makes it is applied.
   for (const name of await unknownRoles(repository, roles ?? [])) {

@@ -55,8 +55,8 @@ import { recentRevocations, shipped } from "./shipped.ts";
 
 export async function status(session: Session, input: Input<"status">): Promise<StatusResult> {
   const { deep, fail_within: within } = input;
-  const now = session.host.now();
   const repository = await openForReview(session, { fresh: true });
+  const { now } = repository.trusted.policy;
   const overlay = new RoleOverlay(repository);
   const graph = await readGraph(overlay, { bins: true });
   const keyring = await knownKeys(session);

@@ -3,6 +3,7 @@ import { acceptingFor } from "../../request/accepting.ts";
 import { digestAlone, requireDigest } from "../../request/image-digest.ts";
 import { havePlatform } from "../../request/image-platforms.ts";
 import { tagFinder } from "../../request/image-tag.ts";
+import { verifyMirrored } from "../../request/mirrored-image.ts";
 import { FileMatcher } from "../../request/verify-file.ts";
 import { subjectOf, verifyEach } from "../../request/verify-input.ts";
 import type { VerifyResult } from "../../results.ts";
@@ -15,6 +16,7 @@ export async function verify(session: Session, input: Input<"verify">): Promise<
   const accept = acceptingFor(input);
   const subject = await subjectOf(input, session.host);
   if ("image" in subject) {
+    if (input.as) return verifyMirrored(session, { image: subject.image, as: input.as }, input, accept);
     const image = digestAlone(subject.image);
     if (!image)
       return verifyImage(subject.image, session, tagFinder(session, input, accept), async (target, sha256) =>

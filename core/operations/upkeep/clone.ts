@@ -18,6 +18,7 @@ import type { Store } from "../../stores/store.ts";
 import { readExistingCopy } from "../../upkeep/clone/existing.ts";
 import { moveStore } from "../../upkeep/clone/move.ts";
 import { type Original, readOriginal } from "../../upkeep/clone/original.ts";
+import { withPaths } from "../../upkeep/clone/partial.ts";
 import { Transfer } from "../../upkeep/clone/transfer.ts";
 
 const MOST_ATTEMPTS = 10;
@@ -28,7 +29,8 @@ export async function clone(session: Session, input: Input<"clone">): Promise<Cl
   const dest = await openDestination(session, input);
   try {
     const copy = (original: Original) => copyTo(dest, original, session, input);
-    return await (input.move ? moveStore(session, dest, copy) : copy(await readOriginal(session)));
+    if (input.move) return await moveStore(session, dest, copy);
+    return await copy(await withPaths(await readOriginal(session), dest, input.paths, session.host));
   } finally {
     await dest.close();
   }
@@ -57,6 +59,7 @@ async function copyTo(dest: Store, original: Original, session: Session, input: 
         sent: sent.size,
         bytes: [...sent.values()].reduce((sum, size) => sum + size, 0),
         unstored: original.unstored,
+        paths: original.paths,
       };
     }
     await backOff(attempt);

@@ -35,6 +35,8 @@ export interface Original {
   optional: Map<StorePath, Signed>;
   /** Those of the files whose signatures do not hold, as after the removal of a key. */
   unsigned: Map<StorePath, TufsealError>;
+  /** For a partial clone: the patterns that `artifacts` and `optional` are limited to. */
+  paths?: string[];
   /** How many targets were signed without an upload. */
   unstored: number;
 }
@@ -49,7 +51,7 @@ export async function readOriginal(session: Reader, { acceptExpired = false } = 
     throw new TufsealError("unsupported", `${source.location} has no consistent snapshots, and ${why}`);
   }
   for (const { signed } of [root, timestamp, snapshot]) {
-    if (acceptExpired || !isExpired(signed, session.host.now())) continue;
+    if (acceptExpired || !isExpired(signed, repository.trusted.policy.now)) continue;
     const problem = `role ${signed._type} expired at ${signed.expires}, so ${source.location} may be stale`;
     throw new TufsealError("expired", `${problem}: renew it with "tufseal refresh" before it is copied`);
   }
@@ -113,7 +115,7 @@ async function addRoles(original: Original, host: Host): Promise<void> {
     const document = claimedBy(node);
     if (!document) throw node.failure;
     if (node.failure) original.unsigned.set(rolePath(role, document.signed.version), node.failure);
-    if (isExpired(document.signed, host.now())) expired.push(role);
+    if (isExpired(document.signed, repository.trusted.policy.now)) expired.push(role);
     addFile(role, document);
     addArtifacts(original, document.signed);
   }

@@ -14,6 +14,7 @@ import type { Store, StorePath, Upload } from "../../stores/store.ts";
 import { checkChunks, fetchInto, type Signed } from "../../trust/download.ts";
 import { forked } from "./existing.ts";
 import type { Original } from "./original.ts";
+import { recordPaths } from "./partial.ts";
 
 /** Artifacts pass through a temporary folder, this much at a time, or one at a time where they are larger. */
 const BATCH = { files: 512, bytes: 256 * 1024 * 1024 };
@@ -75,6 +76,8 @@ export class Transfer {
       if (!replaceable || !(await dest.swap(path, bytes, stored?.tag))) throw forked(dest, path);
       this.sent.set(path, bytes.length);
     });
+    const record = await recordPaths(dest, this.original);
+    if (record) this.sent.set(record.path, record.size);
     const replaced = versionsInUse.get("snapshot");
     const mark = await markAsClone(dest, this.original.repository.timestamp.bytes, timestamp?.bytes, replaced);
     if (mark) this.sent.set(mark.path, mark.size);

@@ -6,6 +6,7 @@ import { digestOf, parseDocument } from "../../metadata/envelope.ts";
 import { extensionOf, type VersionRef } from "../../metadata/extension.ts";
 import { parseRolePath, rolePath, stagedRootPath, targetPath } from "../../metadata/file-names.ts";
 import { readRelatedQueues } from "../../pending/read.ts";
+import { matcherOf } from "../../releases/members.ts";
 import { removalsOf } from "../../releases/stored.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import { aliasesAmong, recordedCopies } from "../../state/aliases.ts";
@@ -14,6 +15,7 @@ import { claimedBy, readGraph, requireIntact } from "../../state/graph.ts";
 import { leaseListPath } from "../../state/lease.ts";
 import { RoleOverlay } from "../../state/role-overlay.ts";
 import type { Entry, Store } from "../../stores/store.ts";
+import { clonedPaths, clonedPathsFile } from "../../trust/partial-clone.ts";
 import type { Repository } from "../../trust/repository.ts";
 
 export interface Garbage {
@@ -58,11 +60,13 @@ export async function findGarbage(
   const isTufs = ({ path }: Entry): boolean => /(^|\/)[0-9a-f]{64}\./.test(path) || plainPaths.has(path);
   const unused = new Map(stored.filter((file) => isOld(file) && isTufs(file)).map((file) => [file.path, file]));
   const plainOf = new Map(plain.map(({ name, path }) => [name, path]));
+  const isHeld = matcherOf({ paths: await clonedPaths(live) });
   const spare = (body: Body | undefined): void => {
     if (body?._type !== "targets") return;
     // A release is promoted with its own content of a name that has moved on.
     const moved = removalsOf(body).flatMap(({ key, entry }) => (entry ? [[key, entry] as const] : []));
     for (const [name, { hashes }] of [...Object.entries(body.targets), ...moved]) {
+      if (!isHeld(name)) continue;
       const hashed = Object.values(hashes).flatMap((hash) => [targetPath(name, hash), `targets/${hash}.${name}`]);
       for (const path of [...hashed, plainOf.get(name) ?? ""]) unused.delete(path);
     }
@@ -101,11 +105,12 @@ function isSuperseded(live: Repository, { path, modified }: Entry): boolean {
     root && stagedRootPath(root.sha256),
     sweep?.list && leaseListPath(sweep.list),
     cloneMarkPath(live.timestamp.bytes),
+    clonedPathsFile(live.timestamp.bytes),
   ];
   // These are written just before the swap that names them, so they get a day whatever the grace period.
   const settled = live.trusted.policy.now.getTime() - modified.getTime() > 86_400_000;
   return (
-    (/^metadata\/[0-9a-f]{64}\.(root\.staged|sweep)$/.test(path) || isCloneMark(path)) &&
+    (/^metadata\/[0-9a-f]{64}\.(root\.staged|sweep|paths)$/.test(path) || isCloneMark(path)) &&
     settled &&
     !current.includes(path)
   );
