@@ -96,7 +96,7 @@ export async function pendingHeads(
 
 function promotesElsewhere(proposal: ValidProposal, channel: string): boolean {
   const isPromotion = proposal.added.some(({ entry }) => promotionOf(entry)) && !revokes(proposal);
-  return isPromotion && !proposal.effect.targets.some(({ name }) => name.startsWith(`${channel}/`));
+  return isPromotion && !proposal.effect.targets.some(({ name }) => name.startsWith(channel));
 }
 
 /** The role's newest waiting proposal that touches the plan's targets. */

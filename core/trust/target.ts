@@ -29,7 +29,7 @@ export function targetOf(name: string, entry: TargetEntry, role: string): Target
     role,
     releases: membershipsOf(entry).map((membership) => membership.name),
     ...(drafts.length > 0 && { drafts }),
-    ...(promotion && { promotedFrom: promotion.from }),
+    ...(promotion && !promotion.installer && { promotedFrom: promotion.from }),
     stored: isStored(entry),
     ...(isExecutable(entry) && { executable: true }),
     ...(Object.keys(custom).length > 0 && { custom: withoutBigIntegers(custom) as JsonObject }),
