@@ -6,7 +6,7 @@ import { additions, identifier, matching, mount } from "./pipeline-fields.ts";
 export const concourseProject = nested(
   {
     job: matching(
-      /^\w[\w.-]*\/\w[\w.-]*$/,
+      /^([\w.-]|\{name\})+\/([\w.-]|\{name\})+$/,
       "must be a pipeline's name, a slash and a job's name, as in app/release",
       "A job of your own, as `PIPELINE/JOB`, in place of `build`.",
     ),

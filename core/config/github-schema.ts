@@ -8,7 +8,7 @@ const id = (description: string) => matching(/^[1-9]\d*$/, "must be the number t
 export const githubProject = nested(
   {
     workflow: matching(
-      /^\w[\w.-]*\.ya?ml$/,
+      /^([\w.-]|\{name\})+\.ya?ml$/,
       "must be the name of a file in .github/workflows, as in release.yml",
       "A workflow of your own in `source`, such as `release.yml`, in place of `build`.",
     ),

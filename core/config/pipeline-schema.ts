@@ -33,8 +33,8 @@ export const projectSettings = {
   source: text("The URL of the git repository that is released."),
   tags: text("Each tag that matches this pattern is a release. Default: `v*`, or any with `tag_prefix`."),
   tag_prefix: matching(
-    /^[\w@][\w./@-]*$/,
-    "may hold only letters, digits and . _ - / @",
+    /^(?![./-])([\w./@-]|\{name\})+$/,
+    "may hold only letters, digits, {name} and . _ - / @",
     "Starts each tag, and is no part of the release's name or the image's tag, such as `cli/` or `@acme/ui@`.",
   ),
   private: flag("Concourse reads an HTTPS `source` with the `source_token` secret."),

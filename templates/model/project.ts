@@ -97,7 +97,7 @@ function projectOf(site: Site, name: string, written: Written, findRole: RoleFin
   // Only a workflow is known by its repository. Any other job of a team's own checks out what it likes.
   const needsSource = settings.source || github.workflow || !namesOwnJob(written);
   const source = needsSource ? gitRepository(settings.source, ["source"], refuse) : site.repository;
-  const ownJob = ownJobOf(site, { ...settings, concourse, github }, source, refuse);
+  const ownJob = ownJobOf(site, withName(written, name), source, refuse);
   const platforms = ownJob
     ? platformsBeside(site, ownJob, settings.platforms)
     : platformsOf(site, settings.platforms, source, refuse);
@@ -121,6 +121,8 @@ function projectOf(site: Site, name: string, written: Written, findRole: RoleFin
   const image = imageOf(settings.image, refuse);
   if (settings.sbom?.length && !image)
     refuse(["sbom"], "needs image, which an SBOM describes: list it in files instead");
+  if (settings.sbom?.length && !site.config.written.cosign_key?.some((key) => key.startsWith("vault:")))
+    refuse(["sbom"], "needs a vault: key in cosign_key, with which it is attached to the image");
   if (files.length === 0 && !image && !ownJob) refuse(["files"], "is required, unless the project has an image");
   if (image && /[/@]/.test(releases))
     refuse(["tags"], "cannot hold / or @, because the tag is the image's too: move that part to tag_prefix");

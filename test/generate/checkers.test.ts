@@ -29,6 +29,9 @@ const CONFIGS = {
     config.pipelines.concourse.private_image = true;
     config.projects[0].image = { repository: "ghcr.io/example/{name}", context: "server" };
     config.projects[1].concourse = { team: "bank", auto_approve: true };
+    config.projects[0].tag_prefix = "@acme/app@";
+    const identity = { issuer: "https://ci.example.com", claims: { project_id: "1", ref: "v*" } };
+    config.projects.push({ name: "own", prefix: "bank/own/{release}", identity });
     config.projects[2].github = { after_publish: { name: "Announce", run: "ls release" } };
     config.delegations.push({ name: "1.10", keys: "vault:tuf-image", paths: "1.10/" });
     config.projects.push({ name: "1.10", files: [], image: { repository: "example/image" }, tags: "1.10" });
@@ -74,11 +77,9 @@ describe.each(Object.entries(CONFIGS))("with %s", (_, config) => {
     expect((await Promise.all(verdicts)).join("")).toBe("");
   });
 
-  test.skipIf(!shellcheck)("the set-up scripts pass shellcheck", async () => {
-    const { space } = await generated(config);
-    expect(
-      await check(space, [shellcheck, "pipelines/vault/setup.sh", "pipelines/rulesets/check-environments.sh"]),
-    ).toBe("");
+  test.skipIf(!shellcheck)("the scripts pass shellcheck", async () => {
+    const { space, files } = await generated(config);
+    expect(await check(space, [shellcheck, ...files.filter((file) => file.endsWith(".sh"))])).toBe("");
   });
 });
 

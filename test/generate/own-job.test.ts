@@ -15,13 +15,13 @@ const logInsOf = (space, name) => Object.entries(rolesOf(space)).filter(([role])
 describe("a job of your own", () => {
   test.each([
     [
-      { github: { workflow: "ship.yml" } },
+      { github: { workflow: "ship-{name}.yml" } },
       "jwt-github",
-      { workflow_ref: "example/app/.github/workflows/ship.yml@refs/tags/v*" },
+      { workflow_ref: "example/app/.github/workflows/ship-app.yml@refs/tags/v*" },
       "app.yml",
     ],
     [
-      { concourse: { job: "app/ship", team: "apps" } },
+      { concourse: { job: "{name}/ship", team: "apps" } },
       "jwt-concourse",
       { team: "apps", pipeline: "app", job: "ship" },
       "app.yml",
@@ -115,6 +115,7 @@ describe("a job of your own", () => {
     [0, { concourse: { job: "app/*" } }, "must be a pipeline's name"],
     [1, { concourse: { job: "a/b", auto_approve: true } }, "would approve whatever waits"],
     [0, { sbom: "sbom.json" }, "sbom needs image"],
+    [0, { sbom: "sbom.json", image: { repository: "a/b" } }, "needs a vault: key in cosign_key"],
     [0, { tags: "cli/v*", image: { repository: "a/b" } }, "move that part to tag_prefix"],
   ])("project %i with %j is refused", async (index, own, message) => {
     expect(await refusal(as(index, own))).toContain(message);

@@ -21,6 +21,9 @@ export interface SignDefaults {
   image?: string;
 }
 
+/** A change to these touches every team's files, which a release job may not. */
+const LEFT_TO_APPLY: Settings = { copies: undefined, downloads: undefined, downloads_html: undefined };
+
 export function signDefaults(config: Config, asked: Input<"sign">, request: Settings, host: Host): SignDefaults {
   const { projects = [], defaults = {} } = config.written;
   const { project: name = "" } = asked;
@@ -52,7 +55,11 @@ export function signDefaults(config: Config, asked: Input<"sign">, request: Sett
     settings: {
       ...config.settings,
       ...keySettings(config, project, role, Boolean(asked.images)),
-      ...(bringsIdentity(request, host) && { vault: jobLogIn(config, project, host), s3: jobRole(config, name) }),
+      ...(bringsIdentity(request, host) && {
+        vault: jobLogIn(config, project, host),
+        s3: jobRole(config, name),
+        ...LEFT_TO_APPLY,
+      }),
     },
   };
 }
