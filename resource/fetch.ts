@@ -9,7 +9,8 @@ import { isUnpinned, versionSchemas } from "./versions.ts";
 export function fetchVersion(request: Request, folder: string): Promise<Step> {
   const { name_only, ...params } = validate(getParamsSchema, request.params, "params");
   const { watch } = request.source;
-  const unused = params.globs ? "globs" : params.wait ? "wait" : watch !== "releases" && name_only && "name_only";
+  const forFiles = (["globs", "platform", "unpack", "wait"] as const).find((name) => params[name]);
+  const unused = forFiles ?? (watch !== "releases" && name_only && "name_only");
   if (unused && (watch !== "releases" || name_only)) {
     const why = watch === "releases" ? "params.name_only" : `\`watch: ${watch}\``;
     throw new TufsealError("usage", `params.${unused} has no effect with ${why}, which gets no release. Leave it out`);

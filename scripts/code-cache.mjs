@@ -49,6 +49,8 @@ async function tryRelease(outdir, folder, url) {
   await run("cli", ["init", "--store", "./repository"]);
   await run("cli", ["sign", "file", "--prefix", "v1", "--release", "v1"]);
   await run("cli", ["status"]);
+  await run("cli", ["sync", "synced", "--store", url, "--root", "root.json"]);
+  await run("cli", ["sync", "synced"]);
   const source = { store: url, trust: { root: await readFile(join(folder, "root.json"), "utf8") } };
   const [version] = JSON.parse(await run("check", [], { source }));
   await run("check", [], { source, version });

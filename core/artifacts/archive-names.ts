@@ -1,3 +1,6 @@
+import { TufsealError } from "../errors.ts";
+import { quoteName } from "./names.ts";
+
 const ENDINGS = [
   ["tar", /\.(tar|tar\.gz|tgz)$/i],
   ["zip", /\.zip$/i],
@@ -13,4 +16,15 @@ export function archiveKind(name: string): (typeof ENDINGS)[number][0] | undefin
 export function archiveStem(name: string): string {
   const ending = ENDINGS.find(([, one]) => one.test(name))?.[1];
   return ending ? name.replace(ending, "") : name;
+}
+
+/** Whether `unpack` applies to a file. An archive that it cannot read must not be passed over as if it were none. */
+export function isUnpacked(path: string): boolean {
+  const kind = archiveKind(path);
+  if (kind !== "unsupported") return kind !== undefined;
+  const fix = "Choose other files (--glob), or unpack it yourself";
+  throw new TufsealError(
+    "unsupported",
+    `cannot unpack ${quoteName(path)}: tufseal reads .tar, .tar.gz, .tgz and .zip. ${fix}`,
+  );
 }

@@ -6,7 +6,6 @@ import { messageOf, TufsealError } from "../errors.ts";
 import type { Host } from "../host.ts";
 import { flushFolders } from "../stores/directory/flush.ts";
 import { matchesFile } from "../trust/download.ts";
-import { unpack } from "./archives/unpack.ts";
 import { type Contents, inspect, namesIn } from "./contents.ts";
 import { releaseAtCurrent, releaseFolder, switchCurrent } from "./current.ts";
 import { LAYOUT, type ReleaseRecord, releaseFolderName, type SyncState } from "./layout.ts";
@@ -153,6 +152,7 @@ export class SyncFolder {
   /** What an installer must have laid out. Undefined if an archive that it kept is lost. */
   async #contentsOf({ targets }: ReleaseRecord): Promise<Contents | undefined> {
     const { signal } = this.host;
+    const { unpack } = await import("./archives/unpack.ts");
     const contents: Contents = new Map();
     for (const { path, length, sha256, executable = false, unpack: isArchive } of targets) {
       const [archive, entry] = [this.path("downloads", sha256), { length, hashes: { sha256 } }];

@@ -5,8 +5,6 @@ import type { Host } from "../host.ts";
 import type { SyncResult } from "../results.ts";
 import type { Reader } from "../trust/open.ts";
 import type { Repository } from "../trust/repository.ts";
-import { assemble } from "./assemble.ts";
-import { runCommand } from "./command.ts";
 import type { SyncFolder } from "./folder.ts";
 import { isSameRelease, type ReleaseRecord } from "./layout.ts";
 import type { Wanted } from "./wanted.ts";
@@ -34,7 +32,7 @@ export async function install(
       // What was tried before and is not in use makes room.
       if (folder.state?.next !== active && !isWanted(folder.state?.next)) folder.update({ next: undefined });
       folder.tidy(wanted.record);
-      ({ id: next, downloaded } = await assemble(reader, repository, folder, wanted));
+      ({ id: next, downloaded } = await (await import("./assemble.ts")).assemble(reader, repository, folder, wanted));
     }
     reader.host.signal?.throwIfAborted();
     const { current = folder.state?.next === active ? undefined : active, spare } = folder.state ?? {};
@@ -75,7 +73,7 @@ async function endSwitch(folder: SyncFolder, record: ReleaseRecord, command: str
     TUFSEAL_RELEASE: record.release,
     TUFSEAL_PREVIOUS_RELEASE: before ?? "",
   };
-  const failure = command && (await runCommand(command, variables, host));
+  const failure = command && (await (await import("./command.ts")).runCommand(command, variables, host));
   if (failure) {
     if (!isMended) await folder.switchTo(left);
     const back = left ? `is release ${quoteName(before ?? left)} again` : "was taken away again";

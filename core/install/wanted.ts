@@ -1,3 +1,4 @@
+import { isUnpacked } from "../artifacts/archive-names.ts";
 import { isImage } from "../artifacts/images/target.ts";
 import { quoteName } from "../artifacts/names.ts";
 import { TufsealError } from "../errors.ts";
@@ -8,7 +9,6 @@ import type { ReleaseVersion } from "../results.ts";
 import type { Found } from "../trust/lookup.ts";
 import type { Repository } from "../trust/repository.ts";
 import { checkLocalName } from "../trust/save.ts";
-import { isUnpacked } from "./archives/unpack.ts";
 import { type PlannedTarget, plannedTarget, type ReleaseRecord } from "./layout.ts";
 import type { Selection } from "./remembered.ts";
 

@@ -31,17 +31,6 @@ export interface UnpackOptions {
   signal: AbortSignal | undefined;
 }
 
-/** Whether `unpack` applies to a file. An archive that it cannot read must not be passed over as if it were none. */
-export function isUnpacked(path: string): boolean {
-  const kind = archiveKind(path);
-  if (kind !== "unsupported") return kind !== undefined;
-  const fix = "Choose other files (--glob), or unpack it yourself";
-  throw new TufsealError(
-    "unsupported",
-    `cannot unpack ${quoteName(path)}: tufseal reads .tar, .tar.gz, .tgz and .zip. ${fix}`,
-  );
-}
-
 /** Unpacks a verified archive that belongs at `path`. */
 export async function unpack(file: string, path: string, options: UnpackOptions): Promise<Member[]> {
   const unpacking = new Unpacking(statSync(file).size, options);

@@ -1,10 +1,10 @@
 import { dirname, join, resolve } from "node:path";
+import { isUnpacked } from "../../artifacts/archive-names.ts";
 import { imageReference } from "../../artifacts/images/target.ts";
 import { quoteNames } from "../../artifacts/names.ts";
 import { backOff, mapLimited } from "../../concurrency.ts";
 import { parseDuration } from "../../duration.ts";
 import { hasCode, TufsealError } from "../../errors.ts";
-import { isUnpacked, unpack } from "../../install/archives/unpack.ts";
 import { isStored } from "../../metadata/target-fields.ts";
 import { isProvenanceName } from "../../provenance/target.ts";
 import { select } from "../../request/get-selection.ts";
@@ -18,7 +18,7 @@ import { isStore } from "../../stores/store.ts";
 import { DownloadFolder } from "../../trust/download-folder.ts";
 import type { Found } from "../../trust/lookup.ts";
 import { openRepository } from "../../trust/open.ts";
-import { asWriteError, checkLocalName, downloadProgress, fetchToFile, streamTarget } from "../../trust/save.ts";
+import { checkLocalName, downloadProgress, streamTarget } from "../../trust/save.ts";
 import { toTarget } from "../../trust/target.ts";
 
 const STDOUT = "-";
@@ -98,15 +98,10 @@ async function getOnce(session: Session, input: Input<"get">): Promise<GetResult
           one.path = await folder.add(one.found, one.name, onBytes, host.signal);
           return;
         }
-        const into = folder.scratch();
-        const archive = join(into, "archive");
-        await fetchToFile(repository, one.found, archive, onBytes).catch((error) =>
-          Promise.reject(asWriteError(error, out)),
-        );
-        const members = await unpack(archive, one.name, { into, unwrap: !!input.strip_prefix, signal: host.signal });
-        const paths = members.map(({ temporary, path }) => folder.move(temporary, path));
+        const { addUnpacked } = await import("../../install/archives/add-unpacked.ts");
+        const how = { unwrap: !!input.strip_prefix, signal: host.signal };
+        one.unpacked = await addUnpacked(repository, folder, one, onBytes, how);
         one.path = dirname(join(out, one.name));
-        one.unpacked = paths.filter((_, at) => members[at]?.temporary);
       }),
     );
   }
