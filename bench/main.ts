@@ -21,6 +21,7 @@ const ROWS: Record<string, () => Promise<Row>> = {
   get: async () => (await import("./rows/get.ts")).coldGet,
   git: async () => (await import("./rows/git.ts")).gitStore,
   registry: async () => (await import("./rows/registry.ts")).idleRefresh,
+  log: async () => (await import("./rows/log.ts")).log,
   generate: async () => (await import("./rows/generate.ts")).generate,
   scaling: async () => (await import("./rows/scaling.ts")).scaling,
 };

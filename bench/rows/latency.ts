@@ -49,16 +49,19 @@ export const latency: Row = async (options) => {
   const farVault = await delayed(vault.address, log, () => delay);
   const farS3 = await delayed(s3.endpoint, log, () => delay);
   try {
-    const space = workspace({ ...awsEnv("admin"), VAULT_ADDR: farVault.url, VAULT_TOKEN: vault.rootToken });
-    const store = { store: `s3://${await s3.newBucket()}/tuf`, s3: { endpoint: farS3.url } };
-    space.write(
-      "tufseal.yml",
-      config([{ name: "releases", paths: ["**"] }], store, (role) => `vault:${role}`),
-    );
-    await space.ok(["init"]);
+    const started = async (prefix: string, more: object) => {
+      const space = workspace({ ...awsEnv("admin"), VAULT_ADDR: farVault.url, VAULT_TOKEN: vault.rootToken });
+      const store = { store: `s3://${await s3.newBucket()}/tuf`, s3: { endpoint: farS3.url }, ...more };
+      const keyOf = (role: string) => `vault:${prefix}-${role}`;
+      space.write("tufseal.yml", config([{ name: "releases", paths: ["**"] }], store, keyOf));
+      await space.ok(["init"]);
+      return space;
+    };
+    const logged = await started("logged", { history: { key: "vault:history" } });
+    const unlogged = await started("unlogged", {});
 
     const runs: Exchange[][] = [];
-    const release = (files: number): Contender => ({
+    const release = (files: number, space = logged): Contender => ({
       name: files === 1 ? "tufseal, 1 file" : `tufseal, ${files} files`,
       prepare() {
         log.length = 0;
@@ -68,17 +71,25 @@ export const latency: Row = async (options) => {
     });
     const timings = await race([release(1), release(PARALLEL_LIMIT)], 5, options);
     delay = COUNTING_DELAY_MS;
-    const counted = await race([release(PARALLEL_LIMIT)], 1, { ...options, rounds: 1 });
-    const finished = [...timings, ...counted].every(({ outcome }) => outcome === "finished");
+    const count = (space: typeof logged) => race([release(PARALLEL_LIMIT, space)], 1, { ...options, rounds: 1 });
+    const withoutLog = await count(unlogged);
+    const [tripsWithout, requestsWithout] = [roundTrips(log), log.length];
+    const counted = await count(logged);
+    const finished = [...timings, ...withoutLog, ...counted].every(({ outcome }) => outcome === "finished");
     const trips = roundTrips(log);
     const isMarked = log.some(({ path }) => path.includes("/secret/data/"));
-    const signedWith = (run: Exchange[]) => run.flatMap(({ path }) => /\/transit\/sign\/(\w+)/.exec(path)?.[1] ?? []);
+    const signedWith = (run: Exchange[]) => run.flatMap(({ path }) => /\/transit\/sign\/\w+-(\w+)/.exec(path)?.[1] ?? []);
     const signatures = [...new Set(runs.map((run) => signedWith(run).sort().join(", ")))].join("; ");
     const verdicts = [
       {
         target: "at most 12 round trips in sequence, with the watermark",
         measured: String(trips),
         met: finished && isMarked && trips <= 12,
+      },
+      {
+        target: "no more round trips than without the log",
+        measured: `${trips} and ${tripsWithout}, in ${log.length} and ${requestsWithout} requests`,
+        met: finished && trips <= tripsWithout,
       },
       {
         target: "one Vault signature for each role and key",

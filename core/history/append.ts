@@ -244,6 +244,7 @@ class Append {
       throw (await hasMoved(publisher)) ? new Superseded() : error;
     });
     if (found.length === 0) return 0;
+    await host.beforeWrite?.({ outcome: "unchanged", targets: [] });
     const [files, loggedAt] = [new Map<string, Buffer>(), host.now().toISOString()];
     const entries = [...kept, ...found.map((entry) => encodeEntry({ ...entry, loggedAt }, files))];
     const { size, root, files: tiles } = extended(edge, entries);

@@ -94,7 +94,8 @@ export async function entriesOf(
     if (!changes) marks = { ...marks, ...(last || base || entries.length > 0 ? { gap: true } : { start: true }) };
     if (!changes && !isLive && !base) continue;
     // A signer can claim any time, but not one before the entry that it follows, nor one that is still to come.
-    const time = claimed && [[claimed, floor ?? claimed].sort()[1] as string, now].sort()[0];
+    const earliest = floor && floor <= now ? floor : "";
+    const time = claimed && (claimed < earliest ? earliest : claimed > now ? now : claimed);
     const lists = changes ?? { roles: [], added: noItems(), removed: noItems() };
     const entry = { ...header, time, claimedTime: time === claimed ? undefined : claimed, ...marks, madeBy, ...lists };
     entries.push(Object.fromEntries(Object.entries(entry).filter(([, value]) => value !== undefined)) as typeof entry);

@@ -47,12 +47,11 @@ export async function rewriteLog(s: Site, edit: (entries: Buffer[]) => Buffer[])
   s.write("repository/history/checkpoint", await signCheckpoint({ origin, size, root }, signer));
 }
 
-/** Makes the log this long, with copies of its last entry that change nothing. */
-export function padLog(s: Site, size: number) {
+/** Makes the log this long, with copies of its last entry. They change nothing, unless they are `asItIs`. */
+export function padLog(s: Site, size: number, asItIs = false) {
   return rewriteLog(s, (old) => {
-    const last = JSON.parse(old.at(-1).toString());
     const none = { releases: [], targets: [], keys: [], delegations: [], revocations: [] };
-    const idle = Buffer.from(JSON.stringify({ ...last, changes: { roles: [], added: none, removed: none } }));
-    return [...old, ...Array.from({ length: size - old.length }, () => idle)];
+    const idle = { ...JSON.parse(`${old.at(-1)}`), changes: { roles: [], added: none, removed: none } };
+    return old.concat(Array(size - old.length).fill(asItIs ? old.at(-1) : Buffer.from(JSON.stringify(idle))));
   });
 }

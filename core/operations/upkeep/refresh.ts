@@ -58,7 +58,7 @@ export async function refresh(session: Session, input: Input<"refresh">): Promis
   const root = isRootNew ? undefined : found?.root.signed;
   const logged = await (input.restart_log
     ? restartLog(publisher).catch((error: unknown) => void failures.push(error))
-    : tryToAppend(publisher, { root }));
+    : found && tryToAppend(publisher, { root }));
   if (failures.length > 0) {
     for (const message of problems) session.host.emit({ type: "warning", message });
     throw failures[0];
