@@ -78,7 +78,8 @@ export const latency: Row = async (options) => {
     const finished = [...timings, ...withoutLog, ...counted].every(({ outcome }) => outcome === "finished");
     const trips = roundTrips(log);
     const isMarked = log.some(({ path }) => path.includes("/secret/data/"));
-    const signedWith = (run: Exchange[]) => run.flatMap(({ path }) => /\/transit\/sign\/\w+-(\w+)/.exec(path)?.[1] ?? []);
+    const signedWith = (run: Exchange[]) =>
+      run.flatMap(({ path }) => /\/transit\/sign\/\w+-(\w+)/.exec(path)?.[1] ?? []);
     const signatures = [...new Set(runs.map((run) => signedWith(run).sort().join(", ")))].join("; ");
     const verdicts = [
       {

@@ -87,11 +87,8 @@ export async function followHistoryKey(session: Session): Promise<void> {
   await tryToAppend(await openPublisher(session), { unlessSigned: true });
 }
 
-/**
- * Logs what a recovery is about to undo, which no later snapshot leads to. A store that needs recovering often cannot be
- * read, and then there is nothing to say.
- */
-export async function logBeforeRecovery(publisher: Publisher): Promise<void> {
+/** For a job that is failing or recovering, and so may meet a fault that it reports itself. It leaves its attempt as it is. */
+export async function appendQuietly(publisher: Publisher): Promise<undefined> {
   const apart = { ...publisher, contradicting: new Set<string>() };
   await appendToLog(apart).catch((error: unknown) => {
     if (!(error instanceof TufsealError)) throw error;

@@ -95,7 +95,7 @@ export async function entriesOf(
     if (!changes && !isLive && !base) continue;
     // A signer can claim any time, but not one before the entry that it follows, nor one that is still to come.
     const earliest = floor && floor <= now ? floor : "";
-    const time = claimed && (claimed < earliest ? earliest : claimed > now ? now : claimed);
+    const time = claimed && [earliest, claimed, now].sort()[1];
     const lists = changes ?? { roles: [], added: noItems(), removed: noItems() };
     const entry = { ...header, time, claimedTime: time === claimed ? undefined : claimed, ...marks, madeBy, ...lists };
     entries.push(Object.fromEntries(Object.entries(entry).filter(([, value]) => value !== undefined)) as typeof entry);

@@ -54,6 +54,10 @@ export function encodeEntry(
 ): Buffer {
   const lists = { madeBy, roles, added, removed };
   const bytes = Buffer.from(JSON.stringify(lists));
+  if (bytes.length > LIMITS.metadataBytes) {
+    const problem = `snapshot ${header.snapshot} changes too much for one entry, whose limit is ${LIMITS.metadataBytes} bytes`;
+    throw new TufsealError("limit", `${problem}: take history out of the config, and apply it`);
+  }
   const changes = bytes.length > MOST_INLINE_BYTES ? sha256(bytes) : lists;
   if (typeof changes === "string") files.set(changesPath(changes), bytes);
   return Buffer.from(JSON.stringify({ format: FORMAT, ...header, changes }));

@@ -1,5 +1,6 @@
 import { pathMatcher } from "../artifacts/patterns.ts";
 import { TufsealError } from "../errors.ts";
+import { asPlainText } from "../metadata/actor.ts";
 import type { Actor, LogEntry } from "../results.ts";
 import { parseTime } from "../time.ts";
 
@@ -37,7 +38,7 @@ function mentions({ command, job, url, vault }: Actor, text: string): boolean {
 export function matcherOf({ since, until, release, paths, roles, by }: Filter): (entry: LogEntry) => boolean {
   const isInWindow = (time: string | undefined): boolean =>
     !time || !((since && new Date(time) < since) || (until && new Date(time) > until));
-  const text = by?.toLowerCase();
+  const text = asPlainText(by)?.toLowerCase();
   const isPath = paths?.length ? pathMatcher([...paths]) : undefined;
   return (entry) => {
     const isKey =

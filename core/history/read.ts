@@ -19,14 +19,16 @@ export async function readCheckpoint(source: Source): Promise<Buffer | undefined
 /** Needs no key. Unless it is `strict`, it also reads a store that has gone back, since that is when it is needed. */
 export async function openHistory(session: Reader, { strict = false } = {}): Promise<History> {
   const source = await session.source();
-  const checkpoint = await readCheckpoint(source);
+  const checkpoint = readCheckpoint(source);
+  await Promise.allSettled([checkpoint]);
   const live = await openRepository(session, { acceptExpired: true }).catch(async (error: unknown) => {
     if (strict || !hasCode(error, "rollback")) throw error;
     session.host.emit({ type: "warning", message: error.message });
     const { root } = await startTrust(session, source);
     return readRepository(source, root, { now: session.host.now(), acceptExpired: true });
   });
-  return History.of(live, checkpoint);
+  // Where there is no log, a reader need not have access to its folder.
+  return History.of(live, logListingOf(live.root.signed) && (await checkpoint));
 }
 
 /** A repository's changes: those in its log, if it has one, and those that its snapshots show. */
@@ -80,7 +82,7 @@ export class History {
       ? findBacklog(this.snapshots, undefined, (_, count) => count >= last)
       : this.backlog());
     let oldest: LogResult["entries"][number] | undefined;
-    for await (const entry of this.#newestFirst(withoutOlder(backlog, isTooOld), isTooOld)) {
+    for await (const entry of this.#newestFirst(wantedOf(backlog, isTooOld, takesAll ? last : Infinity), isTooOld)) {
       oldest = entry;
       if (matches(entry)) entries.push(entry);
       if (entries.length === last) break;
@@ -99,10 +101,11 @@ export class History {
 }
 
 /** Goes from the oldest link, since a later one may claim any time. */
-function withoutOlder(backlog: Backlog, isTooOld: (link: Pick<Link, "time">) => boolean): Backlog {
+function wantedOf(backlog: Backlog, isTooOld: (link: Pick<Link, "time">) => boolean, most: number): Backlog {
   const { links, last } = backlog;
   const wanted = links.findIndex((link) => !isTooOld(link));
-  const cut = wanted < 0 ? links.length : wanted;
-  if (cut === 0 || (last && !isTooOld(last))) return backlog;
+  const old = last && !isTooOld(last) ? 0 : wanted < 0 ? links.length : wanted;
+  const cut = Math.max(old, links.length - most);
+  if (cut === 0) return backlog;
   return { links: links.slice(cut), last, marks: {}, base: links[cut - 1] };
 }

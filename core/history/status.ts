@@ -9,6 +9,8 @@ import { History, readCheckpoint } from "./read.ts";
 import { requireCheckpoint, requireCurrent, requireNoLoss, verifyLog } from "./verify.ts";
 
 const RECENT_ENTRIES = 10;
+/** A change that is not logged is found by comparing role files, so of a role this large only the newest is shown. */
+const LARGE_ROLE_BYTES = 1_000_000;
 
 /** The log's lag and its newest entries, and what is wrong with it. With `deep`, every entry is proved. */
 export async function historyStatus(live: Repository, deep = false) {
@@ -26,7 +28,10 @@ export async function historyStatus(live: Repository, deep = false) {
     const [oldest, now] = [lag?.oldestUnlogged, live.trusted.policy.now.getTime()];
     if (oldest && now - Date.parse(oldest) > lifetimeOf(live.timestamp.signed) * 1000)
       warnings.push(`what was published since ${oldest} is not logged yet: run "tufseal refresh" with the history key`);
-    const { entries } = await history.entries({ last: RECENT_ENTRIES });
+    const isLarge = Object.values(live.snapshot.signed.meta).some(({ length = 0 }) => length > LARGE_ROLE_BYTES);
+    const { entries } = await history.entries({
+      last: isLarge && (lag?.unlogged ?? Infinity) > 1 ? 1 : RECENT_ENTRIES,
+    });
     const recent = entries.map((entry) => {
       return {
         snapshot: entry.snapshot,

@@ -19,7 +19,7 @@ export interface Publishing {
 }
 
 /** Short, and in the part of ASCII that every client's canonical JSON leaves as it is. */
-function plain(value: Value): string | undefined {
+export function asPlainText(value: Value): string | undefined {
   const escaped = (character: string) => Buffer.from(character).toString("hex").replace(/../g, "%$&");
   const text = asText(value)?.slice(0, LONGEST_TEXT);
   return text?.replace(/[^ -~]|["\\]/gu, escaped).slice(0, LONGEST_TEXT) || undefined;
@@ -29,13 +29,13 @@ export function asActor(value: Value): Actor | undefined {
   const { command, job, url, vault } = asObject(value);
   const { method, role, entity, claims } = asObject(vault);
   const mapped = Object.entries(asObject(claims))
-    .flatMap(([name, claim]) => (/^\w{1,64}$/.test(name) && plain(claim) ? [[name, plain(claim)]] : []))
+    .flatMap(([name, claim]) => (/^\w{1,64}$/.test(name) && asPlainText(claim) ? [[name, asPlainText(claim)]] : []))
     .slice(0, MOST_CLAIMS);
-  const identity = { method: plain(method), role: plain(role), entity: plain(entity) };
+  const identity = { method: asPlainText(method), role: asPlainText(role), entity: asPlainText(entity) };
   const actor = {
-    command: plain(command),
-    job: plain(job),
-    url: plain(url),
+    command: asPlainText(command),
+    job: asPlainText(job),
+    url: asPlainText(url),
     vault: identity.method && { ...identity, claims: mapped.length > 0 ? Object.fromEntries(mapped) : undefined },
   };
   return actor.command ? JSON.parse(JSON.stringify(actor)) : undefined;
@@ -50,7 +50,11 @@ export function publishingOf(snapshot: Snapshot): Publishing {
   const version = asCount(by.version) ?? 0;
   if (version !== snapshot.version) return { version };
   const madeBy = asList(by.made_by, (one) => {
-    const change = { proposal: plain(one.proposal) ?? "", role: plain(one.role) ?? "", time: asTime(one.time) };
+    const change = {
+      proposal: asPlainText(one.proposal) ?? "",
+      role: asPlainText(one.role) ?? "",
+      time: asTime(one.time),
+    };
     return { command: "", ...asActor(one), ...change, releases: asTexts(one.releases) };
   });
   return { version, root: asCount(by.root), time: asTime(by.time), actor: asActor(by), madeBy };

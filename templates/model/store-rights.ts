@@ -51,8 +51,8 @@ export function gcRights(artifacts: boolean): StoreRights {
       PROBES,
       ...(artifacts ? ["targets/"] : []),
       "downloads/",
-      "history/batches/",
-      "history/tile/",
+      // A restarted log has its files one folder down.
+      ...["history/", "history/*/"].flatMap((log) => [`${log}batches/`, `${log}tile/`]),
     ],
   };
 }

@@ -13,7 +13,7 @@ test("an empty folder gets a commented config, private key files and a repositor
   expect(ws.read("root.json")).toBe(ws.read("repository/metadata/1.root.json"));
   expect(result.rootSha256).toBe(createHash("sha256").update(ws.read("root.json")).digest("hex"));
   const keys = readdirSync(ws.path("keys")).filter((name) => name.endsWith(".pem"));
-  expect(keys.map((name) => statSync(ws.path("keys", name)).mode & 0o777)).toEqual(Array(5).fill(0o600));
+  expect(keys.map((name) => statSync(ws.path("keys", name)).mode & 0o777)).toEqual(Array(6).fill(0o600));
   const { roles } = await ws.json(["status"]);
   expect(roles.map(({ role, version }) => `${role} ${version}`).sort()).toEqual(
     ["releases", "root", "snapshot", "targets", "timestamp"].map((role) => `${role} 1`),

@@ -1,5 +1,6 @@
 import { rmSync } from "node:fs";
 import { expect, test } from "vitest";
+import { padLog } from "../support/rewritten-log.ts";
 import { daysFromNow, Killed, key, killedAt, ONLINE, once, SWAP, site, team } from "../support/site.ts";
 import { initialised } from "../support/workspace.ts";
 import {
@@ -7,7 +8,6 @@ import {
   entries,
   flipByte,
   loggedSite,
-  padLog,
   release,
   saved,
   sizeOf,

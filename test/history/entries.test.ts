@@ -35,7 +35,7 @@ test("the log command says which job and keys signed and revoked a release, with
   });
   expect(entries[0].removed).toEqual(entries[1].added);
   expect(entries[2].added.keys).toContainEqual({ role: "app", parent: "targets", id });
-  const { stdout } = await s.ok(["log", "--release", "v1"]);
+  const { stdout } = await s.ok(["log", "--release", "v1", "--by", "sígn"]);
   expect(stdout).toMatch(
     /revoke\n.*#42.*\n.*\n {2}- release v1[\s\S]*revocation of release v1: leaked[\s\S]*\+ target app\/v1\/file/,
   );
@@ -116,6 +116,14 @@ test("a rotation shows the key that went and the one that came", async () => {
   expect(rotation.removed).toMatchObject({ keys: [{ role: "targets", id: old }], targets: [] });
   expect(rotation.added.keys).toMatchObject([{ role: "targets", id: keyId(s.publicKey("targets")) }]);
   expect([rotation.root, signing.root]).toEqual([2, 1]);
+});
+
+test("a renamed role's changes are found under its new name", async () => {
+  const s = await site([team("app")]);
+  await release(s, "app", "v1");
+  await s.configure((config) => Object.assign(config.delegations[0], { name: "shop", renamed_from: "app" }));
+  await s.job("apply", { yes: true });
+  expect(commands(await log(s, { role: "shop", release: "v1" }))).toEqual(["apply", "sign"]);
 });
 
 test("without a log, the history ends where gc has cut it, and says so", async () => {

@@ -3,9 +3,10 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { tilePath } from "../../core/history/merkle.ts";
 import { programs, runPeer } from "../support/peer.ts";
+import { padLog, rewriteLog } from "../support/rewritten-log.ts";
 import { daysFromNow } from "../support/site.ts";
 import { goProgram } from "../support/tools.ts";
-import { checkpoint, entries, flipByte, loggedSite, padLog, release, rewriteLog, verified } from "./support.ts";
+import { checkpoint, entries, flipByte, loggedSite, release, verified } from "./support.ts";
 
 const tlog = await goProgram("tlog", join(programs, "tlog"));
 

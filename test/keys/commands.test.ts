@@ -33,9 +33,17 @@ describe("key commands on files", () => {
     const ws = workspace();
     await ws.ok(["init"]);
     const { keys } = await ws.json(["key", "list", "--key", "env:UNSET"]);
-    expect(keys.map(({ roles }) => roles.join())).toEqual(["root", "targets", "snapshot", "timestamp", "releases", ""]);
+    expect(keys.map(({ roles }) => roles.join())).toEqual([
+      "root",
+      "targets",
+      "snapshot",
+      "timestamp",
+      "releases",
+      "history",
+      "",
+    ]);
     expect([keys[0].versions[0].id]).toEqual(JSON.parse(ws.read("root.json")).signed.roles.root.keyids);
-    expect(keys[5].absent).toContain("UNSET is not set");
+    expect(keys[6].absent).toContain("UNSET is not set");
   });
 
   test.each(["ecdsa-p256", "ed25519", "rsa-2048"])("a certificate for a %s key verifies", async (type) => {

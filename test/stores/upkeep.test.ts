@@ -154,6 +154,7 @@ it.skipIf(!git.available)("a release, and a new root with its roles, are one com
 it("gc names files where they lie in a repository whose metadata is at the top", async () => {
   const ws = await initialised();
   await ws.ok(["sign", ws.write("a.tgz", "a")]);
+  await ws.ok(["refresh"]);
   for (const name of readdirSync(ws.path("repository/metadata")))
     renameSync(ws.path("repository/metadata", name), ws.path("repository", name));
   const { removed } = await ws.json(["gc", "--grace", "0s", "--dry-run"]);

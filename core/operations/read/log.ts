@@ -3,13 +3,16 @@ import { resolve } from "node:path";
 import { TufsealError } from "../../errors.ts";
 import { CHECKPOINT_BYTES, type Checkpoint, parseCheckpoint, verifierKey } from "../../history/checkpoint.ts";
 import { filterOf } from "../../history/filter.ts";
+import { unlessLost } from "../../history/past-state.ts";
 import { openHistory } from "../../history/read.ts";
 import { verifyLog } from "../../history/verify.ts";
+import { formerNamesOf } from "../../metadata/former-names.ts";
 import { breaksOf } from "../../report/log.ts";
 import type { LogResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
 import { readTextFile } from "../../text-file.ts";
+import type { Repository } from "../../trust/repository.ts";
 import { writeNamedFile } from "../../whole-file.ts";
 
 export async function log(
@@ -24,6 +27,7 @@ export async function log(
   const history = await openHistory(session, { strict: verifies });
   for (const entry of verifies ? await verifyLog(history, saved) : [])
     for (const words of breaksOf(entry)) host.emit({ type: "warning", message: `entry ${entry.index}: ${words}` });
+  filter.roles &&= await withFormerNames(history.live, filter.roles);
   // A job that only verifies should not have to read, or print, years of entries.
   const lists = !verifies || Object.values(filter).some((value) => value !== undefined);
   const [listed, lag] = [lists ? await history.entries(filter) : { entries: [] }, await history.lag()];
@@ -34,10 +38,16 @@ export async function log(
   return { ...listed, ...(about && { log: about }), ...(verifies && { verified: { from: saved?.size ?? 0 } }) };
 }
 
+/** Entries keep the name that a role had then. */
+async function withFormerNames(live: Repository, roles: readonly string[]): Promise<string[]> {
+  const files = await Promise.all(roles.map((role) => live.listed(role).catch(unlessLost)));
+  return [...roles, ...files.flatMap((file) => (file ? formerNamesOf(file.signed) : []))];
+}
+
 /** The file is the user's own, and its key may have been replaced since, so its signature is not checked. */
-async function readSaved(file: string): Promise<Checkpoint> {
+async function readSaved(file: string): Promise<Checkpoint | undefined> {
   const text = await readTextFile(file, "the saved checkpoint", CHECKPOINT_BYTES);
   const saved = parseCheckpoint(Buffer.from(`${text.replaceAll("\r\n", "\n").trimEnd()}\n`));
-  if (saved) return saved;
+  if (saved || text === "") return saved;
   throw new TufsealError("usage", `${file} is not a checkpoint: name one that was saved earlier, or a new file`);
 }

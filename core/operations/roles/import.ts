@@ -3,6 +3,7 @@ import { mkdir } from "node:fs/promises";
 import { dirname, join, relative, resolve } from "node:path";
 import { stringify } from "yaml";
 import { TufsealError } from "../../errors.ts";
+import { logListingOf } from "../../metadata/log-listing.ts";
 import { fingerprint, type PublicKey, toKeyObject } from "../../metadata/public-key.ts";
 import { openForReview } from "../../pending/read.ts";
 import type { ImportTufResult } from "../../results.ts";
@@ -49,6 +50,7 @@ export async function importTuf(session: Session, { dry_run }: Input<"importTuf"
   files.set(pinned, live.root.bytes);
   const location = parseLocation(settings.store ?? "", host.cwd);
   const { supported_versions, becomes_obsolete } = live.root.signed;
+  const historyKey = logListingOf(live.root.signed)?.key;
   const config = {
     store: location.kind === "directory" ? local(location.folder) : settings.store,
     trust: { root: `./${pinned}` },
@@ -59,6 +61,7 @@ export async function importTuf(session: Session, { dry_run }: Input<"importTuf"
         : undefined,
     ...{ supported_versions, becomes_obsolete },
     ...described,
+    history: historyKey && { key: refOf(historyKey) },
   };
   const text = HEADER + stringify(config, { aliasDuplicateObjects: false });
   files.set(relative(folder, configFile), text);

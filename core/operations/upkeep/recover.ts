@@ -2,7 +2,7 @@ import { TufsealError } from "../../errors.ts";
 import type { CheckedChange } from "../../gate/check.ts";
 import { sampleOf } from "../../gate/effect.ts";
 import { strandedBy, surfacedBy } from "../../gate/effects.ts";
-import { logBeforeRecovery, tryToAppend } from "../../history/append.ts";
+import { appendQuietly, tryToAppend } from "../../history/append.ts";
 import { fingerprintsOf } from "../../metadata/signatures.ts";
 import { publishPlanned } from "../../publish/publish.ts";
 import { wordsFor } from "../../releases/removals.ts";
@@ -70,7 +70,8 @@ export async function recover(session: Session, input: Input<"recover">): Promis
         needs: [],
         notes,
       });
-      await logBeforeRecovery(publisher);
+      // No later snapshot leads to what is undone, so it is logged now or never.
+      await appendQuietly(publisher);
       await clearWatermarks(marksToClear);
     };
     return publishPlanned(publisher, basis, { ...planned, confirm: agree });

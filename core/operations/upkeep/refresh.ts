@@ -2,7 +2,7 @@ import { mendDownloads } from "../../commit/downloads.ts";
 import { recordedRule, ruleAfter } from "../../downloads/rule.ts";
 import { TufsealError } from "../../errors.ts";
 import { storeConfirmsClock } from "../../gate/usable/clock.ts";
-import { appendToLog, tryToAppend } from "../../history/append.ts";
+import { appendQuietly, appendToLog, tryToAppend } from "../../history/append.ts";
 import { shortId } from "../../metadata/signatures.ts";
 import { describeProposals, lostChanges } from "../../pending/describe.ts";
 import type { ValidProposal } from "../../pending/judge.ts";
@@ -53,16 +53,15 @@ export async function refresh(session: Session, input: Input<"refresh">): Promis
   // A renewal that found nothing to do has mended them already.
   if (recordedRule(found) && (input.deep || renewed?.outcome !== "unchanged"))
     await replay(publisher, async () => mendDownloads(publisher, await readLive(publisher), input.deep)).catch(goOn);
-  // After the renewal, which no fault in the log may hold up.
-  const isRootNew = results.some(({ roles }) => roles.some(({ role }) => role === "root"));
-  const root = isRootNew ? undefined : found?.root.signed;
-  const logged = await (input.restart_log
-    ? restartLog(publisher).catch((error: unknown) => void failures.push(error))
-    : found && tryToAppend(publisher, { root }));
   if (failures.length > 0) {
+    if (found) await appendQuietly(publisher);
     for (const message of problems) session.host.emit({ type: "warning", message });
     throw failures[0];
   }
+  // After the renewal, which no fault in the log may hold up.
+  const isRootNew = results.some(({ roles }) => roles.some(({ role }) => role === "root"));
+  const root = isRootNew ? undefined : found?.root.signed;
+  const logged = await (input.restart_log ? restartLog(publisher) : tryToAppend(publisher, { root }));
   if (found && publisher.store.paths) {
     const graph = await readGraph(new RoleOverlay(found), { bins: true });
     const size = await nearPagesLimit(found, graph, input.url?.[0] ?? session.url);
