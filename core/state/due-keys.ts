@@ -12,6 +12,8 @@ export interface DueKeys {
   keys: PublicKey[];
   /** When the oldest of them does. */
   at: number;
+  /** Its `max_key_age`, in seconds. */
+  limit: number;
 }
 
 /** The keys that are due by `horizon`, top-level roles last. The config's limit counts before it is applied. */
@@ -30,7 +32,7 @@ export function dueKeys(root: Root, graph: DelegationGraph, layout: Layout | und
       return key && at <= horizon ? [{ key, at }] : [];
     });
     const at = Math.min(...old.map((one) => one.at));
-    if (old.length > 0) due.set(role, { role, authority, keys: old.map(({ key }) => key), at });
+    if (old.length > 0) due.set(role, { role, authority, keys: old.map(({ key }) => key), at, limit });
   };
   for (const { steps } of graph.values()) {
     for (const { role, edge, parent } of steps) {

@@ -4,17 +4,18 @@ import { parseDuration } from "../duration.ts";
 import { TufsealError } from "../errors.ts";
 import { borrowedKeys } from "../gate/borrowed-keys.ts";
 import { wrongClockProblem } from "../gate/usable/clock.ts";
-import type { Body, Document } from "../metadata/documents.ts";
+import type { Body, Document, Root } from "../metadata/documents.ts";
 import { extensionOf } from "../metadata/extension.ts";
 import { failingMargin, isFromTheFuture, lifetimeOf } from "../metadata/lifetime.ts";
 import { nextVersion } from "../roles/next-version.ts";
 import type { Basis, PlannedChange } from "../roles/planned-change.ts";
 import type { Input } from "../schema/inputs.ts";
-import { faultsOf, isLost, readGraph } from "../state/graph.ts";
+import { type DelegationGraph, faultsOf, isLost, type RoleNode, readGraph } from "../state/graph.ts";
 import { hasMoved, type Publisher, Superseded } from "../state/job.ts";
 import { canSatisfy } from "../state/needs.ts";
 import { onlineSigners, type RequiredSigners, signersOf, topSigners } from "../state/required-signers.ts";
 import { ownerOf } from "../trust/lookup.ts";
+import { expiringCertificates, overdueKeys } from "./overdue.ts";
 
 /** A role that is due and stays as it is. */
 interface Left {
@@ -36,7 +37,7 @@ export class Renewal {
   private left: Left[] = [];
   private withheld: Left[] = [];
   private unsigned: string[] = [];
-  private lost: string[] = [];
+  private failing: string[] = [];
   private retired: string[] = [];
 
   constructor(
@@ -98,7 +99,7 @@ export class Renewal {
   /** Warns of each role that is due and was not renewed, and gives those that must fail the job. */
   report(): string[] {
     const { host, keyring } = this.publisher;
-    const problems = [...this.lost];
+    const problems = [...this.failing];
     const soonestLast = [...this.left, ...this.withheld].sort(
       (a, b) => Date.parse(b.body.expires) - Date.parse(a.body.expires),
     );
@@ -117,6 +118,12 @@ export class Renewal {
     const unsaid = this.retired.filter((reason) => !this.left.some(({ why }) => why === reason));
     for (const message of [...this.unsigned, ...unsaid]) host.emit({ type: "warning", message });
     return problems;
+  }
+
+  private overdue(root: Root, graph: DelegationGraph): string[] {
+    const { host, keyring, session } = this.publisher;
+    const horizon = host.now().getTime() + failingMargin(this.input.fail_within ?? "auto", lifetimeOf(root)) * 1000;
+    return [...overdueKeys(root, graph, session.layout, host.now()), ...expiringCertificates(root, horizon, keyring)];
   }
 
   private leave({ owner, requirements }: RequiredSigners, body: Body): void {
@@ -143,10 +150,13 @@ export class Renewal {
   private async dueRoles({ live, overlay }: Basis): Promise<Due[]> {
     const graph = await readGraph(overlay, { bins: true });
     const nodes = [...graph.values()];
-    this.lost = faultsOf(nodes.filter(isLost));
     // gc may have removed the file, once another job had published.
-    if (this.lost.length > 0 && (await hasMoved(this.publisher))) throw new Superseded();
-    this.unsigned = faultsOf(nodes.filter((node) => !isLost(node)));
+    if (nodes.some(isLost) && (await hasMoved(this.publisher))) throw new Superseded();
+    // A role that lacks signatures is never renewed.
+    const isFailing = (node: RoleNode): boolean =>
+      isLost(node) || (!!node.unverified && this.failsJob(node.unverified.unchecked.signed, ownerOf(node.steps[0])));
+    this.failing = [...faultsOf(nodes.filter(isFailing)), ...this.overdue(live.root.signed, graph)];
+    this.unsigned = faultsOf(nodes.filter((node) => !isFailing(node)));
     const due = nodes.flatMap(({ steps, verified }): Due[] => {
       return verified && this.isDue(verified.signed, ownerOf(steps[0]))
         ? [{ ...signersOf(steps), document: verified }]

@@ -113,6 +113,20 @@ describe("rotate --due", () => {
     expect(await problems(92)).toHaveLength(2);
   });
 
+  test("fails, as do refresh and status, once a key has waited a week too long for the root's holders", async () => {
+    const { on, rotateDue } = await setUp([team("app")], ({ roles }) => (roles.timestamp.max_key_age = "90d"));
+    const jobs = (day) => [
+      () => rotateDue(day, { keys: ONLINE }),
+      () => on(day, "refresh", { keys: ONLINE }),
+      () => on(day, "status"),
+    ];
+    for (const job of jobs(96)) expect((await job()).problems).toEqual([]);
+    for (const job of jobs(98))
+      expect((await job()).problems).toEqual([expect.stringMatching(/timestamp .*max_key_age/)]);
+    await rotateDue(99);
+    for (const job of jobs(99)) expect((await job()).problems.join()).not.toContain("max_key_age");
+  });
+
   test("waits for a release that it would make stale", async () => {
     const { repository, on, rotateDue, said, versions } = await setUp([
       aged("app", "90d", { keys: [key("one"), key("two")], threshold: 2 }),

@@ -11,11 +11,10 @@ import { digestOf, parseDocument } from "../../metadata/envelope.ts";
 import { checkFormat, extensionOf } from "../../metadata/extension.ts";
 import { rolePath } from "../../metadata/file-names.ts";
 import { failingMargin, isFromTheFuture, lifetimeOf } from "../../metadata/lifetime.ts";
-import { CERTIFICATE_FIELD } from "../../metadata/public-key.ts";
 import { type Authority, checkSignatures, rootAuthority } from "../../metadata/signatures.ts";
 import { describeProposals, lostChanges } from "../../pending/describe.ts";
 import { openForReview, readRelatedQueues } from "../../pending/read.ts";
-import { review } from "../../pending/review.ts";
+import { isValid, review } from "../../pending/review.ts";
 import { openDrafts } from "../../publish/open-draft.ts";
 import { contextOf, matcherOf } from "../../releases/members.ts";
 import { wronglyServed } from "../../releases/wrongly-served.ts";
@@ -25,7 +24,7 @@ import type { Input } from "../../schema/inputs.ts";
 import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Session } from "../../session.ts";
 import { missingCopies, storedTargets } from "../../state/aliases.ts";
-import { describeDue, dueKeys } from "../../state/due-keys.ts";
+import { dueKeys } from "../../state/due-keys.ts";
 import {
   binsOf,
   claimedBy,
@@ -41,7 +40,6 @@ import { nearPagesLimit } from "../../state/pages-size.ts";
 import { RoleOverlay } from "../../state/role-overlay.ts";
 import { rootChain } from "../../state/roots.ts";
 import { isStore } from "../../stores/store.ts";
-import { chainEnd } from "../../trust/certificates.ts";
 import { checkStored, type Signed } from "../../trust/download.ts";
 import { ownerOf, type Step, stepOf } from "../../trust/lookup.ts";
 import { rootKeysDiffer } from "../../trust/move-pin.ts";
@@ -49,6 +47,7 @@ import { clonedPaths } from "../../trust/partial-clone.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { checkNotRetired } from "../../trust/retirement.ts";
 import { checkMirrors, mirrorProblems } from "../../upkeep/mirrors/check.ts";
+import { describeUnrotated, expiringCertificates, isOverdue, overdueChanges } from "../../upkeep/overdue.ts";
 import { growthWarnings } from "./growth.ts";
 import { keyAges } from "./key-ages.ts";
 import { recentRevocations, shipped } from "./shipped.ts";
@@ -88,12 +87,10 @@ export async function status(session: Session, input: Input<"status">): Promise<
     else if (expires && Date.parse(expires) <= horizonOf(role))
       problems.push(`role ${role} expires at ${expires}, within ${soon}: renew it with "tufseal refresh"`);
   }
-  if (within) {
-    // With "auto" a key has no margin, since "rotate --due" replaces it only once it is due.
-    for (const due of dueKeys(root.signed, graph, session.layout, now.getTime() + failingMargin(within, 0) * 1000))
-      problems.push(`${describeDue(due, now)}: run "tufseal rotate --due"`);
-    problems.push(...expiringCertificates(root.signed, horizonOf("root"), keyring));
-  }
+  // With "auto" a key has no margin, since "rotate --due" replaces it only once it is due.
+  const due = dueKeys(root.signed, graph, session.layout, now.getTime() + failingMargin(within ?? "0s", 0) * 1000);
+  for (const one of due) if (within || isOverdue(one, now)) problems.push(describeUnrotated(one, now));
+  problems.push(...expiringCertificates(root.signed, horizonOf("root"), keyring));
   const paths = await clonedPaths(repository);
   const isHeld = matcherOf({ paths });
   const stored = deep && storedTargets(graph).filter(({ name }) => isHeld(name));
@@ -105,7 +102,7 @@ export async function status(session: Session, input: Input<"status">): Promise<
     problems.push(...(await (await import("../../cosign/follow.ts")).registryProblems(session, repository)));
   const reviewed = await review(overlay, await readRelatedQueues(repository), now);
   const pending = describeProposals(reviewed, keyring);
-  problems.push(...lostChanges(reviewed));
+  problems.push(...lostChanges(reviewed), ...overdueChanges(reviewed.filter(isValid), now));
   const [listed, bodies] = [listedIn(graph), verifiedBodies(graph)];
   for (const [role, body] of bodies) problems.push(...(await failureOf(async () => checkFormat(body, `role ${role}`))));
   const drafts = openDrafts(listed);
@@ -159,16 +156,6 @@ function misdated({ root, snapshot, timestamp }: Repository, graph: DelegationGr
   ];
   const wrong = new Map<string, Body>(bodies.filter(([, body]) => isFromTheFuture(body, now)));
   return [...wrong].map(([role, body]) => `${wrongClockProblem(role, body)}. "tufseal refresh" mends it`);
-}
-
-function expiringCertificates(root: Root, horizon: number, keyring: Keyring): string[] {
-  return [...rootAuthority(root, "root").keys].flatMap(([id, key]) => {
-    const pem = key?.[CERTIFICATE_FIELD];
-    const ends = typeof pem === "string" ? chainEnd(pem) : Infinity;
-    if (ends > horizon) return [];
-    const fix = `renew it, and publish the new one with "tufseal apply"`;
-    return [`the certificate of root key ${keyring.nameOf(id, key)} expires at ${formatTime(new Date(ends))}: ${fix}`];
-  });
 }
 
 type Checker = (document: Document, authority: Authority) => SignatureCheck;

@@ -13,6 +13,7 @@ import { namedRole, readGraph } from "../../state/graph.ts";
 import { openPublisher } from "../../state/job.ts";
 import { RoleOverlay } from "../../state/role-overlay.ts";
 import { stateOf } from "../../state/watermark.ts";
+import { isOverdue } from "../../upkeep/overdue.ts";
 import { rotateRoles } from "./rotate-roles.ts";
 
 /** Each delegation is a change of its own, so that one team's trouble keeps no other on an old key. */
@@ -39,11 +40,13 @@ export async function rotateDue(session: Session, { role, within, yes }: Input<"
     );
   const only = new Set<string>();
   const ready: string[] = [];
+  const heldInPart = new Set<string>();
   for (const one of due) {
     await keyring.holds(one.role, one.authority, one.authority.keys.size);
     const held = one.keys.filter((key) => keyring.signerFor(key));
     const byHand = `"tufseal rotate ${one.role} --due"`;
     if (held.length < one.keys.length) {
+      heldInPart.add(one.role);
       const rest = { ...one, keys: one.keys.filter((key) => !held.includes(key)) };
       warn(`${describeDue(rest, now)}, and this job does not hold it: its holder must run ${byHand}`);
     }
@@ -60,10 +63,12 @@ export async function rotateDue(session: Session, { role, within, yes }: Input<"
   const groups = [...ready.filter((name) => !isTopRole(name)).map((name) => [name]), ready.filter(isTopRole)];
   const results: ApplyResult[] = [];
   const problems: string[] = [];
+  const replaced = new Set<string>();
   for (const roles of groups.filter(({ length }) => length > 0)) {
     try {
       const result = await rotateRoles(session, publisher, roles, { yes, only });
       results.push(result);
+      for (const name of result.outcome === "parked" ? [] : roles) if (!heldInPart.has(name)) replaced.add(name);
       for (const message of whoMustAct(roles, result)) warn(message);
     } catch (error) {
       if (!hasCode(error, "key", "untrusted", "unsupported", "usage") && !(yes && hasCode(error, "refused")))
@@ -71,6 +76,9 @@ export async function rotateDue(session: Session, { role, within, yes }: Input<"
       problems.push(`role ${roles.join(", ")} was not rotated: ${error.message}`);
     }
   }
+  // A key that this job could not replace at once is still in use.
+  for (const one of due.filter((one) => isOverdue(one, now) && !replaced.has(one.role)))
+    problems.push(`${describeDue(one, now)}, and it is still in use`);
   const outcomes = results.map(({ outcome }) => outcome);
   return {
     outcome: (["parked", "published"] as const).find((outcome) => outcomes.includes(outcome)) ?? "unchanged",

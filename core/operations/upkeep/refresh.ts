@@ -19,6 +19,7 @@ import { readLive } from "../../state/live.ts";
 import { nearPagesLimit } from "../../state/pages-size.ts";
 import { RoleOverlay } from "../../state/role-overlay.ts";
 import type { Repository } from "../../trust/repository.ts";
+import { overdueChanges } from "../../upkeep/overdue.ts";
 import { Renewal } from "../../upkeep/renewal.ts";
 
 /** Countersigns what is ready, then renews what is due. */
@@ -123,6 +124,7 @@ async function countersignReady(publisher: Publisher) {
       const denied = queues.reviewed.flatMap((one) => (!isValid(one) && one.denied ? one.problem : []));
       lost = [...lostChanges(queues.reviewed), ...denied];
       stillWaiting = queues.valid.filter((one) => !ready.includes(one));
+      lost.push(...overdueChanges(stillWaiting, host.now()));
       const owners = stillWaiting.flatMap(({ roles }) => roles.map(({ owner }) => owner));
       await nameKeys(session, keyring, refsOf(session, owners));
       waiting = describeProposals(

@@ -13,6 +13,8 @@ import { takeShortcuts } from "./speed.ts";
 export const MINUTE = 60_000;
 export const DAY = 1440 * MINUTE;
 
+const OVERDUE = /reached max_key_age|has been pending since/;
+
 /** In memory where there is such a folder, since each of the store's writes waits for the disk. */
 export const SCRATCH = existsSync("/dev/shm") ? "/dev/shm" : tmpdir();
 
@@ -95,7 +97,10 @@ export class World {
         now: () => new Date(this.now),
         ...host,
       };
-      return { result: await run(name, { cache: "none", ...request }, surroundings) };
+      const result = await run(name, { cache: "none", ...request }, surroundings);
+      // These come with time alone. A job that fails is excused much, and must not be for them.
+      if ("problems" in result) result.problems = result.problems?.filter((line) => !OVERDUE.test(line));
+      return { result };
     } catch (error) {
       if (error instanceof TufsealError) return { error };
       throw error;
