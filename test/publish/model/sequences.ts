@@ -48,6 +48,17 @@ export const SEQUENCES: Record<string, Step[]> = {
     step("switchDownloads", { to: "none" }),
     step("refresh"),
   ],
+  "a team is renamed, its store moves, and its product is withdrawn": [
+    step("begin", { registry: true, copies: "tough" }),
+    version("1.0.0"),
+    promote(),
+    { ...version("1.1.0"), conditions: {} },
+    killed(step("move"), 1),
+    step("refresh"),
+    step("rename", { role: "app" }),
+    step("revokeAll", { role: "app" }),
+    step("rerun", { at: 1 }),
+  ],
   "a revoked image loses its signatures although another team's file is lost": [
     step("begin", { registry: true }),
     version("1.0.0"),

@@ -8,6 +8,7 @@ import { mend } from "./mend.ts";
 import { approve, ceremony, reject } from "./pending.ts";
 import { backUp, recover, restoreBackup } from "./recovery.ts";
 import { rerun, sign } from "./releases.ts";
+import { move, rename, revokeAll } from "./reorganise.ts";
 import { revoke } from "./revoke.ts";
 import { publish, signDraft, signKeeping, signMoving, signVersion } from "./shipping.ts";
 import { apply, applyFromCommit, rotate, rotateDue, witness } from "./trust.ts";
@@ -18,6 +19,7 @@ export const STEP_KINDS = {
   ...{ signKeeping, signMoving, signVersion, signDraft, publish, promote },
   ...{ listElsewhere, signOtherwise, loseFile },
   ...{ apply, applyFromCommit, rotate, rotateDue, witness },
+  ...{ revokeAll, rename, move },
   ...{ approve, ceremony, reject },
   ...{ refresh, gc, switchCopies, switchDownloads, wait, clone, gcInClone },
   ...{ loseRoleFile, forge, replayQueue, mend },
