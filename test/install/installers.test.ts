@@ -33,7 +33,7 @@ describe.skipIf(!hasShells)("a channel's installers", { timeout: 300_000 }, () =
       ["BusyBox", LINUX, {}],
       ["PowerShell", LINUX, {}],
       ["dash", "darwin_arm64", { INSTALL_PLATFORM: "darwin/arm64" }],
-      ["PowerShell", "windows_amd64", { INSTALL_PLATFORM: "windows/amd64/msvc" }],
+      ["PowerShell", "windows_amd64", { INSTALL_PLATFORM: "windows/amd64" }],
     ] as const;
     const everywhere = <T>(work: (dir: string, at: number) => Promise<T>) =>
       Promise.all(machines.map((_, at) => work(`machine ${at}`, at)));
@@ -96,7 +96,7 @@ describe.skipIf(!hasShells)("a channel's installers", { timeout: 300_000 }, () =
       };
       ws.write("home/.profile", "");
       expect(await refusal("home")).toContain("holds other things");
-      expect(await refusal("new", { INSTALL_PLATFORM: "linux/s390x/gnu" })).toContain("no files for linux/s390x/gnu");
+      expect(await refusal("new", { INSTALL_PLATFORM: "linux/s390x" })).toContain("no files for linux/s390x/gnu");
       await ship(await build(ws, "1.1.0"));
       for (const path of Object.keys(ws.tree("repository/targets/stable")).filter((one) => one.endsWith(".tar.gz")))
         ws.write(`repository/targets/stable/${path}`, "other bytes");

@@ -84,6 +84,9 @@ describe("downloads follow", () => {
     await ws.job("revoke", { release: "v2", roll_back: true });
     await ws.job("clone", { dest: "copy" });
     expect(downloads(ws, "copy")).toEqual(V1);
+    await ws.job("clone", { dest: "part", paths: "**/tool" });
+    expect(downloads(ws, "part")).toEqual({ "stable/app/tool": "v1" });
+    await ws.ok(["status", "--store", "part", "--deep"]);
   });
 });
 
@@ -217,6 +220,17 @@ describe("the setting", () => {
       expect(await ws.job("apply", { yes: true })).toMatchObject({ outcome: "unchanged" });
     },
   );
+
+  test("takes effect with the approval of a change of keys that it came with", async () => {
+    const ws = await shipping({ downloads: undefined });
+    await ws.configure((config) => {
+      Object.assign(config, { downloads: "stable/" }).delegations.push(team("docs"));
+    });
+    const { pending } = await ws.job("apply", { yes: true, keys: ["targets", "docs"] });
+    expect(downloads(ws)).toEqual({});
+    await ws.job("approve", { expect: pending[0].digest, yes: true });
+    expect(downloads(ws)).toEqual(V1);
+  });
 
   test("copies pages only while the config consents, and never a web server's own files", async () => {
     const ws = await withDownloads({ downloads: "app/**" });

@@ -33,7 +33,7 @@ export async function servedChannel() {
   const commands = {
     dash: [dash, "-c", `curl -fsSL ${link("sh")} | dash`],
     BusyBox: [join(applets, "sh"), "-c", `wget -qO- ${link("sh")} | sh`],
-    PowerShell: [pwsh, "-NoProfile", "-Command", `(New-Object Net.WebClient).DownloadString('${link("ps1")}') | iex`],
+    PowerShell: [pwsh, "-NoProfile", "-Command", `irm ${link("ps1")} | iex`],
   };
 
   /** Runs the one line that a product's page shows. BusyBox has no program but its own. */

@@ -22,7 +22,7 @@ function entryOf({ platforms, files, record }: Build): string {
 /** For Windows PowerShell 5.1, and PowerShell 7 on any system. It throws, since `exit` would close the user's window. */
 export function powerShellScript({ url, release, name, id, paths, root, builds }: ScriptValues): string {
   return `# Installs one release into $env:INSTALL_DIR\\current, and checks each file against a hash below. Written by tufseal.
-# INSTALL_PLATFORM, such as windows/arm64/msvc, names another platform, and INSTALL_URL a copy of the repository.
+# INSTALL_PLATFORM, such as windows/arm64, names another platform, and INSTALL_URL a copy of the repository.
 # PowerShell reads up to the last brace before it runs anything, so a script that is cut short does nothing.
 & {
 $ErrorActionPreference = 'Stop'
@@ -139,15 +139,14 @@ function Switch-Release {
   if ($onWindows) {
     # Unlike a symbolic link, a junction takes no privilege.
     $next = Join $work 'link'
-    & cmd /d /c mklink /J $next (Join $releases $id) | Out-Null
-    Assert-Success "link $current"
+    [void](New-Item -ItemType Junction -Path $next -Value (Join $releases $id))
     if ($link) { [IO.Directory]::Delete($current) }
     [IO.Directory]::Move($next, $current)
   } else {
     & ln -sfn "${LAYOUT.releases}/$id" "$current"
     Assert-Success "link $current"
   }
-  $asked = if ($env:INSTALL_PLATFORM) { $env:INSTALL_PLATFORM } else { 'auto' }
+  $asked = if ($env:INSTALL_PLATFORM) { $platform } else { 'auto' }
   $selection = '{"paths":' + $paths + ',"platform":"' + $asked + '","unpack":true}'
   $ids = '"current":"' + $id + '"' + $(if ($previous) { ',"previous":"' + $previous + '"' })
   Write-File $state ('{"format":1,"settings":{"store":"' + $url + '"},"selection":' + $selection + ',' + $ids + '}')
@@ -165,6 +164,7 @@ function Remove-Older {
 if ($env:INSTALL_URL) { $url = $env:INSTALL_URL.TrimEnd('/') }
 if ("$url$env:INSTALL_PLATFORM" -match '["\\\\]') { throw 'install.ps1: INSTALL_URL and INSTALL_PLATFORM may hold no quote or backslash' }
 $platform = if ($env:INSTALL_PLATFORM) { $env:INSTALL_PLATFORM } else { Get-Platform }
+if ($platform -notmatch '/(gnu|musl|msvc)$') { $platform = $platform -replace '^linux/.+', '$0/gnu' -replace '^windows/.+', '$0/msvc' }
 $build = $builds | Where-Object { $_.Platforms.Count -eq 0 -or $_.Platforms -ccontains $platform }
 if (-not $build) { throw "install.ps1: $release has no files for $platform, only for $($builds.Platforms -join ', ')" }
 

@@ -18,7 +18,7 @@ export function shellScript({ url, release, name, id, paths, root, builds }: Scr
   const otherwise = known && `    *) fail "$release has no files for $platform, only for ${known}" ;;\n`;
   return `#!/bin/sh
 # Installs one release into $INSTALL_DIR/current, and checks each file against a hash below. Written by tufseal.
-# INSTALL_PLATFORM, such as linux/arm64/musl, names another platform, and INSTALL_URL a copy of the repository.
+# INSTALL_PLATFORM, such as linux/arm64 or linux/amd64/musl, names another platform, and INSTALL_URL a copy of the repository.
 # The shell reads up to the last brace before it runs anything, so a script that is cut short does nothing.
 # shellcheck disable=SC1003,SC1111,SC1112,SC2016,SC2088 # Names stand in single quotes, and are meant as they are.
 {
@@ -123,8 +123,8 @@ unpack() {
   from=$(mktemp -d "$work/XXXXXX")
   case $1 in
     zip) unzip -q "$2" -d "$from" ;;
-    tgz) tar -xzf "$2" -C "$from" ;;
-    tar) tar -xf "$2" -C "$from" ;;
+    tgz) tar -xozf "$2" -C "$from" ;;
+    tar) tar -xof "$2" -C "$from" ;;
   esac
   chmod -R u+rwX "$from"
   count=0
@@ -155,7 +155,7 @@ switch_to_release() {
   [ -f "$dir/${LAYOUT.metadata}/root.json" ] || write "$dir/${LAYOUT.metadata}/root.json" "$root"
   ln -s "${LAYOUT.releases}/$id" "$work/link"
   mv -fT "$work/link" "$current" 2>/dev/null || mv -fh "$work/link" "$current" 2>/dev/null || ln -sfn "${LAYOUT.releases}/$id" "$current"
-  selection="{\\"paths\\":$paths,\\"platform\\":\\"\${INSTALL_PLATFORM:-auto}\\",\\"unpack\\":true}"
+  selection="{\\"paths\\":$paths,\\"platform\\":\\"\${asked:-auto}\\",\\"unpack\\":true}"
   ids="\\"current\\":\\"$id\\"\${previous:+,\\"previous\\":\\"$previous\\"}"
   write "$state" "{\\"format\\":1,\\"settings\\":{\\"store\\":\\"$url\\"},\\"selection\\":$selection,$ids}"
 }
@@ -175,7 +175,13 @@ main() {
   url=\${url%/}
   case $url\${INSTALL_PLATFORM:-} in *[\\"\\\\]*) fail "INSTALL_URL and INSTALL_PLATFORM may hold no quote or backslash" ;; esac
   platform=\${INSTALL_PLATFORM:-}
-  [ -n "$platform" ] || detect_platform
+  case $platform in
+    '') detect_platform ;;
+    */gnu | */musl | */msvc) ;;
+    linux/*) platform=$platform/gnu ;;
+    windows/*) platform=$platform/msvc ;;
+  esac
+  asked=\${INSTALL_PLATFORM:+$platform}
   each_file :
   dir=\${INSTALL_DIR:-\${XDG_DATA_HOME:-$HOME/.local/share}/$name}
   case $dir in /*) ;; *) dir=$PWD/$dir ;; esac

@@ -1,4 +1,5 @@
 import { basename, resolve } from "node:path";
+import { ruleAfter } from "../../downloads/rule.ts";
 import { downloadsAmong } from "../../downloads/survey.ts";
 import { TufsealError } from "../../errors.ts";
 import { defaultWatermark } from "../../keys/vault/watermark-path.ts";
@@ -44,7 +45,7 @@ export async function destroy(session: Session, { confirm, artifacts }: Input<"d
     );
     const unlisted = !paths.includes(rolePath("snapshot", undefined));
     if (unlisted && (await store.stat(rolePath("snapshot", undefined)))) paths.push(...copies);
-    const rule = artifacts && extensionIn(timestamp)?.downloads;
+    const rule = artifacts && (extensionIn(timestamp)?.downloads ?? ruleAfter(session.settings, undefined));
     const downloads = rule ? await downloadsAmong(store, rule, paths) : [];
     // These go while the timestamp and the artifacts still tell a job that runs again that they are tufseal's.
     await store.remove(downloads);

@@ -2,7 +2,14 @@ import { quoteName } from "../../artifacts/names.ts";
 import { isObject } from "../../json.ts";
 import { sameJson, toJsonText } from "../../metadata/canonical.ts";
 import type { TargetEntry, Targets } from "../../metadata/documents.ts";
-import { draftsOf, isExecutable, membershipsOf, type Promotion, promotionOf, TARGET_FIELD } from "../../metadata/target-fields.ts";
+import {
+  draftsOf,
+  isExecutable,
+  membershipsOf,
+  type Promotion,
+  promotionOf,
+  TARGET_FIELD,
+} from "../../metadata/target-fields.ts";
 import type { Add } from "./roles.ts";
 
 export function reportTargets(add: Add, role: string, old: Targets["targets"], current: Targets["targets"]): void {
@@ -20,7 +27,9 @@ export function reportTargets(add: Add, role: string, old: Targets["targets"], c
 
 /** The gate holds a copy to its original. Nothing holds an installer, so an approver must not take it for one. */
 function originOf({ from, installer }: Promotion): string {
-  return installer ? `an installer for ${quoteName(installer.url)}, written by the job that promotes` : `promoted from ${from}`;
+  return installer
+    ? `an installer for ${quoteName(installer.url)}, written by the job that promotes`
+    : `promoted from ${from}`;
 }
 
 function describeTarget(entry: TargetEntry): string {
