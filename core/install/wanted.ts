@@ -3,7 +3,6 @@ import { isImage } from "../artifacts/images/target.ts";
 import { quoteName } from "../artifacts/names.ts";
 import { TufsealError } from "../errors.ts";
 import type { Host } from "../host.ts";
-import { isInstaller } from "../metadata/target-fields.ts";
 import { select } from "../request/get-selection.ts";
 import type { ReleaseVersion } from "../results.ts";
 import type { Found } from "../trust/lookup.ts";
@@ -27,8 +26,7 @@ export interface Wanted {
 export async function findWanted(repository: Repository, selection: Selection, host: Host): Promise<Wanted> {
   const latest = !selection.release && !selection.digest;
   // An installer cannot lay out itself, and the folder that it leaves must not count as behind.
-  const isWanted = ({ entry }: Found) => !isInstaller(entry);
-  const { found, prefix, warnings, release } = await select(repository, { ...selection, latest }, isWanted);
+  const { found, prefix, warnings, release } = await select(repository, { ...selection, latest }, false);
   const version = release as ReleaseVersion;
   for (const message of warnings) host.emit({ type: "warning", message });
   // An image is in its registry.

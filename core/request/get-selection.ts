@@ -2,7 +2,7 @@ import { quoteName, quoteNames } from "../artifacts/names.ts";
 import { pathMatcher } from "../artifacts/patterns.ts";
 import { mapLimited } from "../concurrency.ts";
 import { hasCode, TufsealError } from "../errors.ts";
-import { draftsOf } from "../metadata/target-fields.ts";
+import { draftsOf, isInstaller } from "../metadata/target-fields.ts";
 import { openCatalog } from "../releases/catalog.ts";
 import { membersOf } from "../releases/members.ts";
 import { describeRevocations, noticesOf, refuseRevokedOriginals, releasedWithin, sift } from "../releases/notices.ts";
@@ -30,7 +30,8 @@ export interface Selection extends Omit<GetResult, "files"> {
 export async function select(
   repository: Repository,
   input: Input<"get">,
-  isWanted = (_: Found) => true,
+  // No build has made them, so no provenance names them. One that is asked for by name is refused for that.
+  withInstallers = !input.built_from || Boolean(input.targets?.length),
 ): Promise<Selection & { prefix: string }> {
   const how = input.targets?.length
     ? byName
@@ -41,7 +42,7 @@ export async function select(
         : byPath;
   const selection = await how(repository, input);
   const { warnings } = selection;
-  const found = selection.found.filter(isWanted);
+  const found = selection.found.filter(({ entry }) => withInstallers || !isInstaller(entry));
   await refuseRevokedOriginals(repository, found);
   const prefix = commonFolder(found.map(({ name }) => name));
   const matched = input.globs?.length ? byGlobs(found, prefix, input.globs, warnings) : found;

@@ -113,3 +113,14 @@ test("no statement is signed or stored under dry_run, or for a change that the g
   await runOperation("sign", request, host);
   expect([signatures, stored().length]).toEqual([1, 1]);
 });
+
+test("a channel's files keep their provenance under stripped names, and its installers claim none", async () => {
+  const space = await started();
+  await space.ok(signing(space.write("dist/app-v1.txt", "app")), run());
+  const how = ["--strip-version", "--installer", "--url", "https://updates.example.com"];
+  await space.ok(["promote", "--release", "v1", "--to", "stable/app", ...how]);
+  await space.ok(["get", "--latest", "--path", "stable/", "--built-from", SOURCE, "--out", "out"]);
+  expect(Object.keys(space.tree("out/stable/app"))).toEqual(["app.txt", "provenance.sigstore.json"]);
+  const script = await space.run(["get", "stable/app/install.sh", "--built-from", SOURCE]);
+  expect(script).toMatchObject({ code: 1, stderr: expect.stringContaining("has no provenance") });
+});
