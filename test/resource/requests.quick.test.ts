@@ -17,7 +17,12 @@ test.concurrent.each([
   ["check", { store: undefined }, {}, "source.store is required"],
   ["in", {}, { params: { glob: "*" } }, 'params.glob is not a known field: did you mean "globs"?'],
   ["in", {}, {}, "version is required"],
-  ["out", {}, {}, "give files, images, publish, promote, revoke, apply, approve, reject, rotate, refresh, gc or clone"],
+  [
+    "out",
+    {},
+    {},
+    "give files, images, project, publish, promote, revoke, apply, approve, reject, rotate, refresh, gc or clone",
+  ],
   ["out", {}, { params: { files: "a", release: 1.1 } }, "params.release must be text, not a number: put it in quotes"],
   [
     "out",
