@@ -16,14 +16,14 @@ export function s3Policies(site: Site, identities: Iterable<Identity>): Map<stri
 }
 
 /** In a policy these would be wildcards, or start a variable. */
-const literal = (text: string) => text.replace(/[*?$]/g, (character) => `\${${character}}`);
+const literal = (text: string, special: RegExp) => text.replace(special, (character) => `\${${character}}`);
 
 function policyOf({ settings: { store, s3 } }: Site, rights: StoreRights | undefined, mark: string): Fields {
   const [bucket, ...folders] = store.slice("s3://".length).split("/").filter(Boolean);
   const prefix = folders.map((folder) => `${folder}/`).join("");
   const arn = `arn:${/^arn:([\w-]+):/.exec(s3.role_arn ?? "")?.[1] ?? "aws"}:s3:::${bucket}`;
   const allow = (Action: string[], starts: string[] = []) => {
-    const Resource = starts.map((start) => `${arn}/${literal(prefix + start)}*`);
+    const Resource = starts.map((start) => `${arn}/${literal(prefix, /[*?$]/g)}${literal(start, /\$/g)}*`);
     return starts.length > 0 ? [{ Effect: "Allow", Action, Resource }] : [];
   };
   const kmsActions = ["kms:Decrypt", ...(rights ? ["kms:GenerateDataKey"] : [])];

@@ -6,7 +6,7 @@ import { type ActionRequest, call, expression, job } from "./parts.ts";
 
 interface Approving extends Pick<Signers, "approvals"> {
   slug: string;
-  role: string;
+  role: string | undefined;
   /** The job that parks the change, and gives its digest as the output `pending`. Default: the input `change` has it. */
   firstJob?: string;
   environment: string;

@@ -20,7 +20,7 @@ const tick = (description: string) => ({ description, default: false, type: "boo
 
 interface Started extends Pick<Signers, "release" | "approvals"> {
   title: string;
-  role: string;
+  role?: string;
   environment: string;
   /** What the person fills in, each under the name of the Action's input that takes it. */
   inputs: Fields;
@@ -60,7 +60,8 @@ export function revokeWorkflow(site: Site, project: Project, revocation: Revocat
 
 export function rejectWorkflow(site: Site, identity: Identity, slug: string): Workflow {
   return startedWorkflow(site, slug, {
-    ...{ release: identity, approvals: [], role: "snapshot" },
+    release: identity,
+    approvals: [],
     title: "Reject a pending change",
     environment: REVOKE_ENVIRONMENT,
     inputs: { expect: text("The change's digest, as the job that made it shows it.") },

@@ -35,30 +35,26 @@ export function signersOf(site: Site, project: Duties, role: DelegationLayout, r
   }
   const { also = [] } = project;
   const folders = foldersOf(role, ...also.map((other) => other.role));
-  const identity = (job: string, verb: string, keys: string[], last: boolean) => ({
-    name: `${site.prefix}-${job}-${project.name}`,
-    purpose: `${verb} the releases of ${project.name}`,
-    keys: [
-      ...new Set([
-        ...keys,
-        ...(keys === own ? also.flatMap((other) => other.keys) : []),
-        ...(last && published ? onlineKeys(site) : []),
-      ]),
-    ],
-    share: role.threshold > 1 ? keys : undefined,
-    publishes: last && published,
-    store: signingRights(site, keys === own || (last && published) ? folders : [], last && published),
-  });
+  // The first job is at place 0, and the approvals follow.
+  const identity = (job: string, verb: string, keys: string[], place: number): Identity => {
+    const publishes = published && place === others.length;
+    const further = place === 0 ? also.flatMap((other) => other.keys) : [];
+    return {
+      name: `${site.prefix}-${job}-${project.name}`,
+      purpose: `${verb} the releases of ${project.name}`,
+      keys: [...new Set([...keys, ...further, ...(publishes ? onlineKeys(site) : [])])],
+      share: role.threshold > 1 ? keys : undefined,
+      publishes,
+      store: signingRights(site, place === 0 || publishes ? folders : [], publishes),
+    };
+  };
   const { verb = "release", job: firstJob } = project.first ?? {};
   return {
-    release: { ...identity(verb, PURPOSES[verb], own, others.length === 0), job: firstJob },
+    release: { ...identity(verb, PURPOSES[verb], own, 0), job: firstJob },
     approvals: others.map((key, index) => {
       const job = index === 0 ? "approve" : `approve${index + 1}`;
       const kind = verb === "release" || verb === "promote" ? job : `${job}-${verb}`;
-      return {
-        job: firstJob ? `${firstJob}-${job}` : job,
-        ...identity(kind, "Approves", [key], index === others.length - 1),
-      };
+      return { ...identity(kind, "Approves", [key], index + 1), job: firstJob ? `${firstJob}-${job}` : job };
     }),
     published,
   };

@@ -1,7 +1,7 @@
 import type { DelegationLayout } from "../../core/index.ts";
 import type { Site } from "./site.ts";
 
-/** What a job may change in the store, which every job may read. Each is the start of the paths that it covers. */
+/** What a job may change in the store, which every job may read. Each starts the paths that it covers, and may hold `*`. */
 export interface StoreRights {
   put: string[];
   delete: string[];

@@ -15,7 +15,13 @@ const UNPRINTABLE = /[^\t\n\P{Cc}]|[\p{Cs}\u2028\u2029\ufeff\ufffe\uffff]/u;
 const UNESCAPED = /[\u007f-\u009f\u2028\u2029\ufeff\ufffe\uffff]/g;
 const WORD = /^[\w./*@:+-]+$/;
 const SHORT_LIST = 80;
-const LAYOUT = { lineWidth: 0, singleQuote: false, doubleQuotedAsJSON: true, flowCollectionPadding: false };
+const LAYOUT = {
+  directives: false,
+  lineWidth: 0,
+  singleQuote: false,
+  doubleQuotedAsJSON: true,
+  flowCollectionPadding: false,
+};
 
 export function isFields(value: unknown): value is Fields {
   return typeof value === "object" && value !== null && !Array.isArray(value);

@@ -34,7 +34,7 @@ const ALLOWED = {
   "revoke-bank": ["bank", "pending targets/bank", ""],
   "approve-revoke-bank": [`auditor ${ONLINE}`, "metadata pending targets/bank downloads/bank", "downloads/bank"],
   reject: [ONLINE, "metadata pending", "pending"],
-  refresh: [`cosign ${ONLINE}`, `metadata pending history ${EVERY_TARGET}`, "downloads/app downloads/bank"],
+  refresh: [`cosign history ${ONLINE}`, `metadata pending history ${EVERY_TARGET}`, "downloads/app downloads/bank"],
   rotate: ["snapshot stable targets timestamp", "metadata pending", ""],
   apply: [
     "app auditor bank cosign qa qb snapshot stable targets team timestamp",
@@ -54,7 +54,8 @@ describe.skipIf(!vaultProgram || !S3.available || !pythonTuf.available || !canRu
         url: undefined,
         cosign_key: "vault:tuf-cosign",
       });
-      config.registry = { plain_http: true };
+      Object.assign(config, { registry: { plain_http: true }, history: { key: "vault:tuf-history" } });
+      config.downloads = ["stable/**", "bank/**"];
       config.delegations.push(
         { name: "stable", keys: "vault:tuf-stable", paths: "stable/", max_key_age: "90d" },
         { name: "qa", keys: ["vault:tuf-qa", "vault:tuf-qb"], threshold: 2, paths: "qa/" },
@@ -90,6 +91,7 @@ describe.skipIf(!vaultProgram || !S3.available || !pythonTuf.available || !canRu
     const expectSound = async () => {
       expect((await trust.json(["plan"], admin)).changes).toEqual([]);
       expect((await vault.api("GET", "transit/keys/tuf-stable")).data.latest_version).toBe(2);
+      // It fails for a download that a job was not let to write or to remove.
       await trust.ok(["status"], admin);
     };
     const pendingDigest = async () => (await trust.json(["pending"], admin)).pending.at(-1).digest;

@@ -1,5 +1,9 @@
+import { chmodSync } from "node:fs";
 import { expect, test } from "vitest";
+import { systemTool } from "../support/tools.ts";
 import { edited, generated, keptByGitHub, readGenerated, refusal, set } from "./example.ts";
+
+const jq = systemTool("jq", "jq");
 
 const signs = ({ space }, job) =>
   [...space.read(`pipelines/vault/policies/tufseal-${job}.hcl`).matchAll(/sign\/(?:tuf-)?(.*)"/g)].map(
@@ -102,4 +106,36 @@ test("with s3_per_job, a job's role admits that job alone, on either platform", 
   expect(json(output, "aws/trust/read").Statement.map(({ Action }) => Action)).toEqual(["sts:AssumeRole"]);
   expect(output.warnings).toEqual([]);
   expect(await refusal(perJob("a".repeat(50)))).toContain("AWS allows 64 characters");
+});
+
+test("gc may delete the superseded files of a restarted log, and a store's own name holds no wildcard", async () => {
+  const { Statement } = json(await generated(edited(set("store", "s3://bucket/a*$"))), "s3/gc");
+  expect(Statement.at(-1).Resource).toContain(`arn:aws:s3:::bucket/a\${*}\${$}/history/*/tile/*`);
+});
+
+test.skipIf(!jq)("check-environments.sh names each environment that lacks a setting", async () => {
+  const { space } = await generated();
+  const gh = '#!/bin/sh\n[ -f "$4" ] || { echo "{}"; exit 1; }\nexec jq "$6" "$4"\n';
+  space.write("bin/gh", gh);
+  chmodSync(space.path("bin/gh"), 0o755);
+  const protect = (repository, name, reviewers, prevent_self_review?) => {
+    const protection_rules = [{ type: "wait_timer" }, { type: "required_reviewers", reviewers, prevent_self_review }];
+    space.write(`repos/example/${repository}/environments/${name}`, JSON.stringify({ protection_rules }));
+  };
+  const env = { PATH: `${space.path("bin")}:${process.env.PATH}` };
+  const check = () => space.spawn(["pipelines/rulesets/check-environments.sh"], { env }).done;
+
+  protect("trust", "tufseal-revoke", []);
+  protect("bank", "tufseal-approval", [{}]);
+  const { code, stderr } = await check();
+  expect([code, ...stderr.trim().split("\n")]).toEqual([
+    1,
+    "error: in example/trust, give the environment tufseal-revoke required reviewers",
+    "error: in example/trust, give the environment tufseal-revoke-approval required reviewers",
+    'error: in example/bank, turn on "Prevent self-review" for the environment tufseal-approval',
+  ]);
+  protect("trust", "tufseal-revoke", [{}]);
+  protect("trust", "tufseal-revoke-approval", [{}], true);
+  protect("bank", "tufseal-approval", [{}], true);
+  expect(await check()).toMatchObject({ code: 0, stderr: "" });
 });
