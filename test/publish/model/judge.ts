@@ -8,6 +8,7 @@ import { contentOf, type Fact, FORGED, factsOf, hashIn, type Intent, inPart, nam
 import { DELEGATIONS, NAMES, namesOf, teamOf } from "./layout.ts";
 import { type Facts, Ledger, type Seen } from "./ledger.ts";
 import { Life, type Passage, type Past } from "./lives.ts";
+import { Log } from "./log.ts";
 import { PROJECTS } from "./projects.ts";
 import {
   COPY_KINDS,
@@ -58,6 +59,9 @@ export class Judge {
   readonly damage = new Set<string>();
   private readonly highest = new Map<string, number>();
   private readonly readers: Reader[];
+  private readonly log: Log;
+  /** Whether the store has gone back to an earlier moment. */
+  private hasReturned = false;
   /** What the last check ended with. */
   private judged!: { stored: Stored; seen: Seen };
 
@@ -65,6 +69,7 @@ export class Judge {
     private readonly world: World,
     private readonly clients: Clients,
   ) {
+    this.log = new Log(world.store, world.checkpoints);
     this.readers = PROJECTS.map((project) => new Reader(world, this.lives[project]));
   }
 
@@ -79,6 +84,10 @@ export class Judge {
 
   hasExpiredRole(): boolean {
     return bodiesOf(this.stored).some(([, { expires }]) => Date.parse(expires) <= this.world.now);
+  }
+
+  isSound(): boolean {
+    return this.seen.broken.size + this.seen.nearDamage.size === 0;
   }
 
   isMisdated(): boolean {
@@ -147,6 +156,8 @@ export class Judge {
     await this.checkReach(passage, backTo ? undone : passage, event);
     waiting.settle(published);
     this.checkVersions();
+    this.hasReturned ||= backTo !== undefined;
+    if (world.start.log) this.log.check(this.stored, this.isSound(), this.hasReturned || this.damage.size > 0);
     if (!backTo) {
       this.checkExpiry(before);
       const [had, has] = [before, this.stored].map(({ timestamp }) => timestamp["x-tufseal"].config_commit);

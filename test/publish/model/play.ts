@@ -128,7 +128,8 @@ export class Play {
     const { world } = this;
     const { online, approver, cached, killedAt = Infinity, clockDays = 0 } = conditions;
     const inherited = TEAMS.every((team) => roles.includes(team)) ? world.inherited : [];
-    const keys = keysOf([...roles, ...inherited, ...(online ? ONLINE : [])], approver);
+    const logs = world.start.log && online && (command === "refresh" || command === "recover") ? ["history"] : [];
+    const keys = keysOf([...roles, ...inherited, ...logs, ...(online ? ONLINE : [])], approver);
     const events: EngineEvent[] = [];
     const host = { now: () => new Date(world.now + clockDays * DAY), emit: (event) => events.push(event), beforeWrite };
     if (command === "revoke") this.revocations.push(request);

@@ -1,4 +1,5 @@
 // One repository with its config, keys and clock. Jobs reach it through the library's `run` alone.
+
 import { existsSync, mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
@@ -6,6 +7,7 @@ import { type Host, type OperationName, run, TufsealError } from "../../../core/
 import { type Disk, watchWrites } from "./disk.ts";
 import { copyFixture, delegationsWith, FIXTURES } from "./fixtures.ts";
 import { type Delegation, firstConfig, keyRef, REKEYED } from "./layout.ts";
+import { watchCheckpoints } from "./log.ts";
 import type { Spelling } from "./projects.ts";
 import { emptyRegistry, IMAGES } from "./registry.ts";
 import { takeShortcuts } from "./speed.ts";
@@ -26,6 +28,7 @@ export interface Start {
   fixture?: string;
   registry?: boolean;
   clones?: boolean;
+  log?: boolean;
   copies?: string | string[];
   downloads?: string;
   spelling?: Spelling;
@@ -46,7 +49,9 @@ export class World {
     writesLeft: Infinity,
     written: [],
   };
-  private readonly undo = [watchWrites(this.disk), ...takeShortcuts()];
+  /** The checkpoints that jobs have signed. */
+  readonly checkpoints = new Set<string>();
+  private readonly undo = [watchWrites(this.disk), watchCheckpoints(this.checkpoints), ...takeShortcuts()];
 
   constructor(readonly start: Start) {}
 
@@ -59,6 +64,7 @@ export class World {
     const { config } = this;
     const { fixture, registry, copies, downloads } = this.start;
     Object.assign(config, { copies, downloads });
+    if (this.start.log) Object.assign(config, { history: { key: keyRef("history") } });
     if (fixture) {
       copyFixture(fixture, this.folder);
       this.delegations = delegationsWith(FIXTURES[fixture], config.delegations);
@@ -67,7 +73,9 @@ export class World {
     this.saveConfig();
     const { error } = fixture ? { error: undefined } : await this.run("init", {});
     if (error) throw error;
-    const spares = [...REKEYED.map((role) => `${role}-2`), "cosign"].map(keyRef);
+    const spares = [...REKEYED.map((role) => `${role}-2`), "cosign", ...(this.start.log ? ["history"] : [])].map(
+      keyRef,
+    );
     for (const ref of [...this.delegations.flatMap(({ keys }) => keys), ...spares])
       if (!existsSync(this.path(ref.replace("file:", "")))) await this.run("keyGenerate", { ref });
     emptyRegistry();

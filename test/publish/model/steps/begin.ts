@@ -15,6 +15,7 @@ export const begin = stepKind({
     fixture: oneOf(...Array(7).fill(undefined), ...Object.keys(FIXTURES)),
     registry: chance(20),
     clones: chance(25),
+    log: chance(30),
     copies: oneOf(...Array(9).fill(undefined), "tough", "tough", "tough", "plain", ["tough", "plain"]),
     downloads: oneOf(undefined, undefined, undefined, "stable/", "**"),
     spelling: oneOf(undefined, undefined, undefined, "cli-v", "cli@", "mixed"),
