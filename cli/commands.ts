@@ -43,8 +43,8 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
     {
       operation: "revoke",
       usage: "revoke [targets...]",
-      summary: "Withdraw signed files, a whole release, or all of a role",
-      examples: ["app/v1.2.0/app.tgz", "--release v1.2.0", "--role app --all"],
+      summary: "Withdraw signed files, a release, all of a role, or all that was signed since a time",
+      examples: ["app/v1.2.0/app.tgz", "--release v1.2.0", "--role app --all", "--since 3d --dry-run"],
     },
   ],
   Consume: [

@@ -173,6 +173,14 @@ export interface OpenDraft {
   signed?: string;
 }
 
+/** Something that was done in a window of time, and that `revoke` leaves to a person. */
+export interface NotUndone {
+  kind: "revoked" | "replaced" | "removed" | "promoted" | "delegated" | "pending";
+  role: string;
+  /** What was done, and how to undo it. */
+  message: string;
+}
+
 export interface RevokeResult extends WriteResult {
   /** The names that clients no longer get. */
   revoked: string[];
@@ -182,6 +190,12 @@ export interface RevokeResult extends WriteResult {
   emptied?: string[];
   /** With `roll_back`: the release that each channel returns to. */
   rolledBack?: { channel: string; release: string }[];
+  /** What was revoked before has been given the new reason. */
+  corrected?: true;
+  /** With `since`: what else was done in the window, and still stands. */
+  notUndone?: NotUndone[];
+  /** With `since`: where the window rests on a signer's word. */
+  doubts?: string[];
   /** What clients still get, from another role than the one named. It makes the command fail. */
   problems: string[];
 }

@@ -45,7 +45,7 @@ export async function readOperation(params: Params, source: Source, folder: stri
         : fieldsIn(params.revoke);
       const release = await inlineOrFile("revoke.release", input.release, release_file, folder);
       // Targets and images are named in full, so only releases are looked for within the source's paths.
-      const paths = release || input.all ? source.paths : undefined;
+      const paths = release || input.all || input.since ? source.paths : undefined;
       return { name, settings, input: { paths, ...input, release, yes: true } };
     }
     case "apply":

@@ -35,7 +35,7 @@ export async function publishReadyFirst(
     ...queues.valid.filter((one) => altersSigners(one, planned.roles)),
     ...withAncestors(queues.valid, own),
   ];
-  const ready = planned.changesTrust ? [] : await queues.publishable(before);
+  const ready = planned.changesTrust || planned.passesPending ? [] : await queues.publishable(before);
   if (ready.length > 0) return queues.publishFirst(ready);
 
   let claimed = false;
@@ -64,6 +64,7 @@ export async function redoAfterWaiting(
   planner: Planner,
   onLive: PlannedChange,
 ): Promise<WriteResult | undefined> {
+  if (onLive.passesPending) return undefined;
   const { keyring } = publisher;
   const { live } = basis;
   const owners = queuesOf(onLive);

@@ -30,6 +30,8 @@ export interface Selection {
   remembered: Remembered[];
   /** The roles that have revoked it before, which makes this a retry. */
   revokedIn: Step[];
+  /** The records of that, where nothing of it is left to take. */
+  recorded?: Remembered[];
   warnings: Set<string>;
   /** What clients still get, from a role that was not to be touched. */
   problems: Set<string>;
@@ -67,6 +69,8 @@ export async function selectTargets(
     if (wanted.length === 0 && records.length === 0) throw notPublished(quoteName(typed), role);
     const hashes = [...wanted.map(({ entry }) => shortHash(entry)), ...records.map(({ removal }) => removal.sha256)];
     selection.revokedIn.push(...records.map(({ step }) => step));
+    const own = wanted.length > 0 ? [] : records.filter(({ step }) => isUnder(step, role));
+    selection.recorded = [...(selection.recorded ?? []), ...newestOf(own)];
     await take(selection, keyring, holders, wanted, (entry) => hashes.includes(shortHash(entry)));
   }
   return selection;
@@ -107,6 +111,7 @@ export async function selectRelease(
   const members = sortByCodePoint([...holders.keys()]).flatMap((name) => holders.get(name)?.find(isMember) ?? []);
   const mine = await withKeyAtHand(keyring, members);
   const [first] = members;
+  if (mine.length === 0) selection.recorded = newestOf(await withKeyAtHand(keyring, revokedWhole));
   const [fault] = faults;
   if (fault && members.length + records.length === 0) throw fault;
   if (fault) selection.problems.add(`a role that cannot be read may still list the release: ${fault.message}`);
@@ -210,6 +215,15 @@ export async function take(
   if (!other) return;
   const message = `role ${ownerOf(other.step)} also lists ${quoteName(other.name)}, and clients will get that one until it is revoked too`;
   (isRevoked(other.entry) ? selection.problems : selection.warnings).add(message);
+}
+
+/** Earlier revocations of the name, or of another project's release, had reasons of their own. */
+function newestOf(records: readonly Remembered[]): Remembered[] {
+  const newest = records
+    .map(({ removal }) => removal.at ?? "")
+    .sort()
+    .at(-1);
+  return records.filter(({ removal }) => (removal.at ?? "") === newest);
 }
 
 function staysWith({ step }: Found, release: string): string {

@@ -130,11 +130,22 @@ function retiredLines({ retired = [], dryRun, outcome }: results.SignResult): st
 }
 
 export function describeRevoke(result: results.RevokeResult): string {
-  const { revoked, stillServed = [], emptied = [], rolledBack = [], dryRun, outcome } = result;
+  const {
+    revoked,
+    stillServed = [],
+    emptied = [],
+    rolledBack = [],
+    notUndone = [],
+    doubts = [],
+    corrected,
+    dryRun,
+    outcome,
+  } = result;
   const title = dryRun ? "Would revoke:" : outcome === "parked" ? "To be revoked once published:" : "Revoked:";
   const isAhead = dryRun || outcome === "parked";
   const served = columns(stillServed.map(({ name, releases }) => [name, `in release ${releases.join(", ")}`]));
-  const isOnlyRecorded = outcome !== "unchanged" && revoked.length + served.length + rolledBack.length === 0;
+  const isOnlyRecorded =
+    outcome !== "unchanged" && !corrected && revoked.length + served.length + rolledBack.length === 0;
   return paragraph([
     ...section(title, dryRun ? revoked : firstOf(revoked)),
     ...section("Still served, unless you revoke them by name:", dryRun ? served : firstOf(served)),
@@ -145,6 +156,12 @@ export function describeRevoke(result: results.RevokeResult): string {
     ...emptied.map(
       (channel) => `Channel ${channel} ${isAhead ? "would be" : "is"} empty until you promote a release to it.`,
     ),
+    ...(corrected ? [`What was revoked before ${isAhead ? "would get" : "has"} the new reason.`] : []),
+    ...section(
+      "Not undone:",
+      notUndone.map(({ role, message }) => `role ${role}: ${message}`),
+    ),
+    ...section("Not proved:", doubts),
     ...writeLines(result),
   ]);
 }

@@ -26,6 +26,8 @@ const RULES: Rules = {
     };
   },
   revoke: (input) => ({
+    until: !input.since && "without since (--since)",
+    by: !input.since && "without since (--since)",
     paths: input.images?.length ? "on images" : outsidePaths(input),
     prefix: !input.images?.length && "without images (--image): to narrow a release, use paths (--path)",
     roll_back: input.all && "with all (--all), which leaves no release to return to",
@@ -77,7 +79,7 @@ const NOTARY_RULES: Rules = {
     const unused = !prefix?.includes("{release}") && NO_RELEASES;
     return { release: unused, release_file: unused, restore: NO_RECORDS, upload: NO_FILES };
   },
-  revoke: () => ({ reason: NO_RECORDS, all: NO_RELEASES }),
+  revoke: () => ({ reason: NO_RECORDS, since: NO_RECORDS, all: NO_RELEASES }),
   get: ({ digest }) => {
     // Without a digest, the operation itself says that there is nothing to get.
     const unused = digest && NO_FILES;

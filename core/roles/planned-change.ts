@@ -36,6 +36,8 @@ export interface PlannedChange {
   allow?: Allowance;
   /** Changes keys or delegations, and so builds on no waiting change. */
   changesTrust?: boolean;
+  /** A thief may have left a change that is ready, so none is published first. */
+  passesPending?: boolean;
   /** The root that the plan leaves in force, if it changes it. */
   root?: Root;
   /** Present if the snapshot or the timestamp is to be signed although no role changes. */

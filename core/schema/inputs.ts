@@ -120,7 +120,14 @@ export const inputSchemas = {
     role: text("Withdraw from this role only."),
     all: flag("Withdraw every release and draft of `role` and of the roles below it, and their promoted copies."),
     paths,
-    reason: text("Why, in one line. Consumers see it."),
+    since: text(
+      "Withdraw all that was signed from this time, date or duration ago, with its promotions. Times are UTC.",
+    ),
+    until: text("With `since`: only what was signed up to this time, date or duration ago."),
+    by: text(
+      "With `since`: only what a job signed whose name or Vault identity has this text, or the key with this ID.",
+    ),
+    reason: text("Why, in one line. Consumers see it. Revoke the same again to correct it."),
     roll_back: flag("Return each channel that holds the release to the one that it held before."),
     dry_run: dryRun,
     yes,
@@ -296,6 +303,8 @@ export const inputSchemas = {
   }),
   recover: z.strictObject({
     snapshot: text("The snapshot version to go back to. Without it, the newest are listed."),
+    url: list("Also keep the revocations that this clone or mirror knows of."),
+    checkpoint: text("A checkpoint that `log` saved. Keep the revocations in its entries, or say that they are lost."),
     trust_clock: trustClock,
     yes,
   }),

@@ -4,6 +4,9 @@ import { quoteName } from "../../artifacts/names.ts";
 import { ArtifactCopy } from "../../commit/artifact-copy.ts";
 import { messageOf, TufsealError } from "../../errors.ts";
 import { checkPlainNames } from "../../gate/usable/plain-names.ts";
+import { filterOf } from "../../history/filter.ts";
+import { unlessLost } from "../../history/past-state.ts";
+import { readCheckpoint } from "../../history/read.ts";
 import { writeInstallers } from "../../install/scripts/index.ts";
 import { sameJson } from "../../metadata/canonical.ts";
 import { formatTime } from "../../metadata/documents.ts";
@@ -11,9 +14,12 @@ import { releasesAndDrafts } from "../../metadata/target-fields.ts";
 import { selectCopies } from "../../publish/promoted-copies.ts";
 import { type Promoting, planPromotion } from "../../publish/promoting.ts";
 import { publish } from "../../publish/publish.ts";
+import { correctReasons } from "../../publish/reasons.ts";
 import { notPublished, type Selection, selectRelease, selectTargets } from "../../publish/selection.ts";
+import { selectWindow, type WindowSelection } from "../../publish/time-window.ts";
 import { selectAll } from "../../publish/whole-role.ts";
 import type { Channel } from "../../releases/channels.ts";
+import type { Edits } from "../../releases/edits.ts";
 import { removalsFor } from "../../releases/removals.ts";
 import { revocationOf, revocationOfEach } from "../../releases/revocation.ts";
 import { revocationReason } from "../../request/revoke-input.ts";
@@ -25,6 +31,8 @@ import { confirmation } from "../../state/confirm.ts";
 import { openPublisher, type Publisher } from "../../state/job.ts";
 import { chainOf, type Found, ownerOf, requireRole } from "../../trust/lookup.ts";
 
+/** What goes, with its promoted copies. */
+type Chosen = Selection & Pick<WindowSelection, "channels" | "edits"> & Partial<WindowSelection>;
 type Outcome = Pick<RevokeResult, "revoked" | "stillServed" | "emptied" | "rolledBack">;
 
 export async function revoke(session: Session, input: Input<"revoke">): Promise<RevokeResult> {
@@ -34,8 +42,11 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
   const { all } = input;
   if (all && !role)
     throw new TufsealError("usage", "all (--all) withdraws what one role lists: name the role (--role)");
-  if ([targets.length > 0, release !== undefined, all].filter(Boolean).length !== 1)
-    throw new TufsealError("usage", "give either targets or a release (--release) to revoke, or all (--all) of a role");
+  const { since, until, by } = filterOf({ since: input.since, until: input.until, by: input.by }, session.host.now());
+  if ([targets.length > 0, release !== undefined, all, since].filter(Boolean).length !== 1) {
+    const many = "or all (--all) of a role, or all since a time (--since)";
+    throw new TufsealError("usage", `give either targets or a release (--release) to revoke, ${many}`);
+  }
   const reason = revocationReason(input);
   const publisher = await openPublisher(session);
   const { keyring, host } = publisher;
@@ -44,13 +55,14 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
     does: "withdraws many releases",
     shownBy: `"tufseal revoke --dry-run"`,
   });
+  // A checkpoint that is read after the live state may be ahead of it.
+  const checkpoint = since && (await readCheckpoint(publisher.store).catch(unlessLost));
   let first: Selection | undefined;
-  let last: Selection | undefined;
+  let last: Chosen | undefined;
   let outcome: Outcome | undefined;
+  let corrected = false;
 
-  const planner: Planner = async (basis) => {
-    const { live, overlay } = basis;
-    if (role) await requireRole(overlay, role);
+  const named = async ({ overlay }: Basis): Promise<Chosen> => {
     const selection = release
       ? await selectRelease(overlay, keyring, release, input)
       : all && role
@@ -70,33 +82,51 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
     const found = [...selection.found, ...copies];
     if (release && found.length + remembered.length + revokedIn.length + problems.size === 0)
       throw notPublished(`release ${quoteName(release)}`, role);
-    const why = {
-      cause: release ? ("release" as const) : ("target" as const),
-      release,
-      at: formatTime(host.now()),
-      reason,
+    const edits: Chosen["edits"] = (given) => {
+      const why = { cause: release ? ("release" as const) : ("target" as const), release, ...given };
+      const made = all ? revocationOfEach(found, remembered, why) : revocationOf(found, remembered, why);
+      for (const one of replaced) for (const removal of removalsFor(one, why)) made.record(one.step, removal);
+      return made;
     };
-    const edits = all ? revocationOfEach(found, remembered, why) : revocationOf(found, remembered, why);
-    for (const one of replaced) for (const removal of removalsFor(one, why)) edits.record(one.step, removal);
+    return { ...selection, found, channels, edits };
+  };
+
+  const planner: Planner = async (basis) => {
+    const { live, overlay } = basis;
+    if (role) await requireRole(overlay, role);
+    const selection: Chosen = since
+      ? await selectWindow(publisher, basis, { since, until, by, role, paths: input.paths, checkpoint })
+      : await named(basis);
+    const { found, channels, revokedIn } = selection;
+    const edits = selection.edits({ at: formatTime(host.now()), reason });
+    // A retry of a parked revocation finds nothing left to do, and still reports the names.
+    const revokes = edits.list.length > 0;
+    corrected = !!reason && (await correctReasons(overlay, keyring, selection, reason, edits));
     const names = new Set(found.map(({ name }) => name));
     const touched = channels.filter((channel) => channel.copies.some(({ name }) => names.has(name)));
     const returns = input.roll_back
       ? await planReturns(artifacts, publisher, basis, touched, selection, release ? [] : found)
       : [];
     last = selection;
-    // A retry of a parked revocation finds nothing left to do, and still reports the names.
-    if (edits.list.length > 0) outcome = outcomeOf(found, release, touched, returns);
+    if (revokes) outcome = outcomeOf(found, edits, touched, returns);
     const steps = [...edits.steps, ...returns.flatMap((plan) => plan.edits.steps)];
     const written = [...found, ...returns.flatMap((plan) => [...plan.copies, ...plan.dropped])];
-    const what = all ? `all of role ${role}` : release ? `release ${release}` : targets.slice(0, 3).join(", ");
+    const what = since
+      ? `all that was signed since ${since.toISOString()}`
+      : all
+        ? `all of role ${role}`
+        : release
+          ? `release ${release}`
+          : targets.slice(0, 3).join(", ");
     const message = `Revoke ${what}`;
     return {
       message,
-      confirm: all ? () => confirm(reviewOf(message, found, outcome)) : undefined,
+      confirm: all || since ? () => confirm(reviewOf(message, selection, outcome)) : undefined,
       roles: rolesAt(steps),
       queues: [...steps, ...revokedIn].map(ownerOf),
       targets: written.map(({ name, step }) => ({ name, roles: chainOf(step) })),
-      allow: { uncover: role !== undefined },
+      allow: { uncover: role !== undefined || !!since },
+      passesPending: !!since,
       withdraws: true,
       changes: async (dryRun) => {
         for (const plan of dryRun ? [] : returns) await artifacts.store(live, plan);
@@ -108,20 +138,35 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
   const result = await publish(publisher, planner, { dryRun: input.dry_run });
   // The job that this one repeats may have died before it reached the registry.
   if (result.outcome !== "parked" && !input.dry_run)
-    Object.assign(session.registryWork, { sweep: targets, sweepFor: all && !outcome ? "all" : release && { release } });
-  if (reason && !outcome) last?.warnings.add("this was revoked before, and keeps the reason given then");
+    Object.assign(session.registryWork, {
+      sweep: targets,
+      sweepFor: (all || since) && !outcome ? "all" : release && { release },
+    });
+  if (reason && all && !outcome) last?.warnings.add("each release was revoked before, and keeps the reason given then");
   for (const message of last?.warnings ?? []) host.emit({ type: "warning", message });
-  return { ...result, revoked: [], ...outcome, problems: [...(last?.problems ?? []), ...(result.problems ?? [])] };
+  const { notUndone, doubts, problems = [] } = last ?? {};
+  const more = { ...(corrected ? { corrected: true as const } : {}), ...(since && { notUndone, doubts }) };
+  return { ...result, revoked: [], ...outcome, ...more, problems: [...problems, ...(result.problems ?? [])] };
 }
 
 /** The list that a person is shown before a revocation that names none of it. */
-function reviewOf(title: string, found: readonly Found[], { emptied = [] }: Partial<Outcome> = {}): Review {
+function reviewOf(
+  title: string,
+  { found, notUndone = [], doubts = [] }: Chosen,
+  { emptied = [], stillServed = [] }: Partial<Outcome> = {},
+): Review {
   const changes = found.map(({ name, entry, step }): Difference => {
     const releases = releasesAndDrafts(entry).map((one) => one.name);
     const detail = releases.length > 0 ? `${name} (release ${releases.join(", ")})` : name;
     return { role: ownerOf(step), action: "remove", subject: "target", detail };
   });
-  return { title, digests: [], changes, needs: [], notes: emptied.map((folder) => `channel ${folder} would be empty`) };
+  const notes = [
+    ...stillServed.map(({ name, releases }) => `${name} would stay in release ${releases.join(", ")}`),
+    ...emptied.map((folder) => `channel ${folder} would be empty`),
+    ...notUndone.map(({ role, message }) => `not undone, in role ${role}: ${message}`),
+    ...doubts,
+  ];
+  return { title, digests: [], changes, needs: [], notes };
 }
 
 /** A change that goes first may give a name other bytes. Those that clients got when the job began are revoked too. */
@@ -171,14 +216,14 @@ async function planReturns(
   return plans;
 }
 
-function outcomeOf(
-  found: readonly Found[],
-  release: string | undefined,
-  channels: Channel[],
-  returns: Promoting[],
-): Outcome {
-  const others = ({ entry }: Found): string[] =>
-    releasesAndDrafts(entry).flatMap(({ name }) => (release && name !== release ? name : []));
+function outcomeOf(found: readonly Found[], edits: Edits, channels: Channel[], returns: Promoting[]): Outcome {
+  const left = new Map(
+    edits.list.flatMap((edit) => ("name" in edit ? [[`${edit.role}\n${edit.name}`, edit] as const] : [])),
+  );
+  const others = ({ step, name }: Found): string[] => {
+    const edit = left.get(`${step.role}\n${name}`);
+    return edit?.kind === "put" ? releasesAndDrafts(edit.entry).map((one) => one.name) : [];
+  };
   const stillServed = found.flatMap((one) => (others(one).length > 0 ? { name: one.name, releases: others(one) } : []));
   const served = new Set([...stillServed, ...returns.flatMap(({ copies }) => copies)].map(({ name }) => name));
   const names = new Set(found.map(({ name }) => name));
