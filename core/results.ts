@@ -399,6 +399,7 @@ export interface LogItems {
     release?: string;
     project?: string;
     sha256?: string;
+    sha512?: string;
     at?: string;
     reason?: string;
   }[];

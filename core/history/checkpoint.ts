@@ -3,6 +3,7 @@ import { createHash } from "node:crypto";
 import { TufsealError } from "../errors.ts";
 import type { Signer } from "../keys/signer.ts";
 import { type PublicKey, verifySignature } from "../metadata/public-key.ts";
+import { readTextFile } from "../text-file.ts";
 
 export const FOLDER = "history/";
 export const CHECKPOINT_PATH = `${FOLDER}checkpoint`;
@@ -39,6 +40,14 @@ export function parseCheckpoint(bytes: Buffer): Checkpoint | undefined {
         one.subarray(0, 4).equals(noteKeyId(origin, key)) && verifySignature(key, Buffer.from(text), one.subarray(4)),
     );
   return { origin, size: Number(size), root, bytes, isSignedBy };
+}
+
+/** The file is the user's own, and its key may have been replaced since, so its signature is not checked. */
+export async function readSavedCheckpoint(file: string): Promise<Checkpoint | undefined> {
+  const text = await readTextFile(file, "the saved checkpoint", CHECKPOINT_BYTES);
+  const saved = parseCheckpoint(Buffer.from(`${text.replaceAll("\r\n", "\n").trimEnd()}\n`));
+  if (saved || text === "") return saved;
+  throw new TufsealError("usage", `${file} is not a checkpoint: name one that was saved earlier, or a new file`);
 }
 
 export async function signCheckpoint({ origin, size, root }: TreeHead, signer: Signer): Promise<Buffer> {

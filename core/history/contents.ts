@@ -114,9 +114,9 @@ export function itemsOfRole(role: string, body: Targets): string[] {
     };
     items.push(["targets", target]);
   }
-  for (const { key: name, cause, release, project, sha256, at, reason } of removalsOf(body)) {
+  for (const { key: name, cause, release, project, sha256, sha512, at, reason } of removalsOf(body)) {
     if (cause === "target" || cause === "release")
-      items.push(["revocations", { role, name, cause, release, project, sha256, at, reason }]);
+      items.push(["revocations", { role, name, cause, release, project, sha256, sha512, at, reason }]);
   }
   for (const { role: child, authority, paths, terminating } of edgesOf(body)) {
     items.push(...keysOf(paths ? child : role, role, authority));

@@ -5,6 +5,7 @@ import { History } from "../history/read.ts";
 import { SignedWithin, type Signing } from "../history/signed-within.ts";
 import { type Bounds, readWindow } from "../history/window.ts";
 import { sameJson } from "../metadata/canonical.ts";
+import { formerNamesOf } from "../metadata/former-names.ts";
 import { promotionOf, releasesAndDrafts } from "../metadata/target-fields.ts";
 import { type Channel, channelsIn, staleInstallers } from "../releases/channels.ts";
 import { Edits, withoutReleases } from "../releases/edits.ts";
@@ -139,8 +140,13 @@ function narrowToOwn(
   const entriesOf = (name: string, hashes: Record<string, string>) =>
     (byName.get(name) ?? []).flatMap(({ entry }) => (sameJson(entry.hashes, hashes) ? entry : []));
   const matches = matcherOf({ paths });
+  const renamed = new Map(
+    [...graph.values()].flatMap(({ steps: [step], verified }) =>
+      (verified ? formerNamesOf(verified.signed) : []).map((name) => [name, step] as const),
+    ),
+  );
   signed.narrow(({ target, release, mayBeOlder }) => {
-    const step = graph.get(target.role)?.steps[0];
+    const step = graph.get(target.role)?.steps[0] ?? renamed.get(target.role);
     if (!matches(target.name) || (role && !(step && isUnder(step, role)))) return false;
     const times = entriesOf(target.name, target.hashes)
       .flatMap(releasesAndDrafts)

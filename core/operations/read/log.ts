@@ -1,7 +1,6 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { TufsealError } from "../../errors.ts";
-import { CHECKPOINT_BYTES, type Checkpoint, parseCheckpoint, verifierKey } from "../../history/checkpoint.ts";
+import { readSavedCheckpoint, verifierKey } from "../../history/checkpoint.ts";
 import { filterOf } from "../../history/filter.ts";
 import { unlessLost } from "../../history/past-state.ts";
 import { openHistory } from "../../history/read.ts";
@@ -11,7 +10,6 @@ import { breaksOf } from "../../report/log.ts";
 import type { LogResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
-import { readTextFile } from "../../text-file.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { writeNamedFile } from "../../whole-file.ts";
 
@@ -22,7 +20,7 @@ export async function log(
   const { host } = session;
   const filter = filterOf({ ...asked, roles: role }, host.now());
   const file = named && resolve(host.cwd, named);
-  const saved = file && existsSync(file) ? await readSaved(file) : undefined;
+  const saved = file && existsSync(file) ? await readSavedCheckpoint(file) : undefined;
   const verifies = Boolean(verify || file);
   const history = await openHistory(session, { strict: verifies });
   for (const entry of verifies ? await verifyLog(history, saved) : [])
@@ -42,12 +40,4 @@ export async function log(
 async function withFormerNames(live: Repository, roles: readonly string[]): Promise<string[]> {
   const files = await Promise.all(roles.map((role) => live.listed(role).catch(unlessLost)));
   return [...roles, ...files.flatMap((file) => (file ? formerNamesOf(file.signed) : []))];
-}
-
-/** The file is the user's own, and its key may have been replaced since, so its signature is not checked. */
-async function readSaved(file: string): Promise<Checkpoint | undefined> {
-  const text = await readTextFile(file, "the saved checkpoint", CHECKPOINT_BYTES);
-  const saved = parseCheckpoint(Buffer.from(`${text.replaceAll("\r\n", "\n").trimEnd()}\n`));
-  if (saved || text === "") return saved;
-  throw new TufsealError("usage", `${file} is not a checkpoint: name one that was saved earlier, or a new file`);
 }

@@ -16,6 +16,7 @@ import { faultsOf, isLost, type RoleNode, readGraph, requireIntact } from "../..
 import { openPublisher, replay } from "../../state/job.ts";
 import { RoleOverlay } from "../../state/role-overlay.ts";
 import { clearWatermarks } from "../../state/watermark.ts";
+import { withLostChanges } from "../../upkeep/recover/lost-changes.ts";
 import { planRecovery, type RecoveryPlan } from "../../upkeep/recover/plan.ts";
 import { type Recovery, readRecovery } from "../../upkeep/recover/state.ts";
 
@@ -49,7 +50,12 @@ export async function recover(session: Session, input: Input<"recover">): Promis
     const basis = basisOf(recovery.live);
     const graph = await readGraph(basis.overlay, { bins: true });
     for (const node of graph.values()) if (isLost(node)) await requireNoLaterCopy(recovery, node);
-    const { planned, revoked, unread, lowers, marksToClear } = await planRecovery(publisher, recovery, graph);
+    const { planned, revoked, unread, lowers, marksToClear } = await withLostChanges(
+      publisher,
+      [recovery.live, ...recovery.later],
+      input,
+      (lost) => planRecovery(publisher, recovery, graph, lost),
+    );
     const revisions = planned.root
       ? [{ role: "root", owner: "root", before: basis.live.root.signed, after: planned.root }]
       : [];

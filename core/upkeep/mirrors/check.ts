@@ -29,7 +29,7 @@ export interface MirrorChecks {
 export function checkMirrors(reader: Reader, live: Repository, how: MirrorChecks): Promise<MirrorStatus[]> {
   const urls = [...new Set(how.url)];
   const check = new MirrorCheck(reader, live, how);
-  return Promise.all(urls.map((url) => check.of(url, consumerSettings(reader.settings, url, urls[0] as string))));
+  return Promise.all(urls.map((url) => check.of(url, consumerSettings(reader.settings, url, urls[0]))));
 }
 
 /** Warns of the URLs that a cache may explain, and gives the others' problems. */
@@ -39,7 +39,7 @@ export function mirrorProblems({ host }: Reader, mirrors: readonly MirrorStatus[
 }
 
 /** From the pin, with no cache and no other mirror to hide a fault. Only one host gets the log-in. */
-function consumerSettings(settings: Settings, url: string, first: string): Settings {
+export function consumerSettings(settings: Settings, url: string, first: string | undefined): Settings {
   const { store, metadata_url, trust, cache } = settings;
   const originOf = (text = "") => (/^https?:/i.test(text) && URL.canParse(text) ? new URL(text).origin : undefined);
   const isOwn = originOf(url) === (originOf(store) ?? originOf(metadata_url) ?? originOf(first));

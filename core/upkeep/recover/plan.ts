@@ -18,6 +18,7 @@ import { allOf, isLeftOver, isOfAnotherRepository, usedByAnother, watermarksFor 
 import { ownerOf } from "../../trust/lookup.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { snapshotEntry } from "../../trust/trusted-set.ts";
+import type { LostChanges } from "./lost-changes.ts";
 import { type RevokedSince, revokedSince } from "./revocations.ts";
 import type { Recovery } from "./state.ts";
 import { isFollowed, numberAbove, seenVersions } from "./versions.ts";
@@ -45,13 +46,14 @@ export async function planRecovery(
   publisher: Publisher,
   recovery: Recovery,
   graph: DelegationGraph,
+  elsewhere: LostChanges,
 ): Promise<RecoveryPlan> {
   const { keyring, host } = publisher;
   const { live, isSignedNow } = recovery;
   const root = await withConfiguredKeys(publisher, live, !isSignedNow);
   const { marks, marksToClear } = await readMarks(publisher, live, root);
   const newest = newestState(recovery, marks);
-  const seen = seenVersions(recovery, marks);
+  const seen = seenVersions(recovery, marks, elsewhere);
   const isBehind = (role: string): boolean => (seen.roles[`${role}.json`]?.version ?? 0) > live.versionOf(role);
   const behind = Object.entries(seen.roles).filter(([file]) => isBehind(roleIn(file)));
 
@@ -59,12 +61,13 @@ export async function planRecovery(
   const withHighest = behind.flatMap(
     ([file, { version }]) => recovery.later.findLast((state) => state.versionOf(roleIn(file)) === version) ?? [],
   );
-  const states = [...new Set([newest, ...endsOfLines(recovery.later), ...withHighest])].filter(
+  const states = [...new Set([newest, ...endsOfLines(recovery.later), ...withHighest, ...elsewhere.states])].filter(
     (state) => state !== live,
   );
 
   const [snapshotSigners] = onlineSigners(live, root ?? live.root.signed);
-  const needsSnapshot = states.length > 0 || seen.isIncomplete;
+  const since = await revokedSince(live, states, elsewhere.logs);
+  const needsSnapshot = states.length > 0 || seen.isIncomplete || since.size > 0;
   const signsSnapshot = needsSnapshot && (await canSatisfy(keyring, [snapshotSigners]));
   const signable = async (nodes: readonly RoleNode[]): Promise<RoleNode[]> =>
     signsSnapshot ? signableRoles(publisher, live, nodes) : [];
@@ -77,12 +80,12 @@ export async function planRecovery(
 
   const nodes = new Set(goesHigher ? raised : []);
   const revoked: RecoveryPlan["revoked"] = new Map();
-  for (const [owner, since] of await revokedSince(live, states)) {
-    const names = new Set([owner, ...since.edits.steps.map(({ role }) => role)]);
+  for (const [owner, own] of since) {
+    const names = new Set([owner, ...own.edits.steps.map(({ role }) => role)]);
     const needed = await signable([...names].flatMap((role) => graph.get(role) ?? []));
     const isKept = needed.length === names.size;
     if (isKept) for (const node of needed) nodes.add(node);
-    revoked.set(owner, { ...since, isKept });
+    revoked.set(owner, { ...own, isKept });
   }
   const roles = [...nodes].map(({ steps }) => signersOf(steps));
   const edits = [...revoked.values()].flatMap(({ edits, isKept }) => (isKept ? edits.list : []));
@@ -109,18 +112,29 @@ export async function planRecovery(
   const isLower = !goesHigher && (states.length > 0 || (seen.isIncomplete && marks.length > 0));
   const isUnsure = seen.isIncomplete || marks.length === 0;
   const lowers = isLower || !seen.timestamps.every(isFollowed) ? "known" : isUnsure ? "perhaps" : undefined;
-  return { planned, revoked, unread: unreadSince(recovery, graph, marks), lowers, marksToClear };
+  return { planned, revoked, unread: unreadSince(recovery, graph, marks, elsewhere), lowers, marksToClear };
 }
 
 /** A snapshot and a mark show that something changed, even where neither the store nor this machine has the change. */
-function unreadSince({ live, later, seen, lost }: Recovery, graph: DelegationGraph, marks: readonly Mark[]): string[] {
+function unreadSince(
+  { live, later, seen, lost }: Recovery,
+  graph: DelegationGraph,
+  marks: readonly Mark[],
+  { states, logs, unread }: LostChanges,
+): string[] {
+  const shown = Math.max(
+    0,
+    ...states.map(({ snapshot }) => snapshot.signed.version),
+    ...logs.map(({ snapshot }) => snapshot),
+  );
   const roles = [...graph].flatMap(([role, { steps }]) => {
     const version = seen?.snapshot.signed.meta[`${role}.json`]?.version ?? 0;
-    return lost && version > lost.versionOf(role) ? `the newest version of role ${ownerOf(steps[0])}` : [];
+    const isShown = (seen?.snapshot.signed.version ?? 0) <= shown;
+    return lost && !isShown && version > lost.versionOf(role) ? `the newest version of role ${ownerOf(steps[0])}` : [];
   });
-  const known = Math.max(...[later.at(-1) ?? live, seen].map((state) => state?.snapshot.signed.version ?? 0));
+  const known = Math.max(shown, ...[later.at(-1) ?? live, seen].map((state) => state?.snapshot.signed.version ?? 0));
   const marked = Math.max(0, ...marks.map(({ snapshot }) => snapshot ?? 0));
-  return [...new Set(roles), ...(marked > known ? [`snapshot ${marked}, which the watermark names`] : [])];
+  return [...new Set(roles), ...unread, ...(marked > known ? [`snapshot ${marked}, which the watermark names`] : [])];
 }
 
 function roleIn(file: string): string {

@@ -13,6 +13,7 @@ import { claimedBy, covers, type DelegationGraph, readGraph } from "../../state/
 import { RoleOverlay } from "../../state/role-overlay.ts";
 import { chainOf, type Found, ownerOf, type Step } from "../../trust/lookup.ts";
 import type { Repository } from "../../trust/repository.ts";
+import type { LoggedRevocations } from "./logged-revocations.ts";
 
 /** What one role, with its bins, must do to keep the revocations that were made since. */
 export interface RevokedSince {
@@ -34,7 +35,11 @@ interface RoleBody {
 }
 
 /** By the role as users know it. */
-export async function revokedSince(live: Repository, states: readonly Repository[]) {
+export async function revokedSince(
+  live: Repository,
+  states: readonly Repository[],
+  logs: readonly LoggedRevocations[],
+) {
   const overlay = new RoleOverlay(live);
   // What lies below a role that is short of signatures is served again as soon as that role is witnessed.
   const graph = await readGraph(overlay, { bins: true, unsigned: true });
@@ -50,7 +55,7 @@ export async function revokedSince(live: Repository, states: readonly Repository
     if (isListed || !own.revocations.has(what)) own.revocations.set(what, { removal, isListed });
     return own.edits;
   };
-  const records = await newRevocations(graph, bodies, states);
+  const records = await newRevocations(graph, bodies, states, logs);
   for (const { step, removal } of records) {
     const keeper = await keeperIn(overlay, graph, step, removal);
     if (keeper) note(keeper, removal, false).record(keeper, removal);
@@ -98,6 +103,7 @@ async function newRevocations(
   graph: DelegationGraph,
   own: readonly RoleBody[],
   states: readonly Repository[],
+  logs: readonly LoggedRevocations[],
 ): Promise<Recorded[]> {
   const idOf = ({ key, cause, sha256, release, at }: Removal): string =>
     JSON.stringify([key, cause, sha256, release, at]);
@@ -122,7 +128,31 @@ async function newRevocations(
       }
     }
   }
+  for (const log of logs) {
+    const listed = log.listed();
+    for (const { role, removal } of log.revocations) {
+      for (const step of known.has(idOf(removal)) ? [] : loggedIn(graph, log, role, removal)) {
+        const id = canonical([ownerOf(step), idOf(removal)]);
+        if (!found.has(id)) found.set(id, { step, removal, listed });
+      }
+    }
+  }
   return [...found.values()];
+}
+
+/** A log does not say that a role was renamed, so a new role's record goes to those that had its paths and are gone. */
+function loggedIn(graph: DelegationGraph, log: LoggedRevocations, role: string, removal: Removal): Step[] {
+  const own = graph.get(role);
+  if (own) return [own.steps[0]];
+  const subject = isAboutFolder(removal) ? `${subjectOf(removal)}_` : removal.key;
+  return [...graph].flatMap(
+    ([
+      name,
+      {
+        steps: [step],
+      },
+    ]) => (!step.edge.bin && !log.hasRole(name) && covers(graph, name, subject) ? step : []),
+  );
 }
 
 /** For a role that was renamed since, or one of its bins: the role under the name that it had. */

@@ -5,6 +5,7 @@ import type { MetaEntry, Snapshot } from "../../metadata/documents.ts";
 import type { Publisher } from "../../state/job.ts";
 import { departureFrom } from "../../trust/history.ts";
 import { snapshotEntry } from "../../trust/trusted-set.ts";
+import type { LostChanges } from "./lost-changes.ts";
 import type { Recovery } from "./state.ts";
 
 /** Only a thief raises a version beyond this, and going above it would leave no room for later ones. */
@@ -23,15 +24,15 @@ export function isFollowed(version: number): boolean {
   return version < HIGHEST_FOLLOWED;
 }
 
-export function seenVersions(recovery: Recovery, marks: readonly Mark[]): SeenVersions {
+export function seenVersions(recovery: Recovery, marks: readonly Mark[], { states, logs }: LostChanges): SeenVersions {
   const { live, later, timestamp, seen, lost } = recovery;
-  const snapshots = [...later, ...(lost && seen ? [seen] : [])].map(({ snapshot }) => snapshot.signed);
+  const snapshots = [...later, ...states, ...(lost && seen ? [seen] : [])].map(({ snapshot }) => snapshot.signed);
   const known = Math.max(live.snapshot.signed.version, ...snapshots.map(({ version }) => version));
   return {
     timestamps: [timestamp?.signed, seen?.timestamp.signed, ...marks].map((one) => one?.version ?? 0),
     snapshot: Math.max(known, ...marks.map(({ snapshot = 0 }) => snapshot)),
     roles: highestListed(snapshots),
-    isIncomplete: hasUnknownVersions(recovery, marks, known),
+    isIncomplete: hasUnknownVersions(recovery, marks, known) || logs.some(({ snapshot }) => snapshot > known),
   };
 }
 

@@ -4,6 +4,7 @@ import { promote } from "./channels.ts";
 import { clone, gcInClone } from "./clone.ts";
 import { listElsewhere, loseFile, signOtherwise } from "./content.ts";
 import { forge, loseRoleFile, replayQueue } from "./damage.ts";
+import { revokeSince } from "./incident.ts";
 import { mend } from "./mend.ts";
 import { approve, ceremony, reject } from "./pending.ts";
 import { backUp, recover, restoreBackup } from "./recovery.ts";
@@ -19,7 +20,7 @@ export const STEP_KINDS = {
   ...{ signKeeping, signMoving, signVersion, signDraft, publish, promote },
   ...{ listElsewhere, signOtherwise, loseFile },
   ...{ apply, applyFromCommit, rotate, rotateDue, witness },
-  ...{ revokeAll, rename, move },
+  ...{ revokeAll, revokeSince, rename, move },
   ...{ approve, ceremony, reject },
   ...{ refresh, gc, switchCopies, switchDownloads, wait, clone, gcInClone },
   ...{ loseRoleFile, forge, replayQueue, mend },

@@ -68,8 +68,14 @@ async function judgeReturn(
 }
 
 /** A killed run is followed by one that ends, since clients are down until then. */
-async function recoverTo(play: Play, moment: Moment, { killedAt, cached }: Conditions, fromBackup = false) {
-  const request = { snapshot: String(moment.stored.snapshot.version), yes: true };
+async function recoverTo(
+  play: Play,
+  moment: Moment,
+  { killedAt, cached }: Conditions,
+  fromBackup = false,
+  url?: string,
+) {
+  const request = { snapshot: String(moment.stored.snapshot.version), url, yes: true };
   const job = { command: "recover", request, roles: EVERY_ROLE } as const;
   play.recoveries++;
   const killed =
@@ -94,7 +100,14 @@ async function recoverTo(play: Play, moment: Moment, { killedAt, cached }: Condi
   if (mustRotate) play.judge.forgetVersions();
   const ending = { killed: killed.outcome === "killed", failures: result?.problems, awaitsRefresh };
   const everyName = [...NAMES, ...[...moment.facts.live, ...play.judge.ledger.facts.live].map(nameOf)];
-  await judgeReturn(play, moment, [...killed.warnings, ...warnings], fromBackup, refusal ? everyName : [], ending);
+  await judgeReturn(
+    play,
+    moment,
+    [...killed.warnings, ...warnings],
+    fromBackup && !url,
+    refusal ? everyName : [],
+    ending,
+  );
   const later = await play.attempt(
     { command: "gc", request: { dry_run: true }, roles: [] },
     { ...IDEAL, cached: true },
@@ -154,8 +167,8 @@ export const backUp = stepKind({
 
 export const restoreBackup = stepKind({
   weight: 2,
-  choices: { at: place, hasty: chance(50) },
-  async play(play, { at, hasty }, conditions) {
+  choices: { at: place, hasty: chance(50), hasMirror: chance(50) },
+  async play(play, { at, hasty, hasMirror }, conditions) {
     const { world, judge } = play;
     const moment = backups.get(play);
     if (!moment || !existsSync(world.path("backup"))) return;
@@ -171,12 +184,14 @@ export const restoreBackup = stepKind({
     for (let version = rootVersion(world.store) + 1; version <= newest; version++) {
       copy(world.path(`lost/metadata/${version}.root.json`), world.path(`repository/metadata/${version}.root.json`));
     }
-    rmSync(world.path("lost"), { recursive: true });
+    const isSound = judge.seen.broken.size + judge.seen.nearDamage.size === 0;
+    const url = hasMirror && isSound ? "./lost" : undefined;
     if (hasty && hasLostState) await checkRefusedAsRollback(play, at);
     judge.history = [];
     const restored = waitingDigests(world.store);
     judge.waiting.settle([...judge.waiting.changes.keys()].filter((digest) => !restored.includes(digest)));
-    await recoverTo(play, moment, conditions, true);
+    await recoverTo(play, moment, conditions, true, url);
+    rmSync(world.path("lost"), { recursive: true });
   },
 });
 

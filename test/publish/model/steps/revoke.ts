@@ -127,7 +127,7 @@ async function checkTold(play: Play, job: Job, chosen: Fact, before: Set<Fact>, 
   const answer = await ask();
   if (!answer) return;
   const notices = answer.error?.revoked ?? answer.result?.revocations ?? [];
-  const isTold = notices.some((one) => one.reason === reason && Date.parse(one.at) === world.now);
+  const isTold = notices.some((one) => one.reason === reason && (result.corrected || Date.parse(one.at) === world.now));
   // Those are the newest, and a fast clock's may fill the list.
   assert(
     isTold || notices.length >= 20,
