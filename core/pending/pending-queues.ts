@@ -5,6 +5,7 @@ import { hasCode, messageOf } from "../errors.ts";
 import type { Candidate } from "../gate/change.ts";
 import { check } from "../gate/check.ts";
 import { inspect } from "../gate/inspect.ts";
+import { checkPlainNames, overwrittenIn } from "../gate/usable/plain-names.ts";
 import { brokenLink } from "../gate/versions.ts";
 import type { JsonObject } from "../json.ts";
 import { makerOf } from "../metadata/actor.ts";
@@ -40,6 +41,8 @@ const PLACED_RELEASES = 16;
 /** One attempt's copy of `pending/`. Changes stay in memory until `save` or `countersign`. */
 export class PendingQueues {
   reviewed: Reviewed[] = [];
+  /** Why `publishable` has passed over a fully signed change for this job's settings, by its digest. */
+  readonly heldBack = new Map<string, string>();
   private readonly edited = new Set<Queue>();
 
   private constructor(
@@ -168,11 +171,28 @@ export class PendingQueues {
       if (chosen.length > ancestors.length && !(await passes(overlay, proposal, host.now()))) continue;
       const next = overlay.with(documents);
       if (!(await canSatisfy(keyring, onlineSigners(this.live, next.root?.signed as Root)))) continue;
+      if (await this.holdsBack(proposal)) continue;
       chosen.push(proposal);
       overlay = next;
       if (proposal.changesTrust) break;
     }
     return chosen;
+  }
+
+  /** Plain names may have been turned on since a change was made. It must not stop every later change to its role. */
+  private async holdsBack(proposal: ValidProposal): Promise<boolean> {
+    const { publisher, live, heldBack } = this;
+    const { digest, queue } = proposal;
+    try {
+      await checkPlainNames(publisher, live, () => overwrittenIn(proposal));
+      return false;
+    } catch (error) {
+      if (!hasCode(error, "unsupported")) throw error;
+      const message = `the change ${shortId(digest)} to role ${queue} is not published: ${messageOf(error)}`;
+      if (!heldBack.has(digest)) publisher.host.emit({ type: "warning", message });
+      heldBack.set(digest, message);
+      return true;
+    }
   }
 
   /** Publishes proposals that `publishable` chose, and clears them from the queues. */

@@ -122,7 +122,7 @@ async function countersignReady(publisher: Publisher) {
       const ready = await queues.publishable();
       // A file that is denied may hold a release or a revocation, which its team believes will be published.
       const denied = queues.reviewed.flatMap((one) => (!isValid(one) && one.denied ? one.problem : []));
-      lost = [...lostChanges(queues.reviewed), ...denied];
+      lost = [...lostChanges(queues.reviewed), ...denied, ...queues.heldBack.values()];
       stillWaiting = queues.valid.filter((one) => !ready.includes(one));
       lost.push(...overdueChanges(stillWaiting, host.now()));
       const owners = stillWaiting.flatMap(({ roles }) => roles.map(({ owner }) => owner));
