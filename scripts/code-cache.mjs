@@ -12,9 +12,11 @@ import { promisify } from "node:util";
 const SAVING = fileURLToPath(new URL("save-compiled-code.cjs", import.meta.url));
 
 /** Writes NAME.v8cache beside each executable, unless they all have theirs. */
-export async function saveCodeCaches(outdir, names) {
+export async function saveCodeCaches(outdir, executables) {
+  const names = [...executables, "cli.sync"];
+  const bundleOf = (name) => join(outdir, `${name.split(".")[0]}.bundle.cjs`);
   const caches = names.map((name) => join(outdir, `${name}.v8cache`));
-  const current = await Promise.all(names.map((name, at) => isCurrent(caches[at], join(outdir, `${name}.bundle.cjs`))));
+  const current = await Promise.all(names.map((name, at) => isCurrent(caches[at], bundleOf(name))));
   if (current.every(Boolean)) return;
   const folder = await mkdtemp(join(tmpdir(), "tufseal-build-"));
   const server = createServer(async ({ url }, reply) => {
@@ -27,7 +29,7 @@ export async function saveCodeCaches(outdir, names) {
     for (const [at, name] of names.entries()) {
       const code = await readFile(join(folder, `${name}.code`));
       const temporary = `${caches[at]}.${process.pid}.tmp`;
-      await writeFile(temporary, Buffer.concat([await headOf(join(outdir, `${name}.bundle.cjs`)), code]));
+      await writeFile(temporary, Buffer.concat([await headOf(bundleOf(name)), code]));
       await rename(temporary, caches[at]);
     }
   } catch (error) {

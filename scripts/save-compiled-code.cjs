@@ -3,7 +3,7 @@ const { existsSync, readFileSync, writeFileSync } = require("node:fs");
 const { basename, resolve } = require("node:path");
 const vm = require("node:vm");
 
-const file = resolve(`${basename(process.argv[1], ".cjs")}.code`);
+const file = resolve(`${basename(process.argv[1], ".cjs")}${process.argv[2] === "sync" ? ".sync" : ""}.code`);
 
 vm.Script = class extends vm.Script {
   constructor(source, { filename }) {

@@ -69,7 +69,7 @@ function write(copy: Copy, chunk: Uint8Array, position: number): Promise<void> {
 declare const WebAssembly: { Memory: new (size: { initial: number }) => { buffer: ArrayBuffer } };
 
 /** WebAssembly's memory is the only kind that Node aligns to a page, which writing past the page cache needs. */
-function pageAligned(bytes: number): Buffer {
+export function pageAligned(bytes: number): Buffer {
   try {
     return Buffer.from(new WebAssembly.Memory({ initial: bytes / 65_536 }).buffer);
   } catch {

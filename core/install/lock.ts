@@ -9,7 +9,7 @@ import { LAYOUT } from "./layout.ts";
 const HEARTBEAT_MS = 2000;
 /** A run in another container cannot be looked up, and counts as dead after this long a silence. */
 const SILENCE_MS = 20_000;
-const PATIENCE_MS = 60_000;
+const PATIENCE_SECONDS = 60;
 
 /** One run at a time changes a folder. Each puts down a file of its own, and goes on if it then sees no other. */
 export class FolderLock {
@@ -23,10 +23,10 @@ export class FolderLock {
   }
 
   static async take(dir: string, host: Host): Promise<FolderLock> {
-    const [folder, own, start] = [join(dir, LAYOUT.locks), newWriterId(), performance.now()];
+    const [folder, own, start] = [join(dir, LAYOUT.locks), newWriterId(), process.uptime()];
     for (let attempt = 0; ; attempt++) {
       if (tryToTake(folder, own)) return new FolderLock(dir, join(folder, own));
-      if (performance.now() - start > PATIENCE_MS)
+      if (process.uptime() - start > PATIENCE_SECONDS)
         throw new TufsealError("conflict", `another sync is still at work in ${dir}: try again when it has ended`);
       if (attempt === 3) host.emit({ type: "info", message: `Waiting for another sync of ${dir}.` });
       await backOff(attempt, 20, 1000, host.signal);

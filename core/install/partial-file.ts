@@ -1,12 +1,11 @@
-import { createReadStream, createWriteStream, lstatSync, rmSync } from "node:fs";
-import { pipeline } from "node:stream/promises";
+import { createReadStream, lstatSync, rmSync } from "node:fs";
 import { hasCode } from "../errors.ts";
 import { ContentCheck } from "../metadata/hashes.ts";
 import { fetchTarget, type Signed } from "../trust/download.ts";
 import type { Repository } from "../trust/repository.ts";
+import { Appender } from "./appender.ts";
 
-/** The disk takes this much at once while more is received and hashed. */
-const BUFFER_BYTES = 1024 * 1024;
+const READ_BYTES = 1024 * 1024;
 
 /** A target's bytes on their way to a file. What an earlier attempt or run has left there is not fetched again. */
 export class PartialFile {
@@ -52,7 +51,7 @@ export class PartialFile {
 
   #read(file: string): AsyncIterable<Buffer> {
     return createReadStream(file, {
-      highWaterMark: Math.min(this.target.entry.length + 1, BUFFER_BYTES),
+      highWaterMark: Math.min(this.target.entry.length + 1, READ_BYTES),
       signal: this.signal,
     });
   }
@@ -76,20 +75,19 @@ export class PartialFile {
 
   async #receive(chunks: AsyncIterable<Uint8Array>, start: number): Promise<true> {
     if (start !== this.#length) this.#discard();
-    let broken: { error: unknown } | undefined;
-    // A broken transfer ends the writing as a whole one does, so that all that was hashed reaches the file.
-    const checked = async function* (this: PartialFile) {
-      try {
-        for await (const chunk of chunks) yield this.#take(chunk);
-        this.#check.finish();
-      } catch (error) {
-        broken = { error };
-      }
+    const appender = new Appender(this.file, this.#length, this.target.entry.length);
+    const write = async () => {
+      for await (const chunk of chunks) await appender.append(this.#take(chunk));
+      this.#check.finish();
     };
-    await pipeline(checked.call(this), createWriteStream(this.file, { flags: "a", highWaterMark: BUFFER_BYTES }));
-    if (!broken) return true;
-    if (hasCode(broken.error, "mismatch")) this.#discard();
-    throw broken.error;
+    try {
+      // After a broken transfer too, all that was hashed reaches the file.
+      await write().finally(() => appender.close());
+      return true;
+    } catch (error) {
+      if (hasCode(error, "mismatch")) this.#discard();
+      throw error;
+    }
   }
 
   #take(chunk: Uint8Array): Uint8Array {

@@ -22,7 +22,7 @@ if (locked) before("rmSync", (path) => path.includes(locked) && fail("EBUSY"));
 
 // A kill matters where a name appears or goes; a full disk can strike wherever space is taken.
 const NAMING = ["renameSync", "symlinkSync", "rmSync"];
-const TAKING_SPACE = ["renameSync", "symlinkSync", "writeFileSync", "copyFileSync", "createWriteStream"];
+const TAKING_SPACE = ["renameSync", "symlinkSync", "writeFileSync", "copyFileSync", "write"];
 let steps = 0;
 
 for (const name of { kill: NAMING, full: TAKING_SPACE }[fault] ?? []) {

@@ -1,10 +1,10 @@
 import { randomBytes } from "node:crypto";
 import { readdirSync, readFileSync } from "node:fs";
-import { beforeAll, expect, onTestFinished, test } from "vitest";
+import { beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { serveFolder } from "../support/file-server.ts";
 import { channel, Machine } from "./channel.ts";
 
-const CONTENT = randomBytes(50_000).toString("hex");
+const CONTENT = randomBytes(1_500_000).toString("hex");
 let publisher: Awaited<ReturnType<typeof channel>>;
 
 beforeAll(async () => {
@@ -39,11 +39,11 @@ async function flakyServer(most: number, { ranges = true } = {}) {
 }
 
 test("a broken download goes on where it stopped, in the same run and in the next", async () => {
-  const [{ faults, request }, machine] = [await flakyServer(15_000), new Machine()];
+  const [{ faults, request }, machine] = [await flakyServer(450_000), new Machine()];
   await expect(machine.sync(request)).rejects.toMatchObject({ code: "store" });
   expect(machine.files()).toBeUndefined();
   await machine.sync();
-  expect(faults.starts).toEqual([0, 15_000, 30_000, 45_000, 60_000, 75_000, 90_000]);
+  expect(faults.starts).toEqual([0, 1, 2, 3, 4, 5, 6].map((count) => count * 450_000));
   expect(machine.files()).toEqual({ large: CONTENT, twin: CONTENT });
   expect(readdirSync(machine.path("app/.tufseal/downloads"))).toEqual([]);
 });
@@ -71,4 +71,22 @@ test("bytes that are not the signed ones are refused, and are not kept", async (
   expect([machine.files(), machine.files("app/.tufseal/downloads")]).toEqual([undefined, {}]);
   await machine.sync({ mirrors: [publisher.first.store] });
   expect(machine.files().large).toBe(CONTENT);
+});
+
+test("a download that is killed while it stalls keeps what has arrived", async () => {
+  const stalling = await serveFolder(publisher.ws.path("repository"), {
+    intercept(path, response) {
+      if (path.startsWith("targets/"))
+        response.writeHead(200, { "content-length": CONTENT.length }).write(CONTENT.slice(0, 1000));
+      return path.startsWith("targets/");
+    },
+  });
+  onTestFinished(stalling.close);
+  const [{ faults, request }, machine] = [await flakyServer(Infinity), new Machine()];
+  const { child, done } = machine.start(["sync", "app", "--store", stalling.url, "--root", request.trust.root]);
+  await vi.waitUntil(() => Object.values(machine.files("app/.tufseal/downloads") ?? {})[0]?.length === 1000, 30_000);
+  child.kill("SIGKILL");
+  await done;
+  await machine.sync(request);
+  expect([faults.starts, machine.files().large === CONTENT]).toEqual([[1000], true]);
 });

@@ -17,7 +17,7 @@ export class StagedCopy implements Copy {
   #unflushed = 0;
   #flushing: Promise<void> | undefined;
 
-  constructor(staging: Staging, file: string) {
+  constructor(staging: Pick<Staging, "open">, file: string) {
     this.descriptor = staging.open(file);
     this.#file = file;
   }
