@@ -25,6 +25,7 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
       examples: [
         "app.tgz",
         "'dist/*.tgz' --release v1.2.0 --prefix 'app/{release}'",
+        "--project app --release v1.2.0",
         "--image registry.example.com/app:1.2.0",
       ],
     },

@@ -14,7 +14,7 @@ async function readsOrRefuses(text: string) {
   try {
     const { files } = await render(await siteOf(await parse(text), () => {}), "/out");
     for (const path of files.keys())
-      expect(path).toMatch(/^\/out\/(concourse\/|github\/|rulesets\/|vault\/|tufseal\.schema)/);
+      expect(path).toMatch(/^\/out\/(concourse\/|github\/|rulesets\/|s3\/|steps\/|vault\/|tufseal\.schema)/);
   } catch (error) {
     if (error.name !== "TufsealError") throw error;
     expect(error.message).toMatch(/^\/trust\/tufseal\.yml:\d+:\d+: |root.json does not exist/);

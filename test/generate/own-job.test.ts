@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { parse } from "yaml";
+import { parse, stringify } from "yaml";
+import { openSession } from "../../core/session.ts";
 import { edited, generated, readGenerated, refusal } from "./example.ts";
 
 const GITLAB = { issuer: "https://gitlab.example.com", claims: { project_id: "42", ref: "v*" } };
@@ -119,6 +120,36 @@ describe("a job of your own", () => {
     [0, { tags: "cli/v*", image: { repository: "a/b" } }, "move that part to tag_prefix"],
   ])("project %i with %j is refused", async (index, own, message) => {
     expect(await refusal(as(index, own))).toContain(message);
+  });
+
+  test.each(["app", "bank", "team"])("sign --project %s asks for what its generated job is given", async (project) => {
+    const config = edited((config) => {
+      Object.assign(config, { copies: "tough", cosign_key: "vault:tuf-cosign" });
+      config.s3 = { role_arn: "arn:aws:iam::123456789012:role/tuf" };
+      config.vault.address = "http://127.0.0.1:1";
+      Object.assign(config.pipelines, { s3_per_job: true, outgoing_keys: "vault:tuf-old" });
+      config.projects[0].image = { repository: "127.0.0.1:1/app" };
+    });
+    const { space, pipeline } = await generated(config);
+    config.vault.auth = { method: "jwt", role: "people", jwt_file: "mine.jwt" };
+    space.write("tufseal.yml", stringify(config));
+    const { params } = pipeline(project).jobs[0].plan.at(-1);
+    const settingsOf = async (request) => {
+      const host = { cwd: space.dir, env: {}, now: () => new Date(), emit: () => {} };
+      return (await openSession(request, { config: "tufseal.yml", signing: { project } }, host)).settings;
+    };
+    const { keys, cosign_key, cosign_images, vault, s3, copies } = await settingsOf({
+      vault: { auth: { jwt: "token" } },
+    });
+    expect({ keys, cosign_key, cosign_images }).toEqual({
+      keys: params.keys,
+      cosign_key: params.cosign_key,
+      cosign_images: params.cosign_images,
+    });
+    expect(vault.auth).toEqual({ ...params.vault.auth, jwt: "token", audience: expect.any(String) });
+    expect([s3.role_arn, copies]).toEqual([params.s3.role_arn, undefined]);
+    // A person brings no identity token.
+    expect(await settingsOf({})).toMatchObject({ keys, vault: { auth: { role: "people" } }, s3: config.s3 });
   });
 
   test("takes the store's role with a token of its own", async () => {
