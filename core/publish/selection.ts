@@ -110,7 +110,6 @@ export async function selectRelease(
   const isMember = (found: Found): boolean => orderOf(found) !== undefined && isUnder(found.step, role);
   const members = sortByCodePoint([...holders.keys()]).flatMap((name) => holders.get(name)?.find(isMember) ?? []);
   const mine = await withKeyAtHand(keyring, members);
-  const [first] = members;
   if (mine.length === 0) selection.recorded = newestOf(await withKeyAtHand(keyring, revokedWhole));
   const [fault] = faults;
   if (fault && members.length + records.length === 0) throw fault;
@@ -124,14 +123,12 @@ export async function selectRelease(
   }
   // A retry finds only what other teams have under that name.
   const hasOwn = selection.remembered.length + (await withKeyAtHand(keyring, revokedWhole)).length > 0;
-  if (first && mine.length === 0 && hasOwn) {
-    selection.warnings.add(staysWith(first, release));
-    return selection;
-  }
   // Another team may have a release of the same name; what one sign published goes as a whole.
   const orders = new Set(mine.map(orderOf));
+  const together = new Set([...orders, ...selection.remembered.flatMap(({ removal }) => removal.order ?? [])]);
   const held = new Set(mine);
-  const kept = members.find((found) => !held.has(found) && (mine.length === 0 || orders.has(orderOf(found))));
+  const isOthers = (found: Found): boolean => (mine.length > 0 || hasOwn) && !together.has(orderOf(found));
+  const kept = members.find((found) => !held.has(found) && !isOthers(found));
   if (kept) throw keyring.noKey(ownerOf(kept.step), kept.step.edge.authority);
   const ambiguity = paths?.length ? undefined : ambiguityOf(release, mine);
   if (ambiguity) throw new TufsealError("refused", ambiguity);

@@ -90,6 +90,8 @@ export interface Intent {
   /** What it takes away is withdrawn, with its copies, further names and signatures. */
   withdraws?: boolean;
   revokesRelease?: boolean;
+  /** The release that it names. That is recorded as revoked although nothing of it may be listed. */
+  release?: string;
   /** The promoted copies for which its job has failed. */
   leaves?: Fact[];
   /** What `keep` chooses from, and what it was asked. */

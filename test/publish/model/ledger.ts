@@ -133,6 +133,8 @@ export class Ledger {
     const stays = new Set([...seen.live].map(placeOf));
     for (const one of live)
       if (!stays.has(placeOf(one))) withdrawn.add(byName.has(one) && !retiring ? placeOf(one) : plainReleaseOf(one));
+    const listed = new Set([...seen.live].map(plainReleaseOf));
+    for (const { release, partial } of intents) if (release && !partial && !listed.has(release)) withdrawn.add(release);
     const touched = all(intents, "adds", "revokes", "replaces", "mayAdd", "mayDrop", "mayPrune");
     this.facts = {
       live: new Set([...seen.live, ...[...live].filter(isHidden)]),

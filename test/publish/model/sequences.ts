@@ -143,6 +143,17 @@ export const SEQUENCES: Record<string, Step[]> = {
     step("sign", { names: ["pkg/c"], replace: true }),
     step("revoke", { at: 0, wholeRelease: true }),
   ],
+  "a pending replacement stops no other job once plain names are turned on": [
+    step("sign", { names: ["pkg/a"] }),
+    { ...step("sign", { names: ["pkg/a"], replace: true }), conditions: {} },
+    step("switchCopies", { to: "plain" }),
+    step("refresh"),
+  ],
+  "a role that has only replaced a release's file does not pass for revoking the release": [
+    step("sign", { names: ["app/nightly/a", "docs/a"], byLaterRole: true }),
+    step("sign", { names: ["app/nightly/a"], replace: true }),
+    step("revoke", { at: 1, wholeRelease: true }),
+  ],
   "seed 7014: further names are turned on while a role does not verify": [
     {
       kind: "sign",

@@ -30,6 +30,7 @@ export function revokeJob(
         revokes: play.judge.listed().filter(matches),
         bansBytes: !wholeRelease,
         revokesRelease: wholeRelease,
+        release: what.release,
         withdraws: true,
         mayDrop: known(play).filter((one) => matches(one) || isCopyOfIt(one) || (rollBack && channelOf(one))),
         mayAdd: [
