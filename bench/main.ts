@@ -19,6 +19,7 @@ const ROWS: Record<string, () => Promise<Row>> = {
   latency: async () => (await import("./rows/latency.ts")).latency,
   check: async () => (await import("./rows/check.ts")).check,
   get: async () => (await import("./rows/get.ts")).coldGet,
+  sync: async () => (await import("./rows/sync.ts")).sync,
   git: async () => (await import("./rows/git.ts")).gitStore,
   registry: async () => (await import("./rows/registry.ts")).idleRefresh,
   log: async () => (await import("./rows/log.ts")).log,

@@ -1,6 +1,6 @@
 // `current`: which release it is, and the switch to another.
 import { existsSync, lstatSync, readlinkSync, renameSync, rmSync, symlinkSync } from "node:fs";
-import { basename, dirname, join, resolve } from "node:path";
+import { basename, dirname, join, relative, resolve } from "node:path";
 import { LAYOUT, type SyncState } from "./layout.ts";
 import { refusesLinks } from "./links.ts";
 
@@ -18,7 +18,7 @@ export function releaseAtCurrent(dir: string, state: Partial<SyncState>): string
   if (stats?.isDirectory())
     return [state.current, state.next, state.spare].find((id) => id && !existsSync(releaseFolder(dir, id)));
   const target = stats?.isSymbolicLink() ? resolve(dir, readlinkSync(current)) : "";
-  return dirname(target) === join(dir, LAYOUT.releases) ? basename(target) : undefined;
+  return target && relative(dirname(target), join(dir, LAYOUT.releases)) === "" ? basename(target) : undefined;
 }
 
 /**

@@ -1,6 +1,5 @@
 // What a run of `sync` takes from its folder, and what it leaves there for the next.
 import * as z from "zod/mini";
-import { isPinned } from "../config/found.ts";
 import { withoutUrlSecrets } from "../net/urls.ts";
 import { fieldsOf, withoutSecrets } from "../schema/fields.ts";
 import { type Input, inputSchemas } from "../schema/inputs.ts";
@@ -37,10 +36,14 @@ const placeOf = ({ store, metadata_url }: Settings) => withoutUrlSecrets(store ?
  * The request's settings over the remembered ones. A folder outranks the variables that name a store and a root, which
  * may have been exported for another repository, but the store's variable can bring the secret in a URL.
  */
-export function settingsFor({ settings, asked, host }: Session, remembered: Settings | undefined): Settings {
+export function settingsFor(
+  { settings, asked, host }: Session,
+  remembered: Settings | undefined,
+  hasRoot: boolean,
+): Settings {
   if (!remembered) return settings;
   const given = { ...settings };
-  if (isPinned(asked) && asked.trust?.root === host.env.TUFSEAL_ROOT?.trim() && asked.trust?.root) delete given.trust;
+  if (hasRoot && asked.trust?.root && asked.trust.root === host.env.TUFSEAL_ROOT?.trim()) delete given.trust;
   if (placeOf(given) && placeOf(given) !== placeOf(remembered)) {
     // What was allowed or set for one server does not go to another.
     if (!asked.store || asked.store !== host.env.TUFSEAL_STORE?.trim()) return given;

@@ -1,5 +1,6 @@
 // The trust of a synced folder. Its newest root is its pin, whichever store it is read from.
 
+import { mkdirSync } from "node:fs";
 import { isPinned } from "../config/found.ts";
 import { hasCode, TufsealError } from "../errors.ts";
 import { sha256 } from "../metadata/canonical.ts";
@@ -36,6 +37,8 @@ export class TrustedState extends MetadataCache {
 
   /** The root goes last: a run that follows it again forgets again what it made obsolete. */
   keep(): void {
+    // Unlike a user's cache, it is as readable as the release, so that another user can check the folder.
+    mkdirSync(this.folder, { recursive: true });
     const changes = [...this.#changes].sort(([a], [b]) => Number(a === "root") - Number(b === "root"));
     for (const [role, bytes] of changes) {
       if (bytes) super.save(role, bytes);

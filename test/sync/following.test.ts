@@ -64,6 +64,10 @@ test("another repository's pin is refused, and a first run that fails leaves not
   await expect(machine.sync(other.first)).rejects.toMatchObject({ code: "untrusted" });
   await expect(machine.sync({ trust: other.first.trust })).rejects.toMatchObject({ code: "untrusted" });
 
+  rmSync(machine.path("app/.tufseal/metadata"), { recursive: true });
+  await machine.sync({ store: other.first.store }, { env: { TUFSEAL_ROOT: other.first.trust.root } });
+  expect(machine.files()).toEqual(version(9));
+
   await expect(machine.sync({ ...first, dir: "new", trust: other.first.trust })).rejects.toThrow();
   await expect(machine.sync({ ...first, dir: "new", paths: "stabel/**" })).rejects.toMatchObject({ code: "not-found" });
   expect(readdirSync(machine.dir)).toEqual(["app"]);

@@ -1,7 +1,8 @@
 import { randomBytes } from "node:crypto";
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { serveFolder } from "../support/file-server.ts";
+import { secretOf, startS3, versitygw } from "../support/s3.ts";
 import { channel, Machine } from "./channel.ts";
 
 const CONTENT = randomBytes(1_500_000).toString("hex");
@@ -89,4 +90,19 @@ test("a download that is killed while it stalls keeps what has arrived", async (
   await done;
   await machine.sync(request);
   expect([faults.starts, machine.files().large === CONTENT]).toEqual([[1000], true]);
+});
+
+test.skipIf(!versitygw)("a download from a bucket resumes too", async () => {
+  const [server, machine] = [await startS3(), new Machine()];
+  onTestFinished(server.close);
+  const store = `s3://${await server.newBucket()}/tuf`;
+  const s3 = { endpoint: server.endpoint, access_key_id: "admin", secret_access_key: secretOf("admin") };
+  await machine.call("clone", { store: publisher.first.store, trust: publisher.first.trust, dest: store, dest_s3: s3 });
+  const [{ hashes }] = (await publisher.ws.job("list", {})).targets;
+  // The stored copies lose what the machine has, so only a download of the rest can succeed.
+  const stored = readdirSync(server.folder, { recursive: true }).filter((name) => name.includes(hashes.sha256));
+  for (const name of stored) writeFileSync(`${server.folder}/${name}`, "x".repeat(100), { flag: "r+" });
+  machine.write(`app/.tufseal/downloads/${hashes.sha256}`, CONTENT.slice(0, 100));
+  await machine.sync({ ...publisher.first, store, s3 });
+  expect([stored.length > 0, machine.files().large === CONTENT]).toEqual([true, true]);
 });

@@ -45,7 +45,7 @@ export async function sync(session: Session, input: Input<"sync">): Promise<Sync
 
 async function withStore(session: Session, input: Input<"sync">, folder: SyncFolder, work: typeof update) {
   const { host } = session;
-  const settings = settingsFor(session, folder.state?.settings);
+  const settings = settingsFor(session, folder.state?.settings, existsSync(folder.path("metadata", "root.json")));
   const source = await openSource(settings, host);
   try {
     return await work({ host, settings, source: async () => source }, input, folder);
