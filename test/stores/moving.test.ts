@@ -1,6 +1,7 @@
 import { cpSync, rmSync, symlinkSync } from "node:fs";
 import { expect, test } from "vitest";
 import { type Host, run } from "../../core/index.ts";
+import { entries, flipByte, loggedSite, release, verified } from "../history/support.ts";
 import { project } from "../support/projects.ts";
 import { daysFromNow, Killed, ONLINE, once, SWAP } from "../support/site.ts";
 import { GIT_FILE, gitFilePlace } from "../support/stores.ts";
@@ -108,6 +109,21 @@ test("a move that is killed leaves at most one store to write to, and is finishe
     expect(await s.names()).toEqual(["app/v1/a"]);
     await useStore(s, "./repository");
   }
+});
+
+test("the log goes on in the new store, and a damaged one is moved as it is", async () => {
+  const s = await loggedSite();
+  await release(s, "v1");
+  await s.job("refresh", {});
+  await release(s, "v2");
+  await move(s);
+  await useStore(s, "./new");
+  await s.job("refresh", {});
+  expect((await verified(s)).problems ?? []).toEqual([]);
+  expect(await entries(s, { release: "v2" })).toMatchObject([{ index: expect.any(Number) }]);
+  flipByte(s, "new/history/checkpoint");
+  await move(s, {}, "./third");
+  expect(s.tree("third/history")).toEqual(s.tree("new/history"));
 });
 
 test("a store is not moved to itself under another name, nor to another repository", async () => {

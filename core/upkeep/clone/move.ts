@@ -1,5 +1,6 @@
 import { mapLimited } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
+import { CHECKPOINT_PATH, FOLDER as LOG_FOLDER } from "../../history/checkpoint.ts";
 import { LIMITS } from "../../limits.ts";
 import { parseRolePath, TIMESTAMP_PATH, targetPath } from "../../metadata/file-names.ts";
 import { isStored } from "../../metadata/target-fields.ts";
@@ -53,7 +54,7 @@ async function move(session: Session, old: Store, dest: Store, copy: Copy, left:
   await close(old, dest);
   const last = await send(true);
   await inOneCommit(dest, "Finish the move", async () => {
-    if (!(await copyQueues(old, dest))) return false;
+    if (!(await copyQueues(old, dest)) || !(await copyRestOfLog(old, dest))) return false;
     // Jobs publish here, so gc must not take it for a clone.
     await dest.remove([cloneMarkPath((await readTimestamp(dest)).bytes)]);
     await dest.remove([MOVE_NOTE_PATH]);
@@ -99,20 +100,35 @@ async function copyEarlierVersions({ repository }: Original, old: Store, dest: S
       file?.role === "snapshot" ? repository.snapshot.signed.version : repository.versionOf(file?.role ?? "");
     return !held.has(path) && (file ? file.role !== "root" && file.version < live : path.endsWith(".sweep"));
   });
-  await mapLimited(missing, DEFAULT_PARALLEL, async ({ path }) => {
-    const file = await old.read(path, LIMITS.metadataBytes);
-    if (file) await dest.create(path, file.bytes);
-  });
-  return true;
+  return copyFiles(
+    old,
+    dest,
+    missing.map(({ path }) => path),
+  );
+}
+
+/** A clone leaves out a log that is damaged, and those from before a restart. A move must lose neither. */
+async function copyRestOfLog(old: Store, dest: Store): Promise<boolean> {
+  const held = new Set((await dest.list(LOG_FOLDER)).map(({ path }) => path));
+  const paths = (await old.list(LOG_FOLDER)).map(({ path }) => path);
+  return copyFiles(
+    old,
+    dest,
+    paths.filter((path) => !held.has(path) || path === CHECKPOINT_PATH),
+  );
 }
 
 /** Nothing else writes to either store by now. */
 async function copyQueues(old: Store, dest: Store): Promise<boolean> {
   const paths = await queuePaths(old);
   await dest.remove((await queuePaths(dest)).filter((path) => !paths.includes(path)));
+  return copyFiles(old, dest, paths);
+}
+
+async function copyFiles(old: Store, dest: Store, paths: readonly StorePath[]): Promise<boolean> {
   const written = await mapLimited(paths, DEFAULT_PARALLEL, async (path) => {
     const [file, held] = await Promise.all([old, dest].map((store) => store.read(path, LIMITS.metadataBytes)));
-    return !file || dest.swap(path, file.bytes, held?.tag);
+    return !file || held?.bytes.equals(file.bytes) || dest.swap(path, file.bytes, held?.tag);
   });
   return written.every(Boolean);
 }
