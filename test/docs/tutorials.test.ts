@@ -1,16 +1,30 @@
 // Each tutorial's marked examples, with its example addresses pointed at servers on loopback. Before the last one, the
 // download, a stand-in for the platform runs the jobs that the tutorial generated.
 import { cpSync } from "node:fs";
-import { describe, test } from "vitest";
+import { describe, expect, test } from "vitest";
+import * as engine from "../../core/index.ts";
 import { concourse } from "../generate/concourse/scheduler.ts";
 import { workflowRun } from "../generate/github/runner.ts";
 import { serveIssuer } from "../generate/site.ts";
 import { perJobPlace } from "../generate/store-users.ts";
+import type { Workspace } from "../support/cli.ts";
 import { bareRepository, servePages } from "../support/git.ts";
 import { GitHub, OIDC_ISSUER } from "../support/github.ts";
+import { daysFromNow } from "../support/site.ts";
 import { duringTest, S3 } from "../support/stores.ts";
 import { useVault, vaultProgram } from "../support/vault.ts";
 import { follow } from "./follow.ts";
+
+/** With the keys that the refresh job's policy lets it sign with, and no person. */
+async function expectSoundAfterAYear(trust: Workspace, policy: string) {
+  const granted = trust.read(`pipelines/vault/policies/${policy}.hcl`).matchAll(/\/sign\/([\w-]+)/g);
+  const request = { cache: "none", keys: [...granted].map(([, name]) => `vault:${name}`) };
+  for (const day of [355, 720]) {
+    const host = { cwd: trust.dir, env: { PATH: process.env.PATH, ...trust.env }, now: () => daysFromNow(day) };
+    expect((await engine.run("refresh", request, host)).problems).toEqual([]);
+    expect((await engine.run("releases", { cache: "none" }, host)).releases).toHaveLength(1);
+  }
+}
 
 describe.skipIf(!vaultProgram)("from the config to a verified download", () => {
   const vault = useVault();
@@ -31,6 +45,7 @@ describe.skipIf(!vaultProgram)("from the config to a verified download", () => {
       for (const job of ["update-parent", "set-pipelines", "apply"]) await parent.run(job);
       await app.run("release", "v1.0.0");
       await app.run("verify");
+      await expectSoundAfterAYear(trust, "tufseal-refresh");
     });
   });
 
@@ -56,6 +71,7 @@ describe.skipIf(!vaultProgram)("from the config to a verified download", () => {
       await workflow("apply", "refs/heads/main").run("apply");
       const { run } = workflow("release-app", "refs/tags/v1.0.0");
       for (const job of ["build", "sign", "verify"]) await run(job);
+      await expectSoundAfterAYear(trust, "hub-refresh");
     });
   });
 });
