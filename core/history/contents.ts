@@ -5,7 +5,7 @@ import { type Root, type Targets, TOP_ROLES } from "../metadata/documents.ts";
 import { logListingOf } from "../metadata/log-listing.ts";
 import { keyId } from "../metadata/public-key.ts";
 import { type Authority, rootAuthority } from "../metadata/signatures.ts";
-import { draftsOf, membershipsOf, promotionOf } from "../metadata/target-fields.ts";
+import { draftsOf, isInstaller, membershipsOf, promotionOf } from "../metadata/target-fields.ts";
 import { recordedProject, removalsOf } from "../releases/stored.ts";
 import type { LoggedRelease, LoggedRole, LoggedTarget, LogItems } from "../results.ts";
 import type { Changes } from "./entry.ts";
@@ -110,7 +110,7 @@ export function itemsOfRole(role: string, body: Targets): string[] {
       releases: releases.map((one) => one.name),
       drafts: drafts.length > 0 ? drafts.map((one) => one.name) : undefined,
       project: first && recordedProject(entry, first, name),
-      promotedFrom: promotionOf(entry)?.from,
+      promotedFrom: isInstaller(entry) ? undefined : promotionOf(entry)?.from,
     };
     items.push(["targets", target]);
   }
