@@ -12,7 +12,7 @@ check() {
   found=$(gh api --hostname "$host" "repos/$1/environments/$2" --jq "$rule" </dev/null) || found=
   case "$found \${3:-}" in
     "true "* | "false ") return ;;
-    "false "*) echo "error: in $1, turn on "Prevent self-review" for the environment $2" >&2 ;;
+    "false "*) echo "error: in $1, turn on 'Prevent self-review' for the environment $2" >&2 ;;
     *) echo "error: in $1, give the environment $2 required reviewers" >&2 ;;
   esac
   failed=1

@@ -132,7 +132,7 @@ test.skipIf(!jq)("check-environments.sh names each environment that lacks a sett
     1,
     "error: in example/trust, give the environment tufseal-revoke required reviewers",
     "error: in example/trust, give the environment tufseal-revoke-approval required reviewers",
-    'error: in example/bank, turn on "Prevent self-review" for the environment tufseal-approval',
+    "error: in example/bank, turn on 'Prevent self-review' for the environment tufseal-approval",
   ]);
   protect("trust", "tufseal-revoke", [{}]);
   protect("trust", "tufseal-revoke-approval", [{}], true);
