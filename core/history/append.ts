@@ -65,8 +65,8 @@ export async function appendToLog(publisher: Publisher, options: AppendOptions =
       const { origin, key } = logListingOf(root ?? (await readAfresh(publisher)).root.signed) ?? {};
       const held = key && (await historyKey(publisher, key));
       if (!origin || !held) return undefined;
-      if (options.unlessSigned && parseCheckpoint((await readCheckpoint(store)) ?? Buffer.of())?.isSignedBy(key))
-        return 0;
+      const stored = options.unlessSigned && attempt === 0 && (await readCheckpoint(store));
+      if (stored && parseCheckpoint(stored)?.isSignedBy(key)) return 0;
       // A clone gets its log from the original, which has the same head.
       if (await isClone(store)) return undefined;
       return await new Append(publisher, origin, held.signer, await openHead(publisher, held.ref)).run(options.restart);
@@ -152,7 +152,7 @@ class Append {
     return this.#append(snapshots, this.#head?.origin ?? this.listed, edge, [], log, await findBacklog(snapshots, log));
   }
 
-  /** Makes the stored checkpoint and the head agree, and gives the log at that size. */
+  /** Gives the log if the stored checkpoint and the head agree. Otherwise it makes them agree, and starts again. */
   async #catchUp(snapshots: Snapshots): Promise<StoredLog | undefined> {
     const { store } = this.publisher;
     const head = this.#head;
@@ -175,13 +175,16 @@ class Append {
       if (head?.origin === stored.origin && !(await log.tree.extends(head))) throw forkedLog(head);
       await log.tree.edge();
       await this.#moveHead({ origin: stored.origin, size: stored.size, root: stored.root });
-    } else if (head && (stored?.origin !== head.origin || stored.root !== head.root)) {
+      // That checkpoint was read after the live state, and may be ahead of it.
+      throw new Superseded();
+    }
+    if (head && (stored?.origin !== head.origin || stored.root !== head.root)) {
       await this.#finishBatch(head, log);
       if (stored?.isSignedNow && stored.origin === head.origin && !(await log.tree.extends(stored)))
         throw forkedLog(head);
     } else if (stored?.isSignedNow) return log;
     await this.#sign(newest);
-    return log;
+    throw new Superseded();
   }
 
   /** For a job that died after it had moved the head: writes the same bytes that it would have. */
@@ -258,10 +261,6 @@ class Append {
 
   async #moveHead(head: Head): Promise<void> {
     if (!(await this.record.swap({ ...head }, this.#headTag))) throw new Superseded();
-    this.#head = head;
-    // This attempt may move it a second time, unless another job has done so.
-    const now = await this.record.read();
-    this.#headTag = headIn(now.value, this.record, this.listed)?.root === head.root ? now.tag : this.#headTag;
   }
 
   async #sign(head: TreeHead): Promise<void> {
@@ -269,8 +268,6 @@ class Append {
     const bytes = await signCheckpoint(head, this.signer);
     await swapCheckpoint(store, head, this.listed, bytes, this.#storedTag);
     await finish(this.publisher, `Sign the log at ${head.size} entries`);
-    const file = await store.read(CHECKPOINT_PATH, CHECKPOINT_BYTES);
-    if (file?.bytes.equals(bytes)) this.#storedTag = file.tag;
   }
 
   /** Signing the head is always safe, and lets `status` see with no key that the store has fallen behind it. */

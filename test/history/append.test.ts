@@ -320,6 +320,18 @@ test("a clone gets the log and what is not logged yet, and is never appended to"
   expect((await inClone("log", "--verify")).log).toMatchObject({ size: 4, unlogged: 0 });
 });
 
+test("a store that was moved goes on with the same log", async () => {
+  const s = await loggedSite();
+  await release(s, "v1");
+  await verified(s, { checkpoint: "saved" });
+  await s.job("clone", { dest: "./moved", move: true });
+  await s.configure((config) => Object.assign(config, { store: "./moved" }));
+
+  expect((await s.job("refresh", {})).logged).toBe(1);
+
+  await verified(s, { checkpoint: "saved" });
+});
+
 test("destroy removes the log, and a new repository with the same keys starts another", async () => {
   const s = await loggedSite();
   const { origin } = (await verified(s)).log;

@@ -11,7 +11,7 @@ const promote = (more = {}) => step("promote", { project: "app", at: 0, ...more 
 
 /** Every run of the suite meets each stored repository, a registry and a clone. */
 const lifeOn = (fixture: string | undefined): Step[] => [
-  step("begin", { fixture, registry: true, clones: true, copies: "tough", downloads: "**" }),
+  step("begin", { fixture, registry: true, clones: true, log: true, copies: "tough", downloads: "**" }),
   step("refresh"),
   version("2.0.1"),
   version("1.10"),
@@ -27,6 +27,7 @@ const lifeOn = (fixture: string | undefined): Step[] => [
   step("gcInClone", { graceDays: 1 }),
   step("rerun", { at: 3, flags: { keep: 1, replace: true } }),
   step("witness", { role: "app", empty: true }),
+  step("append", { second: "none" }),
 ];
 
 export const SEQUENCES: Record<string, Step[]> = {
@@ -77,6 +78,21 @@ export const SEQUENCES: Record<string, Step[]> = {
     step("backUp"),
     step("revoke", { among: "promoted", at: 0, wholeRelease: true, everyKey: true, read: "release" }),
     step("restoreBackup", { at: 0, hasMirror: true }),
+  ],
+  "the log survives a kill at each write, races, gc and a backup": [
+    step("begin", { log: true }),
+    ...[0, 1, 2, 3].flatMap((killedAt) => [
+      version(`1.${killedAt}.0`),
+      killed(step("append", { second: "none" }), killedAt),
+      step("gc", { graceDays: 0 }),
+      step("append", { second: killedAt % 2 ? "at once" : "overtakes" }),
+    ]),
+    step("backUp"),
+    step("revoke", { at: 0, wholeRelease: true, everyKey: true }),
+    { ...step("append", { second: "overtakes" }), conditions: { overtakenBy: version("2.0.0") } },
+    step("restoreBackup", { at: 0 }),
+    version("3.0.0"),
+    step("append", { second: "none" }),
   ],
   "a revoked image loses its signatures although another team's file is lost": [
     step("begin", { registry: true }),

@@ -1,10 +1,12 @@
 // To add a kind of write: give it a `stepKind` that runs a job and says the job's intent, and list it here.
+
 import { begin } from "./begin.ts";
 import { promote } from "./channels.ts";
 import { clone, gcInClone } from "./clone.ts";
 import { listElsewhere, loseFile, signOtherwise } from "./content.ts";
 import { forge, loseRoleFile, replayQueue } from "./damage.ts";
 import { revokeSince } from "./incident.ts";
+import { append } from "./log.ts";
 import { mend } from "./mend.ts";
 import { approve, ceremony, reject } from "./pending.ts";
 import { backUp, recover, restoreBackup } from "./recovery.ts";
@@ -23,6 +25,7 @@ export const STEP_KINDS = {
   ...{ revokeAll, revokeSince, rename, move },
   ...{ approve, ceremony, reject },
   ...{ refresh, gc, switchCopies, switchDownloads, wait, clone, gcInClone },
+  append,
   ...{ loseRoleFile, forge, replayQueue, mend },
   ...{ backUp, restoreBackup, recover },
 };
