@@ -2,7 +2,7 @@ import { mapLimited } from "../../concurrency.ts";
 import { TufsealError } from "../../errors.ts";
 import { dictionary } from "../../json.ts";
 import { LIMITS } from "../../limits.ts";
-import type { Document, Snapshot, Timestamp } from "../../metadata/documents.ts";
+import type { Document, Root, Snapshot, Timestamp } from "../../metadata/documents.ts";
 import { digestOf, parseDocument, unsignedDocument } from "../../metadata/envelope.ts";
 import { checkFormat, extensionOf, withExtension } from "../../metadata/extension.ts";
 import { parseRolePath, rolePath, TIMESTAMP_PATH } from "../../metadata/file-names.ts";
@@ -14,7 +14,7 @@ import type { Publisher } from "../../state/job.ts";
 import { memoryOf } from "../../state/memory.ts";
 import { refuseMoved } from "../../state/moved.ts";
 import { recallSameRepository } from "../../state/rollback.ts";
-import { requireRoot, rootChain } from "../../state/roots.ts";
+import { readStagedRoot, requireRoot, rootChain, rootNamedBy } from "../../state/roots.ts";
 import type { Source, Store, StoredFile } from "../../stores/store.ts";
 import type { MetadataCache } from "../../trust/cache.ts";
 import { departureFromState, departureOfRoles, type RepositoryState } from "../../trust/history.ts";
@@ -48,6 +48,7 @@ export async function readRecovery(publisher: Publisher, version: string | undef
   const trusted = await followRoots(store, start, { now: host.now(), acceptExpired: true });
   const roots = await rootChain(store, trusted.root);
   publisher.tag = file?.tag;
+  roots.push(...(await stagedAfter(store, trusted.root, file)));
   const readSigned = <Type extends "snapshot" | "timestamp">(bytes: Buffer, type: Type, path: string) => {
     const document = parseDocument(bytes, type, path);
     if (roots.some((root) => checkSignatures(document, rootAuthority(root.signed, type)).met)) return document;
@@ -107,6 +108,13 @@ export async function readRecovery(publisher: Publisher, version: string | undef
   const isLost = seen && !isStored && (seen.snapshot.signed.version >= chosen.version || lacksRoles(seen));
   const lost = isLost ? at(...withRememberedRoles(store, highest, seen.snapshot, memories)) : undefined;
   return { live, isSignedNow, later, timestamp, seen, lost };
+}
+
+/** A recovery that died before it wrote its new root has left a timestamp which only that root's keys have signed. */
+async function stagedAfter(store: Store, root: Document<Root>, timestamp: StoredFile | undefined) {
+  const named = timestamp && unlessFaulty(() => rootNamedBy(timestamp));
+  const staged = named?.version === root.signed.version + 1 && (await readStagedRoot(store, named, root.signed));
+  return staged && checkSignatures(staged, rootAuthority(root.signed, "root")).met ? [staged] : [];
 }
 
 /** A lease and a root are the old timestamp's own. A backup has no further copies but those that it records itself. */

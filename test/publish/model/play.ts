@@ -36,7 +36,7 @@ export class Play {
   /** The jobs that someone may run again. */
   readonly jobs: Job[] = [];
   /** What any `revoke` was asked for, whether or not it got that far. */
-  readonly revocations: { release?: string; targets?: string[] }[] = [];
+  readonly revocations: { release?: string; targets?: string[]; role?: string; since?: string; reason?: string }[] = [];
   /** What any job may have taken a moving name from. */
   readonly mayHaveMoved = new Set<Fact>();
   readonly log: string[] = [];

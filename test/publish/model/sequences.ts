@@ -170,6 +170,10 @@ export const SEQUENCES: Record<string, Step[]> = {
     step("sign", { names: ["app/nightly/a"], replace: true }),
     step("revoke", { at: 1, wholeRelease: true }),
   ],
+  "a recovery goes above one that died before it wrote its new root": [
+    step("sign", { names: ["app/a"] }),
+    { ...step("recover", { at: 1, lost: "timestamp and key" }), conditions: { cached: true, killedAt: 4 } },
+  ],
   "seed 7014: further names are turned on while a role does not verify": [
     {
       kind: "sign",

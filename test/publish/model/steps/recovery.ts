@@ -3,7 +3,7 @@ import assert from "node:assert";
 import { cpSync, existsSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { bytesOf, type Fact, nameOf, plainReleaseOf } from "../facts.ts";
 import type { Moment } from "../judge.ts";
-import { keyRef, NAMES, ONLINE } from "../layout.ts";
+import { keyRef, NAMES, ONLINE, signersOf } from "../layout.ts";
 import { IDEAL, type Job, type Play, stepKind } from "../play.ts";
 import { channelOf, originalOf } from "../projects.ts";
 import { type Ending, isAboutRegistry } from "../reach.ts";
@@ -57,9 +57,12 @@ async function judgeReturn(
   const kept = new Set(since.filter(isKept));
   const live = [...moment.facts.live];
   // A job that died before its swap has left its revocation in the store too.
-  const mayDrop = live.filter(
-    (one) => isNamed(one, warnings, /stays revoked$/) && play.revocations.some((asked) => isAbout(one, asked)),
-  );
+  const wasAskedFor = (one: Fact) =>
+    play.revocations.some(({ role, since, reason, ...named }) => {
+      if (since) return isNamed(one, warnings, new RegExp(`"${reason}"`));
+      return role ? channelOf(one) === role || signersOf(nameOf(one)).includes(role) : isAbout(one, named);
+    });
+  const mayDrop = live.filter((one) => isNamed(one, warnings, /stays revoked$/) && wasAskedFor(one));
   await judge.look();
   const uncovered = judge.listed().filter((one) => mayDrop.some((gone) => nameOf(gone) === nameOf(one)));
   const revokes = live.filter((one) => kept.has(one) || kept.has(bytesOf(one)));
