@@ -1,4 +1,5 @@
 // Which changes lie in a window of time, when the job that made them may have lied about the time and about itself.
+import { isAbsolute } from "node:path";
 import { quoteNames } from "../artifacts/names.ts";
 import { rolePath } from "../metadata/file-names.ts";
 import type { Actor, LogEntry } from "../results.ts";
@@ -91,24 +92,30 @@ function windowEntry({ entry, side }: Dated, { since, until, by }: Bounds): Wind
 
 /** Newest first, back to the first entry that is proved to be older than the window. */
 async function datedEntries(history: History, store: Store, bounds: Bounds): Promise<Dated[]> {
-  const writtenAt = async (path: string) => (await store.stat(path))?.modified;
+  // Whoever writes a folder can choose the times there, and a git commit's time is only the signer's word again.
+  const hasOwnClock = store.location.startsWith("s3:");
+  const writtenAt = async (path: string): Promise<Date | undefined> => {
+    const file = hasOwnClock || isAbsolute(store.location) ? await store.stat(path) : undefined;
+    // S3's times are whole seconds, of which `stat` gives the end.
+    return file && new Date(file.modified.getTime() - (hasOwnClock ? 999 : 0));
+  };
   // In a store that was copied or restored since, every file is new.
   const hasTimes = ((await writtenAt(rolePath("root", 1))) ?? bounds.since) < bounds.since;
-  // Whoever writes a folder or a git branch chooses the times there.
-  const hasOwnClock = store.location.startsWith("s3:");
   const dated: Dated[] = [];
+  let before = 0;
   for (let last = 2 * LOOKED_BACK; ; last *= 4) {
     const { entries } = await history.entries({ last });
     for (const entry of entries.slice(dated.length)) {
-      const isOwnFile = hasTimes && entry.returned !== entry.snapshot;
-      const written = isOwnFile ? await writtenAt(rolePath("snapshot", entry.snapshot)) : undefined;
+      const isClaimed = !!entry.time && sideOf(new Date(entry.time), bounds) === "within";
+      // An entry of a return has no file of its own.
+      const asksStore = hasTimes && !isClaimed && entry.returned !== entry.snapshot;
+      const written = asksStore ? await writtenAt(rolePath("snapshot", entry.snapshot)) : undefined;
       const one = placed(entry, written, bounds, dated.at(-1));
       dated.push({
         ...one,
         isProved: one.isProved || (hasOwnClock && !!written && sideOf(written, bounds) === one.side),
       });
-      const before = dated.filter(({ side }) => side === "before");
-      if (before.at(-1)?.isProved || before.length >= LOOKED_BACK) return dated;
+      if (one.side === "before" && (dated.at(-1)?.isProved || ++before === LOOKED_BACK)) return dated;
     }
     if (entries.length < last) return dated;
   }

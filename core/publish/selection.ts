@@ -70,7 +70,8 @@ export async function selectTargets(
     const hashes = [...wanted.map(({ entry }) => shortHash(entry)), ...records.map(({ removal }) => removal.sha256)];
     selection.revokedIn.push(...records.map(({ step }) => step));
     const own = wanted.length > 0 ? [] : records.filter(({ step }) => isUnder(step, role));
-    selection.recorded = [...(selection.recorded ?? []), ...newestOf(own)];
+    selection.recorded ??= [];
+    selection.recorded.push(...newestOf(own));
     await take(selection, keyring, holders, wanted, (entry) => hashes.includes(shortHash(entry)));
   }
   return selection;

@@ -1,10 +1,14 @@
 // `revoke --since`, and the correction of a reason.
 import { utimesSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
-import { describeReview } from "../../core/index.ts";
+import { describeReview, run } from "../../core/index.ts";
+import { project } from "../stores/project.ts";
 import { runAction } from "../support/action.ts";
+import { forger } from "../support/forger.ts";
 import { resource } from "../support/resource.ts";
 import { key, ONLINE, type Site, site, team } from "../support/site.ts";
+import { GIT_FILE, S3 } from "../support/stores.ts";
 
 const START = Date.now();
 const hour = (count: number) => new Date(START + count * 3_600_000);
@@ -36,9 +40,9 @@ function jobs(s: Site) {
 
 async function withRelease(teams = [team("app", { bins: 2 }), team("stable"), team("docs")]) {
   const s = await site(teams, (config) => Object.assign(config, { history: { key: key("history") } }));
-  const run = jobs(s);
-  await run.sign(1, "v1");
-  return { s, ...run };
+  const timed = jobs(s);
+  await timed.sign(1, "v1");
+  return { s, ...timed };
 }
 const messages = ({ notUndone }) => notUndone.map(({ kind, message }) => `${kind}: ${message}`);
 
@@ -133,6 +137,42 @@ test("a backdated release goes if the store received it in the window, and is na
   // Every file of a restored store is new.
   utimesSync(s.path("repository/metadata/1.root.json"), hour(3), hour(3));
   expect(await revoke()).toMatchObject({ revoked: [], doubts: [expect.stringContaining('"v3", "v2" came before')] });
+});
+
+for (const { name, available, create } of [S3, GIT_FILE]) {
+  test.skipIf(!available)(`in ${name}, a backdated release is ${name === S3.name ? "revoked" : "named"}`, async () => {
+    const { ws, signing } = await project(await create());
+    const inWorkspace = (now = new Date()) => ({ cwd: ws.dir, env: ws.env, now: () => now });
+    const sign = (target: string, now?: Date) => {
+      const [, files, , prefix, , release] = signing(target);
+      return run("sign", { files, prefix, release }, inWorkspace(now));
+    };
+    await sign("app/good");
+    const before = new Date();
+    // Both stores date files to the second.
+    await sleep(1100);
+    await sign("app/evil", before);
+    const { revoked, doubts } = await run(
+      "revoke",
+      { since: new Date(before.getTime() + 1).toISOString(), yes: true },
+      inWorkspace(),
+    );
+    expect([revoked, doubts]).toEqual(
+      name === S3.name ? [["app/evil"], []] : [[], [expect.stringContaining('"app-evil"')]],
+    );
+  });
+}
+
+test("a file that only claims to be a promotion is revoked", async () => {
+  const s = await site([team("app"), team("stable")]);
+  await s.job("sign", { ...s.file("app/tool"), release: "v1" });
+  const start = new Date().toISOString();
+  const { park, next, listing } = forger(s);
+  const promoted = { from: "app/tool", role: "app", to: "stable/" };
+  const tufseal = { releases: [{ name: start, order: 3 }], promoted };
+  park([next("stable", listing("stable/tool", { tufseal }))], ["stable"]);
+  await s.job("refresh", {});
+  expect((await s.job("revoke", { since: start, yes: true })).revoked).toEqual(["stable/tool"]);
 });
 
 test("a release that claims the future is in the window, and a damaged log stops nothing", async () => {

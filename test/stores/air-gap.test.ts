@@ -44,6 +44,9 @@ test("a partial clone has every role and its paths' files, which status, get and
   await expect(there("clone", { dest: "inside", paths: "**" })).rejects.toThrow("partial clone");
   expect((await s.job("clone", { dest: "drive" })).sent).toBe(0);
 
+  await expect(there("clone", { dest: "moved", move: true })).rejects.toThrow("partial clone");
+  await expect(s.job("clone", { dest: "moved", move: true, paths: "app/**" })).rejects.toThrow("no effect on a move");
+
   await s.job("clone", { dest: "drive", paths: "**" });
   expect(await there("status", { deep: true })).toMatchObject({ paths: undefined, artifacts: 4, problems: [] });
 });
@@ -77,6 +80,7 @@ test("as_of lets each read command use an expired copy, and says so", async () =
     get: { targets: "app/one" },
     verify: { files: s.file("app/one").files },
     pin: {},
+    sync: { dir: "installed", paths: "app/**" },
     clone: { dest: "inside" },
   };
   const as_of = new Date().toISOString().slice(0, 10);
