@@ -119,8 +119,8 @@ function fitOf(build: Partial<Platform>, { os, arch, libc, level }: Platform): n
 export function forPlatform(names: readonly string[], platform: Platform): string[] {
   const best = new Map<string, { fit: number; names: string[] }>();
   const kept = new Set<string>();
-  for (const name of names) {
-    const build = readName(name);
+  const builds = names.map((name) => ({ name, ...readName(name) }));
+  for (const { name, ...build } of builds) {
     const fit = fitOf(build, platform);
     const rival = best.get(build.rest);
     if (!build.os && !build.arch) kept.add(name);
@@ -128,7 +128,10 @@ export function forPlatform(names: readonly string[], platform: Platform): strin
     else if (fit !== undefined && fit > (rival?.fit ?? -1)) best.set(build.rest, { fit, names: [name] });
   }
   const wanted = platformName(platform);
-  if (best.size === 0 && kept.size < names.length)
+  // A file such as `docs/linux.md` must not stand in for a program that was built for other processors only.
+  const forProcessors = builds.filter(({ os, arch }) => arch && os === platform.os);
+  const lacksProgram = forProcessors.length > 0 && !forProcessors.some(({ rest }) => best.has(rest));
+  if (lacksProgram || (best.size === 0 && kept.size < names.length))
     throw new TufsealError(
       "not-found",
       `no file is for ${wanted}: there are files for ${someOf(platformsIn(names), 20)}`,

@@ -69,3 +69,9 @@ test("a platform that has no build is told which have", () => {
 test.each(["linux", "arm64", "linux/z80", "linux/amd64/extra", ""])("%j is not a platform", (text) => {
   expect(() => parsePlatform(text)).toThrow("is not a platform");
 });
+
+test("a file for the whole system does not hide that its processor has no build", () => {
+  const names = ["app_linux_amd64", "docs/linux.md", "app.macos.dmg"];
+  expect(() => pick(names, "linux/arm64")).toThrow("no file is for linux/arm64");
+  expect([pick(names, "linux/amd64"), pick(names, "darwin/arm64")]).toEqual([names.slice(0, 2), ["app.macos.dmg"]]);
+});

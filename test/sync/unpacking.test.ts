@@ -60,6 +60,7 @@ const ARCHIVES: [string, string, Buffer, RegExp][] = [
     /no file of the archive/,
   ],
   ["a sparse file", "tar.gz", tar([{ path: "a", type: "SparseFile" }]), /not a plain file/],
+  ["an endless name", "zip", zip([{ path: `a${"/".repeat(60_000)}b` }]), /over the limit of 900/],
   ["more than it declares", "zip", zip([{ path: "a", text: "x".repeat(5000), size: 1 }]), /too many bytes/],
   ["half its bytes", "tar.gz", tar(program("")).subarray(0, 200_000), /unexpected end/],
   ["text", "tar.gz", gzipSync("text ".repeat(500)), /cannot unpack/],

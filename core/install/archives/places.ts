@@ -2,13 +2,25 @@
 import { posix } from "node:path";
 import { archiveStem } from "../../artifacts/archive-names.ts";
 import { quoteName } from "../../artifacts/names.ts";
+import { TufsealError } from "../../errors.ts";
+import { LIMITS } from "../../limits.ts";
 import { checkLocalName } from "../../trust/save.ts";
 
 /** An entry's path as a target's name is spelt. It is empty for the archive's own folder, which tar calls `./`. */
 export function entryPath(given: string): string {
+  requireShort(given);
   const path = given.replace(/(?<=^|\/)\.(\/+|$)/g, "").replace(/(?<=[^/])\/+$/, "");
   if (path) checkLocalName(path);
   return path;
+}
+
+/** A tar archive can hold a megabyte in one name. */
+function requireShort(name: string): void {
+  if (name.length > LIMITS.targetNameBytes)
+    throw new TufsealError(
+      "limit",
+      `${quoteName(name.slice(0, 100))}… is over the limit of ${LIMITS.targetNameBytes} bytes`,
+    );
 }
 
 export function foldersAbove(path: string): string[] {
@@ -27,6 +39,7 @@ export function wrappingFolder(archive: string, paths: readonly string[]): strin
  * `..` could lead anywhere, and by this rule no chain of links leaves the archive.
  */
 export function linkedPath(path: string, target: string): string {
+  requireShort(target);
   const [, up = "", down = ""] = /^((?:\.\.?(?:\/+|$))*)(.*)$/s.exec(target) ?? [];
   const start = posix.join(posix.dirname(path), up);
   if (!target || /^(\/|[a-z]:)|\\|(^|\/)\.\.(\/|$)/i.test(down) || /^\.\.(\/|$)/.test(start))
