@@ -56,7 +56,9 @@ export function describeSync({
   }
   if (outcome === "unchanged") return paragraph([`${holds}. Nothing has changed.`]);
   const fetched = `Downloaded ${downloaded.length} of ${counted(targets.length, "file")}.`;
-  return paragraph([`${holds}${previous ? `, in place of ${previous}` : ""}. ${fetched}`]);
+  return paragraph([
+    `${holds}${previous && previous !== release?.release ? `, in place of ${previous}` : ""}. ${fetched}`,
+  ]);
 }
 
 export function describeVerify({ target, files = [], reference }: results.VerifyResult): string {

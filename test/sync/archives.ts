@@ -38,7 +38,7 @@ export function zip(entries: Entry[]): Buffer {
     const kind = link ? 0o120000 : type === "FIFO" ? 0o010000 : 0o100000;
     const shared = numbers(
       [2, 20],
-      [2, 0x800],
+      [2, 0],
       [2, 8],
       [4, 0],
       [4, crc32(text)],

@@ -11,16 +11,16 @@ const HERE = `${process.platform}-${process.arch}`;
 const LARGE = randomBytes(400_000).toString("hex");
 const program = (top: string): Entry[] => [
   { path: `${top}lib/tool.js`, text: "tool", mode: 0o6777 },
-  { path: `${top}lib/empty` },
+  { path: `${top}lib/vidé` },
   { path: `${top}lib/large`, text: LARGE },
   { path: `${top}bin/tool`, link: "../lib/tool.js" },
 ];
-const PROGRAM = { "bin/tool": "tool", "lib/tool.js": "tool", "lib/empty": "", "lib/large": LARGE };
+const PROGRAM = { "bin/tool": "tool", "lib/tool.js": "tool", "lib/vidé": "", "lib/large": LARGE };
 
 const HOSTILE: [string, Entry[], RegExp][] = [
-  ["a path that leads up", [{ path: "a/../../outside/x" }], /"\.\." segment|invalid relative path/],
+  ["a path that leads up", [{ path: "a/../../outside/x" }], /"\.\." segment/],
   ["an absolute path", [{ path: "/x" }], /absolute path/],
-  ["a path with backslashes", [{ path: "..\\outside\\x" }], /backslash|invalid relative path/],
+  ["a path with backslashes", [{ path: "..\\outside\\x" }], /backslash|"\.\." segment/],
   ["a control character", [{ path: "a\u001b[2J" }], /control character/],
   ["a link that leads up", [{ path: "a/up", link: "../../outside" }], /outside the archive/],
   ["an absolute link", [{ path: "up", link: "/outside" }], /outside the archive/],

@@ -1,4 +1,5 @@
 // The entries of tar and zip archives, in one shape. Nothing in them is checked here.
+import { isUtf8 } from "node:buffer";
 import { text } from "node:stream/consumers";
 import type { ReadEntry } from "tar";
 import { quoteName } from "../../artifacts/names.ts";
@@ -18,6 +19,7 @@ export type EachEntry = (
   onBytes: (count: number) => void,
 ) => Promise<void>;
 
+const NAMES_ARE_UTF8 = 0x800;
 const OWNER_MAY_RUN = 0o100;
 const FILE_TYPE = { mask: 0o170000, file: 0o100000, folder: 0o040000, link: 0o120000 };
 
@@ -48,9 +50,12 @@ export const eachOfTar: EachEntry = (file, read, onBytes) => {
 };
 
 export const eachOfZip: EachEntry = async (file, read) => {
-  const zip = await (await import("yauzl")).openPromise(file);
+  const { openPromise, getFileNameLowLevel } = await import("yauzl");
+  const zip = await openPromise(file, { decodeStrings: false });
   for await (const entry of zip.eachEntry()) {
-    const { fileName: path, uncompressedSize: length } = entry;
+    const { fileNameRaw: name, extraFields, uncompressedSize: length } = entry;
+    // The zip programs of Linux and macOS write UTF-8 without saying so.
+    const path = getFileNameLowLevel(isUtf8(name) ? NAMES_ARE_UTF8 : 0, name, extraFields, false);
     const mode = entry.externalFileAttributes >>> 16;
     // An archive that was made on Windows has no modes.
     const type = path.endsWith("/") ? FILE_TYPE.folder : mode & FILE_TYPE.mask || FILE_TYPE.file;
