@@ -10,7 +10,7 @@ const PROBE = "PUT probe";
 /** What one release asks of Vault and S3, round trip by round trip. */
 const ROUNDS = [
   ["GET 1.root.json", "GET 2.root.json", "GET timestamp.json", "GET keys/tuf-snapshot", "GET keys/tuf-timestamp"],
-  ["GET 1.snapshot.json", "GET watermark"],
+  ["GET 1.snapshot.json", "GET store.moved", "GET watermark"],
   ["GET 1.targets.json"],
   ["GET 1.releases.json"],
   ["GET keys/tuf-releases"],

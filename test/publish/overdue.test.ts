@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { project } from "../support/projects.ts";
+import { issue, openssl } from "../support/simulator-ca.ts";
 import { daysFromNow, key, ONLINE } from "../support/site.ts";
 
 /** What the refresh job, and then status, fail for on that day. */
@@ -30,4 +31,18 @@ test("a role that was left unsigned fails refresh before it expires", async () =
   await s.job("apply", { yes: true, strand: true });
   expect((await problemsOn(s, 17))[0]).toEqual([]);
   expect((await problemsOn(s, 19))[0]).toEqual([expect.stringContaining("role app")]);
+});
+
+test.skipIf(!openssl)("a root certificate fails refresh before it expires, and status once it has", async () => {
+  const s = await project();
+  const { key: pem, cert } = issue("/CN=root", { days: 100 });
+  s.write("keys/certified.pem", pem + cert, 0o600);
+  s.config.roles.root.keys.push("file:keys/certified.pem");
+  s.write("tufseal.yml", JSON.stringify(s.config));
+  await s.job("apply", { yes: true });
+  s.write("root.json", s.read("repository/metadata/1.root.json"));
+  const expires = [expect.stringContaining("the certificate of root key")];
+  expect(await problemsOn(s, 60)).toEqual([[], []]);
+  expect(await problemsOn(s, 70)).toEqual([expires, []]);
+  expect(await problemsOn(s, 101)).toEqual([expires, expires]);
 });
