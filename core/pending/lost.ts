@@ -3,14 +3,14 @@ import type { EntryChange, Revision } from "../gate/effect.ts";
 import { entryChanges } from "../gate/effect.ts";
 import { objectionsTo } from "../gate/withdrawn.ts";
 import { LIMITS } from "../limits.ts";
-import { sameJson } from "../metadata/canonical.ts";
+import { canonical, sameJson } from "../metadata/canonical.ts";
 import type { Document, Root, TargetEntry, Targets } from "../metadata/documents.ts";
 import { digestOf, parseDocument } from "../metadata/envelope.ts";
 import { extensionOf, type VersionRef } from "../metadata/extension.ts";
 import { rolePath } from "../metadata/file-names.ts";
 import { lifetimeOf } from "../metadata/lifetime.ts";
 import { membershipsOf, releasesAndDrafts } from "../metadata/target-fields.ts";
-import { removalsOfName, shortHash } from "../releases/removals.ts";
+import { isRevocation, removalsOfName, shortHash } from "../releases/removals.ts";
 import { isNamedRelease, type Removal, removalsOf } from "../releases/stored.ts";
 import { differences } from "../roles/differences/index.ts";
 import { readGraph } from "../state/graph.ts";
@@ -62,11 +62,7 @@ async function isRedone(live: RoleOverlay, { documents }: Parked, waiting: Waiti
   if (linesOf(wanted).some((line) => open.has(line))) return false;
 
   const changes = wanted.flatMap(entryChanges);
-  // The revocation of a release that was pruned or replaced changes no target.
-  if (changes.length === 0) {
-    const recorded = revokedIn([...wanted, ...remaining].map(({ before }) => before));
-    if (revokedIn(wanted.map(({ after }) => after)).some((release) => !recorded.includes(release))) return false;
-  }
+  if (changes.length === 0 && !(await isRecorded(live, wanted, remaining))) return false;
   // What a change restores was withdrawn before it, and not since.
   const restored = wanted.flatMap(({ before, after }) =>
     before?._type === "targets" && extensionOf(after).intent?.restore ? removalsOf(before) : [],
@@ -86,9 +82,18 @@ async function isRedone(live: RoleOverlay, { documents }: Parked, waiting: Waiti
   return true;
 }
 
-function revokedIn(bodies: readonly (Root | Targets | undefined)[]): (string | undefined)[] {
-  const removals = bodies.flatMap((body) => (body?._type === "targets" ? removalsOf(body) : []));
-  return removals.flatMap((one) => (one.cause === "release" ? one.release : []));
+/** A revocation changes no target if its release was pruned or replaced, or if it repeats one that waits. */
+async function isRecorded(live: RoleOverlay, wanted: Revision[], remaining: Revision[]): Promise<boolean> {
+  const revocationsIn = (revisions: Revision[], side: "before" | "after"): Removal[] =>
+    revisions.flatMap(({ [side]: body }) => (body?._type === "targets" ? removalsOf(body).filter(isRevocation) : []));
+  const had = new Set(revocationsIn(wanted, "before").map((one) => canonical(one)));
+  const releases = new Set(revocationsIn(remaining, "before").map((one) => one.cause === "release" && one.release));
+  for (const { cause, key, release } of revocationsIn(wanted, "after").filter((one) => !had.has(canonical(one)))) {
+    const { visited } = cause === "target" ? await live.lookUp(key) : { visited: [] };
+    const isNamed = visited.some(({ body }) => removalsOfName(body, key).some(isRevocation));
+    if (cause === "target" ? !isNamed : !releases.has(release)) return false;
+  }
+  return true;
 }
 
 /** Whether clients get none of the bytes that the name has had. The role that removes it has a record of each. */

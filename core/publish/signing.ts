@@ -237,6 +237,8 @@ export class Signing {
       if (!published || shared) continue;
       const moves = this.moving.has(published.name) && published.step.role === step.role;
       const hasSameBytes = contentDifference(published.entry, this.foundOf(one).entry) !== "bytes";
+      // Another mode or field leaves no record, from which the release could take its position.
+      if (hasSameBytes) one.order ??= membershipsOf(published.entry).find(({ name }) => name === this.release)?.order;
       const removals = displacedBy(published, this.release, moves).filter(({ release }) => {
         return !hasSameBytes || (release !== undefined && release !== this.release);
       });

@@ -174,6 +174,24 @@ export const SEQUENCES: Record<string, Step[]> = {
     step("sign", { names: ["app/a"] }),
     { ...step("recover", { at: 1, lost: "timestamp and key" }), conditions: { cached: true, killedAt: 4 } },
   ],
+  "a release that gets another field keeps its position": [
+    step("begin", { fixture: "5c8f739" }),
+    version("3.0.0-rc.1"),
+    version("1.2.1"),
+    step("rerun", { at: 0, flags: { replace: true } }),
+  ],
+  "a revocation that repeats a pending one is reported when both go stale": [
+    step("sign", { names: ["docs/a"] }),
+    { ...step("revoke", { at: 0, everyKey: true }), conditions: {} },
+    { ...step("revoke", { at: 0, everyKey: true }), conditions: {} },
+    step("rotate", { role: "docs" }),
+  ],
+  "the log goes on over what another tool has published": [
+    step("begin", { log: true }),
+    step("sign", { names: ["docs/a"] }),
+    step("listElsewhere", { role: "app" }),
+    step("append", { second: "none" }),
+  ],
   "seed 7014: further names are turned on while a role does not verify": [
     {
       kind: "sign",

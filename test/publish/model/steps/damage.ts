@@ -84,7 +84,7 @@ export function publishByHand(play: Play, role: string, body, signers: Signer[])
 /** Gives the entry for the role above. */
 function writeNext(play: Play, role: string, signed, signers: Signer[]) {
   // A publisher with a cache would refuse a timestamp that does not follow the one that it saw.
-  const before = role === "timestamp" ? play.judge.stored.timestamp : signed;
+  const before = play.judge.stored[role] ?? play.judge.stored.roles.get(role);
   const previous = { version: signed.version, sha256: sha256(canonicalText(before)) };
   do signed.version++;
   while (hasMetadata(play.world.store, `${signed.version}.${role}`));
