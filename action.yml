@@ -104,7 +104,7 @@ inputs:
   draft:
     description: (sign) Sign and store the files, but do not list the release until `publish`.
   keep:
-    description: (sign) Keep this many of the project's releases, and retire older ones.
+    description: (sign) Keep this many of the project's releases, and prune older ones.
   keep_per:
     description: (sign) Count `keep` within each `major` or `minor` version line.
   custom:
@@ -117,7 +117,7 @@ inputs:
       (promote) Also replace files that `sign` put under the prefix.
   restore:
     description: |-
-      (sign) Publish again what was revoked, retired, or replaced by a newer release.
+      (sign) Publish again what was revoked, pruned, or replaced by a newer release.
       (promote) Promote a release that was revoked from this channel.
   upload:
     description: "(sign) Copy the files into the store. Default: true."
@@ -270,7 +270,7 @@ inputs:
   rewritten_from:
     description: "(apply) After a force push: the commit that was recorded last."
   with_earlier:
-    description: "(approve) With `expect`: also sign the waiting changes that it builds on."
+    description: "(approve) With `expect`: also sign the pending changes that it builds on."
   expect:
     description: "(approve, reject) Only the change that has this digest. An empty value is an error. Default: `any`."
     default: any
@@ -285,7 +285,7 @@ inputs:
   restart_log:
     description: (refresh) If the log has lost entries, go on without them. Saved checkpoints then show that.
   artifacts:
-    description: (gc) Also remove files that were revoked, retired or replaced.
+    description: (gc) Also remove files that were revoked, pruned or replaced.
   grace:
     description: "(gc) Keep what was in use within this time. Default: `7d`, or the timestamp's lifetime if longer."
   dest:
@@ -306,7 +306,7 @@ outputs:
   digest:
     description: The digest of the release that was fetched.
   pending:
-    description: The digest of the change that waits, for `expect`. Empty if none does.
+    description: The digest of the pending change, for `expect`. Empty if there is none.
   targets:
     description: The names of the targets concerned, as a JSON list.
   files:

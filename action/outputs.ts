@@ -10,7 +10,7 @@ export const OUTPUTS = {
   path: "After `sync`: the folder that holds the release.",
   release: "The release that was signed or fetched.",
   digest: "The digest of the release that was fetched.",
-  pending: "The digest of the change that waits, for `expect`. Empty if none does.",
+  pending: "The digest of the pending change, for `expect`. Empty if there is none.",
   targets: "The names of the targets concerned, as a JSON list.",
   files: "The paths of the downloaded or checked files, one a line.",
   reference: "The images concerned, as `name@sha256:…`, one a line.",

@@ -27,7 +27,7 @@ export async function readStep(): Promise<Step> {
   if ("expect" in commandSchemas[command].shape && process.env.INPUT_EXPECT?.trim() === "") {
     throw new TufsealError(
       "usage",
-      `with.expect is empty: give a digest, or \`${ANY_CHANGE}\` to ${command} all that waits`,
+      `with.expect is empty: give a digest, or \`${ANY_CHANGE}\` to ${command} every pending change`,
     );
   }
   const input = await readInputs(commandSchemas[command]);

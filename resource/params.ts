@@ -62,9 +62,9 @@ export const putParamsSchema = z.strictObject({
   approve: operation(
     operationSchemas.approve,
     z.union([word, z.boolean()]),
-    "Sign waiting changes: `true`, a role's name, or the fields below.",
+    "Sign pending changes: `true`, a role's name, or the fields below.",
   ),
-  reject: operation(operationSchemas.reject, word, "Drop waiting changes: a role's name, or the fields below."),
+  reject: operation(operationSchemas.reject, word, "Drop pending changes: a role's name, or the fields below."),
   rotate: operation(operationSchemas.rotate, word, "Give a role new keys: its name, or the fields below."),
   refresh: operation(
     operationSchemas.refresh,

@@ -36,7 +36,7 @@ export async function guardPut(operation: Operation, request: Request): Promise<
   return (intent) => {
     if (intent.outcome === "parked") {
       throw refused(
-        "this job lacks some of the keys, so the change would be parked (wait for approval), and give no release: " +
+        "this job lacks some of the keys, so the change would be pending (wait for approval), and give no release: " +
           "add the missing keys, or put it through a resource with `source.watch: pending`",
       );
     }

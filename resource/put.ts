@@ -85,7 +85,7 @@ async function versionAfter(operation: Operation, summary: Summary, request: Req
     };
     const digest = summary.digests.at(-1) ?? (await known());
     if (digest) return { digest };
-    throw new Error("no change waits, and source.watch is `pending`");
+    throw new Error("no change is pending, and source.watch is `pending`");
   }
   const own = makesRelease(operation) ? summary.release?.release : undefined;
   const from = own ? { since_release: own } : { latest: true };

@@ -80,7 +80,7 @@ export const projectSettings = {
   keys: list("The Vault keys that the release job signs with. Default: the role's first."),
   custom: map("Fields to record with each target."),
   replace: flag("Allow new content under a published name."),
-  keep: count("Keep this many releases, and retire older ones."),
+  keep: count("Keep this many releases, and prune older ones."),
   keep_per: inputSchemas.sign.shape.keep_per,
   moving: inputSchemas.sign.shape.moving,
   provenance: flag("Add a signed SLSA statement of how each release was built."),
@@ -140,12 +140,12 @@ export const pipelines = nested(
         url_lag: duration("How far `url` may lag behind the store. Default: `1h`."),
         renew: list("Roles that it renews besides `snapshot` and `timestamp`. It gets their keys."),
       },
-      "The timed job that renews roles and publishes parked changes.",
+      "The timed job that renews roles and publishes pending changes.",
     ),
     gc: nested(
       {
         run: flag("Generate it. Default: true."),
-        artifacts: flag("Also remove the artifacts of retired and revoked releases."),
+        artifacts: flag("Also remove the artifacts of pruned and revoked releases."),
         grace: duration("Keep what was in use within this time. Default: `7d`, or the timestamp's lifetime if longer."),
       },
       "The daily job that removes old metadata.",

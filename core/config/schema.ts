@@ -87,7 +87,7 @@ export const configSchema = z.strictObject({
     supportedVersionSchema.shape,
     "The specification versions that the repository offers (TAP 14).",
   ),
-  becomes_obsolete: text("The date on which the repository retires, such as `2030-01-31` (TAP 14)."),
+  becomes_obsolete: text("The date on which the repository becomes obsolete, such as `2030-01-31` (TAP 14)."),
   defaults: nested(projectSettings, "Settings that every project starts from."),
   projects: entries({ name: identifier("The project's name."), ...projectSettings }, "One release pipeline each."),
   pipelines,

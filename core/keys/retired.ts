@@ -31,7 +31,7 @@ export function retiredKeys(
     for (const { key, version, retiredBy } of own) {
       unknown.delete(fingerprint(key) ?? "");
       if (!retiredBy) continue;
-      const reason = `role ${role} lists version ${version} of ${ref}, which ${retiredBy} has retired: ${wayOut(role)}`;
+      const reason = `role ${role} lists version ${version} of ${ref}, which ${retiredBy} has disabled: ${wayOut(role)}`;
       retired.push({ ref, listed: fingerprint(key), reason });
     }
     const oldest = versions.at(-1);
@@ -39,7 +39,7 @@ export function retiredKeys(
   }
   const certain = configured?.every((ref) => keys.has(ref)) && hiding.length === unknown.size;
   for (const [index, [ref, { version, earlierRetiredBy }]] of unknown.size > 0 ? hiding.entries() : []) {
-    const cause = `${earlierRetiredBy} has retired and hidden the versions of ${ref} before ${version}`;
+    const cause = `${earlierRetiredBy} has disabled and hidden the versions of ${ref} before ${version}`;
     const fix = certain ? wayOut(role) : "if so, lower that setting and rotate the role";
     const reason = `${cause}, and role ${role} ${certain ? "seems to" : "may"} list one: ${fix}`;
     retired.push({ ref, listed: certain ? [...unknown][index] : undefined, reason });

@@ -41,7 +41,7 @@ export function matching(
 
 export function noSuchProposal(expect: string): TufsealError {
   const advice = `it was rejected, or another change was reviewed. "tufseal pending" lists those that wait`;
-  return new TufsealError("not-found", `no waiting change has the digest ${expect}: ${advice}`);
+  return new TufsealError("not-found", `no pending change has the digest ${expect}: ${advice}`);
 }
 
 export function voidProposalError(proposal: Reviewed): TufsealError {

@@ -87,7 +87,7 @@ export async function pendingHeads(
       overlay = overlay.with(proposal.documents);
     } else {
       // Signing on top of it would lend this job's key to content that only another key has vouched for.
-      const problem = `the waiting change ${shortId(proposal.digest)} was signed by other keys, so this change does not include it`;
+      const problem = `the pending change ${shortId(proposal.digest)} was signed by other keys, so this change does not include it`;
       warnings.push(`${problem}. Once either is published, the other must be made again`);
     }
   }

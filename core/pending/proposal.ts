@@ -94,7 +94,7 @@ export function decodeProposal(stored: unknown): Parked {
     const own = extensionOf(signed);
     if (!own.proposal) {
       const way = `a role signed by another tool comes in through "tufseal accept FILE"`;
-      throw new TufsealError("refused", `role ${role} was not signed as a proposal; ${way}`);
+      throw new TufsealError("refused", `role ${role} was not signed as a pending change; ${way}`);
     }
     if (own.role !== role)
       throw new TufsealError("refused", `the file given for role ${role} was signed as ${own.role}`);

@@ -95,7 +95,7 @@ function storedProposals(bytes: Buffer): unknown[] {
     throw new TufsealError("refused", `it is a bare role file, which comes in only through "tufseal accept FILE"`);
   }
   if (!isObject(file) || file.format !== FORMAT || !Array.isArray(file.proposals)) {
-    throw new TufsealError("unsupported", `it is not a list of proposals in format ${FORMAT}`);
+    throw new TufsealError("unsupported", `it is not a list of pending changes in format ${FORMAT}`);
   }
   checkCount(file.proposals.length);
   return file.proposals;
@@ -104,7 +104,7 @@ function storedProposals(bytes: Buffer): unknown[] {
 function checkCount(count: number): void {
   if (count <= LIMITS.proposalsPerRole) return;
   const advice = "publish or reject those that wait";
-  throw new TufsealError("limit", `a role can have at most ${LIMITS.proposalsPerRole} waiting changes: ${advice}`);
+  throw new TufsealError("limit", `a role can have at most ${LIMITS.proposalsPerRole} pending changes: ${advice}`);
 }
 
 /** False if the queue is no longer the one that was read. */
@@ -121,7 +121,7 @@ export async function writeQueue(store: Store, { role, tag, unread, entries }: Q
   }
   const bytes = Buffer.from(`${JSON.stringify({ format: FORMAT, proposals })}\n`);
   if (bytes.length > LIMITS.metadataBytes) {
-    throw new TufsealError("limit", `the changes that wait for role ${role} are too large: publish or reject some`);
+    throw new TufsealError("limit", `the pending changes of role ${role} are too large: publish or reject some`);
   }
   checkChangeJson(bytes, `with this change, ${queuePath(role)}`);
   return store.swap(queuePath(role), bytes, tag);

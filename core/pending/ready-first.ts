@@ -43,7 +43,7 @@ export async function publishReadyFirst(
   for (const { digest, queue, documents, revisions } of queues.valid) {
     // A change of trust has the queue of a role that it renames among its own.
     if (!revisions.some(({ role }) => edited.has(role)) && !(planned.changesTrust && owners.includes(queue))) continue;
-    const message = `this makes the waiting change ${shortId(digest)} to role ${queue} stale`;
+    const message = `this makes the pending change ${shortId(digest)} to role ${queue} stale`;
     host.emit({ type: "warning", message: `${message}: if it is still wanted, run the job that made it again` });
     // If this job dies before its swap, its files must not hold the versions that others have signed.
     for (const [role, { signed }] of documents) {

@@ -10,7 +10,7 @@ export function planPruning(basis: Basis, keeping: Keeping, warn: (message: stri
   return pruningOf(basis.overlay.passingOver(), basis.live.snapshot.signed, keeping, () =>
     neededByChannels(basis).catch((error: unknown) => {
       if (!isRoleFault(error)) throw error;
-      warn(`keep retires nothing while it cannot tell what every channel holds: ${messageOf(error)}`);
+      warn(`keep prunes nothing while it cannot tell what every channel holds: ${messageOf(error)}`);
       return undefined;
     }),
   );

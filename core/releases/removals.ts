@@ -120,7 +120,7 @@ export function whyTargetGone(bodies: readonly Targets[], name: string): Removal
 
 /** What happened, to follow the name of a target or a release. */
 export function wordsFor({ cause, at, reason }: Removal): string {
-  if (cause === "pruned") return "was retired to make room for newer releases";
+  if (cause === "pruned") return "was pruned to make room for newer releases";
   if (cause === "replaced") return "was replaced";
   if (cause === "moved") return "moved to a release that is gone";
   return `was revoked${at ? ` at ${at}` : ""}${reason ? ` (${quoteName(reason)})` : ""}`;

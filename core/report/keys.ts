@@ -22,7 +22,7 @@ export function describeKeyList({ keys }: results.KeyListResult): string {
       String(key.version),
       key.type,
       shortId(key.id),
-      key.canSign ? "yes" : `no${key.retiredBy ? `: retired by ${key.retiredBy}` : ""}`,
+      key.canSign ? "yes" : `no${key.retiredBy ? `: disabled by ${key.retiredBy}` : ""}`,
     ]);
   });
   return paragraph(columns([["KEY", "ROLES", "VERSION", "TYPE", "ID", "CAN SIGN"], ...rows]));

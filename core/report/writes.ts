@@ -23,7 +23,7 @@ export function roleVersions(roles: Write["roles"]): string {
 }
 
 function writeLines({ outcome, dryRun, roles, pending, pin }: Write): string[] {
-  const parked = outcome === "parked" ? ["The change would be parked, to wait for other keys."] : [];
+  const parked = outcome === "parked" ? ["The change would be pending, to wait for other keys."] : [];
   if (dryRun) return [...parked, "This was a dry run: nothing changed."];
   return [
     ...(outcome === "unchanged" ? ["Nothing changed."] : []),
@@ -32,7 +32,7 @@ function writeLines({ outcome, dryRun, roles, pending, pin }: Write): string[] {
     ...(pin?.file ? ['Commit that file, and run "tufseal generate" if you have generated pipelines.'] : []),
     ...(pin ? ['Give consumers the new pin, or have them run "tufseal pin".'] : []),
     ...section(
-      "Parked, not yet published:",
+      "Pending, not yet published:",
       pending.flatMap((proposal) => proposalLines({ ...proposal, changes: [] })),
     ),
   ];
@@ -125,7 +125,7 @@ function replacedLines({ replaced = [], dryRun, outcome }: results.SignResult): 
 }
 
 function retiredLines({ retired = [], dryRun, outcome }: results.SignResult): string[] {
-  const title = dryRun ? "Would retire:" : outcome === "parked" ? "To be retired with it:" : "Retired:";
+  const title = dryRun ? "Would prune:" : outcome === "parked" ? "To be pruned with it:" : "Pruned:";
   return section(title, dryRun ? retired : firstOf(retired));
 }
 

@@ -57,7 +57,7 @@ const RULES: Rules = {
     role: file && "with a file (--file), which holds one change",
     with_earlier: exported
       ? "on an export, which always holds the changes that it builds on"
-      : !expect && "without a digest (--expect), since every waiting change is then considered",
+      : !expect && "without a digest (--expect), since every pending change is then considered",
   }),
   status: ({ url }) => ({ url_lag: !url?.length && "without url (--url)" }),
   refresh: ({ url }) => ({ url_lag: !url?.length && "without url (--url)" }),

@@ -15,8 +15,8 @@ const keyRef = text("The key, such as `vault:NAME` or `file:PATH`.");
 const expect = text("Only the change with this digest, which `pending` shows.");
 
 const releaseFile = text("A file that holds the release's name.");
-const restore = flag("Publish again what was revoked, retired, or replaced by a newer release.");
-const keep = count("Keep this many of the project's releases, and retire older ones.");
+const restore = flag("Publish again what was revoked, pruned, or replaced by a newer release.");
+const keep = count("Keep this many of the project's releases, and prune older ones.");
 const semver = text("Only versions in this range, such as `^2` or `*`, in version order.");
 
 const order = choice(
@@ -252,7 +252,7 @@ export const inputSchemas = {
   approve: z.strictObject({
     role: text("Only the changes to this role."),
     expect,
-    with_earlier: flag("With `expect`: also sign the waiting changes that it builds on."),
+    with_earlier: flag("With `expect`: also sign the pending changes that it builds on."),
     export: text("Write the change to this file, to be signed on another machine."),
     file: text("Sign the change in this file. Needs no store and no network."),
     yes,
@@ -276,7 +276,7 @@ export const inputSchemas = {
     restart_log: flag("If the log has lost entries, go on without them. Saved checkpoints then show that."),
   }),
   gc: z.strictObject({
-    artifacts: flag("Also remove files that were revoked, retired or replaced."),
+    artifacts: flag("Also remove files that were revoked, pruned or replaced."),
     grace: duration("Keep what was in use within this time. Default: `7d`, or the timestamp's lifetime if longer."),
     dry_run: flag("Only list what would be removed."),
   }),

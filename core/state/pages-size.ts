@@ -16,7 +16,7 @@ export async function nearPagesLimit(live: Repository, graph: DelegationGraph, u
   if (bytes <= WARNING_BYTES) return undefined;
   const { location } = live.source;
   const isSite = /#gh-pages(:|$)/.test(location) || (url !== undefined && /[/@]github\.com[/:]/.test(location));
-  const cure = `retire releases with keep and run "tufseal gc --artifacts", or move to S3 with "tufseal clone"`;
+  const cure = `prune releases with keep and run "tufseal gc --artifacts", or move to S3 with "tufseal clone"`;
   const message = `the branch holds at least ${formatBytes(bytes)}, and GitHub Pages stops at 1 GB: ${cure}`;
   return { message, fails: isSite && bytes > FAILING_BYTES };
 }

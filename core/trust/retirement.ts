@@ -13,7 +13,7 @@ function obsoleteAt({ becomes_obsolete: date }: Body): number {
 export function checkNotRetired(body: Body, now: Date): void {
   if (obsoleteAt(body) <= now.getTime()) {
     const advice = "It gets no more updates: ask its publisher what replaces it";
-    throw new TufsealError("retired", `the repository was retired on ${body.becomes_obsolete}. ${advice}`);
+    throw new TufsealError("retired", `the repository became obsolete on ${body.becomes_obsolete}. ${advice}`);
   }
 }
 

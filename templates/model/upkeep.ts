@@ -39,7 +39,7 @@ export function upkeepOf(site: Site, projects: Project[]): Upkeep {
     site.refuse(["history", "key"], "must be a vault: key: jobs sign only in Vault");
   const reads = vaultKeys(...Object.values(layout.roles), ...layout.delegations).concat(logs ?? []);
   const keys = [...new Set([...online, ...vaultKeys(...renewed)])].concat(logs ?? []);
-  const purpose = "Renews roles, and publishes parked changes";
+  const purpose = "Renews roles, and publishes pending changes";
   const refresh = { name: `${prefix}-refresh`, purpose, keys, publishes: true, store: refreshRights(site) };
   const images = signedImages(site, projects);
   const signing = (identity: Identity) => (images.length > 0 ? withCosign(site, identity, images) : identity);

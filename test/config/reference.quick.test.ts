@@ -15,7 +15,7 @@ test("the manual's tables are the schema", async () => {
   const fields = new Map(fieldsOf(configSchema).map((field) => [field.name, field]));
   const rows = (...names) => fieldRows(names.map((name) => fields.get(name)));
   const settings = ["url", ...Object.keys(settingsSchema.shape)];
-  const roles = ["roles", "delegations", "consent", "supported_versions", "becomes_obsolete"];
+  const roles = ["roles", "delegations", "consent", "history", "supported_versions", "becomes_obsolete"];
   expect([...settings, ...roles, "defaults", "projects", "pipelines"].sort()).toEqual([...fields.keys()].sort());
   expect(fields.get("defaults").fields.map(({ name }) => name)).toEqual(Object.keys(projectSettings));
   const limit = (what, key, counted = "") => [what, LIMITS[key].toLocaleString("en"), counted];
@@ -38,7 +38,7 @@ test("the manual's tables are the schema", async () => {
       ...fieldRows(own(fieldsOf(delegationSchema)), "delegations[]."),
       ...rows("consent"),
       ...fieldRows(fieldsOf(consentSchema), "consent[]."),
-      ...rows("supported_versions"),
+      ...rows("history", "supported_versions"),
       ...fieldRows(fieldsOf(supportedVersionSchema), "supported_versions[]."),
       ...rows("becomes_obsolete"),
     ],

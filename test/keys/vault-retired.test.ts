@@ -74,11 +74,11 @@ function retired(program, isFirst: boolean) {
   test("is named by each command, and rotate replaces it in a role with bins", async () => {
     const { ws, retire } = await published({ bins: 4 });
     await retire("app");
-    const cause = /version 1 of vault:app, which Vault's min_encryption_version has retired: run "tufseal rotate app"/;
+    const cause = /version 1 of vault:app, which Vault's min_encryption_version has disabled: run "tufseal rotate app"/;
     for (const command of ["sign b", "revoke a"]) await expectRefused(ws, command, cause);
     await expectRefused(ws, "sign b --key vault:app --key vault:snapshot --key vault:timestamp", cause);
     expect((await ws.ok(["plan"])).stdout).toMatch(cause);
-    expect((await ws.ok(["key", "list"])).stdout).toContain("retired by Vault's min_encryption_version");
+    expect((await ws.ok(["key", "list"])).stdout).toContain("disabled by Vault's min_encryption_version");
 
     await retire("targets");
     await expectRefused(ws, "rotate app --yes", /version 1 of vault:targets.*rotate targets/);
@@ -91,7 +91,7 @@ function retired(program, isFirst: boolean) {
     const keys = opened({ mount }, { env: vault.env });
     await keys.signs("vault:app");
     await retire("app");
-    await expect(keys.signs("vault:app")).rejects.toThrow(/min_encryption_version has retired version 1.*rotate/);
+    await expect(keys.signs("vault:app")).rejects.toThrow(/min_encryption_version has disabled version 1.*rotate/);
   });
 
   test("does not park a change that a threshold can no longer sign", async () => {

@@ -33,7 +33,7 @@ test("a job that publishes takes along what is ready for its role, and a change 
   expect(await s.names()).toEqual(["app/b"]);
 
   await s.job("sign", { ...s.file("app/thief"), ...own });
-  expect((await s.ok(["rotate", "app", "--yes"])).stderr).toMatch(/makes the waiting change .* stale/);
+  expect((await s.ok(["rotate", "app", "--yes"])).stderr).toMatch(/makes the pending change .* stale/);
   await s.job("refresh", {});
   expect(await s.names()).toEqual(["app/b"]);
 });

@@ -37,7 +37,7 @@ test.each([
   expect(await history(s, ["web", "lib", "stable"])).toEqual(before);
   expect(await served(s, "app/v3/a", "app/v1/a", "stable/app/a")).toEqual(["a of v3", "absent", "a of v3"]);
   expect((await s.job("apply", { yes: true })).outcome).toBe("unchanged");
-  await expect(s.release("v0")).rejects.toThrow("was retired");
+  await expect(s.release("v0")).rejects.toThrow("was pruned");
   await expect(s.release("v1")).rejects.toThrow("was revoked");
 
   await s.release("v1", { restore: true });

@@ -135,7 +135,7 @@ test("a change that waited does not prune a release that was promoted meanwhile"
   await s.release("two", { keep: 1, keys: ["app"] });
   await s.promote("one");
   const { problems } = await s.job("refresh", { keys: ONLINE });
-  expect(problems).toEqual([expect.stringMatching(/retires release "one", which has since been promoted/)]);
+  expect(problems).toEqual([expect.stringMatching(/prunes release "one", which has since been promoted/)]);
   await s.release("two", { keep: 1 });
   expect(await s.releases()).toEqual(["one", "two"]);
 });
@@ -146,7 +146,7 @@ test("a promotion that waited does not bring a channel a release that was pruned
   await s.release("two", { keep: 1, keys: ["app"] });
   await s.promote("one", { keys: ["stable"] });
   const { problems } = await s.job("refresh", { keys: ONLINE });
-  expect(problems).toEqual([expect.stringMatching(/promotes release "one", which has since been retired/)]);
+  expect(problems).toEqual([expect.stringMatching(/promotes release "one", which has since been pruned/)]);
   expect(await s.names()).toEqual(["app/two/a"]);
 });
 
@@ -181,7 +181,7 @@ test("a role that cannot be read stops keep, but not a revocation", async () => 
   s.write(`repository/metadata/${s.live("stable").signed.version}.stable.json`, "{}");
   const events = [];
   expect((await s.release("three", { keep: 1 }, ["a"], { events })).retired).toBeUndefined();
-  expect(events).toContainEqual({ type: "warning", message: expect.stringMatching(/keep retires nothing.*stable/) });
+  expect(events).toContainEqual({ type: "warning", message: expect.stringMatching(/keep prunes nothing.*stable/) });
   expect(await s.job("revoke", { release: "one" })).toMatchObject({
     revoked: ["app/one/a"],
     problems: [expect.stringContaining("stable")],

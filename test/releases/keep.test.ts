@@ -15,10 +15,10 @@ describe.each([0, 4])("with %i bins", (bins) => {
     expect(await listed(ws, "--drafts")).toEqual(left);
 
     const { message } = await refused(ws, ["get", "--release", "v1", "--path", "app/cli/**"]);
-    expect(message).toContain("retired");
+    expect(message).toContain("pruned");
     expect(message).not.toContain("revoked");
     const oldJob = [...signing(ws, "v1", ["a"], "app/cli"), "--keep", "2"];
-    expect((await refused(ws, oldJob)).message).toContain("retired");
+    expect((await refused(ws, oldJob)).message).toContain("pruned");
     await ws.ok([...signing(ws, "v2", ["a"], "app/cli"), "--keep", "2"]);
     await ws.ok(["gc", "--artifacts", "--grace", "0s"]);
     expect(await listed(ws, "--drafts")).toEqual(left);

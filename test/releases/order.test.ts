@@ -50,7 +50,7 @@ describe.each([0, 4])("with %i bins", (bins) => {
     const s = await three();
     await s.release("two", { draft: true }, ["late"]);
     await s.release("four", { keep: 1 });
-    await expect(s.job("publish", { release: "two" })).rejects.toThrow(/"two" was retired/);
+    await expect(s.job("publish", { release: "two" })).rejects.toThrow(/"two" was pruned/);
     await s.release("three", { restore: true }, ["a", "b"]);
     expect(await s.releases()).toEqual(["three", "four"]);
   });

@@ -75,5 +75,5 @@ test("two projects' releases of one name are revoked apart, listed or pruned", a
   const withoutKey = { release: "v1", paths: "app/lib/**", keys: ["stable"] };
   await expect(s.job("revoke", withoutKey)).rejects.toThrow(/no key for role app/);
   await expect(s.release("v1", { prefix: "app/cli/{release}" })).rejects.toThrow(/revoked/);
-  await expect(s.release("v1", { prefix: "app/lib/{release}" })).rejects.toThrow(/retired/);
+  await expect(s.release("v1", { prefix: "app/lib/{release}" })).rejects.toThrow(/pruned/);
 });

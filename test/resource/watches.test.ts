@@ -114,7 +114,7 @@ test("a put with no version that check would report is refused before it writes,
   await refuses({}, { refresh: { within: "10y" }, config }, /no release.*source\.watch: state/);
   await all.put(build("v1"));
   const v2 = build("v2");
-  await refuses({}, withKeys(v2, keyFiles("app")), /parked.*source\.watch: pending/);
+  await refuses({}, withKeys(v2, keyFiles("app")), /pending.*source\.watch: pending/);
   await refuses({ paths: "lib/**" }, v2, /app\/v2\/app\.tgz is outside source\.paths/);
   await refuses({ role: "lib" }, v2, /outside source\.role/);
   await refuses({}, { revoke: { release: "v1" }, config }, /no release would be left.*source\.watch: state/);

@@ -38,7 +38,7 @@ test.each([
 test.each(["root", "targets"])("past becomes_obsolete, %s is retired and not expired", async (role) => {
   const { list, clock } = await published(role, { becomes_obsolete: inDays(1), expires: inDays(2) });
   await list();
-  for (clock.daysAhead of [1.5, 3]) await expect(list()).rejects.toMatchObject(refusal("retired", /retired/));
+  for (clock.daysAhead of [1.5, 3]) await expect(list()).rejects.toMatchObject(refusal("retired", /became obsolete/));
 });
 
 test.each(["root", "targets"])(

@@ -16,7 +16,7 @@ export async function checkPromotedIsLive(before: RoleOverlay, { targets }: Effe
     const { found, visited } = await before.lookUp(from);
     if (found && membershipsOf(found.entry).some(({ name }) => name === release)) continue;
     if (visited.some(({ body }) => removalsAbout(body, from, [release]).some(({ cause }) => cause === "pruned")))
-      refuse(`it promotes release ${quoteName(release)}, which has since been retired (keep): promote another release`);
+      refuse(`it promotes release ${quoteName(release)}, which has since been pruned (keep): promote another release`);
   }
 }
 
@@ -38,7 +38,7 @@ export async function checkChannelsStayLive(before: RoleOverlay, after: RoleOver
   for (const { folder, held, previous } of pruned.length > 0 ? await channelsOf(before.passingOver()) : []) {
     for (const { name: needed, project } of previous ? [held, previous] : [held]) {
       if (pruned.some(({ name, release }) => release === needed && name.startsWith(project)))
-        outdated(`it retires release ${quoteName(needed)}, which has since been promoted to ${quoteName(folder)}`);
+        outdated(`it prunes release ${quoteName(needed)}, which has since been promoted to ${quoteName(folder)}`);
     }
   }
 }

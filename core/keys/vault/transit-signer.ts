@@ -18,7 +18,7 @@ export function transitSigner(vault: VaultClient, place: Place, version: number,
     const reply = await vault.send("sign", place, { ...signingInput(key, message), key_version: version });
     if (key.keytype === "ed25519" && isTooLarge(reply)) throw tooLarge(message, path);
     if (reply.says(/less than the minimum encryption/)) {
-      const cause = `Vault's min_encryption_version has retired version ${version} of the key at ${path}`;
+      const cause = `Vault's min_encryption_version has disabled version ${version} of the key at ${path}`;
       throw new TufsealError("key", `${cause}: run "tufseal rotate" for the role that lists it`);
     }
     const text = reply.data(z.object({ signature: z.string() })).signature;

@@ -144,7 +144,7 @@ async function exportChange(
   if (!head) throw new TufsealError("not-found", `no change waits for signatures: "tufseal pending" lists any others`);
   if (heads.length > 1) {
     const listed = heads.map(({ digest, queue }) => `${digest} (${queue})`).join(", ");
-    throw new TufsealError("refused", `several changes wait: choose one with --expect: ${listed}`);
+    throw new TufsealError("refused", `several changes are pending: choose one with --expect: ${listed}`);
   }
   writeOfflineChange(file, await offlineChangeOf(live, head));
   return { outcome: "exported", roles: [], pending: describeProposals([head], keyring), digests: [head.digest], file };

@@ -18,7 +18,7 @@ export function growthWarnings(graph: DelegationGraph): string[] {
     } else if (verified.bytes.length > LARGE_ROLE_BYTES) {
       const bins = role === "targets" ? "move its targets to a delegation with bins" : "give it bins in the config";
       const size = formatBytes(verified.bytes.length);
-      warnings.push(`role ${role} has outgrown a single file (${size}): ${bins}, or retire releases with keep`);
+      warnings.push(`role ${role} has outgrown a single file (${size}): ${bins}, or prune releases with keep`);
     }
   }
   return warnings;

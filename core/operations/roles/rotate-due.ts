@@ -52,7 +52,7 @@ export async function rotateDue(session: Session, { role, within, yes }: Input<"
     }
     if (held.length === 0) continue;
     if (waiting.some((proposal) => wouldGoStale(proposal, one.role))) {
-      warn(`${describeDue(one, now)}, but its waiting change would go stale: approve or reject that first`);
+      warn(`${describeDue(one, now)}, but its pending change would go stale: approve or reject that first`);
       continue;
     }
     for (const key of held) only.add(fingerprint(key) ?? "");

@@ -87,7 +87,7 @@ export async function findGarbage(
     const advice = `Restore that file, or drop it with "tufseal reject --expect ${unreadable.digest.slice(0, 16)}"`;
     throw new TufsealError(
       "refused",
-      `no artifact is removed, since a waiting change may need it: ${unreadable.problem}. ${advice}`,
+      `no artifact is removed, since a pending change may need it: ${unreadable.problem}. ${advice}`,
     );
   }
   return { metadata, artifacts: [...unused.values()] };
