@@ -19,7 +19,7 @@ export interface Block {
 
 const manual = readdirSync(join(PROJECT, "docs"), { recursive: true, encoding: "utf8" });
 
-export const pages: Page[] = ["README.md", ...manual.map((name) => `docs/${name}`)]
+export const pages: Page[] = ["README.md", "SECURITY.md", ...manual.map((name) => `docs/${name}`)]
   .filter((name) => name.endsWith(".md"))
   .map((name) => ({ name, text: readFileSync(join(PROJECT, name), "utf8") }));
 
