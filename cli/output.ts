@@ -45,7 +45,7 @@ export class Output {
 
   /** Further lines are indented, so that quoted text cannot pass for a message of its own. */
   note(message: string): void {
-    this.#write(this.#streams.stderr, this.#redact(message).replaceAll("\n", "\n  "));
+    this.#write(this.#streams.stderr, this.redact(message).replaceAll("\n", "\n  "));
   }
 
   event(event: EngineEvent): void {
@@ -61,14 +61,14 @@ export class Output {
     const spellings = known && error.code !== "config" ? spellingsIn(message) : [];
     this.note(`error: ${message}${spellings.length > 0 ? `\nOutside the config, use ${spellings.join(", ")}.` : ""}`);
     const { code = "internal", revoked } = known ? error : {};
-    if (this.json) this.result({ error: { code, message: this.#redact(message), revoked } }, String);
+    if (this.json) this.result({ error: { code, message: this.redact(message), revoked } }, String);
   }
 
   clearProgress(): void {
     this.#bar.clear();
   }
 
-  #redact(text: string): string {
+  redact(text: string): string {
     const secrets = this.#secrets.filter((secret) => secret.length >= SHORTEST_SECRET);
     return secrets.reduce((rest, secret) => rest.replaceAll(secret, "***"), text);
   }

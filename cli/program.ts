@@ -4,6 +4,7 @@ import manifest from "../package.json" with { type: "json" };
 import { addClientCommand } from "./client.ts";
 import { COMMANDS, FAMILIES } from "./commands.ts";
 import { addCompletionCommand } from "./completion.ts";
+import { addDoctorCommand } from "./doctor.ts";
 import { addGenerateCommand } from "./generate.ts";
 import { addExamples, addHelpCommand, OVERVIEW, usageError } from "./help.ts";
 import { defineOperation } from "./operation.ts";
@@ -48,6 +49,7 @@ export function createProgram(args: readonly string[], host: Host, output: Outpu
     }
   }
   addGenerateCommand(program, host, output);
+  addDoctorCommand(program, host, output);
   addClientCommand(program, host);
   const everyWord = Object.values(COMMANDS).flatMap((group) => group.flatMap(({ usage }) => usage.split(" ")));
   addCompletionCommand(program, () => createProgram(everyWord, host, output));

@@ -3,6 +3,7 @@ export { checkTargetName } from "./artifacts/names.ts";
 export { unlessAborted } from "./cancellation.ts";
 export { backOff, mapLimited, sleep } from "./concurrency.ts";
 export * from "./config/index.ts";
+export type { Check, ExpectedInVault } from "./doctor/check.ts";
 export { loadClient, loadCosign, loadGitTags, type Request, type Result, run } from "./engine.ts";
 export * from "./errors.ts";
 export type * from "./host.ts";
@@ -25,3 +26,5 @@ export { requireReplaceable, writeNamedFile, writeWhole } from "./whole-file.ts"
 // Loaded on first use, since most commands read no artifacts.
 export const loadChecksums = () => import("./artifacts/checksums.ts");
 export const loadFileSearch = () => import("./artifacts/find.ts");
+
+export const loadDoctor = () => import("./doctor/doctor.ts");

@@ -5,6 +5,7 @@ import { type Drift, findDrift, mendDrift } from "./output/folder.ts";
 import { render } from "./render.ts";
 
 export { configJsonSchema } from "../core/index.ts";
+export { expectedInVault } from "./vault/expected.ts";
 
 export interface GenerateOptions {
   /** Default: `tufseal.yml`. */

@@ -6,7 +6,7 @@ import { concourse } from "./concourse/platform.ts";
 import { github } from "./github/platform.ts";
 import { otherSystems } from "./identity/platform.ts";
 import { type Binding, usesVault } from "./model/identity.ts";
-import { projectsOf } from "./model/project.ts";
+import { type Project, projectsOf } from "./model/project.ts";
 import { checkSecondReleases } from "./model/second-release.ts";
 import type { Site } from "./model/site.ts";
 import { upkeepOf } from "./model/upkeep.ts";
@@ -21,15 +21,20 @@ const PLATFORMS: Platform[] = [concourse, github, otherSystems];
 const FOLDERS = ["cluster", "concourse", "github", "rulesets", "aws", "s3", "steps", "vault"];
 const SCHEMA = "tufseal.schema.json";
 
-/** Every file that a config stands for, and the folders that may hold files of earlier runs. Writes nothing. */
-export async function render(site: Site, out: string, host: Host): Promise<Output> {
+/** Adds the files of every platform's jobs, and gives the claims with which each job logs in. */
+export async function renderJobs(site: Site, output: Output): Promise<{ projects: Project[]; bindings: Binding[] }> {
   const projects = projectsOf(site);
   checkSecondReleases(site, projects);
   const jobs = { site, projects, upkeep: upkeepOf(site, projects) };
-  const output = new Output(out, FOLDERS);
   const bindings: Binding[] = [];
   for (const platform of PLATFORMS) bindings.push(...(await platform.render(jobs, output)));
+  return { projects, bindings };
+}
 
+/** Every file that a config stands for, and the folders that may hold files of earlier runs. Writes nothing. */
+export async function render(site: Site, out: string, host: Host): Promise<Output> {
+  const output = new Output(out, FOLDERS);
+  const { projects, bindings } = await renderJobs(site, output);
   const identities = [...new Set(bindings.map(({ identity }) => identity))];
   for (const [path, policy] of [...s3Policies(site, identities), ...trustPolicies(site, bindings)]) {
     output.addJson(path, policy);

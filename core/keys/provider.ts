@@ -4,7 +4,7 @@ import type { KeyContext, KeyKind } from "./kind.ts";
 import { kindsOf } from "./kinds.ts";
 import { Passphrases } from "./local/passphrases.ts";
 import { parseKeyRef } from "./reference.ts";
-import type { AbsentKey, KeyHolder, KeyProvider, KeyVersion, SwappedRecord, Watermark } from "./signer.ts";
+import type { AbsentKey, KeyHolder, KeyProvider, KeyVersion, SwappedRecord, VaultSetUp, Watermark } from "./signer.ts";
 import { vault } from "./vault/kind.ts";
 
 /** Does no I/O until a key is asked for. */
@@ -47,6 +47,7 @@ export function openKeys(settings: Settings, host: Host, config: KeyContext["con
     forget: () => remembered.clear(),
     watermark: async (location) => (await holderOf(vault)).watermark?.(location) as Promise<Watermark>,
     record: async (path) => (await holderOf(vault)).record?.(path) as SwappedRecord,
+    setUp: async () => (await holderOf(vault)).setUp?.() as VaultSetUp,
     identity: async () => (await holders.get(vault))?.identity?.(),
     async close() {
       closed = true;

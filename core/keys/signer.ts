@@ -2,6 +2,7 @@ import type { KeyObject } from "node:crypto";
 import type { JsonObject } from "../json.ts";
 import type { PublicKey } from "../metadata/public-key.ts";
 import type { KeyType } from "../schema/key-types.ts";
+import type { Place } from "./vault/commands.ts";
 
 export interface Signer {
   readonly key: PublicKey;
@@ -57,6 +58,8 @@ export interface KeyHolder {
   watermark?(location: string): Promise<Watermark>;
   /** Only Vault keeps records. */
   record?(path: string): SwappedRecord;
+  /** Only Vault has a set-up to look at. */
+  setUp?(): VaultSetUp;
   /** Who this job is to Vault, as far as it has been told. It makes no request. */
   identity?(): JsonObject | undefined;
   /** Newest first. Any failure other than absence, such as a sealed Vault, throws. */
@@ -76,7 +79,8 @@ export interface KeyHolder {
 }
 
 /** Keys of every kind, by reference. A key's versions are read once and remembered. */
-export interface KeyProvider extends Omit<KeyHolder, "record" | "identity"> {
+export interface KeyProvider extends Omit<KeyHolder, "record" | "identity" | "setUp"> {
+  setUp(): Promise<VaultSetUp>;
   record(path: string): Promise<SwappedRecord>;
   identity(): Promise<JsonObject | undefined>;
   watermark(location: string): Promise<Watermark>;
@@ -84,6 +88,15 @@ export interface KeyProvider extends Omit<KeyHolder, "record" | "identity"> {
   forget(): void;
   /** Revokes a token that was logged in for. Never throws. */
   close(): Promise<void>;
+}
+
+/** Reads how Vault is set up. What is not there is undefined. */
+export interface VaultSetUp {
+  /** Why Vault cannot be asked at all, as on a machine that has no token. */
+  lacks(): Promise<string | undefined>;
+  /** Vault's time, by its reply. Throws unless it accepts the token. */
+  time(): Promise<Date | undefined>;
+  read(what: "readPolicy" | "readJwtRole" | "readJwtConfig", place: Place): Promise<JsonObject | undefined>;
 }
 
 /** A small value that changes only by compare-and-swap. */

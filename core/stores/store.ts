@@ -40,6 +40,8 @@ export interface Source {
   denialOf?(path: StorePath): TufsealError | undefined;
   /** Warns of what a web server would do to the stored files, where the store can tell. */
   checkServing?(): Promise<void>;
+  /** The time by the server's clock, where its replies tell. */
+  time?(): Promise<Date | undefined>;
   close(): Promise<void>;
 }
 
@@ -65,6 +67,8 @@ export interface Store extends Source {
   create(path: StorePath, bytes: Uint8Array): Promise<boolean>;
   /** Replaces the file if it still has `tag`, or creates it if `tag` is undefined. A lost reply counts as done. */
   swap(path: StorePath, bytes: Uint8Array, tag: string | undefined): Promise<boolean>;
+  /** Where a server may ignore the conditions of `create` and `swap`: throws if it does. Tries files of its own. */
+  checkConditions?(): Promise<void>;
   /** After a `swap` that gave false: whether it may have landed with its reply lost, and been replaced since. */
   mayHaveLanded?(path: StorePath): boolean;
   /** Hashes and stores artifacts, in parallel, over whatever their paths hold. The bytes stored are the bytes hashed. */

@@ -64,15 +64,15 @@ function watermarkMount(watermark: string | boolean | undefined): string {
   return watermark.replace(/^\//, "").split(watermark.includes("/data/") ? "/data/" : "/")[0] as string;
 }
 
-/** `idVariable` holds the repository's ID, where the script looks that up. */
-function roleCommand(site: Site, binding: Binding, idVariable: string | undefined): string {
+/** A job's JWT role. `lookedUp` stands for the repository's ID, where the config gives none. */
+export function roleOf(site: Site, binding: Binding, lookedUp: string) {
   const { issuer, identity, audience = site.audience, claims } = binding;
-  const role = {
+  return {
     role_type: "jwt",
     user_claim: issuer.userClaim,
     bound_audiences: [audience],
     bound_claims_type: "glob",
-    bound_claims: idVariable ? { ...claims, repository_id: "LOOKED_UP" } : claims,
+    bound_claims: needsId(binding) ? { ...claims, repository_id: lookedUp } : claims,
     claim_mappings: {
       iss: ISSUER_FIELD,
       ...Object.fromEntries(issuer.runClaims.map((claim) => [claim, claim.replace(/.*\//, "")])),
@@ -81,6 +81,12 @@ function roleCommand(site: Site, binding: Binding, idVariable: string | undefine
     token_ttl: "15m",
     token_max_ttl: "1h",
   };
+}
+
+/** `idVariable` holds the repository's ID, where the script looks that up. */
+function roleCommand(site: Site, binding: Binding, idVariable: string | undefined): string {
+  const { issuer, identity } = binding;
+  const role = roleOf(site, binding, "LOOKED_UP");
   const lines = Object.entries(role).map(([key, value]) => `  "${key}": ${JSON.stringify(value)}`);
   const id = idVariable ? ` "$${idVariable}"` : "";
   return `role ${issuer.mount} ${identity.name}${id} <<'JSON'\n{\n${lines.join(",\n")}\n}\nJSON\n`;

@@ -40,7 +40,7 @@ test("the linter refuses an import past a front door, and an engine that prints,
 /** Each imports only from itself and from those before it. The first stands for core's other loose files. */
 const LAYERS =
   `* metadata schema net artifacts stores keys config report session.ts trust releases state downloads gate provenance history
-  cosign roles commit pending publish upkeep request install notary operations guarded-host.ts engine.ts index.ts library.ts`.split(
+  cosign roles commit pending publish upkeep request install notary operations guarded-host.ts engine.ts doctor index.ts library.ts`.split(
     /\s+/,
   );
 

@@ -33,6 +33,10 @@ export const COMMANDS = {
   readEngineConfig: command("GET", "/{{{mount}}}/config"),
   readEntry: command("GET", ENTRY),
   writeEntry: command("POST", ENTRY),
+
+  readPolicy: command("GET", "/sys/policies/acl/{{{name}}}"),
+  readJwtRole: command("GET", "/auth/{{{mount}}}/role/{{{name}}}"),
+  readJwtConfig: command("GET", "/auth/{{{mount}}}/config"),
 };
 
 export type Command = keyof typeof COMMANDS;

@@ -33,6 +33,8 @@ interface Prepared {
   json?: object;
   brief?: boolean;
   writes: boolean;
+  /** Takes the `Date` header, since node-vault passes on only the body. */
+  onDate(date: string | undefined): void;
   signal?: AbortSignal;
 }
 
@@ -87,14 +89,18 @@ export class Connection {
     const { method, stores: writes } = COMMANDS[command];
     const call = { method, path: pathOf(command, place), server: this.#server, secrets: this.#secrets };
     const headers = token ? { "X-Vault-Token": token } : {};
+    let date: string | undefined;
+    const onDate: Prepared["onDate"] = (header) => {
+      date = header;
+    };
     try {
-      const requestOptions = { json: body, headers, brief, writes, signal };
+      const requestOptions = { json: body, headers, brief, writes, signal, onDate };
       const answer = await this.#api[command]({ ...place, requestOptions });
-      return new Reply(call, answer === undefined ? 204 : 200, answer);
+      return new Reply(call, answer === undefined ? 204 : 200, answer, date);
     } catch (error) {
       const { response } = error as Partial<nodeVault.ApiResponseError>;
       if (!response) throw error;
-      return new Reply(call, response.statusCode, response.body);
+      return new Reply(call, response.statusCode, response.body, date);
     }
   }
 
@@ -102,13 +108,14 @@ export class Connection {
     return this.#transport.close();
   }
 
-  async #exchange({ uri, method, headers, json, brief, writes, signal }: Prepared) {
+  async #exchange({ uri, method, headers, json, brief, writes, signal, onDate }: Prepared) {
     const url = new URL(uri);
     const own = { "User-Agent": "tufseal", "X-Vault-Request": "true", "Content-Type": json && "application/json" };
     const request = { url, method, body: json && JSON.stringify(json) };
-    const { status, body } = await this.#consistency.send(writes, (state) =>
+    const { status, body, date } = await this.#consistency.send(writes, (state) =>
       this.#transport.send({ ...request, headers: { ...own, ...this.#headers, ...headers, ...state } }, brief, signal),
     );
+    onDate(date);
     return { statusCode: status, body: status === 200 ? (body ?? null) : body, request: { path: url.pathname } };
   }
 }

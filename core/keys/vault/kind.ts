@@ -9,7 +9,7 @@ export const vault: KeyKind = {
     throw malformedName("vault", "letters, digits, _ . and -; the engine's path goes in vault.mount");
   },
   async open({ settings, host }) {
-    const { transit, watermark, record, client } = (await import("./open.ts")).openVault(settings.vault ?? {}, host);
-    return Object.assign(transit, { watermark, record, identity: () => client.identity, close: () => client.close() });
+    const { transit, client, ...others } = (await import("./open.ts")).openVault(settings.vault ?? {}, host);
+    return Object.assign(transit, others, { identity: () => client.identity, close: () => client.close() });
   },
 };

@@ -1,8 +1,9 @@
 import type { Host } from "../../host.ts";
 import type { VaultSettings } from "../../schema/settings.ts";
-import type { SwappedRecord } from "../signer.ts";
+import type { SwappedRecord, VaultSetUp } from "../signer.ts";
 import { VaultClient } from "./client.ts";
 import { kvRecord } from "./kv-record.ts";
+import { vaultSetUp } from "./set-up.ts";
 import { apiPath } from "./settings.ts";
 import { TransitKeys } from "./transit.ts";
 import { KvWatermark } from "./watermark.ts";
@@ -12,6 +13,7 @@ export interface Vault {
   transit: TransitKeys;
   watermark(location: string): Promise<KvWatermark>;
   record(path: string): SwappedRecord;
+  setUp(): VaultSetUp;
 }
 
 export function openVault(settings: VaultSettings, host: Host): Vault {
@@ -23,6 +25,7 @@ export function openVault(settings: VaultSettings, host: Host): Vault {
     client,
     transit: new TransitKeys(client, apiPath(settings.mount ?? "transit", "vault.mount")),
     record: (path) => kvRecord(client, path),
+    setUp: () => vaultSetUp(client),
     async watermark(location) {
       const watermark = watermarks.get(location) ?? new KvWatermark(client, location, true);
       watermarks.set(location, watermark);

@@ -1,5 +1,5 @@
 import * as z from "zod/mini";
-import { TufsealError } from "../../errors.ts";
+import { hasCode, TufsealError } from "../../errors.ts";
 import type { Method } from "./commands.ts";
 
 export interface Call {
@@ -12,6 +12,7 @@ export interface Call {
   secrets: ReadonlySet<string>;
 }
 
+const DENIED = "denied the request: the token's policy needs";
 const MOST_QUOTED = 400;
 const CAPABILITIES = { GET: "read", POST: "update", DELETE: "delete" };
 const errorsSchema = z.object({ errors: z.array(z.string()) });
@@ -22,10 +23,13 @@ export class Reply {
   readonly body: unknown;
   /** Undefined if the body is not one of Vault's error lists. */
   readonly errors: string[] | undefined;
+  /** The `Date` header. */
+  readonly date: string | undefined;
   readonly #call: Call;
 
-  constructor(call: Call, status: number, body: unknown) {
+  constructor(call: Call, status: number, body: unknown, date?: string) {
     this.#call = call;
+    this.date = date;
     this.status = status;
     this.body = body;
     this.errors = z.safeParse(errorsSchema, body).data?.errors;
@@ -67,7 +71,7 @@ export class Reply {
     }
     if (isBadToken(this)) return this.badToken(false);
     if (this.status === 403) {
-      return fail(`denied the request: the token's policy needs the "${capabilities}" capability on "${path}"`);
+      return fail(`${DENIED} the "${capabilities}" capability on "${path}"`);
     }
     if (this.says(/no handler for route/)) {
       return fail(`has no secrets engine at ${path}: correct the mount, or enable it with "vault secrets enable"`);
@@ -89,6 +93,11 @@ export class Reply {
     const plain = text.replace(/\d+ errors? occurred:|\t\* /g, "").replace(/[\s\p{C}]+/gu, " ");
     return plain.trim() && ` (${plain.trim().slice(0, MOST_QUOTED)})`;
   }
+}
+
+/** Whether a request failed, or an error quotes one that did, because the token's policy does not allow it. */
+export function isDeniedByPolicy(error: unknown): boolean {
+  return hasCode(error, "vault") && error.message.includes(DENIED);
 }
 
 /** The path is served, and there is nothing at it. */

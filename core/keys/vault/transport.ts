@@ -33,6 +33,8 @@ export interface Answer {
   retryAfterMs: number;
   /** How far the storage of the node that answered had got. */
   index?: string;
+  /** Its `Date` header. */
+  date?: string;
 }
 
 /**
@@ -91,7 +93,8 @@ export class Transport {
       if ((status !== 307 && status !== 308) || !headers.location) {
         const seconds = Number(headers["retry-after"]) || (status === 429 ? QUOTA_INTERVAL_S : 0);
         const retryAfterMs = Math.min(seconds, LONGEST_RETRY_AFTER_S) * 1000;
-        return { status, body: parsed(bytes), retryAfterMs, index: message.headersDistinct["x-vault-index"]?.at(-1) };
+        const index = message.headersDistinct["x-vault-index"]?.at(-1);
+        return { status, body: parsed(bytes), retryAfterMs, index, date: headers.date };
       }
       const forbidden = switchedOn(this.#env, "DISABLE_REDIRECTS");
       if (forbidden) throw new TufsealError("vault", `${shownUrl(url)} redirects, which ${forbidden} forbids`);

@@ -70,6 +70,10 @@ export class S3Source implements Source {
     return entries;
   }
 
+  time(): Promise<Date | undefined> {
+    return this.get(LANDMARK, async ({ headers }) => (headers.date ? new Date(headers.date) : undefined));
+  }
+
   async close(): Promise<void> {
     this.bucket.close();
   }

@@ -84,6 +84,10 @@ class S3Store extends S3Source implements Store {
     }
   }
 
+  async checkConditions(): Promise<void> {
+    await this.checkServer().conditions;
+  }
+
   mayHaveLanded(path: StorePath): boolean {
     return this.resent.has(path);
   }
