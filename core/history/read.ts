@@ -42,16 +42,12 @@ export class History {
     readonly log: StoredLog | undefined,
   ) {}
 
-  static async of(live: Repository, bytes: Buffer | undefined): Promise<History> {
+  /** `source` has the log's files. */
+  static async of(live: Repository, bytes: Buffer | undefined, source = live.source): Promise<History> {
     const snapshots = new Snapshots(live);
     const listing = logListingOf(live.root.signed);
     const checkpoint = listing && bytes && (await trustCheckpoint(snapshots, bytes));
-    return new History(
-      snapshots,
-      listing,
-      checkpoint,
-      checkpoint && new StoredLog(live.source, checkpoint, listing.origin),
-    );
+    return new History(snapshots, listing, checkpoint, checkpoint && new StoredLog(source, checkpoint, listing.origin));
   }
 
   get live(): Repository {

@@ -24,7 +24,7 @@ export class StoredLog {
   #held: { index: number; bundle: Promise<Buffer[]> } | undefined;
 
   constructor(
-    private readonly source: Source,
+    readonly source: Source,
     head: TreeHead,
     listed: string,
     /** Less than the tree's, to read only its first entries. */

@@ -10,7 +10,7 @@ import { counted } from "../report/text.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
 import { type Publisher, Superseded } from "../state/job.ts";
 import { isRoleFault } from "../state/role-overlay.ts";
-import type { Entry, Store } from "../stores/store.ts";
+import type { Entry, Source, Store } from "../stores/store.ts";
 import type { Repository } from "../trust/repository.ts";
 import { CHECKPOINT_BYTES, CHECKPOINT_PATH, compareHeads, FOLDER, seriesOf } from "./checkpoint.ts";
 import { changesPath, decodeEntry, readChangesFile } from "./entry.ts";
@@ -44,10 +44,16 @@ export async function garbageWithLog({ store, host }: Publisher, live: Repositor
 export async function tryToCopyLog(
   live: Repository,
   checkpoint: Buffer | undefined,
-  { dest, host, sent, deep }: { dest: Store; host: Host; sent: Map<string, number>; deep: boolean },
+  {
+    from,
+    dest,
+    host,
+    sent,
+    deep,
+  }: { from?: Source; dest: Store; host: Host; sent: Map<string, number>; deep: boolean },
 ): Promise<void> {
   try {
-    await copyLog(await History.of(live, checkpoint), dest, sent, deep);
+    await copyLog(await History.of(live, checkpoint, from), dest, sent, deep);
   } catch (error) {
     if (!(error instanceof TufsealError || error instanceof Superseded)) throw error;
     host.emit({ type: "warning", message: `the log was not copied: ${error.message || "another job wrote first"}` });
@@ -119,7 +125,7 @@ async function copyLog(history: History, dest: Store, sent: Map<string, number>,
     const entries = await log.tree.entriesFrom(edge.size);
     await mapLimited(entries, DEFAULT_PARALLEL, async (bytes, at) => {
       const { changes } = decodeEntry(bytes, edge.size + at);
-      if (typeof changes === "string") files.set(changesPath(changes), await readChangesFile(live.source, changes));
+      if (typeof changes === "string") files.set(changesPath(changes), await readChangesFile(log.source, changes));
     });
     for (const [path, bytes] of entries.length > 0 ? extended(edge, entries).files : [])
       files.set(log.tree.folder + path, bytes);

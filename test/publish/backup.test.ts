@@ -49,6 +49,14 @@ test("a clone's revocations are kept, whether it is named or is a mirror in the 
   await expectKept(await recover());
 });
 
+test("a clone gives the log its end back, so that saved checkpoints still verify", async () => {
+  const { s, recover } = await backedUp();
+  expect(await recover({ url: "./mirror" })).not.toContain("had lost entries");
+  const { verified, log } = await s.job("log", { checkpoint: "saved" });
+  expect([verified.from > 0, log.unlogged]).toEqual([true, 0]);
+  expect((await s.job("status", { deep: true })).problems).toEqual([]);
+});
+
 test("a log that has outlived the metadata gives its revocations, also those of a role that was renamed", async () => {
   const { s, recover, expectKept } = await backedUp(async (one) => {
     await one.configure(({ delegations }) => Object.assign(delegations[0], { name: "tool", renamed_from: "app" }));

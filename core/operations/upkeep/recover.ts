@@ -3,6 +3,7 @@ import type { CheckedChange } from "../../gate/check.ts";
 import { sampleOf } from "../../gate/effect.ts";
 import { strandedBy, surfacedBy } from "../../gate/effects.ts";
 import { appendQuietly, tryToAppend } from "../../history/append.ts";
+import { tryToCopyLog } from "../../history/upkeep.ts";
 import { fingerprintsOf } from "../../metadata/signatures.ts";
 import { publishPlanned } from "../../publish/publish.ts";
 import { wordsFor } from "../../releases/removals.ts";
@@ -50,37 +51,45 @@ export async function recover(session: Session, input: Input<"recover">): Promis
     const basis = basisOf(recovery.live);
     const graph = await readGraph(basis.overlay, { bins: true });
     for (const node of graph.values()) if (isLost(node)) await requireNoLaterCopy(recovery, node);
-    const { planned, revoked, unread, lowers, marksToClear } = await withLostChanges(
-      publisher,
-      [recovery.live, ...recovery.later],
-      input,
-      (lost) => planRecovery(publisher, recovery, graph, lost),
-    );
-    const revisions = planned.root
-      ? [{ role: "root", owner: "root", before: basis.live.root.signed, after: planned.root }]
-      : [];
-    const agree = async (change: CheckedChange): Promise<void> => {
-      const notes = [
-        ...faultsOf(graph.values()),
-        ...(await undone(change)),
-        ...revocationNotes(revoked),
-        ...unread.map((what) => `neither the store nor this machine has ${what}: ${REPEAT}`),
-        ...(lowers ? [LOWERS[lowers]] : []),
-      ];
-      // A question shows the notes itself. Without one they come first, also where the answer is a refusal.
-      if (input.yes || !host.confirm) for (const message of notes) warnOnce(message);
-      await confirm({
-        title: planned.message,
-        digests: [],
-        changes: differences(revisions, keyring),
-        needs: [],
-        notes,
-      });
-      // No later snapshot leads to what is undone, so it is logged now or never.
-      await appendQuietly(publisher);
-      await clearWatermarks(marksToClear);
-    };
-    return publishPlanned(publisher, basis, { ...planned, confirm: agree });
+    return withLostChanges(publisher, [recovery.live, ...recovery.later], input, async (lost) => {
+      const { planned, revoked, unread, lowers, marksToClear } = await planRecovery(publisher, recovery, graph, lost);
+      const revisions = planned.root
+        ? [{ role: "root", owner: "root", before: basis.live.root.signed, after: planned.root }]
+        : [];
+      const agree = async (change: CheckedChange): Promise<void> => {
+        const notes = [
+          ...faultsOf(graph.values()),
+          ...(await undone(change)),
+          ...revocationNotes(revoked),
+          ...unread.map((what) => `neither the store nor this machine has ${what}: ${REPEAT}`),
+          ...(lowers ? [LOWERS[lowers]] : []),
+        ];
+        // A question shows the notes itself. Without one they come first, also where the answer is a refusal.
+        if (input.yes || !host.confirm) for (const message of notes) warnOnce(message);
+        await confirm({
+          title: planned.message,
+          digests: [],
+          changes: differences(revisions, keyring),
+          needs: [],
+          notes,
+        });
+        // Otherwise the log would be restarted, and every saved checkpoint would fail.
+        if (lost.longerLog) {
+          const { from, checkpoint } = lost.longerLog;
+          await tryToCopyLog(recovery.live, checkpoint, {
+            from,
+            dest: publisher.store,
+            host,
+            sent: new Map(),
+            deep: true,
+          });
+        }
+        // No later snapshot leads to what is undone, so it is logged now or never.
+        await appendQuietly(publisher);
+        await clearWatermarks(marksToClear);
+      };
+      return publishPlanned(publisher, basis, { ...planned, confirm: agree });
+    });
   });
   await tryToAppend(publisher, { restart: true });
   return result;

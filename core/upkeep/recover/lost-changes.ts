@@ -10,7 +10,7 @@ import {
 } from "../../history/checkpoint.ts";
 import { unlessLost } from "../../history/past-state.ts";
 import { Snapshots } from "../../history/snapshots.ts";
-import { StoredLog, trustCheckpoint } from "../../history/stored-log.ts";
+import { StoredLog, type TrustedCheckpoint, trustCheckpoint } from "../../history/stored-log.ts";
 import { digestOf } from "../../metadata/envelope.ts";
 import { logListingOf } from "../../metadata/log-listing.ts";
 import { withoutUrlSecrets } from "../../net/urls.ts";
@@ -29,6 +29,8 @@ export interface LostChanges {
   logs: LoggedRevocations[];
   /** What is known to exist, and cannot be read. */
   unread: string[];
+  /** A clone whose log has entries that the store cannot give. */
+  longerLog?: { from: Source; checkpoint: Buffer };
 }
 
 /** The config's mirrors are asked too, but only a place that was named must answer. */
@@ -61,8 +63,8 @@ export async function withLostChanges<T>(
       requireRoot(store, live.root, state.root.signed.version);
       if (!known.some(({ snapshot }) => digestOf(snapshot) === digestOf(state.snapshot))) states.push(state);
     }
-    const logs = await readLogs(live, [store, ...sources], checkpoint && resolve(host.cwd, checkpoint), unread);
-    return await use({ states, logs, unread });
+    const found = await readLogs(live, [store, ...sources], checkpoint && resolve(host.cwd, checkpoint), unread);
+    return await use({ states, ...found, unread });
   } finally {
     await Promise.all(sources.map((source) => source.close()));
   }
@@ -74,7 +76,7 @@ async function readLogs(live: Repository, sources: readonly Source[], saved: str
   const held = saved && (await readSavedCheckpoint(saved));
   const heads = saved ? [await trustCheckpoint(snapshots, held ? held.bytes : Buffer.of(), saved)] : [];
   const { origin } = logListingOf(live.root.signed) ?? {};
-  if (!origin) return [];
+  if (!origin) return { logs: [] };
   const passOver = (error: unknown): undefined => (error instanceof TufsealError ? undefined : unlessLost(error));
   for (const source of sources) {
     for (const path of [CHECKPOINT_PATH, LOST_PATH]) {
@@ -83,10 +85,10 @@ async function readLogs(live: Repository, sources: readonly Source[], saved: str
       if (head) heads.push(head);
     }
   }
-  const read: { log: StoredLog; origin: string; revocations: LoggedRevocations }[] = [];
-  const isWithinRead = async (head: (typeof heads)[number]): Promise<boolean> => {
+  const read: { log: StoredLog; head: TrustedCheckpoint; revocations: LoggedRevocations }[] = [];
+  const isWithinRead = async (head: TrustedCheckpoint): Promise<boolean> => {
     for (const one of read)
-      if (one.origin === head.origin && (await one.log.tree.extends(head).catch(passOver))) return true;
+      if (one.head.origin === head.origin && (await one.log.tree.extends(head).catch(passOver))) return true;
     return false;
   };
   for (const head of heads.sort((a, b) => compareHeads(b, a, origin))) {
@@ -95,7 +97,7 @@ async function readLogs(live: Repository, sources: readonly Source[], saved: str
     for (const source of sources) {
       const log = new StoredLog(source, head, origin);
       revocations ??= await LoggedRevocations.of(log).then((found) => {
-        read.push({ log, origin: head.origin, revocations: found });
+        read.push({ log, head, revocations: found });
         return found;
       }, passOver);
     }
@@ -104,5 +106,10 @@ async function readLogs(live: Repository, sources: readonly Source[], saved: str
     if (!revocations && isNewest)
       unread.push(`all ${head.size} entries that the log has had (name a clone that has them with --url)`);
   }
-  return read.map(({ revocations }) => revocations);
+  const [longest] = read;
+  const isElsewhere = longest?.head.isSignedNow && longest.log.source !== sources[0];
+  return {
+    logs: read.map(({ revocations }) => revocations),
+    ...(isElsewhere && { longerLog: { from: longest.log.source, checkpoint: longest.head.bytes } }),
+  };
 }
