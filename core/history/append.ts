@@ -8,6 +8,7 @@ import { sha256 } from "../metadata/canonical.ts";
 import type { Root } from "../metadata/documents.ts";
 import { logListingOf } from "../metadata/log-listing.ts";
 import { fingerprint, type PublicKey } from "../metadata/public-key.ts";
+import type { LogEntry } from "../results.ts";
 import type { Session } from "../session.ts";
 import { isClone } from "../state/clone-marks.ts";
 import { finish, hasMoved, openPublisher, type Publisher, Superseded } from "../state/job.ts";
@@ -45,6 +46,7 @@ export interface AppendOptions {
   restart?: boolean;
   /** Do nothing if the key that the root lists has signed the checkpoint. */
   unlessSigned?: boolean;
+  onLogged?: (entries: readonly LogEntry[]) => void;
 }
 
 /** As `appendToLog`, but a fault is only a warning: the job's own work is done, and `status` reports the rest. */
@@ -69,7 +71,8 @@ export async function appendToLog(publisher: Publisher, options: AppendOptions =
       if (stored && parseCheckpoint(stored)?.isSignedBy(key)) return 0;
       // A clone gets its log from the original, which has the same head.
       if (await isClone(store)) return undefined;
-      return await new Append(publisher, origin, held.signer, await openHead(publisher, held.ref)).run(options.restart);
+      const record = await openHead(publisher, held.ref);
+      return await new Append(publisher, origin, held.signer, record, options.onLogged).run(options.restart);
     } catch (error) {
       if (!(error instanceof Superseded)) throw error;
     }
@@ -124,6 +127,7 @@ class Append {
     private readonly listed: string,
     private readonly signer: Signer,
     private readonly record: SwappedRecord,
+    private readonly onLogged: AppendOptions["onLogged"],
   ) {}
 
   async run(restart = false): Promise<number> {
@@ -256,6 +260,7 @@ class Append {
     await this.#moveHead(head);
     await putFiles(store, tiles, tileFolder(origin, this.listed));
     await this.#sign(head);
+    this.onLogged?.(found);
     return found.length;
   }
 

@@ -6,6 +6,7 @@ import { headlinesOf } from "../report/log.ts";
 import type { StatusResult } from "../results.ts";
 import { type Repository, readTimestamp } from "../trust/repository.ts";
 import { History, readCheckpoint } from "./read.ts";
+import { revivedBy } from "./revived.ts";
 import { requireCheckpoint, requireCurrent, requireNoLoss, verifyLog } from "./verify.ts";
 
 const RECENT_ENTRIES = 10;
@@ -32,6 +33,11 @@ export async function historyStatus(live: Repository, deep = false) {
     const { entries } = await history.entries({
       last: isLarge && (lag?.unlogged ?? Infinity) > 1 ? 1 : RECENT_ENTRIES,
     });
+    // Until the return is logged, `check` reports it.
+    const revived =
+      entries.some(({ returned, index }) => returned !== undefined && index !== undefined) &&
+      revivedBy(entries.toReversed());
+    if (revived) problems.push(revived);
     const recent = entries.map((entry) => {
       return {
         snapshot: entry.snapshot,

@@ -96,7 +96,12 @@ async function requireExtension({ listing, checkpoint, log }: History, saved: Tr
     const problem = `the saved checkpoint is of the log ${saved.origin}, and this repository's is ${checkpoint.origin}`;
     throw new TufsealError("mismatch", `${problem}: the file is another repository's, or this one was replaced`);
   }
-  if (compareHeads(saved, checkpoint, listing.origin) > 0) throw lostEntries(saved, checkpoint);
+  if (compareHeads(saved, checkpoint, listing.origin) > 0) {
+    const error = lostEntries(saved, checkpoint);
+    if (!/^https?:/.test(log.source.location)) throw error;
+    const advice = "A mirror or a cache may only be behind, so verify the store itself before you repair anything";
+    throw new TufsealError(error.code, error.message.replace(RESTART, advice));
+  }
   if (saved.origin !== checkpoint.origin) {
     const problem = `the log ${saved.origin} lost entries, as when a store is put back, and was restarted as ${checkpoint.origin}`;
     throw new TufsealError("rollback", `${problem}. If that was meant, keep the saved checkpoint, and name a new file`);

@@ -155,11 +155,14 @@ test("a timestamp that was put back fails verify and status, and is logged as a 
     message: expect.stringContaining("put back to snapshot 2"),
   });
   expect((await s.job("status", {})).problems).toEqual([expect.stringContaining("put back")]);
-  await s.job("refresh", {});
+  expect(await warningsOf(s, "refresh")).toMatch(/went back to snapshot 2\n.*"app\/v1\/file" although it was revoked/);
 
   const [entry] = await entries(s);
   expect([entry.index, entry.returned, entry.by, added(entry)]).toEqual([3, 2, undefined, ["v1"]]);
   expect(await warningsOf(s, "log", { verify: true })).toBe("entry 3: the store went back to snapshot 2");
+  expect((await s.job("status", {})).problems).toEqual([expect.stringContaining("although it was revoked")]);
+  await s.job("revoke", { release: "v1" });
+  expect((await s.job("status", {})).problems).toEqual([]);
 });
 
 test("recover logs what it undoes, and then the return", async () => {

@@ -3,13 +3,15 @@ import { recordedRule, ruleAfter } from "../../downloads/rule.ts";
 import { TufsealError } from "../../errors.ts";
 import { storeConfirmsClock } from "../../gate/usable/clock.ts";
 import { appendQuietly, appendToLog, tryToAppend } from "../../history/append.ts";
+import { revivedBy } from "../../history/revived.ts";
 import { shortId } from "../../metadata/signatures.ts";
 import { describeProposals, lostChanges } from "../../pending/describe.ts";
 import type { ValidProposal } from "../../pending/judge.ts";
 import { PendingQueues } from "../../pending/pending-queues.ts";
 import { isValid } from "../../pending/review.ts";
 import { publish } from "../../publish/publish.ts";
-import type { Proposal, RefreshResult, WriteResult } from "../../results.ts";
+import { breaksOf } from "../../report/log.ts";
+import type { LogEntry, Proposal, RefreshResult, WriteResult } from "../../results.ts";
 import { nameKeys, refsOf } from "../../roles/key-names.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
@@ -62,7 +64,13 @@ export async function refresh(session: Session, input: Input<"refresh">): Promis
   // After the renewal, which no fault in the log may hold up.
   const isRootNew = results.some(({ roles }) => roles.some(({ role }) => role === "root"));
   const root = isRootNew ? undefined : found?.root.signed;
-  const logged = await (input.restart_log ? restartLog(publisher) : tryToAppend(publisher, { root }));
+  // Once a return is logged, `log --verify` passes again, so nobody may miss it here.
+  const onLogged = (entries: readonly LogEntry[]): void => {
+    const breaks = entries.flatMap((one) => (one.gap || one.returned !== undefined ? breaksOf(one) : []));
+    const messages = [...breaks.map((words) => `the log records that ${words}`), revivedBy(entries) ?? []];
+    for (const message of messages.flat()) session.host.emit({ type: "warning", message });
+  };
+  const logged = await (input.restart_log ? restartLog(publisher) : tryToAppend(publisher, { root, onLogged }));
   if (found && publisher.store.paths) {
     const graph = await readGraph(new RoleOverlay(found), { bins: true });
     const size = await nearPagesLimit(found, graph, input.url?.[0] ?? session.url);
