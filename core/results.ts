@@ -380,8 +380,10 @@ export interface LoggedRelease {
   draft?: true;
 }
 
-export interface LoggedTarget extends Omit<Target, "stored" | "executable" | "custom"> {
+export interface LoggedTarget extends Omit<Target, "stored" | "custom"> {
   project?: string;
+  /** The SHA-256 of its custom fields as canonical JSON, if it has any. */
+  customDigest?: string;
 }
 
 /** What a change added, or what it removed. An item that changed is in both. */

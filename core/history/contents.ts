@@ -1,11 +1,13 @@
 // What a state of the repository holds, as a set of items, so that an entry is a difference and replaying is a sum. No I/O.
 import { foldLevels } from "../artifacts/patterns.ts";
+import { canonical, sha256 } from "../metadata/canonical.ts";
 import { edgesOf } from "../metadata/delegations.ts";
 import { type Root, type Targets, TOP_ROLES } from "../metadata/documents.ts";
 import { logListingOf } from "../metadata/log-listing.ts";
 import { keyId } from "../metadata/public-key.ts";
 import { type Authority, rootAuthority } from "../metadata/signatures.ts";
-import { draftsOf, isInstaller, membershipsOf, promotionOf } from "../metadata/target-fields.ts";
+import { draftsOf, isExecutable, isInstaller, membershipsOf, promotionOf } from "../metadata/target-fields.ts";
+import { customOf } from "../releases/edits.ts";
 import { recordedProject, removalsOf } from "../releases/stored.ts";
 import type { LoggedRelease, LoggedRole, LoggedTarget, LogItems } from "../results.ts";
 import type { Changes } from "./entry.ts";
@@ -102,6 +104,7 @@ export function itemsOfRole(role: string, body: Targets): string[] {
   for (const [name, entry] of Object.entries(body.targets)) {
     const [releases, drafts] = [membershipsOf(entry), draftsOf(entry)];
     const first = releases[0] ?? drafts[0];
+    const custom = customOf(entry);
     const target: LoggedTarget = {
       name,
       role,
@@ -111,6 +114,8 @@ export function itemsOfRole(role: string, body: Targets): string[] {
       drafts: drafts.length > 0 ? drafts.map((one) => one.name) : undefined,
       project: first && recordedProject(entry, first, name),
       promotedFrom: isInstaller(entry) ? undefined : promotionOf(entry)?.from,
+      executable: isExecutable(entry) || undefined,
+      customDigest: Object.keys(custom).length > 0 ? sha256(canonical(custom)) : undefined,
     };
     items.push(["targets", target]);
   }

@@ -1,7 +1,7 @@
 import { pathMatcher } from "../artifacts/patterns.ts";
 import { TufsealError } from "../errors.ts";
 import { asPlainText } from "../metadata/actor.ts";
-import type { Actor, LogEntry } from "../results.ts";
+import type { Actor, LogEntry, LoggedTarget } from "../results.ts";
 import { parseTime } from "../time.ts";
 
 export interface Filter {
@@ -32,6 +32,10 @@ export function filterOf(
 function mentions({ command, job, url, vault }: Actor, text: string): boolean {
   const words = [command, job, url, vault?.role, vault?.entity, ...Object.values(vault?.claims ?? {})];
   return words.some((word) => word?.toLowerCase().includes(text));
+}
+
+function contentOf({ role, name, hashes, executable, customDigest }: LoggedTarget): string {
+  return JSON.stringify([role, name, hashes, executable, customDigest]);
 }
 
 /** A pending change is found by the job that made it and by the one that published it, each with its own time. */
@@ -67,9 +71,10 @@ export function matcherOf({ since, until, release, paths, roles, by }: Filter): 
       isRole(role) && (!isPath || isPath(name)) && (release === undefined || releases.includes(release));
     return sides.some(({ targets, revocations }, at) => {
       // A later release that shares a file leaves the earlier one as it was.
-      const other = new Map(sides[1 - at]?.targets.map((one) => [`${one.role} ${one.name} ${one.hashes.sha256}`, one]));
-      const changed = targets.some(({ role, name, hashes, releases, drafts = [] }) => {
-        const same = other.get(`${role} ${name} ${hashes.sha256}`);
+      const other = new Map(sides[1 - at]?.targets.map((one) => [contentOf(one), one]));
+      const changed = targets.some((target) => {
+        const { role, name, releases, drafts = [] } = target;
+        const same = other.get(contentOf(target));
         const own = [
           releases.filter((one) => !same?.releases.includes(one)),
           drafts.filter((one) => !same?.drafts?.includes(one)),

@@ -2,7 +2,7 @@
 import { quoteName, quoteNames } from "../artifacts/names.ts";
 import type { SignedWithin, Signing } from "../history/signed-within.ts";
 import type { Window } from "../history/window.ts";
-import { sameJson } from "../metadata/canonical.ts";
+import { canonical, sameJson } from "../metadata/canonical.ts";
 import { shortId } from "../metadata/signatures.ts";
 import { promotionOf, releasesAndDrafts } from "../metadata/target-fields.ts";
 import { describeProposals } from "../pending/describe.ts";
@@ -32,6 +32,7 @@ interface Facts {
 export function notUndone(facts: Facts): NotUndone[] {
   const all = [
     ...lostTargets(facts),
+    ...alteredTargets(facts),
     ...revocations(facts),
     ...promotions(facts),
     ...facts.shared.map(({ release, role, channel }): NotUndone => {
@@ -72,7 +73,9 @@ function lostTargets({ window, signed, listed, records }: Facts): NotUndone[] {
       const isLeft = (release: string | undefined): boolean =>
         !signed.find(target, release) &&
         !(current && (!release || releasesAndDrafts(current).some((one) => one.name === release))) &&
-        !revoked.get(name)?.some(({ removal }) => removal.release === release && isOfBytes(removal, target.hashes));
+        !revoked.get(name)?.some(({ removal }) => removal.release === release && isOfBytes(removal, target.hashes)) &&
+        // Format 1 recorded only the release's name.
+        !revoked.get("/")?.some(({ step, removal }) => removal.release === release && ownerOf(step) === role);
       const next = added.get(name);
       const kind = next && !sameJson(next.hashes, hashes) ? ("replaced" as const) : ("removed" as const);
       const releases = takes(role) && !promotedFrom ? releasesOf(target).filter(isLeft) : [];
@@ -86,6 +89,34 @@ function lostTargets({ window, signed, listed, records }: Facts): NotUndone[] {
   });
 }
 
+/** The older targets that have their bytes still, and other custom fields or another mode than before the window. */
+function alteredTargets({ window, signed, listed }: Facts): NotUndone[] {
+  const idOf = ({ name, hashes }: Pick<LoggedTarget, "name" | "hashes">) => canonical([name, hashes]);
+  const differences = (a: LoggedTarget, b: LoggedTarget): string[] => [
+    ...(a.customDigest === b.customDigest ? [] : ["other custom fields"]),
+    ...(a.executable === b.executable ? [] : ["another file mode"]),
+  ];
+  const [original, altered] = [new Map<string, LoggedTarget>(), new Map<string, LoggedTarget>()];
+  for (const { entry, takes } of window.entries) {
+    for (const one of entry.removed.targets) if (!altered.has(idOf(one))) original.set(idOf(one), one);
+    for (const one of entry.added.targets) {
+      const before = original.get(idOf(one));
+      if (!before || differences(before, one).length === 0) altered.delete(idOf(one));
+      else if (takes(one.role) || altered.has(idOf(one))) altered.set(idOf(one), one);
+    }
+  }
+  const names = new Set([...altered.values()].map(({ name }) => name));
+  return listed.flatMap(({ name, entry, step }): NotUndone[] => {
+    const id = names.has(name) ? idOf({ name, hashes: entry.hashes }) : "";
+    const [before, after] = [original.get(id), altered.get(id)];
+    if (!before || !after || releasesOf(after).every((release) => signed.find(after, release))) return [];
+    // A channel's copy has whatever the release that it holds has.
+    if (after.promotedFrom && !sameJson(before.releases, after.releases)) return [];
+    const message = `${quoteName(name)} was given ${differences(before, after).join(" and ")}: revoke it, and sign it again with --restore`;
+    return [{ kind: "replaced", role: ownerOf(step), message }];
+  });
+}
+
 function releasesOf({ releases, drafts = [] }: LoggedTarget): (string | undefined)[] {
   return releases.length + drafts.length > 0 ? [...releases, ...drafts] : [undefined];
 }
@@ -94,8 +125,11 @@ function revocations({ window, records, isAboutSigned, signed }: Facts): NotUndo
   type Logged = LogEntry["added"]["revocations"][number];
   const idOf = ({ name, cause, release, sha256, at }: Omit<Logged, "role">) =>
     JSON.stringify([name, cause, release, sha256, at]);
-  const standing = new Set(
-    records.map(({ removal }) => idOf({ ...removal, name: removal.key, cause: removal.cause as Logged["cause"] })),
+  const standing = new Map(
+    records.map(({ removal }) => [
+      idOf({ ...removal, name: removal.key, cause: removal.cause as Logged["cause"] }),
+      removal.reason,
+    ]),
   );
   const madeSince = new Set(window.entries.flatMap(({ entry }) => entry.added.revocations.map(idOf)));
   const ownReleases = new Set(signed.all.map(({ release }) => release));
@@ -116,7 +150,16 @@ function revocations({ window, records, isAboutSigned, signed }: Facts): NotUndo
     const lifted = removed.revocations.filter(
       (one) => isOlder(one) && !after.has(idOf(one)) && !standing.has(idOf(one)),
     );
+    const reasons = new Map(removed.revocations.map((one) => [idOf(one), one.reason]));
+    const reworded = added.revocations.filter((one) => {
+      const isTheirs = reasons.get(idOf(one)) !== one.reason && standing.get(idOf(one)) === one.reason;
+      return isOlder(one) && before.has(idOf(one)) && standing.has(idOf(one)) && isTheirs;
+    });
     return [
+      ...reworded.map((one): NotUndone => {
+        const message = `the reason for revoking ${subjectOf(one)} was changed to ${quoteName(one.reason ?? "")}: if that is wrong, revoke it again with --reason`;
+        return { kind: "revoked", role: one.role, message };
+      }),
       ...made.map((one): NotUndone => {
         return {
           kind: "revoked",

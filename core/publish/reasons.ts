@@ -1,4 +1,6 @@
 // A revocation that is repeated with another reason keeps its time, and takes that reason.
+import { sha256 as hashOf } from "../metadata/canonical.ts";
+import { asTexts } from "../metadata/lenient.ts";
 import type { Edits } from "../releases/edits.ts";
 import { isRevocation } from "../releases/removals.ts";
 import type { Remembered } from "../releases/revocation.ts";
@@ -19,7 +21,12 @@ export async function correctReasons(
   reason: string,
   edits: Edits,
 ): Promise<boolean> {
-  const asked = (await withKeyAtHand(keyring, recorded)).filter(({ removal }) => removal.reason !== reason);
+  const differing = (await withKeyAtHand(keyring, recorded)).filter(({ removal }) => removal.reason !== reason);
+  // An old job that runs again must not put its reason back.
+  const isFormer = ({ removal }: Remembered): boolean => asTexts(removal.former_reasons).includes(markOf(reason));
+  const asked = differing.filter((one) => !isFormer(one));
+  if (asked.length < differing.length)
+    warnings.add("this reason was corrected before, and the correction stays: to go back to it, word it differently");
   if (asked.length === 0) return false;
   const runOf = ({ removal: { cause, release, sha256, sha512, at, reason: old } }: Remembered): string =>
     JSON.stringify([cause, release, cause === "target" && (sha256 ?? sha512), at, old]);
@@ -43,7 +50,12 @@ export async function correctReasons(
       continue;
     }
     edits.forget(step, removal);
-    edits.record(step, { ...removal, reason });
+    const former = [...asTexts(removal.former_reasons), ...(removal.reason ? [markOf(removal.reason)] : [])];
+    edits.record(step, { ...removal, reason, ...(former.length > 0 && { former_reasons: former }) });
   }
   return true;
+}
+
+function markOf(reason: string): string {
+  return hashOf(reason).slice(0, 16);
 }

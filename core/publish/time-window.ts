@@ -20,6 +20,7 @@ import { type DelegationGraph, listedIn, readGraph } from "../state/graph.ts";
 import type { Publisher } from "../state/job.ts";
 import type { Keyring } from "../state/keyring.ts";
 import { canSatisfy } from "../state/needs.ts";
+import { unmatchedPaths } from "../trust/listing.ts";
 import { type Found, ownerOf, type Step } from "../trust/lookup.ts";
 import { notUndone, pendingChanges } from "./not-undone.ts";
 import { isUnder, type Selection, withKeyAtHand } from "./selection.ts";
@@ -87,7 +88,7 @@ export async function selectWindow(
     found,
     remembered,
     revokedIn: recorded.map(({ step }) => step),
-    warnings: new Set(),
+    warnings: new Set(signings.length > 0 ? [] : await unmatchedPaths(overlay, { paths: request.paths }, listed)),
     problems,
     recorded: going.length > 0 ? [] : recorded,
     channels,

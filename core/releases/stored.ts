@@ -25,6 +25,8 @@ export interface Removal extends JsonObject {
   order?: number;
   at?: string;
   reason?: string;
+  /** The first digits of the SHA-256 of each reason that was corrected. */
+  former_reasons?: string[];
   /** For `moved`: the target as the release signed it. */
   entry?: TargetEntry;
 }

@@ -30,8 +30,14 @@ function releaseName({ release, draft, role, project }: LoggedRelease): string {
 function itemLines(mark: string, items: LogItems): string[][] {
   const lines = [
     items.releases.map(releaseName),
-    items.targets.map(({ name, hashes, promotedFrom }) => {
-      return `target ${name} (${shortId(Object.values(hashes)[0] ?? "")}${promotedFrom ? `, from ${promotedFrom}` : ""})`;
+    items.targets.map(({ name, hashes, promotedFrom, executable, customDigest }) => {
+      const details = [
+        shortId(Object.values(hashes)[0] ?? ""),
+        promotedFrom && `from ${promotedFrom}`,
+        executable && "executable",
+        customDigest && `custom fields ${shortId(customDigest)}`,
+      ];
+      return `target ${name} (${details.filter(Boolean).join(", ")})`;
     }),
     [
       ...new Set(

@@ -1,8 +1,9 @@
 // `revoke --since`, and the correction of a reason.
-import { utimesSync } from "node:fs";
+import { chmodSync, utimesSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { describeReview, run } from "../../core/index.ts";
+import { warningsOf } from "../history/support.ts";
 import { project } from "../stores/project.ts";
 import { runAction } from "../support/action.ts";
 import { forger } from "../support/forger.ts";
@@ -120,6 +121,39 @@ test("what the thief revoked, replaced, pruned, promoted, delegated or left pend
   expect(messages(await revoke({ until: hour(10).toISOString() }, 22)).join()).not.toContain('"v2"');
 });
 
+test("other custom fields, another mode and another reason show in the log, and are named until they are put right", async () => {
+  const { s, at, sign, revoke } = await withRelease();
+  for (const release of ["v2", "v3"]) await sign(1, release);
+  await at(1, "revoke", { release: "v3", reason: "Leaks" });
+  await sign(3, "v1", { custom: { url: "elsewhere" }, replace: true });
+  chmodSync(s.path("build/v2/tool"), 0o755);
+  await at(3, "sign", { files: "build/v2/tool", release: "v2", prefix: "app/{release}", replace: true });
+  await at(3, "revoke", { release: "v3", reason: "Get it elsewhere" });
+
+  const { entries } = await at(4, "log", { since, release: "v1" });
+  expect(entries).toMatchObject([{ added: { targets: [{ name: "app/v1/tool", customDigest: expect.any(String) }] } }]);
+  const named = async (hours: number) => messages(await revoke({ until: hour(10).toISOString() }, hours)).sort();
+  expect(await named(20)).toEqual([
+    expect.stringContaining('"app/v1/tool" was given other custom fields'),
+    expect.stringContaining('"app/v2/tool" was given another file mode'),
+    expect.stringContaining('revoking release "v3" was changed to "Get it elsewhere"'),
+  ]);
+  await at(21, "revoke", { targets: "app/v1/tool" });
+  await sign(21, "v1", { restore: true });
+  await at(21, "revoke", { release: "v3", reason: "Leaks a token" });
+  expect(await named(22)).toEqual([expect.stringContaining("app/v2/tool")]);
+});
+
+test("a window that is still to come is refused, and a folder's name as a path is pointed out", async () => {
+  const { s, revoke } = await withRelease();
+  await expect(revoke({}, 1.5)).rejects.toThrow("A time with no zone is in UTC");
+  for (const [name, input] of [
+    ["log", {}],
+    ["revoke", { since, yes: true }],
+  ] as const)
+    expect(await warningsOf(s, name, { ...input, paths: "app" }, { now: hour(3) })).toContain('use the path "app/"');
+});
+
 test("a backdated release goes if the store received it in the window, and is named if nothing tells", async () => {
   const { s, at, sign, revoke } = await withRelease();
   await at(1.1, "refresh", {});
@@ -231,7 +265,8 @@ test("the same revoke with another reason corrects it, also in a channel, and ke
       outcome: "published",
       corrected: true,
     });
-    for (const reason of ["Right", undefined])
+    // The last is the first job, run again.
+    for (const reason of ["Right", undefined, "Tpyo"])
       expect((await at(6, "revoke", { ...request, reason })).outcome).toBe("unchanged");
   }
   const { revocations } = await s.job("status", {}, { now: hour(7) });

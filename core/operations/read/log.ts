@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
+import { quoteName } from "../../artifacts/names.ts";
 import { readSavedCheckpoint, verifierKey } from "../../history/checkpoint.ts";
 import { filterOf } from "../../history/filter.ts";
 import { unlessLost } from "../../history/past-state.ts";
@@ -10,6 +11,7 @@ import { breaksOf } from "../../report/log.ts";
 import type { LogResult } from "../../results.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
+import { folderHint } from "../../trust/listing.ts";
 import type { Repository } from "../../trust/repository.ts";
 import { writeNamedFile } from "../../whole-file.ts";
 
@@ -29,6 +31,10 @@ export async function log(
   // A job that only verifies should not have to read, or print, years of entries.
   const lists = !verifies || Object.values(filter).some((value) => value !== undefined);
   const [listed, lag] = [lists ? await history.entries(filter) : { entries: [] }, await history.lag()];
+  for (const pattern of listed.entries.length > 0 ? [] : (filter.paths ?? [])) {
+    const hint = await folderHint(history.live, pattern, undefined);
+    if (hint) host.emit({ type: "warning", message: `no change matches ${quoteName(pattern)}${hint}` });
+  }
   const { checkpoint, listing } = history;
   if (file && checkpoint) writeNamedFile(file, checkpoint.bytes.toString());
   const origin = checkpoint?.origin ?? listing?.origin;

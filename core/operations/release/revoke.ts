@@ -42,10 +42,15 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
   const { all } = input;
   if (all && !role)
     throw new TufsealError("usage", "all (--all) withdraws what one role lists: name the role (--role)");
-  const { since, until, by } = filterOf({ since: input.since, until: input.until, by: input.by }, session.host.now());
+  const now = session.host.now();
+  const { since, until, by } = filterOf({ since: input.since, until: input.until, by: input.by }, now);
   if ([targets.length > 0, release !== undefined, all, since].filter(Boolean).length !== 1) {
     const many = "or all (--all) of a role, or all since a time (--since)";
     throw new TufsealError("usage", `give either targets or a release (--release) to revoke, ${many}`);
+  }
+  if (since && since > now) {
+    const problem = `since (--since) is ${formatTime(since)}, which is still to come: it is ${formatTime(now)} here`;
+    throw new TufsealError("usage", `${problem}. A time with no zone is in UTC, so add yours, such as +01:00`);
   }
   const reason = revocationReason(input);
   const publisher = await openPublisher(session);
