@@ -44,7 +44,7 @@ export function keyChecks(site: Site): Planned[] {
     }
     const listed = configured.has(ref) ? `is listed for ${configured.get(ref)?.join(", ")}` : "exists";
     if (versions.some(({ signer }) => signer)) return passed(`the key ${listed}`);
-    return notChecked(`the public key ${listed}, but the private key is not here`);
+    return notChecked(`the public key ${listed}, but ${versions[0]?.unreachable ?? "the private key is not here"}`);
   }
 
   const refs = new Set([...configured.keys(), ...(layout ? keyRefsOf(layout) : []), ...(settings.cosign_key ?? [])]);

@@ -70,7 +70,7 @@ describe.skipIf(!vaultProgram || !versitygw)("doctor", () => {
         { name: "team", identity: GITLAB },
       ];
       config.delegations.splice(1, 1);
-      Object.assign(config.pipelines, { concourse: undefined, github: { action: "example/tufseal@v1" } });
+      Object.assign(config.pipelines, { upkeep: "github", github: { action: "example/tufseal@v1" } });
     });
     ws.write("tufseal.yml", stringify(config));
     chmodSync(ws.write("bin/gh", "#!/bin/sh\necho 4711\n"), 0o755);
@@ -78,7 +78,10 @@ describe.skipIf(!vaultProgram || !versitygw)("doctor", () => {
     Object.assign(ws.env, vault.env, awsEnv("admin"), { AWS_ENDPOINT_URL: proxy.url, VAULT_CLI: vaultProgram, PATH });
     // With keys of its own, a mount fetches nothing from its issuer.
     const keys = [new JwtIssuer().publicKey];
-    for (const [mount, url] of Object.entries({ "jwt-github": OIDC_ISSUER, "jwt-gitlab-example-com": GITLAB.issuer })) {
+    ws.env.CONCOURSE_URL = "https://ci.example.com";
+    const issuers = { github: OIDC_ISSUER, concourse: ws.env.CONCOURSE_URL, "gitlab-example-com": GITLAB.issuer };
+    for (const [name, url] of Object.entries(issuers)) {
+      const mount = `jwt-${name}`;
       await vault.enableAuth("jwt", mount);
       await vault.api("POST", `auth/${mount}/config`, { jwt_validation_pubkeys: keys, bound_issuer: url });
     }
@@ -104,6 +107,7 @@ describe.skipIf(!vaultProgram || !versitygw)("doctor", () => {
         ...["repository", "conditional-writes", "url", "clock", "watermark", "history-head", "generated-files"],
         ...["key vault:tuf-root", "key vault:tuf-team", "key vault:tuf-history", "issuer auth/jwt-github"],
         ...["policy tufseal-refresh", "role auth/jwt-github/role/tufseal-release-app", `role ${OWN_ROLE}`],
+        "role auth/jwt-concourse/role/tufseal-release-app",
       ]),
     );
     expect(state()).toEqual(before);
