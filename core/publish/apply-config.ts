@@ -82,7 +82,7 @@ export async function configChange(
     readConfigKeys(layout, keyring),
     readGraphPastLost(overlay, layout, keyring),
   ]);
-  const consents = new Consents(layout.consents ?? [], overlay);
+  const consents = new Consents(layout.consents ?? [], overlay, graph);
   const change = rolesFromConfig(layout, keys, overlay, graph, choices, consents);
   const { notes, blockers, allow } = change;
   const after = overlayAfter(overlay, change);
@@ -91,7 +91,7 @@ export async function configChange(
     return change;
 
   const effect = await effectOfTrust(overlay, after);
-  allow.strand ||= consents.acceptLosses(effect, allow, graph);
+  allow.strand ||= consents.acceptLosses(effect, allow);
   blockers.push(...unintendedEffects(effect, allow));
   const advice = consents.advice();
   if (advice) blockers.push(`${blockers.pop()}. ${advice}`);
@@ -99,5 +99,5 @@ export async function configChange(
   if (allow.strand && stranded.length > 0) notes.push(`clients would no longer get ${sampleOf(stranded)}`);
   const surfaced = surfacedBy(effect.targets).filter(({ step }) => !allow.adopt?.has(ownerOf(step)));
   if (surfaced.length > 0) notes.push(`clients would start to get ${sampleOf(surfaced)}`);
-  return change;
+  return { ...change, bodies: consents.spentIn(change.bodies) };
 }

@@ -1,17 +1,21 @@
 // A job that applies the config has no flags, so the config holds the choice. Each choice names the change that it is
-// for: the versions of the role as they were reviewed, and what is to become of it. It can never fit another.
+// for: what the role lists, and what is to become of that. It fits no other change, and it fits only once.
 import type { Consent } from "../config/layout.ts";
 import type { Allowance } from "../gate/change.ts";
 import type { Effect } from "../gate/effect.ts";
 import { strandedBy } from "../gate/effects.ts";
-import type { Json } from "../json.ts";
+import type { Json, JsonObject } from "../json.ts";
 import { canonical, sha256 } from "../metadata/canonical.ts";
-import { digestOf } from "../metadata/envelope.ts";
+import type { Root, Targets } from "../metadata/documents.ts";
+import { EXTENSION, withExtension } from "../metadata/extension.ts";
+import { asCount, asObject } from "../metadata/lenient.ts";
 import { type Authority, fingerprintsOf } from "../metadata/signatures.ts";
+import { withPositions } from "../releases/order.ts";
 import { grouped } from "../releases/removals.ts";
+import { removalsForDigest } from "../releases/stored.ts";
 import { claimedBy, type DelegationGraph, type RoleNode } from "../state/graph.ts";
 import type { RoleOverlay } from "../state/role-overlay.ts";
-import { ownerOf } from "../trust/lookup.ts";
+import { chainOf, ownerOf } from "../trust/lookup.ts";
 
 const ID_DIGITS = 32;
 
@@ -23,11 +27,17 @@ export class Consents {
   constructor(
     private readonly written: readonly Consent[],
     private readonly overlay: RoleOverlay,
+    private readonly live: DelegationGraph,
   ) {}
 
-  /** Names the signing of a role and its bins, as they are now, by these keys. */
-  signingOf(role: string, parts: readonly RoleNode[], keys: Authority): string {
-    return this.idOf(role, parts, [[...fingerprintsOf(keys)].sort(), keys.threshold]);
+  /** Names the signing of what a role and its bins list by these keys. It is worked out only if it is needed. */
+  signingOf(role: string, parts: readonly RoleNode[], keys: Authority): () => string {
+    return () =>
+      this.idOf(role, [parts.map((part) => this.contentOf(part)), [...fingerprintsOf(keys)].sort(), keys.threshold]);
+  }
+
+  names(role: string): boolean {
+    return this.written.some((one) => one.role === role);
   }
 
   has(consent: Consent): boolean {
@@ -41,15 +51,16 @@ export class Consents {
   }
 
   /** Whether the config accepts all that clients lose, role by role. It is asked for the rest. */
-  acceptLosses({ targets, unsigned, abandoned }: Effect, allow: Allowance, live: DelegationGraph): boolean {
+  acceptLosses({ targets, unsigned, abandoned }: Effect, allow: Allowance): boolean {
     const stranded = grouped(strandedBy(targets, allow), ({ step }) => ownerOf(step));
     const losing = new Set([...stranded.keys(), ...unsigned, ...abandoned.filter((role) => !allow.empty?.has(role))]);
     const needed = [...losing].map((role): Consent => {
-      const node = live.get(role);
-      // Reordering two roles changes neither, only their parent.
-      const parents = node?.steps.flatMap(({ parent }) => live.get(parent?.role ?? "") ?? []) ?? [];
       const lost = stranded.get(role)?.map(({ name, entry }) => [name, entry]) ?? [];
-      return { choice: "strand", role, change: this.idOf(role, node ? [node, ...parents] : [], lost) };
+      return {
+        choice: "strand",
+        role,
+        change: this.idOf(role, [lost, abandoned.includes(role) && this.overlay.versionOf(role)]),
+      };
     });
     const open = needed.filter((one) => !this.has(one));
     this.lacking.push(...open);
@@ -58,9 +69,9 @@ export class Consents {
 
   /** The whole setting that lets the change through, or nothing if it lacks no choice. */
   advice(): string {
-    const { written, given, lacking } = this;
+    const { given, lacking } = this;
     if (lacking.length === 0) return "";
-    const outdated = lacking.filter(({ role }) => written.some((one) => one.role === role)).map(({ role }) => role);
+    const outdated = lacking.filter(({ role }) => this.names(role)).map(({ role }) => role);
     const why =
       outdated.length > 0 ? `The config's consent for role ${outdated.join(", ")} is for another change. ` : "";
     const other = lacking.some(({ choice }) => choice === "witness")
@@ -69,13 +80,43 @@ export class Consents {
     return `${why}${adviceFor([...given, ...lacking])}${other}`;
   }
 
-  private idOf(role: string, nodes: readonly RoleNode[], outcome: Json): string {
-    const versions = nodes.map((node) => {
-      const document = claimedBy(node);
-      return document ? digestOf(document) : this.overlay.versionOf(node.steps[0].role);
-    });
-    return sha256(canonical([role, versions, outcome])).slice(0, ID_DIGITS);
+  /** The change's roles, in which the consents that it uses are counted, so that they never fit again. */
+  spentIn(changed: ReadonlyMap<string, Root | Targets>): Map<string, Root | Targets> {
+    const bodies = new Map(changed);
+    for (const { role } of this.given) {
+      for (const name of new Set([role, ...this.keepersOf(role)])) {
+        const body = bodies.get(name);
+        if (body)
+          bodies.set(name, withExtension(body, { consents: { ...usesIn(body), [role]: this.usesOf(role) + 1 } }));
+      }
+    }
+    return bodies;
   }
+
+  private keepersOf(role: string): string[] {
+    return ["targets", ...(this.live.get(role)?.steps.flatMap(chainOf) ?? [])];
+  }
+
+  private usesOf(role: string): number {
+    const bodies = this.keepersOf(role).flatMap((name) => claimedBy(this.live.get(name))?.signed ?? []);
+    return Math.max(0, ...bodies.map((body) => asCount(usesIn(body)[role]) ?? 0));
+  }
+
+  /** What a role lists, which a renewal or a rotation leaves as it is. Of a lost role, only the version is known. */
+  private contentOf(node: RoleNode): Json {
+    const [{ role }, body] = [node.steps[0], claimedBy(node)?.signed];
+    if (!body) return this.overlay.versionOf(role);
+    const { placed = null } = asObject(withPositions(body, role, this.overlay.live?.snapshot.signed)[EXTENSION]);
+    return [body.targets, removalsForDigest(body), placed];
+  }
+
+  private idOf(role: string, effect: Json): string {
+    return sha256(canonical([role, this.usesOf(role), effect])).slice(0, ID_DIGITS);
+  }
+}
+
+function usesIn(body: Root | Targets): JsonObject {
+  return asObject(asObject(body[EXTENSION]).consents);
 }
 
 export function adviceFor(consents: readonly Consent[]): string {

@@ -236,14 +236,16 @@ class RolesFromConfig {
     const targets: Targets["targets"] = dictionary();
     const change = this.consents.signingOf(name, parts, this.authority(name));
     const [witness, empty] = (["witness", "empty"] as const).map(
-      (choice) => this.choices[choice]?.includes(name) || this.consents.has({ choice, role: name, change }),
+      (choice) =>
+        this.choices[choice]?.includes(name) ||
+        (this.consents.names(name) && this.consents.has({ choice, role: name, change: change() })),
     );
     if (empty) {
       emptied.add(name).add(this.liveName(name));
       return targets;
     }
     if (parts.some(isLost)) {
-      const advice = adviceFor([{ choice: "empty", role: name, change }]);
+      const advice = adviceFor([{ choice: "empty", role: name, change: change() }]);
       (witness ? blockers : notes).push(...faultsOf(parts.filter(isLost)).map((fault) => `${fault}. ${advice}`));
       return undefined;
     }
@@ -264,11 +266,11 @@ class RolesFromConfig {
     if (witness) adopted.add(name);
     else if (orphaned.some(({ failure }) => failure) || (strand && name !== "targets" && count > 0)) {
       const fact = `role ${name} is not signed by enough of its current keys, so clients refuse its files until ${later}`;
-      notes.push(strand ? fact : `${fact}. ${adviceFor([{ choice: "witness", role: name, change }])}`);
+      notes.push(strand ? fact : `${fact}. ${adviceFor([{ choice: "witness", role: name, change: change() }])}`);
       return undefined;
     } else if (orphaned.some(({ verified }) => Object.keys(verified?.signed.targets ?? {}).length > 0)) {
       adopted.add(name);
-      this.consents.ask({ choice: "witness", role: name, change });
+      this.consents.ask({ choice: "witness", role: name, change: change() });
       const leave = name === "targets" ? "" : `, or --strand to leave it unsigned until ${later}`;
       const flags = `--witness ${name} to sign them with the new keys, --empty ${name} to drop them${leave}`;
       blockers.push(

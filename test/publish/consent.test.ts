@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { project } from "../support/projects.ts";
-import { key, team } from "../support/site.ts";
+import { daysFromNow, key, team } from "../support/site.ts";
 
 const apply = (s, more = {}) => s.job("apply", { yes: true, ...more });
 const rekey = (s, name: string) =>
@@ -81,4 +81,42 @@ test("a consent to strand one role's files strands no other's, and holds for a c
   expect(await s.names()).toEqual(["lib/lib/a"]);
   await s.configure((config) => Object.assign(config, { consent: { strand: "lib" } }));
   await expect(apply(s)).rejects.toThrow(/consent.* needs change and one of/);
+});
+
+test("a consent survives a renewal, and changes to other roles", async () => {
+  const s = await project(2, [team("lib")]);
+  for (const role of ["app", "lib"]) await s.release(role, { prefix: `${role}/{release}` });
+  await s.job("rotate", { role: "stable", yes: true });
+  const before = structuredClone(s.config);
+  await rekey(s, "next");
+  await s.configure(({ delegations }) => delegations.pop());
+  await consent(s);
+  const reviewed = structuredClone(s.config);
+  await s.configure((config) => Object.assign(config, before));
+  const versions = () => ["targets", "app", "lib"].map((role) => s.live(role).signed.version);
+  const old = versions();
+  const now = daysFromNow(360);
+  await s.job("refresh", {}, { now });
+  await s.job("rotate", { role: "stable", yes: true }, { now });
+  expect(versions().filter((version, index) => version > old[index])).toHaveLength(3);
+  await s.configure((config) => Object.assign(config, reviewed));
+  expect((await s.job("apply", { yes: true }, { now })).outcome).toBe("published");
+});
+
+test("a consent to reorder two roles is used up, although a later change brings the old order back", async () => {
+  const s = await project(0, [team("late", { paths: ["app/**"] })]);
+  await s.configure(({ delegations }) => {
+    delegations[0].terminating = false;
+    delegations[3].terminating = true;
+  });
+  await apply(s);
+  await s.release("v1", { role: "app" });
+  const reverse = () => s.configure(({ delegations }) => delegations.reverse());
+  await reverse();
+  await consent(s);
+  await apply(s);
+  await reverse();
+  await apply(s);
+  await reverse();
+  await expect(apply(s)).rejects.toThrow("is for another change");
 });
