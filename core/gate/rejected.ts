@@ -14,7 +14,8 @@ export function rejectedProposals(live: Repository | undefined): Set<string> {
 export function checkNotRejected(live: Repository | undefined, documents: Documents): void {
   const rejected = rejectedProposals(live);
   for (const { signed } of documents.values()) {
-    const { proposal } = extensionOf(signed);
-    if (proposal && rejected.has(proposal)) refuse(`the change ${shortId(proposal)} was rejected`);
+    const { proposal, intent } = extensionOf(signed);
+    const digest = [proposal, intent?.variant_of].find((one) => one && rejected.has(one));
+    if (digest) refuse(`the change ${shortId(digest)} was rejected`);
   }
 }

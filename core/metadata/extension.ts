@@ -42,6 +42,8 @@ export interface SignedIntent extends JsonObject {
   threshold: number;
   /** It may bring back what was withdrawn. */
   restore?: true;
+  /** The digest of the pending promotion that this version stands in for. */
+  variant_of?: string;
 }
 
 /** Which targets have a plain copy in `downloads/`. */
@@ -66,6 +68,8 @@ export interface Extension extends JsonObject {
   /** Delegators only: `key-ages.ts` reads these. */
   max_key_age?: JsonObject;
   keys_since?: JsonObject;
+  /** How many of the config's consents have been used, for this role and for those below it. */
+  consents?: JsonObject;
   /** Snapshot only. */
   countersigned?: Countersigned[];
   /** Snapshot only: chosen by `init`, to tell this repository from another with the same keys or store. */
@@ -155,9 +159,18 @@ function asVersionRef(value: Value): VersionRef | undefined {
   return typeof version === "number" && typeof sha256 === "string" ? { version, sha256 } : undefined;
 }
 
-function asIntent({ version, effect, threshold, restore }: JsonObject, current: number): SignedIntent | undefined {
+function asIntent(
+  { version, effect, threshold, restore, variant_of }: JsonObject,
+  current: number,
+): SignedIntent | undefined {
   if (version !== current || typeof effect !== "string") return undefined;
-  return { version, effect, threshold: asCount(threshold) ?? 1, restore: restore === true || undefined };
+  return {
+    version,
+    effect,
+    threshold: asCount(threshold) ?? 1,
+    restore: restore === true || undefined,
+    variant_of: asText(variant_of),
+  };
 }
 
 export function asMemberships(value: Value): Membership[] {

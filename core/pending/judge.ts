@@ -33,6 +33,8 @@ export interface ValidProposal extends Parked, Inspection {
   missing?: string;
   /** The digest of a fully signed change to the same role, which the publisher takes first. */
   displacedBy?: string;
+  /** If it has variants: all of it, as `pending/` holds it. `documents` may be one of those variants. */
+  stored?: Parked;
   /** The roles as it leaves them. */
   after: RoleOverlay;
 }

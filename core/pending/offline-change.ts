@@ -14,7 +14,7 @@ import type { Repository } from "../trust/repository.ts";
 import { writeNamedFile } from "../whole-file.ts";
 import { parseChangeJson } from "./change-json.ts";
 import type { ValidProposal } from "./judge.ts";
-import { decodeProposal, encodeProposal, type Parked } from "./proposal.ts";
+import { decodeProposal, encodeProposal, type Parked, storedWith } from "./proposal.ts";
 
 const KIND = "tufseal-change";
 
@@ -52,7 +52,7 @@ export async function offlineChangeOf(live: Repository, proposal: ValidProposal)
     const document = await overlay.latest(role);
     if (document) files[rolePath(role, document.signed.version)] = document.bytes.toString();
   }
-  return { role: proposal.queue, proposals, files };
+  return { role: proposal.queue, proposals: proposals.map((one) => storedWith(one, one.roles)), files };
 }
 
 /** The metadata in the file, as a repository to read. */

@@ -6,6 +6,7 @@ import { refuse } from "../gate/refuse.ts";
 import { rejectedProposals } from "../gate/rejected.ts";
 import { brokenLink } from "../gate/versions.ts";
 import { currentActor } from "../history/actor.ts";
+import { sameJson } from "../metadata/canonical.ts";
 import type { Document } from "../metadata/documents.ts";
 import { lifetimeOf } from "../metadata/lifetime.ts";
 import { shortId } from "../metadata/signatures.ts";
@@ -25,14 +26,15 @@ import { DEFAULT_PARALLEL } from "../schema/settings.ts";
 import { findFreeVersion, type Publisher } from "../state/job.ts";
 import type { NextRole } from "../state/required-signers.ts";
 import { binding } from "../state/required-signers.ts";
-import type { RoleOverlay } from "../state/role-overlay.ts";
-import { documentsOf } from "../state/role-overlay.ts";
+import { documentsOf, type RoleOverlay } from "../state/role-overlay.ts";
+import { holdsKey } from "./choose.ts";
 import { releasesOf } from "./describe.ts";
 import type { ValidProposal } from "./judge.ts";
 import { parkedCommit } from "./parked-commit.ts";
 import { PendingQueues, revokes } from "./pending-queues.ts";
 import { contentDigest, parkedOf, propose, queuesFor } from "./proposal.ts";
 import { isSigned } from "./review.ts";
+import { IN_ANY_ORDER, onlyPromotes, withVariants } from "./variants.ts";
 
 /** Leaves a change that this job cannot publish in `pending/`, as one proposal. `onLive` is its plan for the live roles. */
 export async function park(
@@ -49,7 +51,7 @@ export async function park(
   await nameKeys(session, keyring, refsOf(session, onLive.changesTrust ? undefined : queuesOf(onLive)));
   if (onLive.changesTrust) return parkTrustChange(publisher, basis, queues, onLive);
 
-  const { overlay, heads, warnings } = await pendingHeads(publisher, basis, queues, onLive);
+  const { overlay, heads, beside, warnings } = await pendingHeads(publisher, basis, queues, onLive);
   for (const message of warnings) host.emit({ type: "warning", message });
   const order = heads.flatMap(releasesOf).reduce((next, one) => Math.max(next, one.order + 1), basis.order);
   const planned = heads.length > 0 ? await planner({ ...basis, overlay, order }) : onLive;
@@ -63,6 +65,7 @@ export async function park(
   const digests = earlier.map(({ digest }) => digest);
   if (roles.length > 0) digests.push(await add(publisher, queues, roles, false));
   await requireValid(queues, digests);
+  if (beside.length > 0) await makeIndependent(publisher, queues, basis.overlay, digests, beside);
   return queues.save(`Propose: ${planned.message}`, digests);
 }
 
@@ -75,14 +78,17 @@ export async function pendingHeads(
 ) {
   let { overlay } = basis;
   const heads: ValidProposal[] = [];
+  const beside: ValidProposal[] = [];
   const warnings: string[] = [];
   for (const proposal of queues.valid) {
-    if (proposal.changesTrust || (await brokenLink(overlay, proposal.documents))) continue;
+    if (proposal.changesTrust) continue;
     if (channel && !isSigned(proposal) && promotesElsewhere(proposal, channel)) {
       // An approval covers all that a change builds on, so this one would have to wait for that one's reviewers.
-      const problem = `the pending promotion ${shortId(proposal.digest)} is to another channel of role ${proposal.queue}`;
-      warnings.push(`${problem}. Either can be approved first, and the other must then be made again`);
-    } else if (isSigned(proposal) || (proposal.endorsed && !canAddSignature(keyring, proposal.roles))) {
+      beside.push(proposal);
+      continue;
+    }
+    if (await brokenLink(overlay, proposal.documents)) continue;
+    if (isSigned(proposal) || (proposal.endorsed && !canAddSignature(keyring, proposal.roles))) {
       heads.push(proposal);
       overlay = overlay.with(proposal.documents);
     } else {
@@ -91,7 +97,44 @@ export async function pendingHeads(
       warnings.push(`${problem}. Once either is published, the other must be made again`);
     }
   }
-  return { overlay, heads, warnings };
+  return { overlay, heads, beside, warnings };
+}
+
+/** Lets this job's promotion and those `beside` it be approved one after the other, and says where that cannot be. */
+async function makeIndependent(
+  publisher: Publisher,
+  queues: PendingQueues,
+  live: RoleOverlay,
+  own: readonly string[],
+  beside: readonly ValidProposal[],
+): Promise<void> {
+  const { keyring, host } = publisher;
+  const digests = new Set([...own, ...beside.map(({ digest }) => digest)]);
+  const all = queues.valid.filter(({ digest }) => digests.has(digest));
+  const mine = all.find(({ digest }) => own.includes(digest));
+  const promotions = all.filter((one) => {
+    // A variant includes the others, so it may have no signature that they lack.
+    const hasSameSigners = one.endorsed && !canAddSignature(keyring, one.roles) && holdsKey(keyring, one);
+    const hasSameBase = sameJson(digestsOf(one.ancestors), digestsOf(mine?.ancestors ?? []));
+    const isOpen = !isSigned(one) && one.queues.length === 1 && one.queue === mine?.queue;
+    return hasSameSigners && hasSameBase && isOpen && onlyPromotes(one);
+  });
+  const start = (mine?.ancestors ?? []).reduce((roles, one) => roles.with(one.documents), live);
+  const stored = mine && promotions.includes(mine) ? await withVariants(publisher, start, promotions) : [];
+  for (const one of stored) queues.put([(mine as ValidProposal).queue], one);
+  const warn = (message: string) => host.emit({ type: "warning", message });
+  for (const { digest, queue } of beside.filter((one) => !stored.some(({ digest }) => digest === one.digest))) {
+    const problem = `the pending promotion ${shortId(digest)} is to another channel of role ${queue}`;
+    warn(`${problem}. Either can be approved first, and the other must then be made again`);
+  }
+  if (stored.length > IN_ANY_ORDER)
+    warn(
+      `${stored.length} promotions are pending in role ${mine?.queue}: approve the oldest first, or the others must be made again`,
+    );
+}
+
+function digestsOf(proposals: readonly ValidProposal[]): string[] {
+  return proposals.map(({ digest }) => digest);
 }
 
 function promotesElsewhere(proposal: ValidProposal, channel: string): boolean {

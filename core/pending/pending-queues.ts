@@ -30,7 +30,7 @@ import { describeProposals, lostChanges, releasesOf } from "./describe.ts";
 import type { ValidProposal } from "./judge.ts";
 import { stampOf } from "./parked-commit.ts";
 import { altersSigners, inOrderOfPriority, removes } from "./priority.ts";
-import { type Parked, parkedOf } from "./proposal.ts";
+import { type Parked, storedWith } from "./proposal.ts";
 import { type Queue, writeQueue } from "./queue.ts";
 import { readRelatedQueues } from "./read.ts";
 import { isSettled, isSigned, isValid, type Reviewed, review } from "./review.ts";
@@ -90,11 +90,12 @@ export class PendingQueues {
 
   /** Adds the signatures of the keys at hand, and the copies that a killed job did not get to write. */
   async sign(proposals: readonly ValidProposal[]): Promise<void> {
-    for (const { digest, queues, roles } of proposals) {
+    for (const proposal of proposals) {
+      const { digest, queues, roles } = proposal;
       const signed = await signRoles(this.publisher.keyring, roles);
       const held = this.queues.filter(({ entries }) => entries.some((entry) => entry.digest === digest));
       const isNew = signed.some(({ document }, at) => document !== roles[at]?.document);
-      if (isNew || held.length < queues.length) this.put(queues, parkedOf(signed));
+      if (isNew || held.length < queues.length) this.put(queues, storedWith(proposal, signed));
     }
     await this.review();
   }

@@ -15,6 +15,8 @@ export interface Parked {
   /** Covers every role of the change, and each of them signs it, so none can be left out or exchanged. */
   digest: string;
   documents: Documents;
+  /** For a promotion: the same change, as it reads after other pending ones. */
+  variants?: Parked[];
 }
 
 type Bodies = readonly (readonly [role: string, body: Root | Targets])[];
@@ -64,6 +66,16 @@ export function parkedOf(roles: readonly Pick<NextRole, "role" | "document">[]):
   return { digest: (roles[0] && extensionOf(roles[0].document.signed).proposal) ?? "", documents: documentsOf(roles) };
 }
 
+/** The proposal as it is stored, with these signed roles in place of those that were judged. */
+export function storedWith(
+  { stored }: { stored?: Parked },
+  roles: readonly Pick<NextRole, "role" | "document">[],
+): Parked {
+  const signed = parkedOf(roles);
+  if (!stored || stored.digest === signed.digest) return { ...stored, ...signed };
+  return { ...stored, variants: stored.variants?.map((one) => (one.digest === signed.digest ? signed : one)) };
+}
+
 /** A change of trust waits under its topmost role. Any other waits under each of its roles, for later ones to build on. */
 export function queuesFor(roles: readonly NextRole[], changesTrust: boolean): string[] {
   const owners = [...new Set(roles.map(({ owner }) => owner))];
@@ -71,12 +83,25 @@ export function queuesFor(roles: readonly NextRole[], changesTrust: boolean): st
 }
 
 /** Each role is kept as the text of its file, so that its bytes survive any JSON tool. */
-export function encodeProposal({ digest, documents }: Parked): unknown {
-  return { digest, roles: Object.fromEntries([...documents].map(([role, { bytes }]) => [role, bytes.toString()])) };
+export function encodeProposal({ digest, documents, variants }: Parked): unknown {
+  const roles = Object.fromEntries([...documents].map(([role, { bytes }]) => [role, bytes.toString()]));
+  return { digest, roles, variants: variants?.length ? variants.map(encodeProposal) : undefined };
 }
 
 /** Checks that the roles are well-formed and belong together. Nothing else about them is known yet. */
 export function decodeProposal(stored: unknown): Parked {
+  const parked = decodeRoles(stored);
+  if (!isObject(stored) || !Array.isArray(stored.variants)) return parked;
+  if (stored.variants.length > LIMITS.proposalsPerRole)
+    throw new TufsealError("limit", `it holds over the limit of ${LIMITS.proposalsPerRole} variants`);
+  const variants = stored.variants.map(decodeRoles);
+  const bodies = variants.flatMap(({ documents }) => bodiesOf(documents));
+  if (bodies.some(([, body]) => extensionOf(body).intent?.variant_of !== parked.digest))
+    throw new TufsealError("refused", "it holds a variant of another change");
+  return { ...parked, variants };
+}
+
+function decodeRoles(stored: unknown): Parked {
   const files = Object.entries(isObject(stored) && isObject(stored.roles) ? stored.roles : {});
   if (files.length === 0) throw new TufsealError("malformed", "it holds no role");
   if (files.length > LIMITS.rolesPerListing)

@@ -1,4 +1,5 @@
 import { hasCode, messageOf } from "../errors.ts";
+import { refuse } from "../gate/refuse.ts";
 import { rejectedProposals } from "../gate/rejected.ts";
 import type { Document, Root, Targets } from "../metadata/documents.ts";
 import { digestOf } from "../metadata/envelope.ts";
@@ -11,6 +12,7 @@ import { isLostChange } from "./lost.ts";
 import { inOrderOfPriority } from "./priority.ts";
 import type { Parked } from "./proposal.ts";
 import type { Queue } from "./queue.ts";
+import { isMostSigned, standsInFor, variantOn } from "./variants.ts";
 
 /** One that will not be published, or not again. */
 export interface VoidProposal {
@@ -49,15 +51,47 @@ export function isSigned({ roles }: ValidProposal): boolean {
   return signed;
 }
 
+type Queues = readonly Pick<Queue, "role" | "entries">[];
+
 /** Judges everything in the queues against the live roles, each after what it builds on. A bad one affects no other. */
-export async function review(
-  live: RoleOverlay,
-  queues: readonly Pick<Queue, "role" | "entries">[],
-  now: Date,
-): Promise<Reviewed[]> {
+export async function review(live: RoleOverlay, queues: Queues, now: Date): Promise<Reviewed[]> {
+  const promotions = queues.flatMap(({ entries }) =>
+    entries.filter((one): one is Parked => "documents" in one && !!one.variants?.length),
+  );
+  const chosen = new Map<string, Parked>();
+  let reviewed = await reviewAs(live, queues, chosen, now);
+  // A variant that is fully signed may be what the next one builds on.
+  for (let round = 0; round <= promotions.length; round++) {
+    const ready = reviewed.filter(isValid).filter((one) => {
+      return !one.changesTrust && !one.displacedBy && [...one.ancestors, one].every(isSigned);
+    });
+    const overlay = ready.reduce((roles, { documents }) => roles.with(documents), live);
+    let hasMoved = false;
+    for (const entry of promotions) {
+      const known = reviewed.find(({ digest }) => digest === entry.digest) as Reviewed;
+      const isOpen = isValid(known) ? !isSigned(known) : known.state === "stale";
+      const variant = isOpen && (await variantOn(overlay, entry));
+      if (!variant || variant === chosen.get(entry.digest)) continue;
+      // An approval must not vanish unreported.
+      if (!isValid(known) && known.lost && !isMostSigned(variant, entry)) continue;
+      chosen.set(entry.digest, variant);
+      hasMoved = true;
+    }
+    if (!hasMoved) break;
+    reviewed = await reviewAs(live, queues, chosen, now);
+  }
+  return reviewed;
+}
+
+/** `chosen` holds the variants that stand in for their promotions. */
+async function reviewAs(live: RoleOverlay, queues: Queues, chosen: ReadonlyMap<string, Parked>, now: Date) {
   const all = new Map<string, Copies>();
+  const stored = new Map<string, Parked>();
   for (const { role, entries } of queues) {
-    for (const entry of entries) {
+    for (const written of entries) {
+      const variant = "documents" in written ? chosen.get(written.digest) : undefined;
+      if ("documents" in written && (variant || written.variants)) stored.set(written.digest, written);
+      const entry = variant ? { digest: written.digest, documents: variant.documents } : written;
       const known = all.get(entry.digest);
       all.set(entry.digest, { entries: [entry, ...(known?.entries ?? [])], queues: [...(known?.queues ?? []), role] });
     }
@@ -97,23 +131,20 @@ export async function review(
       valid.filter((one) => parents.includes(one.digest)).flatMap((one) => [one, ...one.ancestors]),
     );
     try {
-      reviewed.set(
-        digest,
-        await judge(
-          live,
-          copies,
-          valid.filter((one) => lineage.has(one)),
-          now,
-        ),
-      );
+      const ancestors = valid.filter((one) => lineage.has(one));
+      const judged = await judge(live, copies, ancestors, now);
+      const original = stored.get(digest);
+      if (original && chosen.has(digest) && !standsInFor(judged, original))
+        refuse("its variant does not do what it does");
+      reviewed.set(digest, { ...judged, stored: original });
     } catch (error) {
       if (hasCode(error, "store") && !isRoleFault(error)) throw error;
       // tufseal parks nothing that breaks a rule, so what it signed an intent for was valid once.
       const wasValid = [...entry.documents.values()].every(({ signed }) => extensionOf(signed).intent);
       const outdated = hasCode(error, "conflict", "expired");
       const stale = wasValid || outdated;
-      const lost =
-        stale && (await isLostChange(live, copies.entries as Parked[], (sha256) => versions.get(sha256)?.[0]));
+      const forms = [...(copies.entries as Parked[]), ...(stored.get(digest)?.variants ?? [])];
+      const lost = stale && (await isLostChange(live, forms, (sha256) => versions.get(sha256)?.[0]));
       const how = stale
         ? ({ state: "stale", lost, outdated, documents: entry.documents } as const)
         : ({ state: "invalid" } as const);

@@ -20,7 +20,7 @@ import { holdsKey, noKeyFor, refuseUnreviewed, validChain } from "./choose.ts";
 import { describeProposals, reviewOf } from "./describe.ts";
 import type { ValidProposal } from "./judge.ts";
 import { type OfflineChange, readOfflineChange, sourceOf, writeOfflineChange } from "./offline-change.ts";
-import { parkedOf } from "./proposal.ts";
+import { storedWith } from "./proposal.ts";
 
 /** Signs an exported change, with no store and no network. */
 export async function approveFile(
@@ -65,7 +65,7 @@ export async function approveFile(
 
   const signed = {
     ...offline,
-    proposals: await Promise.all(chain.map(async ({ roles }) => parkedOf(await signRoles(keyring, roles)))),
+    proposals: await Promise.all(chain.map(async (one) => storedWith(one, await signRoles(keyring, one.roles)))),
   };
   writeOfflineChange(file, signed);
   const pending = describeProposals((await validChain(overlay, signed, host.now())).slice(-1), keyring);

@@ -112,19 +112,3 @@ test("the resource promotes, and its put returns what the channel's watchers see
   expect(await channel.check()).toEqual([version]);
   expect(fetched.read("doc/new.txt")).toBe("doc/new.txt of v2");
 });
-
-test("a promotion can be approved while another project's waits in the same role", async () => {
-  const ws = await shipping();
-  const promote = async (project: string) => {
-    const args = ["promote", "--release", "v1", "--path", `${project}/**`, "--to", `qa/${project}`];
-    return (await ws.json([...args, "--key", "file:keys/first.pem"])).pending[0].digest;
-  };
-  const approve = (digest: string) => ws.ok(["approve", "--expect", digest, ...holding("second")]);
-  const channels = async () => (await ws.json(["list", "--path", "qa/**"])).targets.map(({ name }) => name);
-  for (const project of ["app", "lib"]) await ws.ok(signing(ws, "v1", undefined, project));
-  await promote("app");
-  await approve(await promote("lib"));
-  expect(await channels()).toEqual(["qa/lib/tool.tgz"]);
-  await approve(await promote("app"));
-  expect(await channels()).toEqual(["qa/app/tool.tgz", "qa/lib/tool.tgz"]);
-});

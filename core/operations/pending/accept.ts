@@ -11,7 +11,7 @@ import { reviewOf } from "../../pending/describe.ts";
 import type { ValidProposal } from "../../pending/judge.ts";
 import { type OfflineChange, readOfflineChange } from "../../pending/offline-change.ts";
 import { PendingQueues } from "../../pending/pending-queues.ts";
-import { type Parked, parkedOf } from "../../pending/proposal.ts";
+import { type Parked, parkedOf, storedWith } from "../../pending/proposal.ts";
 import { publishedProposals } from "../../pending/review.ts";
 import { startRepository } from "../../publish/start.ts";
 import type { ApproveResult, Review } from "../../results.ts";
@@ -78,9 +78,12 @@ async function acceptChange(
 
 /** Signers may each have worked on their own copy. Both hold valid signatures only. */
 function merged(incoming: ValidProposal, waiting: ValidProposal | undefined): Parked {
-  return parkedOf(
+  // The file may hold another variant than the one that fits now.
+  const same = waiting && parkedOf(waiting.roles).digest === parkedOf(incoming.roles).digest ? waiting : undefined;
+  return storedWith(
+    same ?? incoming,
     incoming.roles.map(({ role, document }) => {
-      return { role, document: withSignatures(waiting?.documents.get(role) ?? document, document.signatures) };
+      return { role, document: withSignatures(same?.documents.get(role) ?? document, document.signatures) };
     }),
   );
 }
