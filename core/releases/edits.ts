@@ -57,8 +57,13 @@ export function editedTargets<Entry>(targets: Record<string, Entry>, edits: read
 
 /** The entry without its place in these releases and their drafts. Undefined if it is in no other. */
 export function withoutReleases(entry: TargetEntry, names: ReadonlySet<string>): TargetEntry | undefined {
-  const isOther = ({ name }: { name: string }): boolean => !names.has(name);
-  const [releases, drafts] = [membershipsOf(entry).filter(isOther), draftsOf(entry).filter(isOther)];
+  const drafts = draftsOf(entry).filter(({ name }) => !names.has(name));
+  return withoutPublished(entry, names, drafts);
+}
+
+/** The same for `keep`, which never takes a draft's file. */
+export function withoutPublished(entry: TargetEntry, names: ReadonlySet<string>, drafts = draftsOf(entry)) {
+  const releases = membershipsOf(entry).filter(({ name }) => !names.has(name));
   return releases.length + drafts.length > 0 ? withTargetFields(entry, { releases, drafts }) : undefined;
 }
 

@@ -5,7 +5,7 @@ import { type Held, membershipsOf, promotionOf } from "../metadata/target-fields
 import { overlap } from "../trust/listing.ts";
 import { type Found, findTarget, ownerOf, reach, type Step } from "../trust/lookup.ts";
 import type { RoleGraph } from "../trust/repository.ts";
-import { customOf, Edits, type ReleaseEdit, withoutReleases } from "./edits.ts";
+import { customOf, Edits, type ReleaseEdit, withoutPublished } from "./edits.ts";
 import { binsWith } from "./indexed-bins.ts";
 import { contextOf, releaseRoles } from "./members.ts";
 import { commonFolder, folderOf, namesRelease, startOf, upToRelease } from "./project.ts";
@@ -89,7 +89,7 @@ export function withPruning(own: readonly ReleaseEdit[], { releases, edits }: Pr
   const adapted = own.flatMap((one): ReleaseEdit[] => {
     if (one.kind === "record" && one.removal.cause === "moved" && pruned.has(one.removal.release ?? "")) return [];
     if (one.kind !== "put" || !shared.has(one.name)) return [one];
-    return [{ ...one, entry: withoutReleases(one.entry, pruned) ?? one.entry }];
+    return [{ ...one, entry: withoutPublished(one.entry, pruned) ?? one.entry }];
   });
   return [...edits.list, ...adapted];
 }
@@ -118,7 +118,7 @@ async function editsFor(graph: RoleGraph, releases: readonly Prunable[]): Promis
   const edits = new Edits();
   const names = new Set(releases.map(({ name }) => name));
   const targets = new Map(releases.flatMap(({ files }) => files.map((found) => [found.name, found] as const)));
-  for (const { name, entry, step } of targets.values()) edits.put(step, name, withoutReleases(entry, names));
+  for (const { name, entry, step } of targets.values()) edits.put(step, name, withoutPublished(entry, names));
   for (const { name, moved, projects } of releases) {
     for (const { role, removal } of moved) {
       const step = await reach(graph, role, removal.key);

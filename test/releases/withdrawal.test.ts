@@ -113,3 +113,13 @@ test("a restoration that went stale while it waited is reported, until it is mad
   await s.release("one", { restore: true });
   expect((await s.job("status", {})).problems).toEqual([]);
 });
+
+test("keep leaves a pruned release's late draft part, although another pruned release has that file", async () => {
+  const s = await project();
+  await s.release("one", { prefix: "app" }, { a: "first" });
+  await s.release("two", { prefix: "app" }, { b: "shared" });
+  await s.release("one", { prefix: "app", draft: true }, { b: "shared" });
+  await s.release("three", { prefix: "app", keep: 1 }, { c: "third" });
+  expect(await s.releases()).toEqual(["three"]);
+  expect((await s.job("status", {})).drafts).toHaveLength(1);
+});
