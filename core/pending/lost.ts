@@ -62,7 +62,7 @@ async function isRedone(live: RoleOverlay, { documents }: Parked, waiting: Waiti
   if (linesOf(wanted).some((line) => open.has(line))) return false;
 
   const changes = wanted.flatMap(entryChanges);
-  if (changes.length === 0 && !(await isRecorded(live, wanted, remaining))) return false;
+  if (!(await isRecorded(live, wanted, remaining, changes.length === 0))) return false;
   // What a change restores was withdrawn before it, and not since.
   const restored = wanted.flatMap(({ before, after }) =>
     before?._type === "targets" && extensionOf(after).intent?.restore ? removalsOf(before) : [],
@@ -82,16 +82,21 @@ async function isRedone(live: RoleOverlay, { documents }: Parked, waiting: Waiti
   return true;
 }
 
-/** A revocation changes no target if its release was pruned or replaced, or if it repeats one that waits. */
-async function isRecorded(live: RoleOverlay, wanted: Revision[], remaining: Revision[]): Promise<boolean> {
+/**
+ * Whether the live roles record the change's revocations. One of a release needs that while the release is listed. So
+ * does any in a change that `onlyRecords`, as for a release that was pruned, or where it repeats a pending change.
+ */
+async function isRecorded(live: RoleOverlay, wanted: Revision[], remaining: Revision[], onlyRecords: boolean) {
   const revocationsIn = (revisions: Revision[], side: "before" | "after"): Removal[] =>
     revisions.flatMap(({ [side]: body }) => (body?._type === "targets" ? removalsOf(body).filter(isRevocation) : []));
   const had = new Set(revocationsIn(wanted, "before").map((one) => canonical(one)));
   const releases = new Set(revocationsIn(remaining, "before").map((one) => one.cause === "release" && one.release));
   for (const { cause, key, release } of revocationsIn(wanted, "after").filter((one) => !had.has(canonical(one)))) {
-    const { visited } = cause === "target" ? await live.lookUp(key) : { visited: [] };
+    const { visited, found } = key.endsWith("/") ? { visited: [], found: undefined } : await live.lookUp(key);
     const isNamed = visited.some(({ body }) => removalsOfName(body, key).some(isRevocation));
-    if (cause === "target" ? !isNamed : !releases.has(release)) return false;
+    const isListed =
+      cause === "release" && found && releasesAndDrafts(found.entry).some(({ name }) => name === release);
+    if ((onlyRecords || isListed) && (cause === "target" ? !isNamed : !releases.has(release))) return false;
   }
   return true;
 }

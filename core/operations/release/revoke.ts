@@ -17,7 +17,7 @@ import { publish } from "../../publish/publish.ts";
 import { correctReasons } from "../../publish/reasons.ts";
 import { notPublished, type Selection, selectRelease, selectTargets } from "../../publish/selection.ts";
 import { selectWindow, type WindowSelection } from "../../publish/time-window.ts";
-import { selectAll } from "../../publish/whole-role.ts";
+import { displacedSince, selectAll } from "../../publish/whole-role.ts";
 import type { Channel } from "../../releases/channels.ts";
 import type { Edits } from "../../releases/edits.ts";
 import { removalsFor } from "../../releases/removals.ts";
@@ -74,6 +74,7 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
         ? await selectAll(overlay, keyring, role, input.paths)
         : await selectTargets(overlay, keyring, targets, role);
     const scope = { paths: input.paths, roles: role ? [role] : undefined };
+    if (all && first) selection.remembered.push(...(await displacedSince(overlay, first.found)));
     first ??= selection;
     const replaced = release || all ? [] : replacedSince(first.found, selection.found);
     const withReplaced = { ...selection, found: [...selection.found, ...replaced] };
