@@ -66,7 +66,7 @@ describe.skipIf(!vaultProgram || !versitygw)("doctor", () => {
       Object.assign(config, { vault: { address: vault.address }, history: { key: "vault:tuf-history" } });
       config.defaults.build = undefined;
       config.projects = [
-        { name: "app", build: { run: "make" } },
+        { name: "app", build: { image: "node:24", run: "make" } },
         { name: "team", identity: GITLAB },
       ];
       config.delegations.splice(1, 1);
