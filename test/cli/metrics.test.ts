@@ -10,6 +10,7 @@ import { systemTool } from "../support/tools.ts";
 
 const promtool = systemTool("promtool", "prometheus");
 const guide = pages.find(({ name }) => name.endsWith("/monitor.md"));
+const reference = pages.find(({ name }) => name.endsWith("/metrics.md"));
 const DAY = 86_400;
 
 const samplesOf = (text: string) =>
@@ -42,7 +43,7 @@ async function expectAlerts(s: Site, metrics: string, start: Date, hours: number
 }
 
 test.skipIf(!promtool)(
-  "the guide lists every metric, and its alerts fire for what is wrong and not before",
+  "the reference lists every metric, and the guide's alerts fire for what is wrong and not before",
   async () => {
     const s = await site([team("app", { max_key_age: "10d" })], (config) =>
       Object.assign(config, { history: { key: key("history") } }),
@@ -52,7 +53,7 @@ test.skipIf(!promtool)(
     const healthy = statusMetrics(await s.job("status", { url: "./mirror" }));
     await expectValid(s, `${healthy}\n`);
     await expectAlerts(s, healthy, new Date(), 1, []);
-    const documented = [...guide.text.matchAll(/^\| `(tufseal_\w+)`/gm)].map(([, name]) => name);
+    const documented = [...reference.text.matchAll(/^\| `(tufseal_\w+)`/gm)].map(([, name]) => name);
     expect([...healthy.matchAll(/^# TYPE (\w+)/gm)].map(([, name]) => name).sort()).toEqual(documented.sort());
 
     await s.job("sign", s.file("app/one"));

@@ -13,9 +13,9 @@ import { pages } from "./pages.ts";
 import { examplesOf, play, shell } from "./reader.ts";
 
 describe("the examples run as written", () => {
-  // Some pages need a platform too, which tutorials.test.ts and own-job.test.ts give them.
+  // Some pages need a platform or a registry too, which the other test files in this folder give them.
   const needsPlatform = ({ name, text }) =>
-    name.startsWith("docs/tutorials/") || text.includes("<!-- needs: platform -->");
+    name.startsWith("docs/tutorials/") || /<!-- needs: (platform|registry) -->/.test(text);
   for (const page of pages.filter((one) => !needsPlatform(one))) {
     const blocks = examplesOf(page);
     const needsVault = page.text.includes("<!-- needs: vault -->");

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { PROJECT } from "../support/cli.ts";
 import { canRunNotary, NotaryClient } from "../support/notary.ts";
 
-const page = readFileSync(`${PROJECT}/docs/guides/notary.md`, "utf8");
+const page = readFileSync(`${PROJECT}/docs/reference/notary.md`, "utf8");
 const firstColumn = [...page.slice(page.indexOf("## Commands")).matchAll(/^\| (.+?) \|/gm)].map(([, cell]) => cell);
 const mapped = firstColumn.flatMap((cell) => [...cell.matchAll(/`(.+?)`/g)].map(([, command]) => command));
 

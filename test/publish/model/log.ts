@@ -1,4 +1,4 @@
-// The log, read as docs/guides/history.md describes it, with a Merkle tree of the model's own.
+// The log, read as docs/reference/log.md describes it, with a Merkle tree of the model's own.
 import assert from "node:assert";
 import crypto from "node:crypto";
 import { existsSync, readFileSync } from "node:fs";
