@@ -16,7 +16,12 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
       operation: "init",
       usage: "init",
       summary: "Create a repository, with a config and keys if there are none",
-      examples: ["", "--store s3://example-updates/tuf"],
+      examples: [
+        "",
+        "--store s3://example-updates/tuf",
+        "--github example/app --store s3://example-updates/tuf --vault-address https://vault.example.com:8200",
+        "--concourse https://ci.example.com",
+      ],
     },
     {
       operation: "sign",

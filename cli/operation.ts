@@ -4,6 +4,7 @@ import type { CommandDefinition } from "./commands.ts";
 import { ReportedProblems } from "./exit.ts";
 import { inputFlags, settingFlags } from "./flags.ts";
 import { addExamples } from "./help.ts";
+import { addPlatformOptions, initPlatform, wantsPlatform } from "./init-platform.ts";
 import { addSharedOptions, optionsOf, type Request, requestOf } from "./options.ts";
 import type { Output } from "./output.ts";
 import { withShortPaths } from "./short-paths.ts";
@@ -20,6 +21,7 @@ export function defineOperation(command: Command, definition: CommandDefinition,
   const flags = inputs.filter(({ name }) => !positionals.includes(name));
   for (const option of flags.flatMap(optionsOf)) command.addOption(option);
   if (operation === "status") addReportOptions(command);
+  if (operation === "init") addPlatformOptions(command);
   addExamples(command, definition.examples);
   addSharedOptions(command);
 
@@ -28,6 +30,7 @@ export function defineOperation(command: Command, definition: CommandDefinition,
     if (out?.includes("-") && json) throw new TufsealError("usage", "--out - and --json both use stdout: drop one");
     const reports = operation === "status" ? new StatusReports(command, host) : undefined;
     const request = { ...requestOf(command, [...flags, ...settingFlags], host.env), ...argumentsOf(command) };
+    if (operation === "init" && wantsPlatform(command)) return initPlatform(command, request, host, output);
     const typed = { ...requestOf(command, flags, {}), ...argumentsOf(command) };
     const inherited = Object.keys(request).filter((name) => !(name in typed));
     const result = await run(operation, request, { ...host, inherited }).catch(async (error: unknown) => {

@@ -17,6 +17,11 @@ export async function loadConfig(file: string): Promise<Config> {
   return (await import("./load.ts")).loadConfig(file);
 }
 
+/** A config that is yet to be written to `file`. */
+export async function parseConfig(file: string, text: string): Promise<Config> {
+  return (await import("./load.ts")).parseConfig(file, text);
+}
+
 /** A pipeline template, read by the same rules and within the same limits as the config. */
 export async function loadTemplate(file: string, platform: "concourse" | "github"): Promise<unknown> {
   return (await import("./load.ts")).loadTemplate(file, platform);

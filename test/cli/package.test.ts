@@ -2,6 +2,7 @@ import { cpSync, existsSync, readdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { PROJECT, start, type Workspace, workspace } from "../support/cli.ts";
+import { expectSignsAndSyncs } from "../support/synced-release.ts";
 
 // npm keeps the developer's registry settings and cache, but not what `npm test` says about this project.
 const OWN = /^npm_(package|lifecycle|config_(local_prefix|prefix|global_prefix))|^INIT_CWD$/;
@@ -29,12 +30,17 @@ async function freshRepository() {
   return dir;
 }
 
-async function signsAndVerifies(bin: string) {
+async function signsAndSyncs(bin: string) {
   const ws = workspace();
   ws.write("app.tgz", "release");
   const script = "tufseal init && tufseal sign app.tgz && tufseal verify app.tgz";
-  const outcome = await ws.spawn(["sh", "-c", script], { env: { PATH: `${bin}:${ws.env.PATH}` } }).done;
+  const env = { PATH: `${bin}:${ws.env.PATH}` };
+  const outcome = await ws.spawn(["sh", "-c", script], { env }).done;
   expect(outcome).toMatchObject({ code: 0, stdout: expect.stringContaining("Verified app.tgz") });
+  await expectSignsAndSyncs(ws, async (...args) => {
+    const { code, stderr } = await ws.spawn([join(bin, "tufseal"), ...args], { env }).done;
+    expect(code, stderr).toBe(0);
+  });
 }
 
 async function installLocally(spec: string): Promise<Workspace> {
@@ -79,7 +85,7 @@ describe("outside the checkout", { timeout: 600_000 }, () => {
 
   test("a packed install gives the command, and a typed library", async () => {
     const project = await installLocally(tarball);
-    await signsAndVerifies(project.path("node_modules/.bin"));
+    await signsAndSyncs(project.path("node_modules/.bin"));
 
     project.write("consumer.ts", CONSUMER);
     if (!existsSync(project.path("node_modules/@types"))) {
@@ -92,14 +98,14 @@ describe("outside the checkout", { timeout: 600_000 }, () => {
     expect(await project.spawn(["node", "required.cjs"]).done).toMatchObject({ stdout: "5\n" });
   });
 
-  test("a packed install works globally", async () => signsAndVerifies(await installGlobally(tarball)));
+  test("a packed install works globally", async () => signsAndSyncs(await installGlobally(tarball)));
 
   test("an install from a git URL works", async () => {
-    await signsAndVerifies((await installLocally(`git+file://${repository}`)).path("node_modules/.bin"));
+    await signsAndSyncs((await installLocally(`git+file://${repository}`)).path("node_modules/.bin"));
   });
 
   test("an install from a git URL works globally", async () => {
-    await signsAndVerifies(await installGlobally(`git+file://${repository}`));
+    await signsAndSyncs(await installGlobally(`git+file://${repository}`));
   });
 
   test("an install from a git URL that runs no scripts gives a command that says what to do", async () => {

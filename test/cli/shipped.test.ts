@@ -3,11 +3,12 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { DIST, PROJECT, workspace } from "../support/cli.ts";
 import { s3Place } from "../support/stores.ts";
+import { expectSignsAndSyncs } from "../support/synced-release.ts";
 import { systemTool } from "../support/tools.ts";
 
 const script = (name) => [process.execPath, join(PROJECT, "scripts", name)];
 
-test("the executable signs into S3 and verifies, with no node on the PATH", async () => {
+test("the executable signs into S3, verifies and syncs, with no node on the PATH", async () => {
   const space = workspace();
   expect(await space.spawn([...script("binary.mjs"), "bin"]).done).toMatchObject({ code: 0 });
   const place = await s3Place();
@@ -24,6 +25,7 @@ test("the executable signs into S3 and verifies, with no node on the PATH", asyn
   await tufseal("verify", "dist", "--prefix", "app/v1");
   expect(await tufseal("get", "--latest", "--semver", "1", "--out", "out")).toContain("a.bin");
   await tufseal("status", "--deep");
+  await expectSignsAndSyncs(space, tufseal);
 }, 180_000);
 
 test("the SBOM lists what is bundled, and the audit fails for that alone", async () => {

@@ -114,3 +114,7 @@ export function isTooLarge({ status, body }: Pick<Reply, "status" | "body">): bo
   const tooLarge = /exceeds allowed length|request body too large/;
   return status === 413 || (status >= 400 && tooLarge.test(JSON.stringify(body ?? "")));
 }
+
+export function isUnmounted(reply: Reply): boolean {
+  return reply.says(/no handler for route/);
+}

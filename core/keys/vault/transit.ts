@@ -8,7 +8,7 @@ import { certificateOf, parsePem, publicKeyOf } from "../local/pem.ts";
 import type { AbsentKey, KeyHolder, KeyMaterial, KeyVersion } from "../signer.ts";
 import type { VaultClient } from "./client.ts";
 import { type Command, pathOf } from "./commands.ts";
-import { isAbsent, type Reply } from "./reply.ts";
+import { isAbsent, isUnmounted, type Reply } from "./reply.ts";
 import { transitSigner } from "./transit-signer.ts";
 import { wrapKey } from "./wrap.ts";
 
@@ -32,18 +32,28 @@ export class TransitKeys implements KeyHolder {
     this.#mount = mount;
   }
 
-  async versions(name: string): Promise<KeyVersion[] | AbsentKey> {
+  versions(name: string): Promise<KeyVersion[] | AbsentKey> {
+    return this.#read(name, false);
+  }
+
+  /** `toCreate` enables the engine at its usual path. Any other path may be misspelt. */
+  async #read(name: string, toCreate: boolean): Promise<KeyVersion[] | AbsentKey> {
     const path = this.#path(name);
     const lacking = await this.#vault.lacks();
     if (lacking) return { absent: "denied", reason: `cannot read ${path}: ${lacking}` };
-    const reply = await this.#send("readKey", name);
+    let reply = await this.#send("readKey", name);
+    if (toCreate && this.#mount === "transit" && isUnmounted(reply)) {
+      // Where this is denied, the next read names the command for an administrator.
+      await this.#send("enableEngine", name, { type: "transit" });
+      reply = await this.#send("readKey", name);
+    }
     if (reply.status === 403) return { absent: "denied", reason: reply.failure().message };
     if (!isAbsent(reply)) return this.#versionsIn(reply, name);
     return { absent: "missing", reason: `Vault has no key at ${path}: create it with "key generate vault:${name}"` };
   }
 
   async create(name: string, type: KeyType): Promise<boolean> {
-    if (await this.#find(name)) return false;
+    if (await this.#find(name, true)) return false;
     // Creating a key that another job has just made succeeds and keeps that job's type.
     const created = await this.#change("createKey", name, { type });
     return keyTypeOf(created.key) === type;
@@ -92,8 +102,8 @@ export class TransitKeys implements KeyHolder {
     return this.#vault.send(command, { mount: this.#mount, name }, body);
   }
 
-  async #find(name: string): Promise<KeyVersion[] | undefined> {
-    const versions = await this.versions(name);
+  async #find(name: string, toCreate = false): Promise<KeyVersion[] | undefined> {
+    const versions = await this.#read(name, toCreate);
     if (!("absent" in versions)) return versions;
     if (versions.absent === "denied") throw new TufsealError("vault", versions.reason);
   }

@@ -5,7 +5,7 @@ import type { Mark, Watermark } from "../signer.ts";
 import type { VaultClient } from "./client.ts";
 import type { Place } from "./commands.ts";
 import { goDurationMs } from "./environment.ts";
-import { isAbsent, type Reply } from "./reply.ts";
+import { isAbsent, isUnmounted, type Reply } from "./reply.ts";
 import { apiPath } from "./settings.ts";
 import { WATERMARK_MOUNT } from "./watermark-path.ts";
 
@@ -168,10 +168,6 @@ export class KvWatermark implements Watermark {
     const problem = `${this.#path} is not in a KV version 2 engine, which vault.watermark needs`;
     return new TufsealError("vault", `${problem}: set it to MOUNT/PATH in such an engine. ${WITHOUT}`);
   }
-}
-
-function isUnmounted(reply: Reply): boolean {
-  return reply.says(/no handler for route/);
 }
 
 /** The engine's own deletion comes a whole number of seconds after the write, to the nanosecond. An operator's does not. */

@@ -46,6 +46,7 @@ export function workflowRun(world: World, github, path: string, ref: string, eve
     const trigger = ref.startsWith("refs/pull/") ? "pull_request" : `ref:${ref}`;
     const identity = {
       repository,
+      repository_id: "42",
       repository_owner_id: "100",
       run_id: "1",
       workflow_ref,
