@@ -2,10 +2,12 @@ import { TufsealError } from "../errors.ts";
 import { quoteName } from "./names.ts";
 
 const ENDINGS = [
-  ["tar", /\.(tar|tar\.gz|tgz)$/i],
+  ["tar", /\.(tar|tar\.[gx]z|t[gx]z)$/i],
   ["zip", /\.zip$/i],
-  ["unsupported", /\.(tar\.(xz|bz2|zst|lz4?|lzma|z)|txz|tbz2?|tzst|7z)$/i],
+  ["unsupported", /\.(tar\.(bz2|zst|lz4?|lzma|z)|tbz2?|tzst|7z)$/i],
 ] as const;
+
+export const READABLE = ".tar, .tar.gz, .tar.xz and .zip";
 
 /** What kind of archive a file is, by its name. A `.jar` or a `.whl` is used as it is, so it counts as none. */
 export function archiveKind(name: string): (typeof ENDINGS)[number][0] | undefined {
@@ -23,8 +25,5 @@ export function isUnpacked(path: string): boolean {
   const kind = archiveKind(path);
   if (kind !== "unsupported") return kind !== undefined;
   const fix = "Choose other files (--glob), or unpack it yourself";
-  throw new TufsealError(
-    "unsupported",
-    `cannot unpack ${quoteName(path)}: tufseal reads .tar, .tar.gz, .tgz and .zip. ${fix}`,
-  );
+  throw new TufsealError("unsupported", `cannot unpack ${quoteName(path)}: tufseal reads ${READABLE}. ${fix}`);
 }

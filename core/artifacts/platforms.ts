@@ -64,6 +64,10 @@ const SYSTEM_BY_ENDING: [string, RegExp][] = [
   ["darwin", /\.(dmg|pkg)$/],
 ];
 
+/** With what follows it in the name of its signature or checksum. */
+const PACKAGE_ENDING = /\.(deb|rpm|apk|ipk|snap|appimage|msi|dmg|pkg)(\.[a-z][a-z0-9]*)*$/i;
+const SOURCE_WORDS = /(^| )(src|sources?|headers|npm package)$/;
+
 /** What a name says of its platform, and what is left of it: builds of one file have the same `rest`. */
 function readName(name: string): Partial<Platform> & { rest: string } {
   let rest = name.toLowerCase();
@@ -115,13 +119,56 @@ function fitOf(build: Partial<Platform>, { os, arch, libc, level }: Platform): n
   return (build.os ? 1000 : 0) + (build.arch ? 100 : 0) + 10 * byLibrary + (highest ? (build.level ?? 0) : 0);
 }
 
-/** Of each file the build that fits the platform best, and the files that name no platform. */
-export function forPlatform(names: readonly string[], platform: Platform): string[] {
+/** The program that a file is named for, with no platform, version or ending. */
+function programOf(name: string): string {
+  const { rest } = readName(archiveStem(name.replace(PACKAGE_ENDING, "")));
+  const isVersion = (word: string) => /^(v?\d+|\d*(rc|alpha|beta|pre|dev)\d*)$/.test(word);
+  return rest
+    .split(/[^\p{L}\p{N}]+/u)
+    .filter((word) => word && !isVersion(word))
+    .join(" ");
+}
+
+function hasPlatform(name: string): boolean {
+  return platformsIn([name]).length > 0;
+}
+
+/** The programs that come in an archive for a platform. */
+function archivedPrograms(names: readonly string[]): Set<string> {
+  const archives = names.filter((name) => archiveKind(name) && !PACKAGE_ENDING.test(name));
+  return new Set(archives.filter(hasPlatform).map(programOf));
+}
+
+/**
+ * The archives of source code that build tools put beside a platform's archive. Unpacked, they would be mixed into the
+ * program's files.
+ */
+export function sourceArchives(names: readonly string[]): Set<string> {
+  const programs = archivedPrograms(names);
+  const isSource = (program: string) => programs.has(program) || SOURCE_WORDS.test(program);
+  const archives = programs.size > 0 ? names.filter((name) => archiveKind(name) && !hasPlatform(name)) : [];
+  return new Set(archives.filter((name) => isSource(programOf(name))));
+}
+
+/** Among one build's formats: those that every machine unpacks, then xz, then those that cannot be unpacked. */
+function easeOf(name: string): number {
+  return archiveKind(name) === "unsupported" ? 0 : /[.t]xz$/i.test(name) ? 1 : 2;
+}
+
+/**
+ * Of each file the build that fits the platform best, and the files that name no platform. To `unpack` a program, one
+ * of its archives is enough, and none of its system packages is needed.
+ */
+export function forPlatform(all: readonly string[], platform: Platform, unpack = false): string[] {
+  const fits = (name: string) => fitOf(readName(name), platform) !== undefined;
+  const programs = archivedPrograms(unpack ? all.filter(fits) : []);
+  const names = all.filter((name) => !(PACKAGE_ENDING.test(name) && programs.has(programOf(name))));
   const best = new Map<string, { fit: number; names: string[] }>();
   const kept = new Set<string>();
   const builds = names.map((name) => ({ name, ...readName(name) }));
   for (const { name, ...build } of builds) {
-    const fit = fitOf(build, platform);
+    const nearness = fitOf(build, platform);
+    const fit = unpack && nearness !== undefined ? 3 * nearness + easeOf(name) : nearness;
     const rival = best.get(build.rest);
     if (!build.os && !build.arch) kept.add(name);
     else if (fit !== undefined && fit === rival?.fit) rival.names.push(name);

@@ -1,9 +1,10 @@
 import { open } from "node:fs/promises";
-import type { Readable } from "node:stream";
+import { Readable } from "node:stream";
 import { createGunzip } from "node:zlib";
 import type { ReadEntry } from "tar";
 
 const GZIP = Buffer.from([0x1f, 0x8b]);
+const XZ = Buffer.from([0xfd, 0x37, 0x7a, 0x58, 0x5a, 0x00]);
 
 interface Watching {
   /** Hears of an entry that the parser passes over, such as a sparse file. Throwing stops the reading. */
@@ -12,7 +13,7 @@ interface Watching {
   onBytes?(count: number): void;
 }
 
-/** Reads a tar archive, plain or gzipped. `read` must consume each entry. */
+/** Reads a tar archive, plain or compressed with gzip or xz. `read` must consume each entry. */
 export async function eachTarEntry(
   file: string,
   read: (entry: ReadEntry) => Promise<void>,
@@ -22,7 +23,8 @@ export async function eachTarEntry(
   const handle = await open(file);
   const streams: Readable[] = [];
   try {
-    const { buffer: head } = await handle.read(Buffer.alloc(GZIP.length), 0, GZIP.length, 0);
+    const { buffer: head } = await handle.read(Buffer.alloc(XZ.length), 0, XZ.length, 0);
+    const xz = head.equals(XZ) && (await import("xz-decompress"));
     await new Promise<void>((done, fail) => {
       const reading: Promise<unknown>[] = [];
       const parser = new Parser({ strict: true, onReadEntry: (entry) => reading.push(read(entry).catch(fail)) });
@@ -31,7 +33,12 @@ export async function eachTarEntry(
       const input = handle.createReadStream({ start: 0, highWaterMark: 1024 * 1024, autoClose: false });
       streams.push(input.on("error", fail));
       // The parser's own gunzip holds all that a chunk grows to, and so gives up on what packs well.
-      if (head.equals(GZIP)) streams.push(input.pipe(createGunzip({ chunkSize: 256 * 1024 })).on("error", fail));
+      if (head.subarray(0, GZIP.length).equals(GZIP))
+        streams.push(input.pipe(createGunzip({ chunkSize: 256 * 1024 })).on("error", fail));
+      if (xz)
+        streams.push(
+          Readable.from(new xz.XzReadableStream(Readable.toWeb(input)), { objectMode: false }).on("error", fail),
+        );
       streams.at(-1)?.pipe(parser);
       streams.at(-1)?.on("data", (chunk: Buffer) => (async () => onBytes?.(chunk.length))().catch(fail));
     });

@@ -10,7 +10,7 @@ import type { Reader } from "../trust/open.ts";
 import type { Repository } from "../trust/repository.ts";
 import { downloadProgress } from "../trust/save.ts";
 import { type Member, unpack } from "./archives/unpack.ts";
-import { type Contents, stamp } from "./contents.ts";
+import { type Contents, contentOf, stamp } from "./contents.ts";
 import type { SyncFolder } from "./folder.ts";
 import { PartialFile } from "./partial-file.ts";
 import type { Wanted, WantedTarget } from "./wanted.ts";
@@ -37,7 +37,7 @@ export async function assemble(reader: Reader, repository: Repository, folder: S
       }
     }
     for (const { temporary, path, item } of members) {
-      filling.move(temporary, path);
+      filling.move(temporary, path, contentOf(item));
       contents.set(path, item);
     }
     await flushFiles(members.flatMap(({ temporary, item }) => ("hashes" in item && temporary) || []));

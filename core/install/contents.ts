@@ -18,6 +18,10 @@ export type Item = FileItem | { link: string } | { folder: true };
 /** By path. A folder with something in it need not be listed. */
 export type Contents = Map<string, Item>;
 
+export function contentOf(item: Item): string | undefined {
+  return "hashes" in item ? item.hashes.sha256 : "link" in item ? `link ${item.link}` : undefined;
+}
+
 const stampOf = ({ size, mtimeMs, ctimeMs }: Stats): string => `${size} ${mtimeMs} ${ctimeMs}`;
 const mayRun = ({ mode }: Stats): boolean => (mode & 0o100) !== 0;
 

@@ -26,7 +26,7 @@ export interface Wanted {
 export async function findWanted(repository: Repository, selection: Selection, host: Host): Promise<Wanted> {
   const latest = !selection.release && !selection.digest;
   // An installer cannot lay out itself, and the folder that it leaves must not count as behind.
-  const { found, prefix, warnings, release } = await select(repository, { ...selection, latest }, false);
+  const { found, prefix, staysPacked, warnings, release } = await select(repository, { ...selection, latest }, false);
   const version = release as ReleaseVersion;
   for (const message of warnings) host.emit({ type: "warning", message });
   // An image is in its registry.
@@ -35,7 +35,8 @@ export async function findWanted(repository: Repository, selection: Selection, h
     .map((one): WantedTarget => {
       const path = one.name.slice(prefix.length);
       checkLocalName(path);
-      return { found: one, planned: plannedTarget(one, path, !!selection.unpack && isUnpacked(path)) };
+      const unpack = !!selection.unpack && !staysPacked.has(one.name) && isUnpacked(path);
+      return { found: one, planned: plannedTarget(one, path, unpack) };
     });
   if (files.length === 0) {
     const problem = `release ${quoteName(version.release)} has images and no files`;

@@ -32,7 +32,7 @@ export async function select(
   input: Input<"get">,
   // No build has made them, so no provenance names them. One that is asked for by name is refused for that.
   withInstallers = !input.built_from || Boolean(input.targets?.length),
-): Promise<Selection & { prefix: string }> {
+): Promise<Selection & { prefix: string; staysPacked: Set<string> }> {
   const how = input.targets?.length
     ? byName
     : input.latest
@@ -46,10 +46,26 @@ export async function select(
   await refuseRevokedOriginals(repository, found);
   const prefix = commonFolder(found.map(({ name }) => name));
   const matched = input.globs?.length ? byGlobs(found, prefix, input.globs, warnings) : found;
-  return { ...selection, found: await byPlatform(matched, prefix, input.platform), prefix };
+  const kept = await byPlatform(matched, prefix, input);
+  return {
+    ...selection,
+    found: kept,
+    prefix,
+    staysPacked: input.unpack ? await sourcesAmong(kept, prefix) : new Set(),
+  };
 }
 
-async function byPlatform(found: Found[], prefix: string, given = "all"): Promise<Found[]> {
+async function sourcesAmong(found: Found[], prefix: string): Promise<Set<string>> {
+  const { sourceArchives } = await import("../artifacts/platforms.ts");
+  const paths = sourceArchives(found.map(({ name }) => name.slice(prefix.length)));
+  return new Set([...paths].map((path) => prefix + path));
+}
+
+async function byPlatform(
+  found: Found[],
+  prefix: string,
+  { platform: given = "all", unpack }: Input<"get">,
+): Promise<Found[]> {
   if (given === "all") return found;
   const { forPlatform, parsePlatform } = await import("../artifacts/platforms.ts");
   const platform =
@@ -58,6 +74,7 @@ async function byPlatform(found: Found[], prefix: string, given = "all"): Promis
     forPlatform(
       found.map(({ name }) => name.slice(prefix.length)),
       platform,
+      unpack,
     ),
   );
   return found.filter(({ name }) => kept.has(name.slice(prefix.length)));

@@ -30,6 +30,8 @@ export interface OwnPath {
 interface Arrival {
   relative: string;
   file: string;
+  /** The same for two files that are interchangeable. */
+  content?: string;
   executable?: boolean;
   /** Absent if the file has the right bytes already. */
   temporary?: string;
@@ -78,9 +80,14 @@ export class DownloadFolder {
   async add(target: Signed, relative: string, onBytes?: OnBytes, signal?: AbortSignal): Promise<string> {
     checkLocalName(relative);
     const { entry } = target;
-    const arrival: Arrival = { relative, file: join(this.out, relative), executable: isExecutable(entry) };
+    const arrival: Arrival = {
+      relative,
+      file: join(this.out, relative),
+      content: entry.hashes.sha256,
+      executable: isExecutable(entry),
+    };
     const { file } = arrival;
-    this.#expect(arrival);
+    if (!this.#expect(arrival)) return file;
     try {
       this.#makeFolders(relative.split("/").slice(0, -1));
       const present = this.#present(arrival);
@@ -98,15 +105,12 @@ export class DownloadFolder {
   }
 
   /** The same for a verified file, or a link, that lies on this file system already. Without one it makes a folder. */
-  move(temporary: string | undefined, relative: string): string {
+  move(temporary: string | undefined, relative: string, content?: string): string {
     checkLocalName(relative);
-    const arrival: Arrival = { relative, file: join(this.out, relative), temporary };
+    const arrival: Arrival = { relative, file: join(this.out, relative), temporary, content };
     try {
       this.#makeFolders(relative.split("/").slice(0, temporary ? -1 : undefined));
-      if (temporary) {
-        this.#expect(arrival);
-        this.#refuseOwn(arrival, this.#present(arrival));
-      }
+      if (temporary && this.#expect(arrival)) this.#refuseOwn(arrival, this.#present(arrival));
     } catch (error) {
       throw asWriteError(error, arrival.file);
     }
@@ -124,13 +128,15 @@ export class DownloadFolder {
     return folder;
   }
 
-  /** Two archives may hold one name. */
-  #expect(arrival: Arrival): void {
-    if (this.#arrivals.has(arrival.relative)) {
+  /** Two archives may hold one name, such as their licence's. False if the same file is on its way already. */
+  #expect(arrival: Arrival): boolean {
+    const earlier = this.#arrivals.get(arrival.relative);
+    if (earlier && (!earlier.content || earlier.content !== arrival.content)) {
       const fix = "choose fewer files with a pattern (--glob) or a platform (--platform)";
       throw new TufsealError("refused", `two files would be unpacked to ${quoteName(arrival.relative)}: ${fix}`);
     }
-    this.#arrivals.set(arrival.relative, arrival);
+    if (!earlier) this.#arrivals.set(arrival.relative, arrival);
+    return !earlier;
   }
 
   /** Synchronous, so that no signal's handler runs between two files. A failure puts the old files back. */

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { forPlatform, parsePlatform, platformsIn } from "../../core/artifacts/platforms.ts";
+import { forPlatform, parsePlatform, platformsIn, sourceArchives } from "../../core/artifacts/platforms.ts";
 
 const pick = (names: string[], platform: string) => forPlatform(names, parsePlatform(platform));
 
@@ -74,4 +74,25 @@ test("a file for the whole system does not hide that its processor has no build"
   const names = ["app_linux_amd64", "docs/linux.md", "app.macos.dmg"];
   expect(() => pick(names, "linux/arm64")).toThrow("no file is for linux/arm64");
   expect([pick(names, "linux/amd64"), pick(names, "darwin/arm64")]).toEqual([names.slice(0, 2), ["app.macos.dmg"]]);
+});
+
+test.each([
+  [
+    "linux/amd64/gnu",
+    ["app_Linux_x86_64.tar.gz", "checksums.txt", "plugin_amd64.deb", "docs.zip"],
+    ["app-1.2.0-rc.1.tar.gz"],
+    ["app_1.2.0~rc1_amd64.deb", "app-1.2.0-1.x86_64.rpm.sig", "app_1.2.0_linux_amd64.pkg.tar.zst"],
+  ],
+  ["darwin/arm64", ["app-aarch64-apple-darwin.tar.xz"], ["source.tar.gz", "app-npm-package.tar.gz"], []],
+  [
+    "linux/amd64/gnu",
+    ["node-v22.1.0-linux-x64.tar.gz"],
+    ["node-v22.1.0.tar.xz", "node-v22.1.0-headers.tar.gz"],
+    ["node-v22.1.0-linux-x64.tar.xz", "node-v22.1.0.pkg"],
+  ],
+  ["windows/amd64", ["node-v22.1.0-win-x64.zip"], [], ["node-v22.1.0-win-x64.7z", "node-v22.1.0-x64.msi"]],
+  ["linux/arm64", ["app_arm64.deb", "source.tar.gz"], [], ["app_linux_amd64.tar.gz"]],
+])("to unpack for %s takes %s, leaves %s packed, and needs none of %s", (platform, taken, packed, needless) => {
+  const picked = forPlatform([...needless, ...taken, ...packed], parsePlatform(platform), true);
+  expect([picked, [...sourceArchives(picked)]]).toEqual([[...taken, ...packed], packed]);
 });

@@ -3,6 +3,7 @@ import { describe, expect, test } from "vitest";
 import { hasShells, pwsh, SHELLS, servedChannel } from "../support/installers.ts";
 import type { Site } from "../support/site.ts";
 import { shellcheck } from "../support/workflow-checkers.ts";
+import { tar, xz } from "../sync/archives.ts";
 
 const LINUX = `linux_${process.arch === "x64" ? "amd64" : process.arch}`;
 const SCRIPT = "repository/downloads/stable/app/install";
@@ -108,6 +109,29 @@ describe.skipIf(!hasShells)("a channel's installers", { timeout: 300_000 }, () =
       ]);
     },
   );
+
+  test("lay out a real release as sync does, and refuse two archives that differ in a file", async () => {
+    const { ws, install, ship } = await servedChannel();
+    const shared = [
+      { path: "doc/LICENSE", text: "licence" },
+      { path: "COPYING", link: "doc/LICENSE" },
+    ];
+    ws.write(`v1/app_${LINUX}.tar.xz`, xz(tar([{ path: "app", text: "app" }, ...shared])));
+    ws.write(`v1/app_${LINUX}.pkg.tar.zst`, "a package");
+    ws.write(`v1/helper_${LINUX}.tar.gz`, tar(shared));
+    ws.write("v1/source.tar.gz", tar([{ path: "app", text: "source" }]));
+    await ship("v1");
+    for (const one of await Promise.all(SHELLS.map((shell) => install(shell, shell)))) expect(one).toMatchObject(OK);
+    for (const dir of SHELLS) {
+      expect(readdirSync(ws.path(dir, "current"))).toEqual(["COPYING", "app", "doc", "source.tar.gz"]);
+      await ws.ok(["sync", dir, "--no-config", "--check"]);
+    }
+    ws.write(`v2/app_${LINUX}.tar.gz`, tar(shared));
+    ws.write(`v2/helper_${LINUX}.tar.gz`, tar([{ path: "doc/LICENSE", text: "another" }]));
+    await ship("v2");
+    for (const one of await Promise.all(SHELLS.map((shell) => install(shell, shell))))
+      expect(one).toMatchObject({ code: 1, stderr: expect.stringContaining("two files would be") });
+  });
 
   test("take hostile names as text, pass ShellCheck, and do nothing when they are cut short", async () => {
     const { ws, install, ship } = await servedChannel();

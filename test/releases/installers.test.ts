@@ -117,7 +117,7 @@ test("a promotion is refused, with nothing published, where its names or install
     [["app-3.0.zip", "app.zip"], { strip_version: true }, /would each be "stable\/app\/app.zip"/],
     [["install.sh"], { installer: true }, /install.sh of its own/],
     [["app-linux-amd64.zip", "app-linux-amd64.tgz"], { installer: true }, /several builds .*--path/],
-    [["app.tar.xz"], { installer: true }, /cannot be unpacked/],
+    [["app.tar.zst"], { installer: true }, /cannot be unpacked/],
     [["app"], { installer: true, url: "http://updates.example.com" }, /needs an https/],
     [["app"], { installer: true, url: "https://me:secret@updates.example.com" }, /^(?!.*secret).*no log-in/],
   ];

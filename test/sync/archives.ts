@@ -1,5 +1,6 @@
 // Archives with any entries, also those that no tool would write.
-import { crc32, deflateRawSync, gzipSync } from "node:zlib";
+import { execFileSync } from "node:child_process";
+import { crc32, deflateRawSync, gunzipSync, gzipSync } from "node:zlib";
 import { Header } from "tar";
 
 export interface Entry {
@@ -21,6 +22,9 @@ export function tar(entries: Entry[]): Buffer {
   });
   return gzipSync(Buffer.concat([...blocks, Buffer.alloc(1024)]));
 }
+
+/** What `tar` gives, compressed by the real xz. */
+export const xz = (gzipped: Buffer): Buffer => execFileSync("xz", ["-0"], { input: gunzipSync(gzipped) });
 
 function numbers(...fields: [bytes: number, value: number][]): Buffer {
   return Buffer.concat(

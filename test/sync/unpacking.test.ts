@@ -4,7 +4,7 @@ import { gzipSync } from "node:zlib";
 import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { LIMITS } from "../../core/limits.ts";
 import { PROJECT } from "../support/cli.ts";
-import { type Entry, tar, zip } from "./archives.ts";
+import { type Entry, tar, xz, zip } from "./archives.ts";
 import { channel, Machine } from "./channel.ts";
 
 const HERE = `${process.platform}-${process.arch}`;
@@ -66,7 +66,9 @@ const ARCHIVES: [string, string, Buffer, RegExp][] = [
   ["text", "tar.gz", gzipSync("text ".repeat(500)), /cannot unpack/],
   ["nothing", "tar.gz", Buffer.alloc(0), /cannot unpack/],
   ["text", "zip", Buffer.from("text"), /cannot unpack/],
-  ["another compression", "tar.xz", Buffer.from("text"), /tufseal reads \.tar/],
+  ["another compression", "tar.zst", Buffer.from("text"), /tufseal reads \.tar/],
+  ["half its bytes", "tar.xz", xz(tar(program(""))).subarray(0, 200_000), /cannot unpack/],
+  ["a path that leads up", "tar.xz", xz(tar([{ path: "../x" }, ...program("")])), /"\.\." segment/],
 ];
 
 let publisher: Awaited<ReturnType<typeof channel>>;
@@ -111,6 +113,22 @@ test.each(["auto", "windows/arm64"])(
   },
 );
 
+test("sync and get unpack xz, take a file that two archives share once, and leave the source code packed", async () => {
+  const licence = { path: "LICENSE", text: "licence" };
+  await publisher.sign("real", {
+    [`app-${HERE}.tar.xz`]: xz(tar([...program(""), licence])),
+    [`helper-${HERE}.zip`]: zip([licence, { path: "bin/tool", link: "../lib/tool.js" }]),
+    "source.tar.gz": tar([{ path: "LICENSE", text: "another" }]),
+    LICENSE: "licence",
+  });
+  const machine = new Machine();
+  await machine.sync(from("real", { platform: "auto" }));
+  await machine.call("get", from("real", { platform: "auto", out: "out", strip_prefix: true }));
+  for (const folder of ["app/current", "out"])
+    expect(machine.files(folder)).toEqual({ ...PROGRAM, LICENSE: "licence", "source.tar.gz": expect.any(String) });
+  expect((await machine.sync({ check: true })).check.status).toBe("current");
+});
+
 test("a top folder that names no version stays, and get keeps every folder unless asked", async () => {
   const machine = new Machine();
   await machine.sync(from("good", { platform: "freebsd/arm64" }));
@@ -119,9 +137,10 @@ test("a top folder that names no version stays, and get keeps every folder unles
   expect(machine.files("out")["app/good/app-1.2.0/bin/tool"]).toBe("tool");
 });
 
-test("two archives that hold one name are refused, as is a link in the way of get", async () => {
+test("two archives that hold other bytes under one name are refused, as is a link in the way of get", async () => {
   const machine = new Machine();
-  await expect(machine.sync(from("good"))).rejects.toThrow(/two files would be unpacked.*--platform/);
+  await publisher.sign("clash", { "a.tgz": tar([{ path: "x", text: "1" }]), "b.zip": zip([{ path: "x", text: "2" }]) });
+  await expect(machine.sync(from("clash"))).rejects.toThrow(/two files would be unpacked.*--platform/);
   machine.write("outside/x", "");
   machine.write("out/x", "");
   symlinkSync("../outside", machine.path("out/lib"));

@@ -1,9 +1,9 @@
 // What an installer lays out on each platform. It is worked out here, as `sync` would, so the scripts only look it up.
 
-import { archiveKind, archiveStem } from "../../artifacts/archive-names.ts";
+import { archiveKind, archiveStem, READABLE } from "../../artifacts/archive-names.ts";
 import { isImage } from "../../artifacts/images/target.ts";
 import { quoteName } from "../../artifacts/names.ts";
-import { forPlatform, parsePlatform, platformsIn } from "../../artifacts/platforms.ts";
+import { forPlatform, parsePlatform, platformsIn, sourceArchives } from "../../artifacts/platforms.ts";
 import { hasCode, TufsealError } from "../../errors.ts";
 import { targetPath } from "../../metadata/file-names.ts";
 import { encodeSegment } from "../../net/urls.ts";
@@ -25,7 +25,7 @@ export interface BuildFile {
   source: string;
   sha256: string;
   path: string;
-  kind: "file" | "program" | "tar" | "tgz" | "zip";
+  kind: "file" | "program" | "tar" | "tgz" | "txz" | "zip";
   /** An archive's name without its ending. */
   stem: string;
 }
@@ -57,9 +57,10 @@ export function buildsOf({ release, copies }: InstallerSubject): Build[] {
   if (files.length === 0) refuse("it has images and no files");
   const byPath = new Map(files.map((file) => [file.name.slice(prefix.length), file]));
   const buildOf = (paths: readonly string[]): Build => {
+    const staysPacked = sourceArchives(paths);
     const targets = [...byPath]
       .filter(([path]) => paths.includes(path))
-      .map(([path, file]) => plannedTarget(file, path, archiveKind(path) !== undefined));
+      .map(([path, file]) => plannedTarget(file, path, archiveKind(path) !== undefined && !staysPacked.has(path)));
     return { platforms: [], files: targets.map(buildFileOf), record: { release, targets } };
   };
   const all = [...byPath.keys()];
@@ -77,7 +78,7 @@ export function buildsOf({ release, copies }: InstallerSubject): Build[] {
 
 function pathsFor(all: readonly string[], platform: string): string[] | undefined {
   try {
-    return forPlatform(all, parsePlatform(platform));
+    return forPlatform(all, parsePlatform(platform), true);
   } catch (error) {
     if (hasCode(error, "not-found")) return undefined;
     if (hasCode(error, "refused")) refuse(error.message.replace(/\. Choose .*/s, ""));
@@ -85,11 +86,11 @@ function pathsFor(all: readonly string[], platform: string): string[] | undefine
   }
 }
 
-function buildFileOf({ name, path, sha256, executable }: ReleaseRecord["targets"][number]): BuildFile {
-  const archive = archiveKind(path);
-  if (archive === "unsupported")
-    refuse(`${quoteName(path)} is not a .tar, .tar.gz, .tgz or .zip, so it cannot be unpacked`);
-  const kind = archive === "tar" && /gz$/i.test(path) ? "tgz" : (archive ?? (executable ? "program" : "file"));
+function buildFileOf({ name, path, sha256, executable, unpack }: ReleaseRecord["targets"][number]): BuildFile {
+  const archive = unpack && archiveKind(path);
+  if (archive === "unsupported") refuse(`${quoteName(path)} is none of ${READABLE}, so it cannot be unpacked`);
+  const tar = /gz$/i.test(path) ? "tgz" : /xz$/i.test(path) ? "txz" : "tar";
+  const kind = archive === "tar" ? tar : (archive ?? (executable ? "program" : "file"));
   const source = targetPath(name, sha256).split("/").map(encodeSegment).join("/");
   return { source, sha256, path, kind, stem: archiveStem(path.slice(path.lastIndexOf("/") + 1)) };
 }

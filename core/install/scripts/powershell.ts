@@ -87,10 +87,25 @@ function Receive-File($file) {
   }
 }
 
+function Get-Identity($entry) {
+  if (Test-Link $entry) { "link $($entry.Target)" } elseif ($entry -is [IO.DirectoryInfo]) { 'folder' }
+  else { (Get-FileHash -LiteralPath $entry.FullName -Algorithm SHA256).Hash }
+}
+
+# Two archives may hold one name only if it has the same content in both.
+function Clear-Place($entry, $place) {
+  if (-not (Test-Path -LiteralPath $place)) { return }
+  $present = Get-Item -LiteralPath $place -Force
+  $identity = Get-Identity $present
+  if ($identity -cne (Get-Identity $entry)) { throw "install.ps1: two files would be unpacked to $($place.Substring($staged.Length + 1))" }
+  if ($identity -ne 'folder') { $present.Delete() }
+}
+
 function Move-Entries($from, $to) {
   New-Folder $to
   foreach ($entry in Get-Entries $from) {
     $place = Join $to $entry.Name
+    Clear-Place $entry $place
     if ([IO.Directory]::Exists($place) -and -not (Test-Link $entry)) { Move-Entries $entry.FullName $place }
     else { $entry.MoveTo($place) }
   }
@@ -123,6 +138,7 @@ function Add-File($file) {
   $folder = [IO.Path]::GetDirectoryName($place)
   if ($file.Kind -notin 'file', 'program') { return Expand-File $file $fetched $folder }
   New-Folder $folder
+  Clear-Place ([IO.FileInfo]$fetched) $place
   [IO.File]::Copy($fetched, $place)
   if ($file.Kind -eq 'program' -and -not $onWindows) {
     & chmod '+x' "$place"

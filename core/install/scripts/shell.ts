@@ -113,10 +113,27 @@ place_file() {
   place=$work/release/$4
   mkdir -p "\${place%/*}"
   case $1 in
-    file) cp "$work/$2" "$place" ;;
-    program) cp "$work/$2" "$place" && chmod +x "$place" ;;
+    file | program) make_room "$work/$2" "$place"; cp "$work/$2" "$place" ;;
     *) unpack "$1" "$work/$2" "\${place%/*}" "$5" ;;
   esac
+  if [ "$1" = program ]; then chmod +x "$place"; fi
+}
+
+content_of() {
+  if [ -L "$1" ]; then printf 'link %s' "$(readlink "$1")"
+  elif [ -d "$1" ]; then echo folder
+  elif [ -e "$1" ]; then sha256_of "$1"
+  fi
+}
+
+# Before $1 is copied to $2. Two archives may hold one name only if it has the same content in both.
+make_room() {
+  [ -e "$2" ] || [ -L "$2" ] || return 0
+  [ "$(content_of "$1")" = "$(content_of "$2")" ] || fail "two files would be unpacked to \${2#"$work/release/"}"
+  if [ -L "$2" ] || [ ! -d "$2" ]; then rm "$2"; return; fi
+  for one in "$1"/* "$1"/.[!.]* "$1"/..?*; do
+    if [ -e "$one" ] || [ -L "$one" ]; then make_room "$one" "$2/\${one##*/}"; fi
+  done
 }
 
 unpack() {
@@ -124,6 +141,7 @@ unpack() {
   case $1 in
     zip) unzip -q "$2" -d "$from" ;;
     tgz) tar -xozf "$2" -C "$from" ;;
+    txz) tar -xoJf "$2" -C "$from" ;;
     tar) tar -xof "$2" -C "$from" ;;
   esac
   chmod -R u+rwX "$from"
@@ -135,6 +153,7 @@ unpack() {
   if [ "$count" = 1 ] && [ -d "$top" ] && [ ! -L "$top" ]; then
     case \${top##*/} in "$4" | *[0-9].[0-9]*) from=$top ;; esac
   fi
+  make_room "$from" "$3"
   # The copies are this user's, and take their modes from the umask.
   cp -PR "$from/." "$3/"
   chmod -R ug-s "$3"

@@ -70,7 +70,7 @@ interface Download {
 async function getOnce(session: Session, input: Input<"get">): Promise<GetResult> {
   const { host, settings } = session;
   const repository = await openRepository(session);
-  const { found, prefix, warnings, ...about } = await select(repository, input);
+  const { found, prefix, staysPacked, warnings, ...about } = await select(repository, input);
   for (const message of warnings) host.emit({ type: "warning", message });
   if (input.built_from)
     await (await import("../../provenance/built-from.ts")).requireBuiltFrom(repository, found, input.built_from);
@@ -90,7 +90,9 @@ async function getOnce(session: Session, input: Input<"get">): Promise<GetResult
     for (const one of wanted) one.path = STDOUT;
   } else {
     for (const { name } of wanted) checkLocalName(name);
-    const archives = new Set(wanted.filter(({ name }) => input.unpack && isUnpacked(name)));
+    const archives = new Set(
+      wanted.filter(({ name, found }) => input.unpack && !staysPacked.has(found.name) && isUnpacked(name)),
+    );
     const [out, own] = [resolve(host.cwd, input.out ?? "."), await ownPaths(session, cacheFolder(session))];
     await DownloadFolder.fill(repository, out, own, (folder) =>
       mapLimited(wanted, settings.parallel ?? DEFAULT_PARALLEL, async (one) => {
