@@ -3,6 +3,7 @@ import { quoteName, quoteNames } from "../artifacts/names.ts";
 import { TufsealError } from "../errors.ts";
 import { sameJson } from "../metadata/canonical.ts";
 import { formatTime, type TargetEntry } from "../metadata/documents.ts";
+import { asText } from "../metadata/lenient.ts";
 import { type Held, membershipsOf, promotionOf } from "../metadata/target-fields.ts";
 import { type Channel, channelsIn, heldBy } from "../releases/channels.ts";
 import { contentDifference, Edits } from "../releases/edits.ts";
@@ -10,11 +11,13 @@ import { displacedBy } from "../releases/joining.ts";
 import {
   channelContent,
   copyOf,
+  lastTakenFrom,
   type Promoted,
   type Selector,
   selectPromoted,
   withoutVersions,
 } from "../releases/promotion.ts";
+import { mannerOf } from "../releases/removals.ts";
 import type { Basis } from "../roles/planned-change.ts";
 import type { Publisher } from "../state/job.ts";
 import type { Keyring } from "../state/keyring.ts";
@@ -68,7 +71,8 @@ export async function planPromotion(
   );
   const present = new Map((await channelContent(overlay, folder)).map((found) => [found.name, found]));
   const channel = channelsIn([...present.values()]).find((one) => one.folder === folder);
-  const manners = channel?.copies.flatMap(({ entry }) => promotionOf(entry) ?? []) ?? [];
+  const taken = await lastTakenFrom(overlay.passingOver(), folder, channel);
+  const manners = [...(channel?.copies ?? []).map(({ entry }) => mannerOf(entry)), ...taken];
   const strips = asked.strip_version ?? manners.some(({ stripped }) => stripped);
   const promoted = strips ? withoutVersions(files, folder, selector.name) : files;
   const previous = channel?.held.name === selector.name ? channel.previous : channel?.held;
@@ -80,7 +84,7 @@ export async function planPromotion(
   const origin = { paths: selector.paths, previous: forgetsHeld ? undefined : previous };
   for (const file of promoted) await add(file.name, copyOf(file, membership, origin));
   const had = manners.find(({ installer }) => installer)?.installer;
-  const from = { url: asked.url ?? session.url ?? had?.url, root: live.root };
+  const from = { url: asked.url ?? session.url ?? asText(had), root: live.root };
   const installers = (asked.installer ?? had) ? installersFor(writeInstallers, copies, from) : [];
   for (const { name, entry } of installers) await add(name, entry);
   const names = new Set(copies.map(({ name }) => name));

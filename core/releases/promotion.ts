@@ -7,14 +7,15 @@ import {
   type Held,
   isInstaller,
   isStored,
+  membershipsOf,
   promotionOf,
   type SignedMembership,
   withTargetFields,
 } from "../metadata/target-fields.ts";
 import { listTargets, overlap, type Scope, startsOf } from "../trust/listing.ts";
-import { type Found, ownerOf } from "../trust/lookup.ts";
+import { type Found, ownerOf, searchTarget } from "../trust/lookup.ts";
 import type { Repository, RoleGraph } from "../trust/repository.ts";
-import { heldBy } from "./channels.ts";
+import { type Channel, heldBy } from "./channels.ts";
 import { binsWith } from "./indexed-bins.ts";
 import { readReleases, releaseRoles } from "./members.ts";
 import { positionsIn } from "./order.ts";
@@ -141,6 +142,23 @@ export async function channelContent(graph: RoleGraph, folder: string): Promise<
   const scope = { paths: [folder] };
   const bins = binsWith(graph, (record) => overlap(record.folder, folder));
   return listTargets(graph, scope, await releaseRoles(graph, scope, bins));
+}
+
+/**
+ * The records of what a revocation took from a channel's last promotion: the one that `channel` is left of, if it is
+ * not empty.
+ */
+export async function lastTakenFrom(
+  graph: RoleGraph,
+  folder: string,
+  channel: Channel | undefined,
+): Promise<Removal[]> {
+  // The roles on the way to this name keep the records about the folder too.
+  const { visited } = await searchTarget(graph, `${folder}install.sh`, undefined);
+  const records = visited.flatMap(removalsOf).filter((one) => isRevocation(one) && one.project === folder);
+  const orders = channel ? channel.copies.flatMap(({ entry }) => membershipsOf(entry)) : records;
+  const last = orders.reduce((highest, { order = 0 }) => Math.max(highest, order), 0);
+  return records.filter(({ order, release }) => order === last && release === (channel?.held.name ?? release));
 }
 
 /** The release that a channel held when a revocation emptied it. `copies` are those that it is about to get. */

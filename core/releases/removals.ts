@@ -2,7 +2,7 @@
 import { quoteName } from "../artifacts/names.ts";
 import { canonical } from "../metadata/canonical.ts";
 import type { TargetEntry, Targets } from "../metadata/documents.ts";
-import { draftsOf, releasesAndDrafts } from "../metadata/target-fields.ts";
+import { draftsOf, promotionOf, releasesAndDrafts } from "../metadata/target-fields.ts";
 import type { Revocation } from "../results.ts";
 import { type Found, recordKeeperOf, type Step } from "../trust/lookup.ts";
 import { folderOf, projectFor } from "./project.ts";
@@ -87,9 +87,15 @@ export function isOfBytes({ sha256, sha512 }: Removal, hashes: Partial<TargetEnt
   return !!(sha256 ? hashes.sha256?.startsWith(sha256) : sha512 && hashes.sha512?.startsWith(sha512));
 }
 
+/** How a copy was promoted, which its channel must still know once it has lost the copy. */
+export function mannerOf(entry: TargetEntry): Pick<Removal, "stripped" | "installer"> {
+  const { stripped, installer } = promotionOf(entry) ?? {};
+  return { ...(stripped && { stripped }), ...(installer && { installer: installer.url }) };
+}
+
 /** The records for a target that goes: one for each release that it leaves, or one if it is in none. */
 export function removalsFor({ name, entry }: Found, why: Pick<Removal, "cause" | "release" | "at" | "reason">) {
-  const base: Removal = { ...why, key: name, sha256: shortHash(entry) };
+  const base: Removal = { ...why, key: name, sha256: shortHash(entry), ...mannerOf(entry) };
   if (!base.sha256) base.sha512 = entry.hashes.sha512?.slice(0, 16);
   const left = releasesAndDrafts(entry).filter((one) => one.name === (why.release ?? one.name));
   const records = left.map((one): Removal => {

@@ -3,7 +3,7 @@ import { type Found, recordKeeperOf, type Step } from "../trust/lookup.ts";
 import { Edits, withoutReleases } from "./edits.ts";
 import { firstFolder, folderOf, namesRelease, projectFor, upToRelease } from "./project.ts";
 import { releasesAmong } from "./release.ts";
-import { grouped, removalsFor, subjectOf } from "./removals.ts";
+import { grouped, mannerOf, removalsFor, subjectOf } from "./removals.ts";
 import { isNamedRelease, type Removal } from "./stored.ts";
 
 export type Why = Pick<Removal, "cause" | "release" | "at" | "reason">;
@@ -30,15 +30,31 @@ export function revocationOf(
   if (!release) return edits;
   // A job that builds the release again may give its files other names, so the release's folder is recorded too.
   const folders = new Map<string, { step: Step; removal: Removal }>();
-  const addFolder = (step: Step, project: string, name: string, order: number | undefined): void => {
+  const addFolder = (step: Step, project: string, name: string, order: number | undefined, manner = {}): void => {
     const key = folderOf({ project, name: release }) || firstFolder(name) || "/";
     const id = `${recordKeeperOf(step).role}\n${key}`;
     const earliest = Math.min(order ?? Infinity, folders.get(id)?.removal.order ?? Infinity);
-    folders.set(id, { step, removal: { ...why, key, project, order: earliest < Infinity ? earliest : undefined } });
+    folders.set(id, {
+      step,
+      removal: {
+        ...folders.get(id)?.removal,
+        ...manner,
+        ...why,
+        key,
+        project,
+        order: earliest < Infinity ? earliest : undefined,
+      },
+    });
   };
   for (const { project, files, draftFiles } of isNamedRelease(release) ? releasesAmong(found, release) : []) {
     for (const { name, entry, step } of [...files, ...draftFiles])
-      addFolder(step, project, name, releasesAndDrafts(entry).find((one) => one.name === release)?.order);
+      addFolder(
+        step,
+        project,
+        name,
+        releasesAndDrafts(entry).find((one) => one.name === release)?.order,
+        mannerOf(entry),
+      );
   }
   for (const { step, removal } of remembered) {
     const { key, cause, sha256, project, order } = removal;

@@ -47,6 +47,24 @@ describe("a channel with fixed names and installers", () => {
     expect(await channel(ws)).toEqual(["app_1.0_linux_amd64", "app_1.0_windows_amd64.exe"]);
   });
 
+  test.each([
+    ["its release", { release: "v1.0" }, {}],
+    ["its release, in bins", { release: "v1.0" }, { bins: 16 }],
+    ["one file, in bins", { targets: ["app/v1.0/app_1.0_linux_amd64"] }, { bins: 16 }],
+    ["each file", { targets: FILES.map((name) => `stable/app/${name}`) }, {}],
+  ])("keeps both through a revocation of %s, unless it was told otherwise since", async (_, revoked, more) => {
+    const ws = await shipping(team("stable", more));
+    await promote(ws, "v1.0", BOTH);
+    await ws.job("revoke", revoked);
+    await promote(ws, "v2.0");
+    expect(await channel(ws)).toEqual(CHANNEL);
+    await promote(ws, "v2.0", { strip_version: false, installer: false });
+    await ws.job("revoke", { release: "v2.0" });
+    await sign(ws, "v3.0", ["app_3.0"]);
+    await promote(ws, "v3.0");
+    expect(await channel(ws)).toEqual(["app_3.0"]);
+  });
+
   test("spares its releases from keep, and passes them on without its installers", async () => {
     const ws = await shipping();
     await promote(ws, "v1.0", { ...BOTH, to: "beta/app" });
