@@ -4,24 +4,28 @@ import { createHash } from "node:crypto";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join, relative } from "node:path";
 import { isDraft, nameOf } from "./facts.ts";
+import { installersIn } from "./installers.ts";
 import type { Seen } from "./ledger.ts";
 import type { Ending } from "./reach.ts";
 import type { Stored } from "./store.ts";
 
 /** The names whose download is missing, has other bytes or should be gone. */
-export function wrongDownloads(store: string, { timestamp }: Stored, seen: Seen): string[] {
-  const patterns: string[] = timestamp["x-tufseal"].downloads?.patterns ?? [];
+export function wrongDownloads(store: string, stored: Stored, seen: Seen): string[] {
+  const installers = new Map<string, string>(installersIn(stored).map(({ name, hashes }) => [name, hashes.sha256]));
+  const hashes = new Map([...seen.hashes, ...installers]);
+  const patterns: string[] = stored.timestamp["x-tufseal"].downloads?.patterns ?? [];
   const wanted = new Set(
     [...seen.live]
       .filter((one) => !isDraft(one))
       .map(nameOf)
-      .filter((name) => seen.hashes.has(name) && patterns.some((one) => name.startsWith(one.replace("**", "")))),
+      .concat([...installers.keys()])
+      .filter((name) => hashes.has(name) && patterns.some((one) => name.startsWith(one.replace("**", "")))),
   );
   const folder = join(store, "downloads");
   const entries = existsSync(folder) ? readdirSync(folder, { recursive: true, withFileTypes: true }) : [];
   const present = entries.flatMap((one) => (one.isFile() ? relative(folder, join(one.parentPath, one.name)) : []));
   const isRight = (name: string) => {
-    const hash = seen.hashes.get(name);
+    const hash = hashes.get(name);
     if (!wanted.has(name) || !present.includes(name)) return false;
     const bytes = readFileSync(join(folder, name));
     return (

@@ -56,7 +56,8 @@ export function bytesFor(content: string): string {
 labelOf(FORGED);
 
 export function factsOf(name: string, entry: TargetEntry | undefined): Fact[] {
-  if (!entry) return [];
+  // A channel's installers have no original, and invariants of their own.
+  if (!entry || entry.custom?.tufseal?.promoted?.installer) return [];
   const { releases = [], drafts = [], executable } = entry.custom?.tufseal ?? {};
   const names = [...releases.map((one) => one.name), ...drafts.map((one) => DRAFT + one.name)];
   const label = labelsByHash.get(hashIn(entry)) ?? "unknown";

@@ -5,6 +5,7 @@ import { mkdirSync, readFileSync } from "node:fs";
 import type { Clients } from "../../support/python-clients.ts";
 import { Downloads } from "./downloads.ts";
 import { contentOf, type Fact, FORGED, factsOf, hashIn, type Intent, inPart, nameOf } from "./facts.ts";
+import { checkInstallers } from "./installers.ts";
 import { DELEGATIONS, NAMES, namesOf, teamOf } from "./layout.ts";
 import { type Facts, Ledger, type Seen } from "./ledger.ts";
 import { Life, type Passage, type Past } from "./lives.ts";
@@ -194,6 +195,7 @@ export class Judge {
       if (this.copies(judged.stored).includes(kind))
         checkNamesAreGone(world, kind, seenByClients, judged.seen, seen, ending);
     }
+    checkInstallers(world.store, this.stored);
     this.downloads.check(world.store, judged, this.stored, seen, ending);
     const { live, unsure } = this.ledger.facts;
     if (world.start.registry) this.signatures.check(seen, [...live, ...unsure], ending);

@@ -28,10 +28,20 @@ export const channelOf = (one: Fact) =>
 
 const baseOf = (one: Fact) => nameOf(one).replace(/^(stable\/\w+|pkg|app\/[^/]+)\//, "");
 
-export const copyOf = (one: Fact) => fact(`stable/${projectOf(one)}/${baseOf(one)}`, contentOf(one), releaseOf(one));
+/** The file whose name has the version in it, but not in the channel. */
+export const PACK = "pack.txt";
+export const withVersion = (base: string, release: string) =>
+  base === PACK ? `pack-${release.replace(/^([a-z]+[-@])?v?/, "")}.txt` : base;
+
+export const copyOf = (one: Fact) =>
+  fact(`stable/${projectOf(one)}/${baseOf(one).replace(/^pack-.*/, PACK)}`, contentOf(one), releaseOf(one));
 
 export const originalOf = (copy: Fact) =>
-  fact(folderOf(channelOf(copy), releaseOf(copy)) + baseOf(copy), contentOf(copy), releaseOf(copy));
+  fact(
+    folderOf(channelOf(copy), releaseOf(copy)) + withVersion(baseOf(copy), releaseOf(copy)),
+    contentOf(copy),
+    releaseOf(copy),
+  );
 
 /** What is published in the project, without drafts and without what a forger has listed. */
 export const publishedIn = (project: Project, facts: Iterable<Fact>) =>

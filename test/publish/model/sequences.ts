@@ -1,6 +1,7 @@
 // Sequences that are always played. What a seed draws changes with each new kind of step, so they are written out.
 import { FIXTURES } from "./fixtures.ts";
 import { IDEAL } from "./play.ts";
+import { PACK } from "./projects.ts";
 import type { Step } from "./step.ts";
 
 const step = (kind: string, choices = {}): Step => ({ kind, choices, conditions: IDEAL });
@@ -14,7 +15,7 @@ const lifeOn = (fixture: string | undefined): Step[] => [
   step("begin", { fixture, registry: true, clones: true, log: true, copies: "tough", downloads: "**" }),
   step("refresh"),
   version("2.0.1"),
-  version("1.10"),
+  version("1.10", { bases: ["tool.txt", PACK] }),
   promote({ at: 1 }),
   version("3.0.0-rc.1"),
   promote(),

@@ -1,6 +1,7 @@
 // Promotion, forward and back.
 import assert from "node:assert";
 import { type Fact, releaseOf } from "../facts.ts";
+import { hasInstallers } from "../installers.ts";
 import { type Job, type Play, stepKind } from "../play.ts";
 import {
   channelOf,
@@ -15,11 +16,14 @@ import {
 import { chance, oneOf, pick, place } from "../step.ts";
 import { isAboutPlainNames, known } from "./releases.ts";
 
+/** No installer is run, so nothing is fetched from here. */
+const URL = "http://127.0.0.1/repository";
+
 export function promoteJob(
   play: Play,
   project: Project,
   release: string,
-  flags: { roll_back?: boolean; semver?: string } = {},
+  flags: { roll_back?: boolean; semver?: string; installer?: boolean } = {},
 ): Job {
   const copies = (facts: Iterable<Fact>) =>
     publishedIn(project, facts)
@@ -27,7 +31,14 @@ export function promoteJob(
       .map(copyOf);
   return {
     command: "promote",
-    request: { release, paths: PATHS[project], to: `stable/${project}`, ...flags },
+    request: {
+      release,
+      paths: PATHS[project],
+      to: `stable/${project}`,
+      strip_version: project === "app",
+      url: URL,
+      ...flags,
+    },
     roles: ["stable"],
     intent: () => {
       const adds = copies([...play.judge.listed(), ...play.judge.lives[project].past.moved]);
@@ -58,11 +69,16 @@ export const promote = stepKind({
     if (!release) return;
     const semver = confined && project === "app" ? "^1" : undefined;
     const roll_back = rollBack || !!returns || undefined;
-    const job = promoteJob(play, project, release, { roll_back, semver });
+    const installer = pick([true, undefined, true, undefined, false], play.jobs.length);
+    const job = promoteJob(play, project, release, { roll_back, semver, installer });
     play.jobs.push({ ...job, again: () => promoteJob(play, project, release) });
     const isWhole =
       play.isQuiet(conditions) && listed.has(release) ? life.isWhole(release, judge.seen.live) : undefined;
-    const { error } = await play.run(job, conditions);
+    const hadInstallers = hasInstallers(judge.stored, project);
+    const isQuiet = play.isQuiet(conditions);
+    const { error, outcome } = await play.run(job, conditions);
+    if (isQuiet && outcome === "published" && (installer !== undefined || hadInstallers))
+      assert(hasInstallers(judge.stored, project) === (installer ?? true), "a channel's installers are not as asked");
     const isOutside = semver && !isVersionOne(release);
     assert(error || !isOutside, `a channel has taken a version outside its range: ${release}`);
     assert(error || isWhole !== false, `a release that has lost a file is promoted: ${release}`);

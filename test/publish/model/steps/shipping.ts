@@ -16,7 +16,7 @@ import {
 } from "../facts.ts";
 import { namesOf, SIGNERS, signersOf } from "../layout.ts";
 import { type Job, type Play, stepKind } from "../play.ts";
-import { folderOf, projectOf, spelt, VERSIONS } from "../projects.ts";
+import { folderOf, PACK, projectOf, spelt, VERSIONS, withVersion } from "../projects.ts";
 import { IMAGES, imageName, pushImage } from "../registry.ts";
 import { chance, oneOf, pick, place } from "../step.ts";
 import { known, runSigning, traits } from "./releases.ts";
@@ -57,7 +57,7 @@ export const signVersion = stepKind({
   overtakes: true,
   choices: {
     version: oneOf(...VERSIONS),
-    bases: oneOf(["tool.txt"], ["tool.txt"], ["tool.txt", "linux.txt"], ["linux.txt"]),
+    bases: oneOf(["tool.txt"], ["tool.txt", PACK], ["tool.txt", "linux.txt"], ["linux.txt"]),
     draft: chance(12),
     keep: oneOf(undefined, undefined, 1, 1, 2),
     per: oneOf<"major" | "minor" | undefined>(undefined, undefined, "major", "minor"),
@@ -73,7 +73,10 @@ export const signVersion = stepKind({
     const tier = version === "1.2.1" ? "gold" : undefined;
     const contentFor = (bytes: string, executable = false) => contentWith({ label: labelOf(bytes), executable, tier });
     const files = Object.fromEntries(
-      bases.map((base) => [folder + base, contentFor(`${base} of v${version}\n`, base === "linux.txt")]),
+      bases.map((base) => [
+        folder + withVersion(base, release),
+        contentFor(`${base} of v${version}\n`, base === "linux.txt"),
+      ]),
     );
     const hasImage = world.start.registry && bases.includes("tool.txt");
     if (hasImage)
