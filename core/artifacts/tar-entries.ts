@@ -5,6 +5,7 @@ import type { ReadEntry } from "tar";
 
 const GZIP = Buffer.from([0x1f, 0x8b]);
 const XZ = Buffer.from([0xfd, 0x37, 0x7a, 0x58, 0x5a, 0x00]);
+const XZ_FAULT = "its xz data is damaged, or has a SHA-256 check or a filter: compress it with the defaults of xz";
 
 interface Watching {
   /** Hears of an entry that the parser passes over, such as a sparse file. Throwing stops the reading. */
@@ -37,7 +38,9 @@ export async function eachTarEntry(
         streams.push(input.pipe(createGunzip({ chunkSize: 256 * 1024 })).on("error", fail));
       if (xz)
         streams.push(
-          Readable.from(new xz.XzReadableStream(Readable.toWeb(input)), { objectMode: false }).on("error", fail),
+          Readable.from(new xz.XzReadableStream(Readable.toWeb(input)), { objectMode: false }).on("error", (cause) =>
+            fail(new Error(XZ_FAULT, { cause })),
+          ),
         );
       streams.at(-1)?.pipe(parser);
       streams.at(-1)?.on("data", (chunk: Buffer) => (async () => onBytes?.(chunk.length))().catch(fail));

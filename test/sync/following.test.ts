@@ -93,6 +93,12 @@ test("a field that is given replaces the remembered one, unless it leads to no r
   expect(machine.files()).toEqual({ "bin/tool": "tool 3" });
 });
 
+test("a folder that follows a channel says why it does not find an earlier release", async () => {
+  const { ship, machine } = await installed();
+  await ship("v2", version(2));
+  await expect(machine.sync({ release: "v1" })).rejects.toThrow('remembers the paths "stable/app/**"');
+});
+
 test("no secret and no command is remembered, and a run with nothing new makes two requests", async () => {
   const [{ ws, ship, first }, machine] = [await channel(), new Machine()];
   await ship("v1", version(1));

@@ -67,7 +67,7 @@ const ARCHIVES: [string, string, Buffer, RegExp][] = [
   ["nothing", "tar.gz", Buffer.alloc(0), /cannot unpack/],
   ["text", "zip", Buffer.from("text"), /cannot unpack/],
   ["another compression", "tar.zst", Buffer.from("text"), /tufseal reads \.tar/],
-  ["half its bytes", "tar.xz", xz(tar(program(""))).subarray(0, 200_000), /cannot unpack/],
+  ["half its bytes", "tar.xz", xz(tar(program(""))).subarray(0, 200_000), /xz data is damaged/],
   ["a path that leads up", "tar.xz", xz(tar([{ path: "../x" }, ...program("")])), /"\.\." segment/],
 ];
 

@@ -1,5 +1,6 @@
 import { existsSync, rmdirSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { quoteNames } from "../../artifacts/names.ts";
 import { messageOf, systemCode, TufsealError } from "../../errors.ts";
 import { checkFolder } from "../../install/check.ts";
 import { programsIn } from "../../install/contents.ts";
@@ -7,7 +8,7 @@ import { refuseOtherThings, SyncFolder } from "../../install/folder.ts";
 import { install } from "../../install/install.ts";
 import { LAYOUT } from "../../install/layout.ts";
 import { FolderLock } from "../../install/lock.ts";
-import { hasUrlSecret, selectionFor, settingsFor, toRemember } from "../../install/remembered.ts";
+import { hasUrlSecret, type Selection, selectionFor, settingsFor, toRemember } from "../../install/remembered.ts";
 import { describeRevoked, revocationsOf } from "../../install/revoked.ts";
 import { startingRoot, TrustedState } from "../../install/trusted-state.ts";
 import { findWanted } from "../../install/wanted.ts";
@@ -73,7 +74,9 @@ async function update(reader: Reader, input: Input<"sync">, folder: SyncFolder):
     const { root, pin } = await startingRoot(reader, cache, folder.state?.pin);
     repository = await openRepository(reader, {}, { root, cache });
     const selection = selectionFor(input, folder.state?.selection);
-    const wanted = await findWanted(repository, selection, host);
+    const wanted = await findWanted(repository, selection, host).catch((error: unknown) =>
+      Promise.reject(explainedByPaths(error, input, selection)),
+    );
     // Only what has led to a release is remembered, so that a slip of the hand does not stop a timer's updates.
     cache.keep();
     if (folder.update({ settings: toRemember(settings), selection, pin }) && hasUrlSecret(settings)) {
@@ -95,6 +98,15 @@ async function update(reader: Reader, input: Input<"sync">, folder: SyncFolder):
 function holdings(folder: SyncFolder): Pick<SyncResult, "path" | "programs"> {
   const programs = programsIn(folder.recordOf(folder.active)?.contents ?? new Map());
   return { path: folder.path("current"), programs: programs.map((path) => folder.path("current", path)) };
+}
+
+/** A folder that follows a channel finds no other release there, however well that is published. */
+function explainedByPaths(error: unknown, input: Input<"sync">, { paths }: Selection): unknown {
+  const asksForOther = input.release || input.digest || input.semver;
+  if (!asksForOther || input.paths || !paths || !(error instanceof TufsealError) || error.code !== "not-found")
+    return error;
+  const hint = `The folder remembers the paths ${quoteNames(paths)}: to look elsewhere, give others (--path)`;
+  return new TufsealError(error.code, `${error.message}\n${hint}`, error.revoked);
 }
 
 /** Whatever has kept a revoked release in place, its user must hear of the revocation first. */
