@@ -29,6 +29,10 @@ export interface Removal extends JsonObject {
   former_reasons?: string[];
   /** For `moved`: the target as the release signed it. */
   entry?: TargetEntry;
+  /** For a promoted copy, and its channel: the names had no version in them. */
+  stripped?: true;
+  /** For a channel's installer: where it downloaded from. */
+  installer?: string;
 }
 
 const WITHDRAWN: readonly unknown[] = ["target", "release", "replaced"];
