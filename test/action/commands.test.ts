@@ -52,6 +52,17 @@ test("signs, fetches, verifies, lists and revokes, with outputs and a summary", 
   await actionOk(space, { command: "gc", dry_run: true });
 });
 
+test("withdraws all of one role without a question, and only once", async () => {
+  const { space, build } = await teams();
+  for (const release of ["v1", "v2"]) await actionOk(space, build(release));
+  const revoke = { command: "revoke", all: true, role: "app" };
+  expect((await runAction(space, { ...revoke, role: "" })).errors[0]).toContain("name the role");
+  const { outputs } = await actionOk(space, revoke);
+  expect(outputs).toMatchObject({ outcome: "published", targets: '["app/v1/app.tgz","app/v2/app.tgz"]' });
+  expect((await actionOk(space, revoke)).outputs.outcome).toBe("unchanged");
+  expect((await actionOk(space, { command: "list" })).outputs.targets).toBe("[]");
+});
+
 test("parks a release, and approves exactly that one in another job", async () => {
   const { space, build } = await teams();
   const parked = await actionOk(space, { ...build("v1", undefined, "dual"), keys: keyFiles("first").join("\n") });
