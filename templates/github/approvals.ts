@@ -25,12 +25,13 @@ export function approvalJobs(
   { approvals, slug, role, firstJob, environment, automatic, despiteFailure }: Approving,
 ): Fields {
   const parked = firstJob ? `needs.${firstJob}.outputs.pending` : "inputs.change";
-  // The Action takes `any` for every change, and a reviewer approves one.
-  const isOne = `${parked} != '${firstJob ? "" : "any"}'`;
+  // The Action takes `any` for every change, with or without spaces, and a reviewer approves one.
+  const expect = `${firstJob ? "" : "sha256:"}${expression(parked)}`;
+  const isOne = `${parked} != ''`;
   const jobs = approvals.map((identity, index) => {
     const soFar = approvals.slice(0, index + 1).map((_, earlier) => environmentAt(environment, earlier));
     const reviewed_in = automatic ? undefined : soFar;
-    const request: ActionRequest = { command: "approve", role, expect: expression(parked), reviewed_in };
+    const request: ActionRequest = { command: "approve", role, expect, reviewed_in };
     const { step, permissions } = call(site, { name: "Approve", slug, access: "write", identity, request });
     const earlier = approvals.slice(0, index).map((one) => one.job);
     const goesOn = ["!cancelled()", ...earlier.map((name) => `needs.${name}.result == 'success'`)];

@@ -48,7 +48,7 @@ export function revokeWorkflow(site: Site, project: Project, revocation: Revocat
     title: `Revoke a release of ${project.name}${channel ? ` from ${channel}` : ""}`,
     environment: channel ? environmentOf(channel) : REVOKE_ENVIRONMENT,
     inputs: {
-      release: text("The release to revoke."),
+      release: text(`The release to revoke${project.tag_prefix ? `, without ${project.tag_prefix}` : ""}.`),
       reason: text("Why, in one line. Consumers see it.", false),
       ...(project.channels.length > 0 && {
         roll_back: tick("Return its channels to the release that they held before."),

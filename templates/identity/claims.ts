@@ -10,7 +10,11 @@ const PROJECT_CLAIM =
 /** The start of a subject, up to the end of the project's name. */
 const PROJECT_IN_SUBJECT =
   /^(?:(?:project_path|project_id|repo):[^:*]+:|organization:[^:*]+:pipeline:[^:*]+:|org\/[^/*]+\/project\/[^/*]+\/|[^*]+$)/;
-const REF_CLAIM = /(?:^|[-_/])(?:ref|tag|branch|environment|sub$)/i;
+const REF_CLAIM = /(?:^|[-_/])(?:ref|tag|branch|environment)/i;
+/** Values that every branch has, as in `ref: "*"`, `ref_type: branch` and `ref_protected: false`. */
+const ANY_BRANCH = /^(?:(?:refs\/(?:heads\/)?)?\*+|branch|false)$/;
+const REF_IN_SUBJECT =
+  /:ref_type:tag:|refs\/tags\/|:(?:environment|ref):(?!(?:refs\/(?:heads\/)?)?\*)|refs\/heads\/[^*]/;
 
 /** Vault passes over those that a token lacks. It refuses a token in which one is not text, so none here is a number. */
 const RUN_CLAIMS = ["sub", "jti", "job_id", "pipeline_id", "run_id", "pipelineUuid", "oidc.circleci.com/job-id"];
@@ -41,8 +45,12 @@ export function issuerOf(identity: WrittenIdentity, refuse: Refuse): Issuer {
   );
 }
 
-export const bindsRef = ({ claims = {} }: WrittenIdentity) =>
-  Object.keys(claims).some((claim) => REF_CLAIM.test(claim));
+export function bindsRef({ claims = {} }: WrittenIdentity): boolean {
+  return Object.entries(claims).some(([claim, value = ""]) => {
+    if (claim === "sub") return REF_IN_SUBJECT.test(value);
+    return REF_CLAIM.test(claim) && !ANY_BRANCH.test(value);
+  });
+}
 
 /** Only GitLab's tokens have these claims. */
 export function isGitLab({ issuer = "", claims = {} }: WrittenIdentity): boolean {

@@ -24,6 +24,8 @@ interface Duties {
 
 const PURPOSES = { release: "Signs", promote: "Promotes", "roll-back": "Rolls back", revoke: "Revokes" };
 
+const APPROVED = { release: "releases", promote: "promotions", "roll-back": "roll-backs", revoke: "revocations" };
+
 /** Each signature that the threshold needs comes from a job of its own. Only the last job may publish. */
 export function signersOf(site: Site, project: Duties, role: DelegationLayout, refuse: Refuse): Signers {
   const available = vaultKeys(role);
@@ -36,12 +38,12 @@ export function signersOf(site: Site, project: Duties, role: DelegationLayout, r
   const { also = [] } = project;
   const folders = foldersOf(role, ...also.map((other) => other.role));
   // The first job is at place 0, and the approvals follow.
-  const identity = (job: string, verb: string, keys: string[], place: number): Identity => {
+  const identity = (job: string, does: string, keys: string[], place: number): Identity => {
     const publishes = published && place === others.length;
     const further = place === 0 ? also.flatMap((other) => other.keys) : [];
     return {
       name: `${site.prefix}-${job}-${project.name}`,
-      purpose: `${verb} the releases of ${project.name}`,
+      purpose: `${does} of ${project.name}`,
       keys: [...new Set([...keys, ...further, ...(publishes ? onlineKeys(site) : [])])],
       share: role.threshold > 1 ? keys : undefined,
       publishes,
@@ -50,11 +52,14 @@ export function signersOf(site: Site, project: Duties, role: DelegationLayout, r
   };
   const { verb = "release", job: firstJob } = project.first ?? {};
   return {
-    release: { ...identity(verb, PURPOSES[verb], own, 0), job: firstJob },
+    release: { ...identity(verb, `${PURPOSES[verb]} the releases`, own, 0), job: firstJob },
     approvals: others.map((key, index) => {
       const job = index === 0 ? "approve" : `approve${index + 1}`;
       const kind = verb === "release" || verb === "promote" ? job : `${job}-${verb}`;
-      return { ...identity(kind, "Approves", [key], index + 1), job: firstJob ? `${firstJob}-${job}` : job };
+      return {
+        ...identity(kind, `Approves the ${APPROVED[verb]}`, [key], index + 1),
+        job: firstJob ? `${firstJob}-${job}` : job,
+      };
     }),
     published,
   };

@@ -64,8 +64,10 @@ describe("a job of your own", () => {
     ]);
     const { approve } = readGenerated(space, "github/example/trust/tufseal-approve-bank.yml").jobs;
     expect(approve).toMatchObject({
-      if: "inputs.change != 'any'",
-      steps: [{ with: { reviewed_in: "tufseal-approval" } }],
+      // The Action would read a bare "any " as every pending change.
+      steps: [
+        { with: { reviewed_in: "tufseal-approval", expect: expect.stringMatching(/^sha256:\$\{\{ inputs.change/) } },
+      ],
     });
     expect(space.exists("pipelines/github/example/trust/tufseal-promote-bank-stable.yml")).toBe(true);
 
@@ -104,6 +106,16 @@ describe("a job of your own", () => {
     const { space, warnings } = await generated(edited(as(0, { identity: { ...GITLAB, ...identity } })));
     expect(logInsOf(space, "tufseal-release-app")[0][1].bound_claims).toEqual(identity.claims);
     expect(warnings.some((warning) => warning.includes("any branch"))).toBe(!identity.claims.sub);
+  });
+
+  test.each([
+    { sub: "project_path:example/app:*" },
+    { sub: "project_path:example/app:ref_type:branch:ref:*" },
+    { project_id: "42", ref: "*" },
+    { project_id: "42", ref_type: "branch", ref_protected: "false" },
+  ])("is warned that %j admits any branch", async (claims) => {
+    const { warnings } = await generated(edited(as(0, { identity: { ...GITLAB, claims } })));
+    expect(warnings.join()).toContain("any branch");
   });
 
   test.each([
