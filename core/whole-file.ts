@@ -34,8 +34,9 @@ export function writeWhole(
     if (how.exactMode !== undefined && (statSync(temporary).mode & 0o777) !== how.exactMode)
       chmodSync(temporary, how.exactMode);
     renameSync(temporary, file);
-  } finally {
+  } catch (error) {
     rmSync(temporary, { force: true });
+    throw error;
   }
 }
 

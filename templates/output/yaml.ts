@@ -1,4 +1,4 @@
-import { Document, type Node, Pair, Scalar, YAMLMap, YAMLSeq } from "yaml";
+import { Document, type Node, Pair, Scalar, type SchemaOptions, YAMLMap, YAMLSeq } from "yaml";
 
 // The yaml package writes the text. This file chooses styles that read the same in YAML 1.1, which Concourse uses,
 // and in 1.2.
@@ -15,6 +15,8 @@ const UNPRINTABLE = /[^\t\n\P{Cc}]|[\p{Cs}\u2028\u2029\ufeff\ufffe\uffff]/u;
 const UNESCAPED = /[\u007f-\u009f\u2028\u2029\ufeff\ufffe\uffff]/g;
 const WORD = /^[\w./*@:+-]+$/;
 const SHORT_LIST = 80;
+/** Each value is tried against every tag, and a generated file has thousands, so these are only the tags that it needs. */
+const SCHEMA: SchemaOptions = { schema: "failsafe", customTags: ["null", "bool", "int", "floatNaN", "float"] };
 const LAYOUT = {
   directives: false,
   lineWidth: 0,
@@ -45,7 +47,7 @@ export function yamlText(fields: Fields): string {
 }
 
 function written(contents: Node): string {
-  const text = new Document(contents).toString(LAYOUT);
+  const text = new Document(contents, SCHEMA).toString(LAYOUT);
   return text.replace(UNESCAPED, (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, "0")}`);
 }
 
