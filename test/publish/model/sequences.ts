@@ -193,6 +193,12 @@ export const SEQUENCES: Record<string, Step[]> = {
     step("listElsewhere", { role: "app" }),
     step("append", { second: "none" }),
   ],
+  "withdrawing a product revokes what a pending change prunes first": [
+    step("sign", { names: ["pkg/a"] }),
+    { ...step("signKeeping", { names: ["pkg/b"], keep: 1 }), conditions: {} },
+    step("revokeAll", { role: "pkg" }),
+    step("recover", { at: 1, lost: "nothing" }),
+  ],
   "seed 7014: further names are turned on while a role does not verify": [
     {
       kind: "sign",

@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import fc from "fast-check";
 import { type Fact, FORGED, fact, type Intent, nameOf } from "../facts.ts";
-import { keyRef, namesOf, REKEYED, signersOf, TEAMS, TOP_ROLES } from "../layout.ts";
+import { DELEGATIONS, keyRef, namesOf, REKEYED, signersOf, TEAMS, TOP_ROLES } from "../layout.ts";
 import { type Job, type Play, stepKind } from "../play.ts";
 import { channelOf, originalOf } from "../projects.ts";
 import { chance, oneOf } from "../step.ts";
@@ -35,6 +35,13 @@ function copiesFrom({ judge }: Play, teams: readonly string[]): Fact[] {
   return copies.filter((one) => teams.includes(channelOf(one)) || !judge.seen.live.has(originalOf(one)));
 }
 
+const removedTeams = ({ world }: Play) =>
+  TEAMS.filter((team) => !world.config.delegations.some(({ name }) => name === team));
+
+/** Clients get nothing from a role that does not verify, so its removal from the config takes no --strand. */
+const outOfReach = (play: Play, teams: readonly string[]) =>
+  teams.flatMap((team) => heldBy(play, team)).filter((one) => play.judge.seen.broken.has(nameOf(one)));
+
 interface Flags {
   strand?: boolean;
   empty?: string[];
@@ -53,7 +60,7 @@ export function applyJob(play: Play, flags: Flags): Job {
   }
   const { strand, empty = [], witness = [] } = flags;
   const intent = (): Intent => {
-    const removed = TEAMS.filter((team) => !play.world.config.delegations.some(({ name }) => name === team));
+    const removed = removedTeams(play);
     const dropped = [...empty, ...(strand ? removed : [])];
     return {
       trust: "apply",
@@ -64,8 +71,7 @@ export function applyJob(play: Play, flags: Flags): Job {
         ...(strand || empty.length > 0 ? copiesFrom(play, strand ? REKEYED : empty) : []),
         ...dropped.flatMap((team) => heldBy(play, team)),
         ...witness.flatMap((team) => overwritten(play, team)),
-        // Clients get nothing from a role that does not verify, so its removal takes no --strand.
-        ...removed.flatMap((team) => heldBy(play, team)).filter((one) => play.judge.seen.broken.has(nameOf(one))),
+        ...outOfReach(play, removed),
       ],
       mayAdd: [...play.judge.uncoverable(), ...witness.flatMap(adopted)],
       mayBreak: strand || dropped.length > 0 ? [...REKEYED, ...dropped].flatMap(namesOf) : [],
@@ -75,12 +81,18 @@ export function applyJob(play: Play, flags: Flags): Job {
 }
 
 export function witnessJob(play: Play, role: string, empty: boolean): Job {
+  const isChild = (team: string) => DELEGATIONS.some(({ name, parent }) => name === team && parent === role);
+  const emptied = () => [
+    ...heldBy(play, role),
+    ...copiesFrom(play, [role]),
+    ...outOfReach(play, removedTeams(play).filter(isChild)),
+  ];
   const intent = (): Intent => ({
     trust: `witness ${role}`,
     empties: empty,
     emptied: empty ? [role] : [],
     withdraws: empty,
-    mayDrop: empty ? [...heldBy(play, role), ...copiesFrom(play, [role])] : overwritten(play, role),
+    mayDrop: empty ? emptied() : overwritten(play, role),
     mayAdd: [...play.judge.uncoverable(), ...(empty ? [] : adopted(role))],
   });
   return { command: "witness", request: { role, empty, yes: true }, roles: [role], intent };
