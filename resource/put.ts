@@ -58,7 +58,7 @@ async function perform({ name, settings, input }: Operation, host: Partial<Host>
   try {
     return await run(name, { ...settings, ...input }, host);
   } catch (error) {
-    if (!hasCode(error, "not-found")) throw error;
+    if (name !== "sign" || !hasCode(error, "not-found")) throw error;
     // Concourse mounts only the inputs that it finds at the start of a string in `params`.
     const inputs = (await readdir(host.cwd)).join(", ") || "none";
     throw new TufsealError(
