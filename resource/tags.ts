@@ -67,7 +67,7 @@ async function matchingTags({ source, host }: Request): Promise<string[]> {
   return (await listTags(uri, settings, surroundings)).filter((tag) => pattern.test(tag));
 }
 
-/** A release that waits for approval has been built. */
+/** A release that waits for approval has been built, and so has one that was revoked. */
 async function unreleased(tags: string[], { source, host }: Request): Promise<string[]> {
   if (tags.length === 0) return [];
   const { settings, paths, role } = source;
@@ -76,5 +76,13 @@ async function unreleased(tags: string[], { source, host }: Request): Promise<st
   const { releases } = await run("releases", { ...settings, paths, role }, host);
   const built = new Set([...pending.flatMap((change) => change.releases), ...releases.map(({ release }) => release)]);
   const { prefix = "" } = source.tags ?? {};
-  return tags.filter((tag) => !built.has((tag.startsWith(prefix) ? tag.slice(prefix.length) : tag).normalize("NFC")));
+  const quiet = { ...host, emit: () => {} };
+  const wasRevoked = async (release: string) =>
+    (await run("releases", { ...settings, paths, role, since_release: release }, quiet)).revoked;
+  const open: string[] = [];
+  for (const tag of tags) {
+    const release = (tag.startsWith(prefix) ? tag.slice(prefix.length) : tag).normalize("NFC");
+    if (!built.has(release) && !(release && (await wasRevoked(release)))) open.push(tag);
+  }
+  return open;
 }

@@ -118,6 +118,28 @@ test("watch: tags waits for a new tag, then reports it until it is built or dele
   expect(await hasty.fails("check", { version: done })).toContain("cannot list the git repository's tags");
 });
 
+test("watch: tags does not report a release that was revoked before a check saw it", async () => {
+  const { all, build } = await teams();
+  const project = new GitRepository(workspace());
+  const tags = all.with({ watch: "tags", tags: { uri: project.space.dir, prefix: "cli@", wait: "0s" } });
+  const [start] = await tags.check();
+  for (const tag of ["cli@", "cli@v1", "cli@v2"]) project.git(["tag", tag]);
+  await all.put(build("v1"));
+  await all.with({ watch: "state" }).put({ config: "tufseal.yml", revoke: { release: "v1" } });
+  const [, late] = await tags.check(start);
+  expect(await tags.fails("in", { version: late })).toContain("never released: cli@, cli@v2.");
+});
+
+test("a put that finds no such release or pending change does not blame the step's inputs", async () => {
+  const { all, build } = await teams();
+  await all.put(build("v1"));
+  for (const params of [{ revoke: { release: "v9" } }, { approve: { expect: "0".repeat(64) } }]) {
+    const error = await all.with({ watch: "state" }).fails("out", { params: { config: "tufseal.yml", ...params } });
+    expect(error).toMatch(/is not published|no pending change/);
+    expect(error).not.toContain("inputs");
+  }
+});
+
 test("a dry run passes, and returns the version that the history has already", async () => {
   const { all, build } = await teams();
   await expect(all.put({ ...build("v1"), dry_run: true })).rejects.toThrow("source.watch: state");
