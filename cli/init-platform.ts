@@ -69,6 +69,7 @@ function describe(result: PlatformResult, rootKey: string | undefined): string {
   const offline = `Move the root key ${rootKey} to offline storage. You need it to replace stolen keys, and to renew the root within five years.`;
   const steps = [...result.steps, ...(rootKey ? [offline] : [])];
   return [
+    ...result.created.filter((name) => /\.ya?ml$/.test(name)).map((name) => `Wrote the config ${name}.`),
     `${result.outcome === "published" ? "Created" : "Found"} the repository ${result.store}.`,
     `Its root is root.json, which consumers need. Its SHA-256 is ${result.rootSha256}.`,
     `The config gives ${result.generated.length} generated files, which are up to date.`,

@@ -79,6 +79,20 @@ describe.skipIf(!vaultProgram)("init for a platform", { timeout: 120_000 }, () =
     },
   );
 
+  test("on Concourse it names the secrets that the jobs need, and keeps no log-in of the clone's", async () => {
+    const ws = workspace(vault.env);
+    ws.write("package.json", "{}");
+    await git(ws.dir, "init");
+    await git(ws.dir, "remote", "add", "origin", "https://me:hunter2@git.example.com/team/My.Tool.git");
+    const store = ["--store", `git+file://${await bareRepository()}#releases`];
+    const platform = ["--concourse", "https://ci.example.com", "--tufseal-image", "registry.example.com/tufseal:2"];
+    const { stdout } = await ws.ok(["init", ...platform, ...store, "--private"]);
+    expect(stdout).toMatch(/^Wrote the config tufseal\.yml\.\n/);
+    expect(stdout).toContain("1. Add tufseal-my-tool-source-token to Concourse's credential manager.");
+    expect(parse(ws.read("tufseal.yml")).projects[0].build).toEqual({ image: "node:24", run: "npm pack" });
+    expect(ws.read("tufseal.yml")).not.toContain("hunter2");
+  });
+
   test("start.sh sets up GitHub once, however often it runs, and commits only tufseal's files", async () => {
     const [origin, admin] = [await bareRepository(), adminCommands()];
     await vault.trustIssuer(new JwtIssuer(), "jwt-github");
