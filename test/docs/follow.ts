@@ -19,7 +19,7 @@ export async function follow(
   clone.write(`${clone.home}/.gitconfig`, "[user]\nname = Reader\nemail = reader@example.com\n");
   clone.write("package.json", '{ "name": "app", "version": "1.0.0" }');
   await git(clone.dir, "init", "--initial-branch=main");
-  await git(clone.dir, "remote", "add", "origin", origin ?? "https://git.example.com/app.git");
+  await git(clone.dir, "remote", "add", "origin", origin ?? "https://git.example.com/example/app.git");
   if (!origin) await git(clone.dir, "config", "remote.origin.pushurl", await bareRepository());
   await git(clone.dir, "add", ".");
   await git(clone.dir, "-c", "user.name=Reader", "-c", "user.email=reader@example.com", "commit", "--message=Start");
