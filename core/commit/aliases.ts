@@ -88,13 +88,15 @@ export async function settleAliases(
 /** For a job that changes nothing: it may be the retry of one that died, or the names may have been lost. */
 export async function mendAliases(publisher: Publisher, live: Repository, names: readonly string[]): Promise<void> {
   const { had, wanted } = await copyKinds(publisher, live);
-  if (!hasAliases([...had, ...wanted])) return;
+  // The repository keeps the kinds that it had until a job publishes.
+  const kinds = [...new Set([...had, ...wanted])];
+  if (!hasAliases(kinds)) return;
   const overlay = new RoleOverlay(live);
-  await storeListed(publisher, live, names, wanted);
+  await storeListed(publisher, live, names, kinds);
   const leftovers = await unlisted(publisher, overlay, had, (name) => isRevoked(overlay, name));
   await remove(publisher, live, leftovers);
   const removed = leftovers.map(({ name }) => name);
-  if (removed.length > 0) await storeAsLive(publisher, removed, wanted);
+  if (removed.length > 0) await storeAsLive(publisher, removed, kinds);
 }
 
 function isRecovery({ online }: CheckedChange): boolean {

@@ -199,6 +199,12 @@ export const SEQUENCES: Record<string, Step[]> = {
     step("revokeAll", { role: "pkg" }),
     step("recover", { at: 1, lost: "nothing" }),
   ],
+  "a job that runs again stores a further name for as long as the repository keeps that kind": [
+    step("begin", { copies: "tough" }),
+    version("1.0.0"),
+    step("switchCopies", { to: "tough" }),
+    step("loseFile", { at: 0 }),
+  ],
   "seed 7014: further names are turned on while a role does not verify": [
     {
       kind: "sign",
