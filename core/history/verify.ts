@@ -79,7 +79,7 @@ export async function verifyLog(history: History, saved: TreeHead | undefined): 
   if (known > 0) await log.tree.bundle(Math.floor((known - 1) / TILE_WIDTH));
   for await (const entry of log.from(known)) {
     if (!saved) replayed.replay(entry);
-    if (entry.gap || entry.returned !== undefined) breaks.push(entry);
+    if (entry.start || entry.gap || entry.follows || entry.returned !== undefined) breaks.push(entry);
   }
   if (saved) return breaks;
   for (const entry of await entriesOf(snapshots, log, await history.backlog())) replayed.replay(entry);

@@ -51,6 +51,7 @@ test("an existing repository starts its log from the oldest state that it has", 
   expect([start.index, start.start, added(start), added(third)]).toEqual([0, true, ["v1", "v2"], ["v3"]]);
   expect(turnedOn.added.keys).toMatchObject([{ role: "history" }]);
   await verified(s);
+  expect(await warningsOf(s, "log", { verify: true })).toContain("entry 0: earlier changes are not known");
 });
 
 test("a history key that is not Ed25519, or is a role's, is refused", async () => {
@@ -208,6 +209,7 @@ test("a backup that lacks the log's end stops appending and fails status, while 
   expect(await warningsOf(s, "refresh")).toMatch(/has had 2 entries, but the store holds 1.*--restart-log/);
   expect(sizeOf(s)).toBe(1);
   expect((await s.job("status", {})).problems).toEqual([expect.stringContaining("has had 2 entries")]);
+  expect(await warningsOf(s, "log")).toContain("has had 2 entries");
 
   newer();
   await s.job("refresh", {});
@@ -238,6 +240,7 @@ test.each([
   expect(all.map(added)).toEqual([["v3"], [], ["v1"], []]);
   expect(all[1].follows).toMatchObject({ origin, size: 3 });
   expect((await verified(s)).log.origin).toBe(`${origin}/2`);
+  expect(await warningsOf(s, "log", { verify: true })).toContain("had 3 entries, lost some");
   expect((await s.job("status", {})).problems).toEqual([]);
   await expect(verified(s, { checkpoint: "saved" })).rejects.toThrow("was restarted");
 });

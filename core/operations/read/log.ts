@@ -1,11 +1,12 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { quoteName } from "../../artifacts/names.ts";
+import { TufsealError } from "../../errors.ts";
 import { readSavedCheckpoint, verifierKey } from "../../history/checkpoint.ts";
 import { filterOf } from "../../history/filter.ts";
 import { unlessLost } from "../../history/past-state.ts";
 import { openHistory } from "../../history/read.ts";
-import { verifyLog } from "../../history/verify.ts";
+import { requireNoLoss, verifyLog } from "../../history/verify.ts";
 import { formerNamesOf } from "../../metadata/former-names.ts";
 import { breaksOf } from "../../report/log.ts";
 import type { LogResult } from "../../results.ts";
@@ -27,6 +28,12 @@ export async function log(
   const history = await openHistory(session, { strict: verifies });
   for (const entry of verifies ? await verifyLog(history, saved) : [])
     for (const words of breaksOf(entry)) host.emit({ type: "warning", message: `entry ${entry.index}: ${words}` });
+  // Otherwise a list that lacks entries would look whole.
+  if (!verifies && history.listing?.key)
+    await requireNoLoss(history).catch((error: unknown) => {
+      if (!(error instanceof TufsealError)) throw error;
+      host.emit({ type: "warning", message: error.message });
+    });
   filter.roles &&= await withFormerNames(history.live, filter.roles);
   // A job that only verifies should not have to read, or print, years of entries.
   const lists = !verifies || Object.values(filter).some((value) => value !== undefined);
