@@ -6,6 +6,7 @@ import { checkOverwrite } from "../gate/overwrites.ts";
 import { sameJson } from "../metadata/canonical.ts";
 import { formatTime, type TargetEntry } from "../metadata/documents.ts";
 import { isStored, membershipsOf, promotionOf, withTargetFields } from "../metadata/target-fields.ts";
+import { channelsIn, staleInstallers } from "../releases/channels.ts";
 import { contentDifference, Edits } from "../releases/edits.ts";
 import {
   type Arrival,
@@ -23,6 +24,7 @@ import { NO_PRUNING, type Pruning, withPruning } from "../releases/keep.ts";
 import { membersOf } from "../releases/members.ts";
 import { restoredOrder } from "../releases/order.ts";
 import { folderOf, prefixFolder, projectFor } from "../releases/project.ts";
+import { channelContent } from "../releases/promotion.ts";
 import { grouped, removalsAbout, removalsOfName } from "../releases/removals.ts";
 import { isNamedRelease, type Removal } from "../releases/stored.ts";
 import type { Replacement } from "../results.ts";
@@ -129,6 +131,7 @@ export class Signing {
     for (const one of this.changing) if (one.published) checkOverwrite(one.published, this.foundOf(one), allow);
     await this.restore(name);
     await this.displace();
+    await this.dropInstallers();
     // Only a run that brings the release something new prunes, so that one that runs again does not.
     const isNew = (one: Routed): boolean =>
       this.changing.has(one) && one.order === undefined && !this.isMember(one.published?.entry);
@@ -254,6 +257,16 @@ export class Signing {
       if (members.every(({ name }) => this.moving.has(name))) traceless.add(release);
     }
     for (const { step, removal } of records) if (!traceless.has(removal.release)) this.edits.record(step, removal);
+  }
+
+  /** A channel's installers would go on fetching the files whose names this release takes over. */
+  private async dropInstallers(): Promise<void> {
+    const taken = [...this.changing].flatMap(({ published }) => published ?? []);
+    const names = new Set(taken.map(({ name }) => name));
+    for (const folder of new Set(taken.flatMap(({ entry }) => promotionOf(entry)?.to ?? []))) {
+      for (const channel of channelsIn(await channelContent(this.basis.overlay, folder)))
+        for (const { step, name } of staleInstallers(channel, names)) this.edits.put(step, name, undefined);
+    }
   }
 
   private isMember(entry: TargetEntry | undefined): boolean {

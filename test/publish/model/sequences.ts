@@ -205,6 +205,10 @@ export const SEQUENCES: Record<string, Step[]> = {
     step("switchCopies", { to: "tough" }),
     step("loseFile", { at: 0 }),
   ],
+  "a release that takes over a channel's name takes its installers away": [
+    step("sign", { names: ["pkg/a"] }),
+    step("promote", { at: 0, installer: true }),
+  ],
   "seed 7014: further names are turned on while a role does not verify": [
     {
       kind: "sign",
