@@ -73,6 +73,9 @@ export const revoke = stepKind({
       const { previous } = life.past;
       return { project, previous, isWhole: previous && life.isWhole(previous, before) };
     });
+    // Where two roles list a name, the later one's target can be revoked while the earlier one's is served.
+    const [docs, spare] = ["docs", "spare"].map((team) => judge.listed(team));
+    const isAnothers = (one: Fact) => docs.includes(one) && spare.some((other) => nameOf(other) === nameOf(one));
     const { outcome, result, error } = await play.run(job, conditions);
     if (!isQuiet) return;
     assert(!isGone || error?.code !== "not-found", `a pruned release cannot be revoked: ${error?.message}`);
@@ -80,7 +83,7 @@ export const revoke = stepKind({
     if (outcome !== "published") return;
 
     for (const name of result.revoked) {
-      const served = [...judge.seen.live].find((one) => nameOf(one) === name);
+      const served = [...judge.seen.live].find((one) => nameOf(one) === name && !isAnothers(one));
       assert(!served, `what is reported as revoked is still served: ${served}`);
     }
     for (const { project, previous, isWhole } of returns) {
