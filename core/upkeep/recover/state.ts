@@ -1,4 +1,5 @@
 import { mapLimited } from "../../concurrency.ts";
+import { forgottenRule } from "../../downloads/forgotten.ts";
 import { TufsealError } from "../../errors.ts";
 import { dictionary } from "../../json.ts";
 import { LIMITS } from "../../limits.ts";
@@ -84,7 +85,10 @@ export async function readRecovery(publisher: Publisher, version: string | undef
   const seen = memories.map((memory) => recallSameRepository(memory, { snapshot })).find(Boolean);
   requireRoot(store, trusted.root, seen?.root.signed.version);
   const remembered = seen && unlessFaulty(() => readSigned(seen.timestamp.bytes, "timestamp", TIMESTAMP_PATH));
-  const kept = lastingFields(session, timestamp?.signed, remembered?.signed);
+  const lasting = lastingFields(session, timestamp?.signed, remembered?.signed);
+  const downloads =
+    extensionOf(lasting).downloads ?? (timestamp ? undefined : await forgottenRule(store, session.settings));
+  const kept = withExtension(lasting, { downloads });
   const at = (one: Document<Snapshot>, source: Source = store): Repository => {
     const meta = { ...kept.meta, "snapshot.json": { version: one.signed.version } };
     return Repository.recovered(source, trusted, unsignedDocument({ ...kept, meta }), one);

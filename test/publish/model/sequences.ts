@@ -207,7 +207,14 @@ export const SEQUENCES: Record<string, Step[]> = {
   ],
   "a release that takes over a channel's name takes its installers away": [
     step("sign", { names: ["pkg/a"] }),
-    step("promote", { at: 0, installer: true }),
+    step("sign", { names: ["docs/a"] }),
+    step("promote", { at: 0 }),
+  ],
+  "a recovery removes the downloads of a pattern that went with the timestamp": [
+    step("begin", { downloads: "**" }),
+    step("sign", { names: ["pkg/a"] }),
+    step("switchDownloads", { to: "none" }),
+    step("recover", { at: 0, lost: "timestamp" }),
   ],
   "seed 7014: further names are turned on while a role does not verify": [
     {

@@ -36,7 +36,7 @@ export function promoteJob(
       paths: PATHS[project],
       to: `stable/${project}`,
       strip_version: project === "app",
-      url: URL,
+      url: flags.installer === false ? undefined : URL,
       ...flags,
     },
     roles: ["stable"],
