@@ -108,7 +108,9 @@ export const revoke = stepKind({
 async function checkTold(play: Play, job: Job, chosen: Fact, before: Set<Fact>, result: RevokeResult, read: string) {
   const { world, judge } = play;
   const { release, reason } = job.request as { release?: string; reason: string };
-  const went = [...before].find((one) => result.revoked.includes(nameOf(one)) && !isImage(nameOf(one)));
+  const went = [...before].find(
+    (one) => result.revoked.includes(nameOf(one)) && !judge.seen.live.has(one) && !isImage(nameOf(one)),
+  );
   const project = projectOf(chosen);
   const isUnlisted = ![...judge.seen.live].some((one) => plainReleaseOf(one) === release);
   const isRecorded = !!project && result.roles.some(({ role }) => role.startsWith(project));
