@@ -131,7 +131,7 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
     {
       operation: "approve",
       usage: "approve [role]",
-      summary: "Review a waiting change and add your signature",
+      summary: "Review a pending change and add your signature",
       examples: [
         "app --key vault:tuf-reviewer",
         "root --export change.json",
@@ -144,7 +144,7 @@ export const COMMANDS: Record<string, CommandDefinition[]> = {
       summary: "Bring in a change that was signed offline or by another tool",
       examples: ["change.json"],
     },
-    { operation: "reject", usage: "reject [role]", summary: "Drop a waiting change", examples: ["app"] },
+    { operation: "reject", usage: "reject [role]", summary: "Drop a pending change", examples: ["app"] },
   ],
   Maintain: [
     {

@@ -6,7 +6,7 @@ export type ErrorCode =
   | "usage"
   /** The config file is invalid. */
   | "config"
-  /** A file, target, release, role or proposal does not exist. */
+  /** A file, target, release, role or pending change does not exist. */
   | "not-found"
   /** No key is at hand, or a key cannot be read or used. */
   | "key"

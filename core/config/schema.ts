@@ -30,7 +30,7 @@ const between = (least: number, most: number, description: string) =>
 
 export const delegationSchema = z.strictObject({
   name: identifier("The role's name."),
-  renamed_from: identifier("Its name until now. It keeps that role's releases, their order and its revocations."),
+  renamed_from: identifier("The role's former name. The role keeps its releases, their order and its revocations."),
   ...role("delegation"),
   paths: list("The names that it may sign, such as `app/`, `app/**` or `app/*.tgz`."),
   depth: between(1, LIMITS.pathDepth, `How many levels a name under \`**\` may have. Default: ${DEFAULT_DEPTH}.`),
