@@ -1,13 +1,18 @@
 import { reuseRoleFile } from "../commit/role-files.ts";
 import { mapLimited } from "../concurrency.ts";
 import { TufsealError } from "../errors.ts";
+import { entryChanges } from "../gate/effect.ts";
 import { type Inspection, inspect } from "../gate/inspect.ts";
 import { refuse } from "../gate/refuse.ts";
 import { checkSize } from "../gate/usable/size.ts";
 import { missingArtifact } from "../gate/usable/stored.ts";
 import { checkDescent } from "../gate/versions.ts";
+import { sameJson } from "../metadata/canonical.ts";
 import { withSignatures } from "../metadata/envelope.ts";
+import { extensionOf } from "../metadata/extension.ts";
 import { checkSignatures } from "../metadata/signatures.ts";
+import { promotionOf } from "../metadata/target-fields.ts";
+import { removalsForDigest } from "../releases/stored.ts";
 import { differences } from "../roles/differences/index.ts";
 import { DEFAULT_PARALLEL } from "../schema/settings.ts";
 import type { DelegationGraph } from "../state/graph.ts";
@@ -109,4 +114,22 @@ function isEndorsed(roles: readonly NextRole[], graph: DelegationGraph): boolean
     const trusted = role === "root" ? requirements.slice(0, 1) : requirements;
     return !isTop(role) || trusted.every(({ authority }) => checkSignatures(document, authority).signed.length > 0);
   });
+}
+
+/** Whether all that it does is to change what a channel serves, so that its effect's digest covers the whole of it. */
+export function onlyPromotes({ changesTrust, added, revisions, effect }: ValidProposal): boolean {
+  const keepsRecords = revisions.every(
+    ({ before, after }) =>
+      before?._type === "targets" &&
+      after._type === "targets" &&
+      sameJson(removalsForDigest(before), removalsForDigest(after)),
+  );
+  const isAllSeen = revisions.flatMap(entryChanges).length === effect.targets.length;
+  return !changesTrust && keepsRecords && isAllSeen && added.some(({ entry }) => promotionOf(entry));
+}
+
+/** A reviewer has seen the original, so a variant may do nothing else. */
+export function standsInFor(variant: ValidProposal, original: Parked): boolean {
+  const effects = [...original.documents.values()].map(({ signed }) => extensionOf(signed).intent?.effect);
+  return onlyPromotes(variant) && effects.every((effect) => effect === variant.effectDigest);
 }

@@ -30,11 +30,12 @@ import { documentsOf, type RoleOverlay } from "../state/role-overlay.ts";
 import { holdsKey } from "./choose.ts";
 import { releasesOf } from "./describe.ts";
 import type { ValidProposal } from "./judge.ts";
+import { onlyPromotes } from "./judge.ts";
 import { parkedCommit } from "./parked-commit.ts";
 import { PendingQueues, revokes } from "./pending-queues.ts";
 import { contentDigest, parkedOf, propose, queuesFor } from "./proposal.ts";
 import { isSigned } from "./review.ts";
-import { IN_ANY_ORDER, onlyPromotes, withVariants } from "./variants.ts";
+import { IN_ANY_ORDER, withVariants } from "./variants.ts";
 
 /** Leaves a change that this job cannot publish in `pending/`, as one proposal. `onLive` is its plan for the live roles. */
 export async function park(

@@ -7,12 +7,12 @@ import { extensionOf } from "../metadata/extension.ts";
 import { isSatisfied, type NextRole } from "../state/required-signers.ts";
 import { type Documents, isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
 import type { Repository } from "../trust/repository.ts";
-import { ANY_QUEUE, type Copies, judge, type ValidProposal } from "./judge.ts";
+import { ANY_QUEUE, type Copies, judge, standsInFor, type ValidProposal } from "./judge.ts";
 import { isLostChange } from "./lost.ts";
 import { inOrderOfPriority } from "./priority.ts";
 import type { Parked } from "./proposal.ts";
 import type { Queue } from "./queue.ts";
-import { isMostSigned, standsInFor, variantOn } from "./variants.ts";
+import { isMostSigned, variantOn } from "./variants.ts";
 
 /** One that will not be published, or not again. */
 export interface VoidProposal {

@@ -7,12 +7,9 @@ import { entryChanges } from "../gate/effect.ts";
 import { inspect } from "../gate/inspect.ts";
 import { brokenLink } from "../gate/versions.ts";
 import { LIMITS } from "../limits.ts";
-import { sameJson } from "../metadata/canonical.ts";
 import { unsignedDocument } from "../metadata/envelope.ts";
-import { EXTENSION, extensionOf, type SignedIntent } from "../metadata/extension.ts";
+import { EXTENSION, type SignedIntent } from "../metadata/extension.ts";
 import { asObject } from "../metadata/lenient.ts";
-import { promotionOf } from "../metadata/target-fields.ts";
-import { removalsForDigest } from "../releases/stored.ts";
 import type { Edit } from "../roles/edits.ts";
 import { nextRoles } from "../roles/planned-change.ts";
 import type { Publisher } from "../state/job.ts";
@@ -22,24 +19,6 @@ import { type Parked, parkedOf, propose } from "./proposal.ts";
 
 /** Up to this many promotions can be approved in any order. Four would take 60 variants. */
 export const IN_ANY_ORDER = 3;
-
-/** Whether all that it does is to change what a channel serves, so that its effect's digest covers the whole of it. */
-export function onlyPromotes({ changesTrust, added, revisions, effect }: ValidProposal): boolean {
-  const keepsRecords = revisions.every(
-    ({ before, after }) =>
-      before?._type === "targets" &&
-      after._type === "targets" &&
-      sameJson(removalsForDigest(before), removalsForDigest(after)),
-  );
-  const isAllSeen = revisions.flatMap(entryChanges).length === effect.targets.length;
-  return !changesTrust && keepsRecords && isAllSeen && added.some(({ entry }) => promotionOf(entry));
-}
-
-/** A reviewer has seen the original, so a variant may do nothing else. */
-export function standsInFor(variant: ValidProposal, original: Parked): boolean {
-  const effects = [...original.documents.values()].map(({ signed }) => extensionOf(signed).intent?.effect);
-  return onlyPromotes(variant) && effects.every((effect) => effect === variant.effectDigest);
-}
 
 /** The variant that builds on these roles. */
 export async function variantOn(overlay: RoleOverlay, { variants = [] }: Parked): Promise<Parked | undefined> {
