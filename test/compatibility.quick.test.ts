@@ -148,3 +148,15 @@ test("a release that lost a file is not served as whole, although the stored ind
   });
   await expect(ws.job("get", { release: "v2" })).rejects.toThrow(/revoked in part.*malware/);
 });
+
+test("a stored log replays to its live state, also once this release has appended to it", async () => {
+  const ws = stored("log");
+  await ws.job("refresh", {});
+  await ws.job("sign", { ...ws.file("app/v3.0.0/app"), release: "v3.0.0", prefix: "app/{release}" });
+  await ws.job("refresh", {});
+  await ws.job("log", { verify: true });
+  await ws.job("log", { verify: true, checkpoint: "saved-checkpoint" });
+  expect(Number(ws.read("saved-checkpoint").split("\n")[1])).toBeGreaterThan(5);
+  const { entries } = await ws.job("log", { release: "v2.0.0" });
+  expect(entries.map(({ by }) => by.command)).toEqual(["revoke", "sign"]);
+});

@@ -19,7 +19,7 @@ type Item = { [Each in Kind]: [Each, LogItems[Each][number]] }[Kind];
 
 export class Contents {
   readonly roles = new Map<string, LoggedRole>();
-  /** Each item as JSON, which is also its identity. */
+  /** Each item as JSON, which is also its identity. So a new field in an item would make stored logs fail to replay. */
   readonly items = new Set<string>();
 
   add(role: LoggedRole, items: readonly string[] = []): void {
