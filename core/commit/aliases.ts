@@ -75,7 +75,7 @@ export async function settleAliases(
   const gaining = new Set(effect.targets.flatMap(({ after: now }) => (now ? ownerOf(now.step) : [])));
   for (const { before: was, after: now } of effect.targets)
     if (was && !now && (!gaining.has(ownerOf(was.step)) || (await isWithdrawn(after, was)))) withdrawn.push(was);
-  const leftovers: Leftover[] = aliasesOf(withdrawn, kinds).map((one) => ({ ...one, name: one.target.name }));
+  const leftovers: Leftover[] = aliasesOf(withdrawn, kinds, true).map((one) => ({ ...one, name: one.target.name }));
   // The effect cannot name what a lost role, or a state after the recovered one, had listed.
   if (isRecovery(change) || effect.adopted.length + effect.abandoned.length > 0)
     leftovers.push(...(await unlisted(publisher, after, kinds, () => true)));

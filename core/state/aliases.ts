@@ -85,11 +85,15 @@ export function hasAliases(kinds: readonly CopyKind[]): boolean {
   return kinds.some((kind) => kind !== "unversioned");
 }
 
-/** Where these kinds of copies put the targets that are stored, beside the specification's place. */
-export function aliasesOf(targets: readonly SignedTarget[], kinds: readonly CopyKind[]): Alias[] {
+/**
+ * Where these kinds of copies put the targets that are stored, beside the specification's place. `everyHash` adds the
+ * names that a target had before it gained SHA-256.
+ */
+export function aliasesOf(targets: readonly SignedTarget[], kinds: readonly CopyKind[], everyHash = false): Alias[] {
   return targets.flatMap((target) => {
     const { sha256 } = target.entry.hashes;
-    const hashes = sha256 ? [sha256] : Object.values(target.entry.hashes).filter((one) => /^[0-9a-f]+$/.test(one));
+    const hashes =
+      sha256 && !everyHash ? [sha256] : Object.values(target.entry.hashes).filter((one) => /^[0-9a-f]+$/.test(one));
     return isStored(target.entry) ? aliasPaths(target.name, hashes, kinds).map((path) => ({ path, target })) : [];
   });
 }

@@ -216,6 +216,11 @@ export const SEQUENCES: Record<string, Step[]> = {
     step("switchDownloads", { to: "none" }),
     step("recover", { at: 0, lost: "timestamp" }),
   ],
+  "a target's further name under SHA-512 goes with it, although it has gained SHA-256": [
+    step("begin", { copies: "tough" }),
+    { ...step("listElsewhere", { role: "docs", isSignedAtOnce: true }), conditions: {} },
+    step("revoke", { at: 0, everyKey: true }),
+  ],
   "seed 7014: further names are turned on while a role does not verify": [
     {
       kind: "sign",
