@@ -43,7 +43,7 @@ test("a release that was recorded as pruned by its targets' folders is still one
   const body = { targets: {}, "x-tufseal": { retired: { "app/v1.0.0/bin/": ["1.0.0"] } } };
   const [name, release] = ["app/v1.0.0/bin/tool", { name: "1.0.0", order: 9, project: "app/v{release}/" }];
   const [removal] = removalsAbout(body, name, ["1.0.0"]);
-  expect(wouldRestore({ name, sha256: "0", release, current: undefined }, removal)).toBe(true);
+  expect(wouldRestore({ name, hashes: { sha256: "0" }, release, current: undefined }, removal)).toBe(true);
   expect(projectOfRecord(removal)).toBe("app/v{release}/");
 });
 
