@@ -96,18 +96,26 @@ test("one secret's name serves Kubernetes and GitHub", async () => {
   expect(output.text()).toContain("secrets.TUFSEAL_S3_ID");
 });
 
+/** Only one platform does the upkeep, so this generates the config once for each. */
+async function withEitherUpkeep(config) {
+  const gitHub = await generated({ ...config, pipelines: { ...config.pipelines, upkeep: "github" } });
+  const upkeepWorkflow = (name) => readGenerated(gitHub.space, `github/example/trust/tufseal-${name}.yml`);
+  return { ...(await generated(config)), upkeepWorkflow };
+}
+
 test("the refresh job watches a url behind any log-in", async () => {
-  const { space } = await generated(edited(set("http", { username: "me", headers: { "x-key": "s3cr3t" } })));
+  const config = edited(set("http", { username: "me", headers: { "x-key": "s3cr3t" } }));
+  const { space, upkeepWorkflow } = await withEitherUpkeep(config);
   const { http } = readGenerated(space, "concourse/refresh.yml").resources.at(-1).source;
   expect(http).toEqual({ username: "me", password: "((tufseal_http_password))", headers: "((tufseal_http_headers))" });
-  const step = readGenerated(space, "github/example/trust/tufseal-refresh.yml").jobs.refresh.steps[0];
+  const step = upkeepWorkflow("refresh").jobs.refresh.steps[0];
   expect(step.with.http).toMatch(/username: me\npassword: .*HTTP_PASSWORD.*\nheaders: .*HTTP_HEADERS/);
 });
 
 test("the apply job can sign in a registry, and every job reaches one without TLS if the config does", async () => {
   const config = { ...example(), cosign_key: "vault:cosign", registry: { plain_http: true } };
   config.projects[0].image = { repository: "registry.internal/app" };
-  const { space, pipeline, workflow } = await generated(config);
+  const { space, pipeline, workflow, upkeepWorkflow } = await withEitherUpkeep(config);
   expect(space.read("pipelines/vault/policies/tufseal-apply.hcl")).toContain("transit/sign/cosign");
   const puts = ["parent", "refresh"].map((file) =>
     stepOf(readGenerated(space, `concourse/${file}.yml`), "put", "state"),
@@ -115,7 +123,7 @@ test("the apply job can sign in a registry, and every job reaches one without TL
   for (const { params } of [...puts, stepOf(pipeline("app"), "put", "releases")])
     expect(params).toMatchObject({ cosign_key: ["vault:cosign"], registry: { plain_http: true } });
   expect(pipeline("app").resources.find(({ name }) => name === "image").source.insecure).toBe(true);
-  const { apply } = readGenerated(space, "github/example/trust/tufseal-apply.yml").jobs;
+  const { apply } = upkeepWorkflow("apply").jobs;
   for (const { steps } of [apply, workflow("app").jobs.sign])
     expect(steps.at(-1).with).toMatchObject({
       cosign_key: "vault:cosign",
@@ -125,13 +133,13 @@ test("the apply job can sign in a registry, and every job reaches one without TL
 
 test("a refresh that looks after two registries sends each only its own log-in", async () => {
   const config = { ...example(), cosign_key: "vault:cosign", cosign_images: ["quay.io/a/b", "c/d=app", "quay.io/e/f"] };
-  const { space } = await generated(config);
+  const { space, upkeepWorkflow } = await withEitherUpkeep(config);
   const put = stepOf(readGenerated(space, "concourse/refresh.yml"), "put", "state");
   expect([put, put.ensure].map(({ params }) => [params.cosign_images, params.registry.password])).toEqual([
     [["quay.io/a/b", "quay.io/e/f"], "((tufseal_registry_password-quay-io))"],
     [["c/d=app"], "((tufseal_registry_password-docker-io))"],
   ]);
-  const { steps } = readGenerated(space, "github/example/trust/tufseal-refresh.yml").jobs.refresh;
+  const { steps } = upkeepWorkflow("refresh").jobs.refresh;
   expect(steps.slice(0, -1).map((step) => step.with.password)).toEqual([
     expect.stringContaining("secrets.TUFSEAL_REGISTRY_PASSWORD_QUAY_IO "),
     expect.stringContaining("secrets.TUFSEAL_REGISTRY_PASSWORD_DOCKER_IO "),
