@@ -22,6 +22,7 @@ import { departureFromState, departureOfRoles, type RepositoryState } from "../.
 import { recallFile } from "../../trust/memory.ts";
 import { startTrust } from "../../trust/open.ts";
 import { followRoots, Repository } from "../../trust/repository.ts";
+import { snapshotEntry } from "../../trust/trusted-set.ts";
 
 /** What is left to go on from when the timestamp is lost or names the wrong snapshot, or the store is a backup. */
 export interface Recovery {
@@ -103,7 +104,9 @@ export async function readRecovery(publisher: Publisher, version: string | undef
   );
   const isSignedNow = checkSignatures(snapshot, rootAuthority(trusted.root.signed, "snapshot")).met;
   const [live, later] = [at(snapshot), above.flat()];
-  const highest = (later.at(-1) ?? live).snapshot;
+  // An attempt that died has left a snapshot above these, whose roles may be missing, and hide the remembered ones.
+  const published = Math.max(timestamp ? snapshotEntry(timestamp).version : 0, seen?.snapshot.signed.version ?? 0);
+  const highest = (later.findLast((state) => state.snapshot.signed.version <= published) ?? live).snapshot;
   const isStored = seen && [live, ...later].some((state) => digestOf(state.snapshot) === digestOf(seen.snapshot));
   const lacksRoles = (state: RepositoryState) =>
     timestamp
