@@ -184,8 +184,8 @@ export interface NotUndone {
 export interface RevokeResult extends WriteResult {
   /** The names that clients no longer get. */
   revoked: string[];
-  /** The release's files that stay, because these other releases or drafts have them too. */
-  stillServed?: { name: string; releases: string[] }[];
+  /** The names that clients still get, and their releases or drafts. `role` is another role that lists the name. */
+  stillServed?: { name: string; releases: string[]; role?: string }[];
   /** The channels that are left with nothing. */
   emptied?: string[];
   /** With `roll_back`: the release that each channel returns to. */

@@ -143,7 +143,12 @@ export function describeRevoke(result: results.RevokeResult): string {
   } = result;
   const title = dryRun ? "Would revoke:" : outcome === "parked" ? "To be revoked once published:" : "Revoked:";
   const isAhead = dryRun || outcome === "parked";
-  const served = columns(stillServed.map(({ name, releases }) => [name, `in release ${releases.join(", ")}`]));
+  const served = columns(
+    stillServed.map(({ name, releases, role }) => [
+      name,
+      role ? `in role ${role}` : `in release ${releases.join(", ")}`,
+    ]),
+  );
   const isOnlyRecorded =
     outcome !== "unchanged" && !corrected && revoked.length + served.length + rolledBack.length === 0;
   return paragraph([

@@ -4,6 +4,7 @@ import { describeRevoke, describeSign } from "../../core/report/writes.ts";
 import { foreign } from "../support/foreign.ts";
 import { project } from "../support/projects.ts";
 import { Simulator } from "../support/simulator.ts";
+import { team } from "../support/site.ts";
 
 const fixed = { prefix: "app" };
 
@@ -55,6 +56,20 @@ test("a file that another release has too is not reported as revoked", async () 
   expect(describeRevoke(result)).toMatch(/Still served.*\n +app\/shared +in release v2/);
   expect(Object.keys(s.fields("app"))).not.toContain("revoked");
   expect((await s.job("status", {})).problems).toEqual([]);
+});
+
+test.each([
+  ["an earlier", { revokes: "spare", serves: "app", release: "v2" }],
+  ["a later", { revokes: "app", serves: "spare", release: "v1" }],
+])("a name that %s role serves is not reported as revoked", async (_, { revokes, serves, release }) => {
+  const s = await project(0, [team("spare", { paths: ["app/*"] })]);
+  await s.release("v1", { ...fixed, role: "spare" }, ["a", "spare"]);
+  await s.release(release, { ...fixed, role: "app", replace: true, custom: { by: "app" } }, ["a", "app"]);
+  const result = await s.job("revoke", { release: "v1", role: revokes });
+  expect(result.revoked).toEqual([`app/${revokes}`]);
+  expect(result.stillServed).toEqual([{ name: "app/a", releases: [release], role: serves }]);
+  expect(describeRevoke(result)).toMatch(new RegExp(`Still served.*\\n +app/a +in role ${serves}`));
+  expect(await s.served("app/a")).toBe(`a of ${release}`);
 });
 
 test("bytes that another tool listed with SHA-512 alone are the same bytes, and others are not", async () => {

@@ -2,6 +2,7 @@ import { parseTagged } from "../../artifacts/images/reference.ts";
 import { imageTargetName } from "../../artifacts/images/target.ts";
 import { quoteName } from "../../artifacts/names.ts";
 import { ArtifactCopy } from "../../commit/artifact-copy.ts";
+import { mapLimited } from "../../concurrency.ts";
 import { messageOf, TufsealError } from "../../errors.ts";
 import { checkPlainNames } from "../../gate/usable/plain-names.ts";
 import { filterOf } from "../../history/filter.ts";
@@ -26,10 +27,12 @@ import { revocationReason } from "../../request/revoke-input.ts";
 import type { Difference, Review, RevokeResult } from "../../results.ts";
 import { type Basis, type Planner, rolesAt } from "../../roles/planned-change.ts";
 import type { Input } from "../../schema/inputs.ts";
+import { DEFAULT_PARALLEL } from "../../schema/settings.ts";
 import type { Session } from "../../session.ts";
 import { confirmation } from "../../state/confirm.ts";
 import { openPublisher, type Publisher } from "../../state/job.ts";
-import { chainOf, type Found, ownerOf, requireRole } from "../../trust/lookup.ts";
+import type { RoleOverlay } from "../../state/role-overlay.ts";
+import { chainOf, type Found, ownerOf, requireRole, visitRoles } from "../../trust/lookup.ts";
 
 /** What goes, with its promoted copies. */
 type Chosen = Selection & Pick<WindowSelection, "channels" | "edits"> & Partial<WindowSelection>;
@@ -114,7 +117,7 @@ export async function revoke(session: Session, input: Input<"revoke">): Promise<
       ? await planReturns(artifacts, publisher, basis, touched, selection, release ? [] : found)
       : [];
     last = selection;
-    if (revokes) outcome = outcomeOf(found, edits, touched, returns);
+    if (revokes) outcome = await outcomeOf(overlay, found, edits, touched, returns);
     const steps = [...edits.steps, ...returns.flatMap((plan) => plan.edits.steps)];
     const written = [...found, ...returns.flatMap((plan) => [...plan.copies, ...plan.dropped])];
     const what = since
@@ -167,7 +170,9 @@ function reviewOf(
     return { role: ownerOf(step), action: "remove", subject: "target", detail };
   });
   const notes = [
-    ...stillServed.map(({ name, releases }) => `${name} would stay in release ${releases.join(", ")}`),
+    ...stillServed.map(
+      ({ name, releases, role }) => `${name} would stay in ${role ? `role ${role}` : `release ${releases.join(", ")}`}`,
+    ),
     ...emptied.map((folder) => `channel ${folder} would be empty`),
     ...notUndone.map(({ role, message }) => `not undone, in role ${role}: ${message}`),
     ...doubts,
@@ -222,15 +227,35 @@ async function planReturns(
   return plans;
 }
 
-function outcomeOf(found: readonly Found[], edits: Edits, channels: Channel[], returns: Promoting[]): Outcome {
-  const left = new Map(
+/** The names that clients get after the edits, in another release or from another role. */
+async function servedAfter(overlay: RoleOverlay, found: readonly Found[], edits: Edits) {
+  const edited = new Map(
     edits.list.flatMap((edit) => ("name" in edit ? [[`${edit.role}\n${edit.name}`, edit] as const] : [])),
   );
-  const others = ({ step, name }: Found): string[] => {
-    const edit = left.get(`${step.role}\n${name}`);
-    return edit?.kind === "put" ? releasesAndDrafts(edit.entry).map((one) => one.name) : [];
-  };
-  const stillServed = found.flatMap((one) => (others(one).length > 0 ? { name: one.name, releases: others(one) } : []));
+  const roles = overlay.passingOver();
+  const served = await mapLimited([...new Set(found.map(({ name }) => name))], DEFAULT_PARALLEL, async (name) => {
+    const own: NonNullable<Outcome["stillServed"]> = [];
+    await visitRoles(roles, name, (step, body) => {
+      const edit = edited.get(`${step.role}\n${name}`);
+      const entry = edit ? edit.kind === "put" && edit.entry : body.targets[name];
+      if (!entry) return false;
+      const releases = releasesAndDrafts(entry).map((one) => one.name);
+      own.push({ name, releases, ...(!edit && { role: ownerOf(step) }) });
+      return true;
+    });
+    return own;
+  });
+  return served.flat();
+}
+
+async function outcomeOf(
+  overlay: RoleOverlay,
+  found: readonly Found[],
+  edits: Edits,
+  channels: Channel[],
+  returns: Promoting[],
+): Promise<Outcome> {
+  const stillServed = await servedAfter(overlay, found, edits);
   const served = new Set([...stillServed, ...returns.flatMap(({ copies }) => copies)].map(({ name }) => name));
   const names = new Set(found.map(({ name }) => name));
   const rolledBack = returns.map(({ channel, next }) => ({ channel: channel?.folder ?? "", release: next.name }));

@@ -73,9 +73,6 @@ export const revoke = stepKind({
       const { previous } = life.past;
       return { project, previous, isWhole: previous && life.isWhole(previous, before) };
     });
-    // Where two roles list a name, the later one's target can be revoked while the earlier one's is served.
-    const [docs, spare] = ["docs", "spare"].map((team) => judge.listed(team));
-    const isAnothers = (one: Fact) => docs.includes(one) && spare.some((other) => nameOf(other) === nameOf(one));
     const { outcome, result, error } = await play.run(job, conditions);
     if (!isQuiet) return;
     assert(!isGone || error?.code !== "not-found", `a pruned release cannot be revoked: ${error?.message}`);
@@ -83,7 +80,7 @@ export const revoke = stepKind({
     if (outcome !== "published") return;
 
     for (const name of result.revoked) {
-      const served = [...judge.seen.live].find((one) => nameOf(one) === name && !isAnothers(one));
+      const served = [...judge.seen.live].find((one) => nameOf(one) === name);
       assert(!served, `what is reported as revoked is still served: ${served}`);
     }
     for (const { project, previous, isWhole } of returns) {
@@ -108,9 +105,7 @@ export const revoke = stepKind({
 async function checkTold(play: Play, job: Job, chosen: Fact, before: Set<Fact>, result: RevokeResult, read: string) {
   const { world, judge } = play;
   const { release, reason } = job.request as { release?: string; reason: string };
-  const went = [...before].find(
-    (one) => result.revoked.includes(nameOf(one)) && !judge.seen.live.has(one) && !isImage(nameOf(one)),
-  );
+  const went = [...before].find((one) => result.revoked.includes(nameOf(one)) && !isImage(nameOf(one)));
   const project = projectOf(chosen);
   const isUnlisted = ![...judge.seen.live].some((one) => plainReleaseOf(one) === release);
   const isRecorded = !!project && result.roles.some(({ role }) => role.startsWith(project));
