@@ -207,8 +207,10 @@ export const SEQUENCES: Record<string, Step[]> = {
   ],
   "a release that takes over a channel's name takes its installers away": [
     step("sign", { names: ["pkg/a"] }),
+    // Whether a promotion asks for installers depends on how many jobs came before it.
     step("sign", { names: ["docs/a"] }),
     step("promote", { at: 0 }),
+    // The check that ends every sequence signs over the channel's names.
   ],
   "a recovery removes the downloads of a pattern that went with the timestamp": [
     step("begin", { downloads: "**" }),
@@ -220,6 +222,29 @@ export const SEQUENCES: Record<string, Step[]> = {
     step("begin", { copies: "tough" }),
     { ...step("listElsewhere", { role: "docs", isSignedAtOnce: true }), conditions: {} },
     step("revoke", { at: 0, everyKey: true }),
+  ],
+  "a killed recovery keeps the revocations that only this machine remembers": [
+    step("sign", { names: ["pkg/a"] }),
+    step("backUp"),
+    { ...step("revoke", { at: 0, wholeRelease: true, everyKey: true }), conditions: { ...IDEAL, cached: true } },
+    { ...step("restoreBackup", { at: 0 }), conditions: { cached: true, killedAt: 2 } },
+  ],
+  "a name that an earlier role serves is not reported as revoked": [
+    step("sign", { names: ["docs/a"], byLaterRole: true }),
+    step("sign", { names: ["docs/a"], replace: true }),
+    step("revoke", { at: 0, wholeRelease: true, everyKey: true }),
+  ],
+  "pending promotions to two channels of one role are approved in either order": [
+    step("begin", { reviewsPromotions: true, copies: "tough", log: true }),
+    ...[0, 1].flatMap((at) => [
+      step("sign", { names: ["pkg/a"], replace: true }),
+      version(`1.${at}.0`),
+      promote({ project: "pkg" }),
+      promote(),
+      step("approve", { at, mustPublish: true }),
+      step("approve", { at: 0, mustPublish: true }),
+    ]),
+    step("append", { second: "none" }),
   ],
   "seed 7014: further names are turned on while a role does not verify": [
     {

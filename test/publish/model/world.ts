@@ -32,6 +32,8 @@ export interface Start {
   copies?: string | string[];
   downloads?: string;
   spelling?: Spelling;
+  /** The channels' role needs the approver's signature too. No seed draws this. */
+  reviewsPromotions?: boolean;
 }
 
 export class World {
@@ -65,6 +67,10 @@ export class World {
     const { fixture, registry, copies, downloads } = this.start;
     Object.assign(config, { copies, downloads });
     if (this.start.log) Object.assign(config, { history: { key: keyRef("history") } });
+    if (this.start.reviewsPromotions) {
+      const stable = config.delegations.find(({ name }) => name === "stable");
+      Object.assign(stable, { keys: [...stable.keys, keyRef("review")], threshold: 2 });
+    }
     if (fixture) {
       copyFixture(fixture, this.folder);
       this.delegations = delegationsWith(FIXTURES[fixture], config.delegations);

@@ -69,8 +69,7 @@ export const promote = stepKind({
     if (!release) return;
     const semver = confined && project === "app" ? "^1" : undefined;
     const roll_back = rollBack || !!returns || undefined;
-    // Files are also signed directly over the copies in `stable/pkg`, which leaves its installers for `status` to report.
-    const installer = project === "app" ? pick([true, undefined, true, undefined, false], play.jobs.length) : undefined;
+    const installer = pick([true, undefined, true, undefined, false], play.jobs.length);
     const job = promoteJob(play, project, release, { roll_back, semver, installer });
     play.jobs.push({ ...job, again: () => promoteJob(play, project, release) });
     const isWhole =

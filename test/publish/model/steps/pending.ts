@@ -9,15 +9,18 @@ function digestsIn({ judge }: Play, ...states: string[]): string[] {
   return [...judge.waiting.changes].filter(([, { state }]) => states.includes(state)).map(([digest]) => digest);
 }
 
-export const approve = stepKind({
+/** `mustPublish` is for written sequences, which know that the change lacks only this approval. */
+export const approve = stepKind<{ at: number; everything: boolean; withEarlier: boolean; mustPublish?: boolean }>({
   weight: 5,
   overtakes: true,
   choices: { at: place, everything: chance(25), withEarlier: chance(70) },
-  async play(play, { at, everything, withEarlier }, conditions) {
+  async play(play, { at, everything, withEarlier, mustPublish }, conditions) {
     const expect = pick(digestsIn(play, "waiting", "ready"), at);
-    if (!expect) return;
+    if (!expect) return assert(!mustPublish, "no change is left to approve");
     const request = everything ? { yes: true } : { expect, with_earlier: withEarlier };
-    await play.run({ command: "approve", request, roles: EVERY_ROLE }, { ...conditions, approver: true });
+    const job = { command: "approve", request, roles: EVERY_ROLE } as const;
+    const { outcome, error } = await play.run(job, { ...conditions, approver: true });
+    assert(!mustPublish || outcome === "published", `an approved change is not published: ${error?.message}`);
   },
 });
 
