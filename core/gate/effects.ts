@@ -12,7 +12,7 @@ import { outdated } from "./refuse.ts";
 
 /** For a write of entries alone: clients get what it puts, and nothing in place of what it removes. */
 export async function checkEntryEffect(
-  before: RoleOverlay,
+  next: RoleOverlay,
   changes: readonly EntryChange[],
   effect: Effect,
   allow: Allowance,
@@ -21,7 +21,8 @@ export async function checkEntryEffect(
   const written = new Map<string, string[]>();
   for (const { role, name, after } of changes) if (after) written.set(name, [...(written.get(name) ?? []), role]);
   for (const { role, name, before: old, after: entry } of changes) {
-    const found = effects.has(name) ? effects.get(name)?.after : (await before.lookUp(name)).found;
+    // An equal entry in an earlier role is no effect, and yet that role answers from then on.
+    const found = effects.has(name) ? effects.get(name)?.after : (await next.lookUp(name)).found;
     const isNew =
       entry &&
       (!sameJson(old?.hashes, entry.hashes) ||

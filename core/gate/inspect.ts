@@ -105,7 +105,7 @@ async function checkEffect(before: RoleOverlay, candidate: Candidate, inspection
     origin === "proposal" ? [...documents.values()].flatMap(({ signed }) => extensionOf(signed).intent ?? []) : [];
   const signed = intents.length > 0;
   if (!changesTrust && origin !== "file")
-    await checkEntryEffect(before, changes, effect, signed ? { uncover: true } : allow);
+    await checkEntryEffect(before.with(documents), changes, effect, signed ? { uncover: true } : allow);
   if (signed) checkSignedEffect(documents, effect, inspection.effectDigest);
   else if (changesTrust && origin === "proposal") await checkUnsignedEffect(before, documents, effect);
 

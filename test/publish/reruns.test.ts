@@ -75,8 +75,10 @@ test.each([[["--release", "v1"]], [["app/n/a"]]])(
   async (what) => {
     const s = await nested();
     const v1 = { ...s.file("app/n/a", "bad"), release: "v1" };
-    await s.job("sign", { ...v1, keys: ["nightly", ...ONLINE] });
-    await s.job("sign", { ...v1, keys: ["app", ...ONLINE] });
+    // In the same second, the two roles' entries are equal.
+    const now = new Date();
+    await s.job("sign", { ...v1, keys: ["nightly", ...ONLINE] }, { now });
+    await s.job("sign", { ...v1, keys: ["app", ...ONLINE] }, { now });
     expect((await s.refused(["revoke", ...what, ...keyFlags("app", ...ONLINE)])).message).toMatch(/nightly/);
     await s.ok(["revoke", ...what]);
     expect(await served(s, "app/n/a")).toEqual(["absent"]);
