@@ -46,11 +46,12 @@ export function downloadSteps(site: Site, part: Part): Fields[] {
   const inputs = { name: nameFor(ARTIFACT, part), path: folderOf(part) };
   return [
     { name: `Take the files${of}`, uses: uses(site, "download_artifact"), with: inputs },
-    // The build wrote the list, so it only chooses among the files that are here.
+    // The build wrote the list, so it only chooses among the files that are here. With an empty list grep reads
+    // nothing, and find would fail on the closed pipe.
     script(
       `Mark the programs${of}`,
       `cd ${folderOf(part)}`,
-      `find . -type f | { grep -Fxf ${PROGRAMS} || true; } | while IFS= read -r f; do chmod +x "$f"; done`,
+      `find . -type f | { grep -Fxf ${PROGRAMS} || cat >/dev/null; } | while IFS= read -r f; do chmod +x "$f"; done`,
       `rm ${PROGRAMS}`,
     ),
   ];

@@ -1,5 +1,5 @@
 // One project means the same on both platforms.
-import { statSync } from "node:fs";
+import { readdirSync, statSync } from "node:fs";
 import { expect, test } from "vitest";
 import { stringify } from "yaml";
 import { workspace } from "../support/cli.ts";
@@ -26,6 +26,16 @@ test("a program keeps its executable bit between GitHub's jobs, and the build ca
   const isProgram = (name) => (statSync(signing.path(name)).mode & 0o100) > 0;
   expect(["release/dist/a tool", "release/dist/notes", "outside"].map(isProgram)).toEqual([true, false, false]);
   expect(signing.exists("release/.tufseal-programs")).toBe(false);
+});
+
+test("a release with many files and no program passes between GitHub's jobs", async () => {
+  const run = "mkdir dist; cd dist; seq -f 'a-file-whose-name-helps-to-fill-a-pipe-%060g' 800 | xargs touch";
+  const release = await releaseOnGitHub(edited(set("projects.0", { name: "app", build: { run }, files: "dist/*" })));
+  release.workflow.jobs.sign.steps.pop();
+  await release.run("build");
+  const signing = workspace();
+  await release.run("sign", signing);
+  expect(readdirSync(signing.path("release/dist"))).toHaveLength(800);
 });
 
 test.each([

@@ -106,8 +106,10 @@ export function workflowRun(world: World, github, path: string, ref: string, eve
         GITHUB_OUTPUT: outputFile,
         ...step.env,
       };
+      // GitHub adds pipefail where a step names bash.
+      const shell = step.shell === "bash" ? ["bash", "-o", "pipefail"] : [step.shell ?? "bash"];
       const given = step.run
-        ? await succeed(space, [step.shell ?? "bash", "-ec", step.run], { env }).then(() =>
+        ? await succeed(space, [...shell, "-ec", step.run], { env }).then(() =>
             Object.fromEntries([...uploaded.read("output").matchAll(/(.*)=(.*)/g)].map((line) => line.slice(1))),
           )
         : await required(actions, step.uses.split("@")[0])(step.with, step.env);
