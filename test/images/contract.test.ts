@@ -22,7 +22,11 @@ describe.skipIf(!canRunRegistry || !cosign || !skopeo)("signatures under hosted 
     "%s: signing, a new key and revoking work, and refresh stays idle",
     async (_, rules) => {
       const { v1, v2, ok, accepting } = await released(rules);
-      expect((await ok("refresh", BOTH)).warnings).toEqual([]);
+      const rotated = await ok("refresh", BOTH);
+      expect(rotated.warnings).toEqual([]);
+      const blobs = rotated.requests.flatMap(({ url }) => /digest=(.*)/.exec(url)?.[1] ?? []);
+      expect(blobs.length).toBeGreaterThan(0);
+      expect(blobs).toEqual([...new Set(blobs)]);
       await ok("revoke", { images: [v1.ref], ...BOTH });
       expect(await accepting(v1.ref)).toEqual([]);
       expect(await accepting(v2.ref)).toEqual(ALL_VERIFIERS);

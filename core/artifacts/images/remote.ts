@@ -25,6 +25,8 @@ export class ImmutableTag extends TufsealError {
 
 /** One repository of a registry, through the OCI distribution API. Digests are in hex. */
 export class RemoteRepository {
+  private readonly uploads = new Map<string, Promise<void>>();
+
   constructor(
     readonly name: string,
     private readonly base: URL,
@@ -76,13 +78,26 @@ export class RemoteRepository {
     return (await this.pagesFrom(first)).flatMap((page) => descriptorsIn(page, "manifests"));
   }
 
-  async putBlob(bytes: Buffer): Promise<void> {
+  /** Sends each blob once. While a registry stores one again, it can refuse the manifests that name it. */
+  putBlob(bytes: Buffer): Promise<void> {
+    const digest = sha256(bytes);
+    const upload =
+      this.uploads.get(digest) ??
+      this.upload(bytes, digest).catch((error: unknown) => {
+        this.uploads.delete(digest);
+        throw error;
+      });
+    this.uploads.set(digest, upload);
+    return upload;
+  }
+
+  private async upload(bytes: Buffer, digest: string): Promise<void> {
     const started = expect(this.logins.push, await this.push("blobs/uploads/", { method: "POST", body: "" }), 202);
     const { location } = started.headers;
     if (!location || !URL.canParse(location, started.url.href))
       throw this.logins.push.failure(started, "it names no place to upload to");
     const url = new URL(location, started.url);
-    url.search += `${url.search ? "&" : ""}digest=sha256:${sha256(bytes)}`;
+    url.search += `${url.search ? "&" : ""}digest=sha256:${digest}`;
     const headers = { "content-type": "application/octet-stream" };
     const request = { method: "PUT", headers, body: bytes, maxBytes: LIMITS.manifestBytes };
     // Another host has no claim on the registry's log-in.
