@@ -93,19 +93,25 @@ export async function inspect(before: RoleOverlay, candidate: Candidate, now: Da
       return effectDigest(effect, dropped);
     },
   };
-  await checkEffect(before, candidate, inspection, changes);
+  await checkEffect(before, after, candidate, inspection, changes);
   return inspection;
 }
 
 /** A command may do what it allows, a proposal what it signed, and a file what `accept` shows. */
-async function checkEffect(before: RoleOverlay, candidate: Candidate, inspection: Inspection, changes: EntryChange[]) {
+async function checkEffect(
+  before: RoleOverlay,
+  after: RoleOverlay,
+  candidate: Candidate,
+  inspection: Inspection,
+  changes: EntryChange[],
+) {
   const { origin, documents, allow = {} } = candidate;
   const { effect, changesTrust } = inspection;
   const intents =
     origin === "proposal" ? [...documents.values()].flatMap(({ signed }) => extensionOf(signed).intent ?? []) : [];
   const signed = intents.length > 0;
   if (!changesTrust && origin !== "file")
-    await checkEntryEffect(before.with(documents), changes, effect, signed ? { uncover: true } : allow);
+    await checkEntryEffect(after, changes, effect, signed ? { uncover: true } : allow);
   if (signed) checkSignedEffect(documents, effect, inspection.effectDigest);
   else if (changesTrust && origin === "proposal") await checkUnsignedEffect(before, documents, effect);
 
@@ -118,7 +124,7 @@ async function checkEffect(before: RoleOverlay, candidate: Candidate, inspection
   if (origin !== "command") await checkIndexes(before, documents);
   if (!changesTrust && origin !== "file")
     checkOverwrites(effect, changes, origin === "command" ? allow : { replace: true });
-  if (!changesTrust && origin === "proposal") await checkChannelsStayLive(before, before.with(documents), effect);
+  if (!changesTrust && origin === "proposal") await checkChannelsStayLive(before, after, effect);
   if (!shown) await checkOriginalsStand(before, effect);
   if (!changesTrust && origin === "proposal") await checkPromotedIsLive(before, effect);
   if (!shown && !allow.restore && !intents.some(({ restore }) => restore)) await checkNotWithdrawn(before, effect);
