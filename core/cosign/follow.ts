@@ -8,7 +8,7 @@ import { type Repository, readRepository } from "../trust/repository.ts";
 import { type CosignKeys, openCosignKeys } from "./keys.ts";
 import { type Plan, planFor } from "./plan.ts";
 import { Reconciliation } from "./reconcile.ts";
-import { allReleased } from "./released.ts";
+import { allReleased, imageOf } from "./released.ts";
 import { SigningScope } from "./scope.ts";
 
 const MOST_ROUNDS = 8;
@@ -100,6 +100,8 @@ async function reconcile(session: Session, work: RegistryWork, readLive: () => P
   } catch (error) {
     if (!(error instanceof TufsealError)) throw error;
     problems.add(error.message);
+    for (const { repository, sha256 } of work.changed.flatMap((one) => imageOf(one) ?? []))
+      if (scope.includes(repository)) problems.add(`${repository}@sha256:${sha256} may have the wrong signatures`);
   } finally {
     registries.close();
   }

@@ -121,7 +121,8 @@ function leaveForRegistries(
   const names = targets.map(({ name }) => name);
   work.given = work.given.concat(names);
   if (outcome === "unchanged") work.sweep = work.sweep.concat(names);
-  if (allow?.strand || allow?.empty?.size) work.sweepFor = "all";
+  // While the top role did not verify, no job could tell which images are released.
+  if (allow?.strand || allow?.empty?.size || allow?.adopt?.has("targets")) work.sweepFor = "all";
 }
 
 async function rehearse(

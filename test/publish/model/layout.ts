@@ -16,7 +16,7 @@ export interface Delegation {
 }
 
 export const DELEGATIONS: readonly Delegation[] = [
-  { name: "app", keys: [keyRef("app")], paths: ["app/*", "app/*/*"], expires: "60d" },
+  { name: "app", keys: [keyRef("app")], paths: ["app/*", "app/*/*", "app/vcli/*/*"], expires: "60d" },
   { name: "nightly", parent: "app", keys: [keyRef("nightly")], paths: ["app/nightly/*"] },
   { name: "pkg", keys: [keyRef("pkg")], paths: ["pkg/*", "pkg/*/*"], bins: 2, max_key_age: "3d" },
   { name: "dual", keys: [keyRef("dual"), keyRef("review")], threshold: 2, paths: ["dual/*"] },

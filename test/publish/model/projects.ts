@@ -5,11 +5,11 @@ import { contentOf, type Fact, fact, isDraft, nameOf, plainReleaseOf, releaseOf 
 export const PROJECTS = ["pkg", "app"] as const;
 export type Project = (typeof PROJECTS)[number];
 
-export const PATHS = { pkg: ["pkg/**"], app: ["app/v*/*"] };
+export const PATHS = { pkg: ["pkg/**"], app: ["app/v*/*", "app/vcli/*/*"] };
 export const VERSIONS = ["1.0.0", "1.1.0", "1.2.1", "1.10", "2.0.0", "2.0.1", "3.0.0-rc.1"];
 
 /** What stands before the versions in the names of one run's releases. */
-export type Spelling = "cli-v" | "cli@" | "mixed";
+export type Spelling = "cli-v" | "cli@" | "cli/v" | "mixed";
 const MIXED = { "1.1.0": "cli-v1.1.0", "1.2.1": "ui@1.2.1", "1.10": "edge", "2.0.1": "cli-v2.0.1" };
 
 export const spelt = (version: string, spelling: Spelling | "" = "") =>
@@ -26,12 +26,12 @@ export function projectOf(one: Fact): Project | undefined {
 export const channelOf = (one: Fact) =>
   PROJECTS.find((project) => nameOf(one).startsWith(`stable/${project}/`) && releaseOf(one) !== "none");
 
-const baseOf = (one: Fact) => nameOf(one).replace(/^(stable\/\w+|pkg|app\/[^/]+)\//, "");
+const baseOf = (one: Fact) => nameOf(one).replace(/^(stable\/\w+|pkg|app\/(vcli\/)?[^/]+)\//, "");
 
 /** The file whose name has the version in it, but not in the channel. */
 export const PACK = "pack.txt";
 export const withVersion = (base: string, release: string) =>
-  base === PACK ? `pack-${release.replace(/^([a-z]+[-@])?v?/, "")}.txt` : base;
+  base === PACK ? `pack-${release.replace(/^([a-z]+[-@/])?v?/, "")}.txt` : base;
 
 export const copyOf = (one: Fact) =>
   fact(`stable/${projectOf(one)}/${baseOf(one).replace(/^pack-.*/, PACK)}`, contentOf(one), releaseOf(one));
@@ -56,7 +56,7 @@ export function heldIn(project: Project, facts: Iterable<Fact>): string | undefi
 }
 
 /** Undefined for a name that is no version, and empty for a version without a prefix. */
-export const prefixOf = (release: string) => /^([a-z]+[-@]|)v?\d/.exec(release)?.[1];
+export const prefixOf = (release: string) => /^([a-z]+[-@/]|)v?\d/.exec(release)?.[1];
 export const areComparable = (one: string, other: string) =>
   prefixOf(one) !== undefined && prefixOf(one) === prefixOf(other);
 

@@ -13,8 +13,6 @@ export interface Ending {
   killed?: boolean;
   /** Its error and its problems. */
   failures?: string[];
-  /** It has failed because no role verifies, so that it cannot tell what is released, and has asked for a `refresh`. */
-  awaitsRefresh?: boolean;
 }
 
 /** The job has done its work in the store, and fails for the registry alone. */
@@ -101,7 +99,7 @@ export class Signatures {
       const problem = isUnsigned ? "a released image is not signed" : "a withdrawn image is still signed";
       // While a role is broken, a job cannot tell which signatures are stale, and fails for that.
       const isNamed = names(ending, digest) || (seen.broken.size > 0 && names(ending, "cannot be looked for"));
-      assert(this.owed.has(digest) || isNamed || ending.awaitsRefresh, `${problem}: ${image}`);
+      assert(this.owed.has(digest) || isNamed, `${problem}: ${image}`);
     }
     this.owed = wrong;
   }

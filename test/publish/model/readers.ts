@@ -96,6 +96,8 @@ export class Reader {
       const since = await this.ask({ since: watched.digest, since_release: watched.release, order: "version" });
       const reached = since.releases.at(-1)?.release;
       assert(reached === latest, `a watcher does not reach the latest: ${reached}, not ${latest}`);
+      const { error } = await this.world.run("releases", { ...AS_CONSUMER, since: watched.release });
+      assert(error?.code === "usage", `a name passes for a digest: ${watched.release}`);
     } else if (versions.length > 0) {
       const found = new Set((await this.ask({ semver: "^1", order: "version" })).releases.map((one) => one.release));
       const wanted = versions.filter(isVersionOne);

@@ -146,6 +146,20 @@ export const SEQUENCES: Record<string, Step[]> = {
     step("sign", { names: ["docs/a"], byLaterRole: true }),
     killed(step("sign", { names: ["docs/a"], replace: true }), 3),
   ],
+  "an image that a recovery undoes loses its signature once the top role is witnessed": [
+    step("begin", { registry: true }),
+    version("1.0.0"),
+    step("rotate", { role: "targets" }),
+    version("1.1.0"),
+    step("recover", { at: 2, lost: "nothing" }),
+  ],
+  "a monorepo's versions are ordered, promoted and pruned": [
+    step("begin", { spelling: "cli/v" }),
+    version("2.0.0", { bases: ["tool.txt", PACK] }),
+    promote(),
+    version("1.0.0"),
+    version("1.1.0", { keep: 1 }),
+  ],
   "a killed recovery runs again in a repository with plain names": [
     step("begin", { copies: "plain" }),
     version("1.0.0"),

@@ -102,16 +102,15 @@ export class World {
     this.write("tufseal.yml", JSON.stringify(this.config));
   }
 
+  get host() {
+    const env = { PATH: process.env.PATH, HOME: this.folder, AWS_EC2_METADATA_DISABLED: "true" };
+    return { cwd: this.folder, env, now: () => new Date(this.now) };
+  }
+
   /** A refusal is an answer. Any other error is a crash, and is thrown. */
   async run(name: OperationName, request: object, host: Partial<Host> = {}) {
     try {
-      const surroundings = {
-        cwd: this.folder,
-        env: { PATH: process.env.PATH, HOME: this.folder, AWS_EC2_METADATA_DISABLED: "true" },
-        now: () => new Date(this.now),
-        ...host,
-      };
-      const result = await run(name, { cache: "none", ...request }, surroundings);
+      const result = await run(name, { cache: "none", ...request }, { ...this.host, ...host });
       // These come with time alone. A job that fails is excused much, and must not be for them.
       if ("problems" in result) result.problems = result.problems?.filter((line) => !OVERDUE.test(line));
       return { result };

@@ -18,7 +18,7 @@ export const begin = stepKind({
     log: chance(30),
     copies: oneOf(...Array(9).fill(undefined), "tough", "tough", "tough", "plain", ["tough", "plain"]),
     downloads: oneOf(undefined, undefined, undefined, "stable/", "**"),
-    spelling: oneOf(undefined, undefined, undefined, "cli-v", "cli@", "mixed"),
+    spelling: oneOf(undefined, undefined, undefined, undefined, "cli-v", "cli@", "cli/v", "mixed"),
   },
   async play(play, { fixture }) {
     if (!fixture) return;

@@ -88,8 +88,8 @@ async function recoverTo(
   const { outcome, result, error, warnings } = await trustingClock(play, job, { ...IDEAL, cached });
   // The root has replaced the key that signed that snapshot's targets role, and recover says what to run.
   const isUnsigned = warnings.some((warning) => /^role targets has .*tufseal witness/.test(warning));
-  const awaitsRefresh = isUnsigned && isAboutRegistry(error);
-  assert(outcome === "published" || awaitsRefresh, `recover finds no way out: ${error?.message ?? outcome}`);
+  const isDone = outcome === "published" || (isUnsigned && isAboutRegistry(error));
+  assert(isDone, `recover finds no way out: ${error?.message ?? outcome}`);
   const witness = { command: "witness", request: { role: "targets", yes: true }, roles: EVERY_ROLE } as const;
   const failure = isUnsigned ? (await play.attempt(witness, IDEAL)).error : undefined;
   const refusal = isAboutRegistry(failure) ? undefined : failure;
@@ -101,7 +101,9 @@ async function recoverTo(
     assert(!error, `the online keys cannot be rotated after a backup: ${error?.message}`);
   }
   if (mustRotate) play.judge.forgetVersions();
-  const ending = { killed: killed.outcome === "killed", failures: result?.problems, awaitsRefresh };
+  // Once `witness` has signed, it answers for the registry.
+  const last = isUnsigned && !refusal ? failure : error;
+  const ending = { killed: killed.outcome === "killed", failures: last ? [last.message] : result?.problems };
   const everyName = [...NAMES, ...[...moment.facts.live, ...play.judge.ledger.facts.live].map(nameOf)];
   await judgeReturn(
     play,

@@ -1,6 +1,6 @@
 // Revocation, what its result claims, and what consumers are then told.
 import assert from "node:assert";
-import type { RevokeResult } from "../../../../core/index.ts";
+import { type RevokeResult, statusPage } from "../../../../core/index.ts";
 import { bytesFor, bytesOf, contentOf, type Fact, nameOf, plainReleaseOf, releaseOf, traitsOf } from "../facts.ts";
 import { signersOf, TEAMS } from "../layout.ts";
 import { type Job, type Play, stepKind } from "../play.ts";
@@ -134,4 +134,6 @@ async function checkTold(play: Play, job: Job, chosen: Fact, before: Set<Fact>, 
     isTold || notices.length >= 20,
     `consumers are not told of a revocation: by ${read}, ${answer.error?.message}`,
   );
+  const page = isTold && answer.result?.revocations && statusPage(answer.result);
+  assert(!page || page.includes(reason), `the status page does not list a revocation: ${reason}`);
 }

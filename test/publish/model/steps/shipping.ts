@@ -18,6 +18,7 @@ import { namesOf, SIGNERS, signersOf } from "../layout.ts";
 import { type Job, type Play, stepKind } from "../play.ts";
 import { folderOf, PACK, projectOf, spelt, VERSIONS, withVersion } from "../projects.ts";
 import { IMAGES, imageName, pushImage } from "../registry.ts";
+import { checkResource } from "../resource.ts";
 import { chance, oneOf, pick, place } from "../step.ts";
 import { known, runSigning, traits } from "./releases.ts";
 
@@ -95,6 +96,7 @@ export const signVersion = stepKind({
     if (isPublished)
       assert(result?.target.name === name, `a reader does not find the project's folder: ${error?.message}`);
     else assert(error, `a reader is given a draft: ${name}`);
+    if (!draft && play.isQuiet(conditions)) await checkResource(play, play.jobs.at(-1));
   },
 });
 
