@@ -7,7 +7,7 @@ import type { RoleOverlay } from "../state/role-overlay.ts";
 import type { Repository } from "../trust/repository.ts";
 import { describeProposals, releasesOf } from "./describe.ts";
 import type { ValidProposal } from "./judge.ts";
-import type { OfflineChange } from "./offline-change.ts";
+import type { Parked } from "./proposal.ts";
 import { isSigned, type Reviewed, reviewFile } from "./review.ts";
 
 /** A signature needs a digest that nobody can find a second change for; dropping a change needs less. */
@@ -84,7 +84,7 @@ export function noKeyFor(keyring: Keyring, { roles, queue }: ValidProposal): Tuf
 /** An offline file's last change, after exactly those that it builds on. */
 export async function validChain(
   overlay: RoleOverlay,
-  { proposals }: OfflineChange,
+  { proposals }: { proposals: Parked[] },
   now: Date,
 ): Promise<ValidProposal[]> {
   const head = await reviewFile(overlay, proposals, now);

@@ -1,18 +1,17 @@
 import { hasCode, messageOf, TufsealError } from "../errors.ts";
-import { entryChanges } from "../gate/effect.ts";
 import { isObject } from "../json.ts";
 import { LIMITS } from "../limits.ts";
 import { sha256 } from "../metadata/canonical.ts";
 import { FORMAT } from "../metadata/extension.ts";
 import { rolePath, TIMESTAMP_PATH } from "../metadata/file-names.ts";
-import { claimedBy, readGraph } from "../state/graph.ts";
 import { RoleOverlay } from "../state/role-overlay.ts";
 import type { Source } from "../stores/store.ts";
 import { readTextFile } from "../text-file.ts";
-import { visitRoles } from "../trust/lookup.ts";
-import type { Repository } from "../trust/repository.ts";
+import { Repository } from "../trust/repository.ts";
+import { TrustedSet } from "../trust/trusted-set.ts";
 import { writeNamedFile } from "../whole-file.ts";
 import { parseChangeJson } from "./change-json.ts";
+import { validChain } from "./choose.ts";
 import type { ValidProposal } from "./judge.ts";
 import { decodeProposal, encodeProposal, type Parked, storedWith } from "./proposal.ts";
 
@@ -27,32 +26,23 @@ export interface OfflineChange {
   files: Record<string, string>;
 }
 
+/** Reviews the change as its signer will, and keeps each file that the review reads. */
 export async function offlineChangeOf(live: Repository, proposal: ValidProposal): Promise<OfflineChange> {
-  const files: Record<string, string> = {};
-  for (let version = live.root.signed.version; version > 0; version--) {
-    const file = await live.source.read(rolePath("root", version), LIMITS.rootBytes);
-    if (file) files[rolePath("root", version)] = file.bytes.toString();
-  }
-  files[TIMESTAMP_PATH] = live.timestamp.bytes.toString();
-  files[rolePath("snapshot", live.snapshot.signed.version)] = live.snapshot.bytes.toString();
-  const proposals = [...proposal.ancestors, proposal];
-  const overlay = new RoleOverlay(live);
-  const graph = await readGraph(overlay, { bins: proposal.changesTrust, unsigned: true });
-  const needed = [...graph].flatMap(([role, node]) => (claimedBy(node) ? [role] : []));
-  // The signer works out the change's effect too, for which it looks up each name before and after.
-  for (const { name } of proposals.flatMap(({ changesTrust, revisions }) =>
-    changesTrust ? [] : revisions.flatMap(entryChanges),
-  )) {
-    await visitRoles(overlay.passingOver(), name, ({ role }) => {
-      needed.push(role);
-      return false;
-    });
-  }
-  for (const role of new Set([...needed, ...proposals.flatMap(({ documents }) => [...documents.keys()])])) {
-    const document = await overlay.latest(role);
-    if (document) files[rolePath(role, document.signed.version)] = document.bytes.toString();
-  }
-  return { role: proposal.queue, proposals: proposals.map((one) => storedWith(one, one.roles)), files };
+  const files: Record<string, string> = { [TIMESTAMP_PATH]: live.timestamp.bytes.toString() };
+  const read: Source["read"] = async (path, maxBytes) => {
+    const file = await live.source.read(path, maxBytes);
+    if (file) files[path] = file.bytes.toString();
+    return file;
+  };
+  for (let version = live.root.signed.version; version > 0; version--)
+    await read(rolePath("root", version), LIMITS.rootBytes);
+  const proposals = [...proposal.ancestors, proposal].map((one) => storedWith(one, one.roles));
+  const change = { role: proposal.queue, proposals, files };
+  const source = { ...sourceOf(change, live.source.location), read };
+  const { policy } = live.trusted;
+  const reviewed = await Repository.at(source, new TrustedSet(live.root, policy), live.timestamp.bytes, policy);
+  await validChain(new RoleOverlay(reviewed), change, policy.now);
+  return change;
 }
 
 /** The metadata in the file, as a repository to read. */
