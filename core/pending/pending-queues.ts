@@ -4,8 +4,9 @@ import { signRoles } from "../commit/signing.ts";
 import { hasCode, messageOf } from "../errors.ts";
 import type { Candidate } from "../gate/change.ts";
 import { check } from "../gate/check.ts";
+import { combinedEffect } from "../gate/effect.ts";
 import { inspect } from "../gate/inspect.ts";
-import { checkPlainNames, overwrittenIn } from "../gate/usable/plain-names.ts";
+import { overwrittenIn, replacedPlainName } from "../gate/usable/plain-names.ts";
 import { brokenLink } from "../gate/versions.ts";
 import type { JsonObject } from "../json.ts";
 import { makerOf } from "../metadata/actor.ts";
@@ -112,13 +113,16 @@ export class PendingQueues {
   /** Publishes those of the proposals that this job can, and leaves the rest waiting with their signatures. */
   async settle(proposals: readonly { digest: string }[], message: string): Promise<WriteResult> {
     const digests = proposals.map(({ digest }) => digest);
-    const ready = await this.publishable(this.valid.filter(({ digest }) => digests.includes(digest)));
+    const asked = this.valid.filter(({ digest }) => digests.includes(digest));
+    const ready = await this.publishable(asked);
     await this.publisher.host.beforeWrite?.({ outcome: ready.length > 0 ? "published" : "parked", targets: [] });
     if (ready.length === 0) return this.save(message, digests);
     const releasing = ready.flatMap(({ changesTrust, roles }) => (changesTrust ? [] : roles));
-    const first = await this.publishable(
+    let first = await this.publishable(
       this.valid.filter((one) => altersSigners(one, releasing) || removes(one, releasing)),
     );
+    for (const one of asked.filter((one) => isSigned(one) && !ready.includes(one)))
+      if (first.length === 0 && (await this.reusesPlainName(ready, one))) first = ready;
     const waiting = digests.filter((digest) => first.length > 0 || !ready.some((one) => one.digest === digest));
     // Signatures that do not go out with this publish must not depend on the tidying after it.
     if (waiting.length > 0 && !(await this.writeQueues(false))) throw new Superseded();
@@ -172,7 +176,7 @@ export class PendingQueues {
       if (chosen.length > ancestors.length && !(await passes(overlay, proposal, host.now()))) continue;
       const next = overlay.with(documents);
       if (!(await canSatisfy(keyring, onlineSigners(this.live, next.root?.signed as Root)))) continue;
-      if (await this.holdsBack(proposal)) continue;
+      if ((await this.holdsBack(proposal)) || (await this.reusesPlainName(chosen, proposal))) continue;
       chosen.push(proposal);
       overlay = next;
       if (proposal.changesTrust) break;
@@ -184,16 +188,18 @@ export class PendingQueues {
   private async holdsBack(proposal: ValidProposal): Promise<boolean> {
     const { publisher, live, heldBack } = this;
     const { digest, queue } = proposal;
-    try {
-      await checkPlainNames(publisher, live, () => overwrittenIn(proposal));
-      return false;
-    } catch (error) {
-      if (!hasCode(error, "unsupported")) throw error;
-      const message = `the change ${shortId(digest)} to role ${queue} is not published: ${messageOf(error)}`;
-      if (!heldBack.has(digest)) publisher.host.emit({ type: "warning", message });
-      heldBack.set(digest, message);
-      return true;
-    }
+    const problem = await replacedPlainName(publisher, live, () => overwrittenIn(proposal));
+    if (!problem) return false;
+    const message = `the change ${shortId(digest)} to role ${queue} is not published: ${problem}`;
+    if (!heldBack.has(digest)) publisher.host.emit({ type: "warning", message });
+    heldBack.set(digest, message);
+    return true;
+  }
+
+  /** A plain name gets new bytes only after the swap that frees it, so the two changes are published apart. */
+  private async reusesPlainName(earlier: readonly ValidProposal[], { added, effect }: ValidProposal): Promise<boolean> {
+    const together = () => ({ added, effect: combinedEffect([...earlier.map((one) => one.effect), effect]) });
+    return !!(await replacedPlainName(this.publisher, this.live, () => overwrittenIn(together())));
   }
 
   /** Publishes proposals that `publishable` chose, and clears them from the queues. */
