@@ -83,20 +83,21 @@ async function isRedone(live: RoleOverlay, { documents }: Parked, waiting: Waiti
 }
 
 /**
- * Whether the live roles record the change's revocations. One of a release needs that while the release is listed. So
- * does any in a change that `onlyRecords`, as for a release that was pruned, or where it repeats a pending change.
+ * Whether the live roles record the change's revocations. One of a release needs that even if the release has been
+ * pruned since, or those who installed it are never told. So does any in a change that `onlyRecords`.
  */
 async function isRecorded(live: RoleOverlay, wanted: Revision[], remaining: Revision[], onlyRecords: boolean) {
   const revocationsIn = (revisions: Revision[], side: "before" | "after"): Removal[] =>
     revisions.flatMap(({ [side]: body }) => (body?._type === "targets" ? removalsOf(body).filter(isRevocation) : []));
   const had = new Set(revocationsIn(wanted, "before").map((one) => canonical(one)));
   const releases = new Set(revocationsIn(remaining, "before").map((one) => one.cause === "release" && one.release));
+  // The name may be in another bin by now.
+  const isRevoked = (release: string | undefined, records: readonly Removal[]): boolean =>
+    releases.has(release) || records.some((one) => one.cause === "release" && one.release === release);
   for (const { cause, key, release } of revocationsIn(wanted, "after").filter((one) => !had.has(canonical(one)))) {
-    const { visited, found } = key.endsWith("/") ? { visited: [], found: undefined } : await live.lookUp(key);
-    const isNamed = visited.some(({ body }) => removalsOfName(body, key).some(isRevocation));
-    const isListed =
-      cause === "release" && found && releasesAndDrafts(found.entry).some(({ name }) => name === release);
-    if ((onlyRecords || isListed) && (cause === "target" ? !isNamed : !releases.has(release))) return false;
+    const { visited } = key.endsWith("/") ? { visited: [] } : await live.lookUp(key);
+    const records = visited.flatMap(({ body }) => removalsOfName(body, key).filter(isRevocation));
+    if (cause === "target" ? onlyRecords && records.length === 0 : !isRevoked(release, records)) return false;
   }
   return true;
 }

@@ -61,6 +61,16 @@ test("a signed revocation that a change of keys makes stale fails the monitors u
   expect((await s.job("status", {})).problems).toEqual([]);
 });
 
+test("a stale revocation of a release is reported even after keep has pruned the release", async () => {
+  const s = await site([team("app")]);
+  await s.job("sign", { ...s.file("app/1.0.0/a"), release: "1.0.0" });
+  await s.job("revoke", { release: "1.0.0", ...own });
+  await s.job("rotate", { role: "app", yes: true });
+  await s.job("sign", { ...s.file("app/1.1.0/a"), release: "1.1.0", keep: 1 });
+  expect(await s.names()).toEqual(["app/1.1.0/a"]);
+  expect((await s.job("status", {})).problems).toEqual([expect.stringMatching(/fully signed, but is stale/)]);
+});
+
 test("approving one release by its digest does not publish an earlier one that nobody approved", async () => {
   const s = await site([cosigned]);
   await s.job("sign", { ...s.file("app/1"), release: "v1", ...own });
