@@ -6,7 +6,7 @@ import { SignedWithin, type Signing } from "../history/signed-within.ts";
 import { type Bounds, readWindow } from "../history/window.ts";
 import { sameJson } from "../metadata/canonical.ts";
 import { formerNamesOf } from "../metadata/former-names.ts";
-import { promotionOf, releasesAndDrafts } from "../metadata/target-fields.ts";
+import { isInstaller, promotionOf, releasesAndDrafts } from "../metadata/target-fields.ts";
 import { type Channel, channelsIn, staleInstallers } from "../releases/channels.ts";
 import { Edits, withoutReleases } from "../releases/edits.ts";
 import { matcherOf } from "../releases/members.ts";
@@ -211,7 +211,8 @@ function planOf(
       const own = all.filter((one) => isFound.has(one) && isSigned(one, release));
       if (!own[0] || !release) continue;
       if (all.every((one) => isSigned(one, release))) whole.set(release, [...(whole.get(release) ?? []), ...own]);
-      else shared.push({ release, role: ownerOf(own[0].step), channel: promotionOf(own[0].entry)?.to });
+      else if (!own.every(({ entry }) => isInstaller(entry)))
+        shared.push({ release, role: ownerOf(own[0].step), channel: promotionOf(own[0].entry)?.to });
     }
   }
   const isShared = ({ step, removal }: Remembered) =>

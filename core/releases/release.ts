@@ -153,7 +153,8 @@ function applyRemovals(release: Release, records: Recorded[], { roles, positions
         release.lost.push(removal);
       continue;
     }
-    if (held.has(key) || !matches(key)) continue;
+    // A channel's installers are no files of the release that it holds.
+    if (held.has(key) || !matches(key) || removal.installer) continue;
     if (removal.entry && order !== undefined) {
       const prefix = removal.project ?? release.project;
       if (!signings.some((one) => one.order === order)) signings.push({ order, at, prefix, files: [], moved: [] });

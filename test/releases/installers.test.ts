@@ -120,6 +120,14 @@ describe("the installers go", () => {
     expect([await channel(ws), await problems(ws)]).toEqual([[], []]);
   });
 
+  test("alone, if they are all that is revoked, and the channel still has its release", async () => {
+    const ws = await shipping();
+    await promote(ws, "v1.0", BOTH);
+    await ws.job("revoke", { targets: ["stable/app/install.sh", "stable/app/install.ps1"] });
+    expect(await channel(ws)).toEqual(FILES);
+    await ws.ok(["get", "--latest", "--path", "stable/app/"]);
+  });
+
   test("when the release's role is emptied", async () => {
     const ws = await shipping();
     await promote(ws, "v1.0", BOTH);
