@@ -131,17 +131,12 @@ export class Ledger {
     ]);
     const retiring = intents.some(({ mayPrune }) => mayPrune);
     const stays = new Set([...seen.live].map(placeOf));
-    for (const one of live)
+    // One job may publish what was pending and then take it away, so that no client has seen it.
+    const fleeting = [...all(intents, "adds")].filter((one) => !isHidden(one));
+    for (const one of [...live, ...fleeting])
       if (!stays.has(placeOf(one))) withdrawn.add(byName.has(one) && !retiring ? placeOf(one) : plainReleaseOf(one));
     const listed = new Set([...seen.live].map(plainReleaseOf));
     for (const { release, partial } of intents) if (release && !partial && !listed.has(release)) withdrawn.add(release);
-    // A release may be published and revoked in one step, so that no client has seen it.
-    const revoking = all(
-      intents.filter(({ revokesRelease, partial }) => revokesRelease && !partial),
-      "mayDrop",
-    );
-    for (const one of all(intents, "adds"))
-      if (revoking.has(one) && !listed.has(plainReleaseOf(one))) withdrawn.add(plainReleaseOf(one));
     const touched = all(intents, "adds", "revokes", "replaces", "mayAdd", "mayDrop", "mayPrune");
     this.facts = {
       live: new Set([...seen.live, ...[...live].filter(isHidden)]),

@@ -6,6 +6,7 @@ import type { Step } from "./step.ts";
 
 const step = (kind: string, choices = {}): Step => ({ kind, choices, conditions: IDEAL });
 const killed = (one: Step, killedAt: number): Step => ({ ...one, conditions: { ...IDEAL, killedAt } });
+const parked = (one: Step): Step => ({ ...one, conditions: {} });
 const version = (name: string, more = {}) =>
   step("signVersion", { version: name, bases: ["tool.txt"], reads: true, ...more });
 const promote = (more = {}) => step("promote", { project: "app", at: 0, ...more });
@@ -159,6 +160,25 @@ export const SEQUENCES: Record<string, Step[]> = {
     promote(),
     version("1.0.0"),
     version("1.1.0", { keep: 1 }),
+  ],
+  "a pending revocation is published before its plain name gets new bytes": [
+    step("begin", { copies: "plain" }),
+    step("sign", { names: ["app/a"] }),
+    parked(step("revoke", { at: 0, everyKey: true })),
+    parked(step("sign", { names: ["app/a"] })),
+    killed(step("refresh"), 2),
+  ],
+  "an approval publishes a revocation, and then what reuses its plain name": [
+    step("begin", { copies: "plain" }),
+    step("sign", { names: ["dual/a"] }),
+    parked(step("revoke", { at: 0, everyKey: true })),
+    parked(step("sign", { names: ["dual/a"] })),
+    step("approve", { at: 0, withEarlier: true, mustPublish: true }),
+  ],
+  "a change to a release that spans two bins is signed offline": [
+    step("sign", { names: ["pkg/a", "pkg/b", "pkg/c", "pkg/lib/d"] }),
+    parked(step("revoke", { at: 0, everyKey: true })),
+    step("ceremony", { at: 0 }),
   ],
   "a killed recovery runs again in a repository with plain names": [
     step("begin", { copies: "plain" }),

@@ -19,8 +19,11 @@ export const approve = stepKind<{ at: number; everything: boolean; withEarlier: 
     if (!expect) return assert(!mustPublish, "no change is left to approve");
     const request = everything ? { yes: true } : { expect, with_earlier: withEarlier };
     const job = { command: "approve", request, roles: EVERY_ROLE } as const;
-    const { outcome, error } = await play.run(job, { ...conditions, approver: true });
-    assert(!mustPublish || outcome === "published", `an approved change is not published: ${error?.message}`);
+    const { error } = await play.run(job, { ...conditions, approver: true });
+    assert(
+      !mustPublish || play.judge.stored.published.includes(expect),
+      `an approved change is not published: ${error?.message}`,
+    );
   },
 });
 
@@ -39,7 +42,9 @@ export const ceremony = stepKind({
     const offline = { approver: true };
     await play.run({ command: "approve", request: { expect, export: "change.json" }, roles: EVERY_ROLE }, offline);
     if (!existsSync(file)) return;
-    await play.run({ command: "approve", request: { file: "change.json", yes: true }, roles: EVERY_ROLE }, offline);
+    const signing = { command: "approve", request: { file: "change.json", yes: true }, roles: EVERY_ROLE } as const;
+    const { outcome, error } = await play.run(signing, offline);
+    assert(outcome === "signed" || outcome === "key", `an exported change cannot be signed: ${error?.message}`);
   },
 });
 
