@@ -165,14 +165,14 @@ export const SEQUENCES: Record<string, Step[]> = {
     step("begin", { copies: "plain" }),
     step("sign", { names: ["app/a"] }),
     parked(step("revoke", { at: 0, everyKey: true })),
-    parked(step("sign", { names: ["app/a"] })),
+    parked(step("sign", { names: ["app/a"], replace: true })),
     killed(step("refresh"), 2),
   ],
   "an approval publishes a revocation, and then what reuses its plain name": [
     step("begin", { copies: "plain" }),
     step("sign", { names: ["dual/a"] }),
     parked(step("revoke", { at: 0, everyKey: true })),
-    parked(step("sign", { names: ["dual/a"] })),
+    parked(step("sign", { names: ["dual/a"], replace: true })),
     step("approve", { at: 0, withEarlier: true, mustPublish: true }),
   ],
   "a change to a release that spans two bins is signed offline": [
