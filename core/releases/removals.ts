@@ -114,7 +114,8 @@ export function ownRoles(step: Step): Step[] {
 
 export function whyGone(bodies: Iterable<Targets>, release: string): Gone | undefined {
   const records = [...bodies].flatMap((body) => removalsOfRelease(body, release));
-  const removal = records.findLast(isRevocation) ?? records.find(({ cause }) => cause === "pruned");
+  const whole = records.findLast(({ cause }) => cause === "release");
+  const removal = whole ?? records.findLast(isRevocation) ?? records.find(({ cause }) => cause === "pruned");
   return removal && { cause: isRevocation(removal) ? "revoked" : "retired", words: wordsFor(removal), removal };
 }
 

@@ -2,6 +2,7 @@
 import { describe, expect, test } from "vitest";
 import { statusPage } from "../../core/index.ts";
 import { hex } from "../support/foreign.ts";
+import { project } from "../support/projects.ts";
 import { type Site, site, team } from "../support/site.ts";
 
 const PREFIX = "app/{release}";
@@ -120,4 +121,12 @@ test.each([
   expect(await ws.job("verify", { image: reference, prefix })).toMatchObject({ reference });
   expect((await ws.job("verify", { file: `${highest}/tool`, prefix })).target.releases).toEqual([highest]);
   await expect(ws.job("resolve", { image: `${IMAGE}:other`, prefix })).rejects.toThrow("is not signed");
+});
+
+test("a reader of a revoked release is given its reason, and not that of a file which went before it", async () => {
+  const s = await project();
+  await s.release("v1", {}, ["a", "z"]);
+  await s.job("revoke", { targets: "app/v1/z", reason: "misnamed" });
+  await s.job("revoke", { release: "v1", reason: "malware" });
+  await expect(s.job("get", { release: "v1" })).rejects.toThrow(/"v1" was revoked.*malware/);
 });
