@@ -140,6 +140,17 @@ test("a change that waited does not prune a release that was promoted meanwhile"
   expect(await s.releases()).toEqual(["one", "two"]);
 });
 
+test("a change that waited prunes nothing while a channel's role cannot be read", async () => {
+  const s = await project();
+  await s.release("one");
+  await s.release("two", { keep: 1, keys: ["app"] });
+  await s.promote("one");
+  rmSync(s.path(`repository/metadata/${s.live("stable").signed.version}.stable.json`));
+  const { problems } = await s.job("refresh", { keys: ONLINE });
+  expect(problems).toContainEqual(expect.stringMatching(/prunes release "one", which a channel may hold/));
+  expect(await s.releases()).toEqual(["one"]);
+});
+
 test("a promotion that waited does not bring a channel a release that was pruned meanwhile", async () => {
   const s = await project();
   await s.release("one");

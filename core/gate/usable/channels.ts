@@ -35,7 +35,10 @@ export async function checkChannelsStayLive(before: RoleOverlay, after: RoleOver
     for (const { name: release } of left)
       if (!records.some((one) => (one.release ?? release) === release)) pruned.push({ name, release });
   }
-  for (const { folder, held, previous } of pruned.length > 0 ? await channelsOf(before.passingOver()) : []) {
+  if (!pruned[0]) return;
+  const unsure = `it prunes release ${quoteName(pruned[0].release)}, which a channel may hold`;
+  const channels = await channelsOf(before.passingOver(({ message }) => outdated(`${unsure}: ${message}`)));
+  for (const { folder, held, previous } of channels) {
     for (const { name: needed, project } of previous ? [held, previous] : [held]) {
       if (pruned.some(({ name, release }) => release === needed && name.startsWith(project)))
         outdated(`it prunes release ${quoteName(needed)}, which has since been promoted to ${quoteName(folder)}`);
