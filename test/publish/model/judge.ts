@@ -45,6 +45,9 @@ export interface Event extends Ending {
   backTo?: { moment: Moment; kept: ReadonlySet<string> };
 }
 
+/** The second is in the stored repositories. */
+const NEED_TWO = ["dual", "server"];
+
 export class Judge {
   readonly ledger = new Ledger();
   readonly waiting = new Waiting();
@@ -268,8 +271,8 @@ export class Judge {
     if (!result) return assert(this.seen.broken.size > 0, "status cannot read a repository that clients can");
     // A backup may lack an approval, and so does the queue of an approver who was killed.
     for (const { digest, state } of result.pending) {
-      const dual = state === "stale" && readProposal(this.world.store, digest).get("dual");
-      if (dual && dual.signatures.length < 2)
+      const roles = state === "stale" ? [...readProposal(this.world.store, digest)] : [];
+      if (roles.some(([role, { signatures }]) => NEED_TWO.includes(role) && signatures.length < 2))
         Object.assign(this.waiting.changes.get(digest) ?? {}, { wasReady: false });
     }
 
