@@ -19,28 +19,28 @@ export type Header = Omit<LogEntry, keyof Changes>;
 /** `changes` is the lists, or the SHA-256 of the file that holds them. */
 export type StoredEntry = Header & { index: number; changes: Changes | string };
 
-const { optional, string, array, looseObject: object } = z;
-const ofRole = <Shape extends z.core.$ZodLooseShape>(shape: Shape) => array(object({ role: string(), ...shape }));
-const itemsSchema = object({
-  releases: ofRole({ release: string() }),
-  targets: ofRole({ name: string(), releases: array(string()), drafts: optional(array(string())) }),
-  keys: ofRole({ id: string() }),
-  delegations: ofRole({ paths: optional(array(string())) }),
-  revocations: ofRole({ name: string() }),
+const ofRole = <Shape extends z.core.$ZodLooseShape>(shape: Shape) =>
+  z.array(z.looseObject({ role: z.string(), ...shape }));
+const itemsSchema = z.looseObject({
+  releases: ofRole({ release: z.string() }),
+  targets: ofRole({ name: z.string(), releases: z.array(z.string()), drafts: z.optional(z.array(z.string())) }),
+  keys: ofRole({ id: z.string() }),
+  delegations: ofRole({ paths: z.optional(z.array(z.string())) }),
+  revocations: ofRole({ name: z.string() }),
 });
-const changesSchema = object({
-  madeBy: optional(ofRole({ proposal: string(), releases: array(string()) })),
-  roles: ofRole({ signedBy: array(string()) }),
+const changesSchema = z.looseObject({
+  madeBy: z.optional(ofRole({ proposal: z.string(), releases: z.array(z.string()) })),
+  roles: ofRole({ signedBy: z.array(z.string()) }),
   added: itemsSchema,
   removed: itemsSchema,
 });
-const entrySchema = object({
+const entrySchema = z.looseObject({
   snapshot: z.int(),
-  digest: string(),
+  digest: z.string(),
   root: z.int(),
-  rootDigest: string(),
-  time: optional(string()),
-  changes: z.union([string().check(z.regex(/^[0-9a-f]{64}$/)), changesSchema]),
+  rootDigest: z.string(),
+  time: z.optional(z.string()),
+  changes: z.union([z.string().check(z.regex(/^[0-9a-f]{64}$/)), changesSchema]),
 });
 
 export function changesPath(hash: string): string {

@@ -29,3 +29,8 @@ test("the command runs with its compiled code cut short, or missing", async () =
   rmSync(ws.path("cli.v8cache"));
   expect(await help()).toContain("Show the version.");
 });
+
+test("the command carries only the parts of zod that it uses", () => {
+  // Any use of `z` as a value, such as destructuring it, brings in every locale and slows each start.
+  expect(readFileSync(`${DIST}/cli.bundle.cjs`, "utf8").includes("zod/v4/locales/ru.js")).toBe(false);
+});
