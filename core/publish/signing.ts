@@ -95,7 +95,7 @@ export class Signing {
   /** The release's own content of those names, which `promote` needs in the store. */
   private readonly handedOn: Artifact[] = [];
   private project = "";
-  private readonly now: Date;
+  private readonly signedAt: string;
   private readonly edits = new Edits();
   private readonly moving = new Set<string>();
 
@@ -105,7 +105,7 @@ export class Signing {
     private readonly upload: ArtifactUpload,
     private readonly options: Options,
   ) {
-    this.now = publisher.host.now();
+    this.signedAt = formatTime(publisher.host.now());
   }
 
   /** `time` names a release that has no name. */
@@ -279,7 +279,7 @@ export class Signing {
     const digest = this.upload.digestOf(artifact);
     let entry = shared ?? ownEntry(one, digest, this.release);
     if (this.release !== undefined) {
-      const membership = { name: this.release, order, signed: formatTime(this.now), project: this.project };
+      const membership = { name: this.release, order, signed: this.signedAt, project: this.project };
       const restored = one.order !== undefined || undefined;
       entry = draft ? drafted(entry, { ...membership, keep, keep_per, restored }) : joined(entry, membership);
       if (!entry.hashes.sha256) entry = { ...entry, hashes: { ...entry.hashes, sha256: digest.sha256 } };
