@@ -10,6 +10,7 @@ import { extensionOf, type VersionRef } from "../metadata/extension.ts";
 import { rolePath } from "../metadata/file-names.ts";
 import { lifetimeOf } from "../metadata/lifetime.ts";
 import { membershipsOf, releasesAndDrafts } from "../metadata/target-fields.ts";
+import { corrects } from "../releases/former-reasons.ts";
 import { isRevocation, removalsOfName, shortHash } from "../releases/removals.ts";
 import { isNamedRelease, type Removal, removalsOf } from "../releases/stored.ts";
 import { differences } from "../roles/differences/index.ts";
@@ -90,13 +91,16 @@ async function isRecorded(live: RoleOverlay, wanted: Revision[], remaining: Revi
   const revocationsIn = (revisions: Revision[], side: "before" | "after"): Removal[] =>
     revisions.flatMap(({ [side]: body }) => (body?._type === "targets" ? removalsOf(body).filter(isRevocation) : []));
   const had = new Set(revocationsIn(wanted, "before").map((one) => canonical(one)));
-  const releases = new Set(revocationsIn(remaining, "before").map((one) => one.cause === "release" && one.release));
+  const standing = revocationsIn(remaining, "before");
+  const releases = new Set(standing.map((one) => one.cause === "release" && one.release));
   // The name may be in another bin by now.
   const isRevoked = (release: string | undefined, records: readonly Removal[]): boolean =>
     releases.has(release) || records.some((one) => one.cause === "release" && one.release === release);
-  for (const { cause, key, release } of revocationsIn(wanted, "after").filter((one) => !had.has(canonical(one)))) {
+  for (const record of revocationsIn(wanted, "after").filter((one) => !had.has(canonical(one)))) {
+    const { cause, key, release } = record;
     const { visited } = key.endsWith("/") ? { visited: [] } : await live.lookUp(key);
     const records = visited.flatMap(({ body }) => removalsOfName(body, key).filter(isRevocation));
+    if ((key.endsWith("/") ? standing : records).some((one) => corrects(record, one))) return false;
     if (cause === "target" ? onlyRecords && records.length === 0 : !isRevoked(release, records)) return false;
   }
   return true;

@@ -1,7 +1,6 @@
 // A revocation that is repeated with another reason keeps its time, and takes that reason.
-import { sha256 as hashOf } from "../metadata/canonical.ts";
-import { asTexts } from "../metadata/lenient.ts";
 import type { Edits } from "../releases/edits.ts";
+import { hadReason, withReason } from "../releases/former-reasons.ts";
 import { isRevocation } from "../releases/removals.ts";
 import type { Remembered } from "../releases/revocation.ts";
 import { removalsOf } from "../releases/stored.ts";
@@ -23,8 +22,7 @@ export async function correctReasons(
 ): Promise<boolean> {
   const differing = (await withKeyAtHand(keyring, recorded)).filter(({ removal }) => removal.reason !== reason);
   // An old job that runs again must not put its reason back.
-  const isFormer = ({ removal }: Remembered): boolean => asTexts(removal.former_reasons).includes(markOf(reason));
-  const asked = differing.filter((one) => !isFormer(one));
+  const asked = differing.filter(({ removal }) => !hadReason(removal, reason));
   if (asked.length < differing.length)
     warnings.add("this reason was corrected before, and the correction stays: to go back to it, word it differently");
   if (asked.length === 0) return false;
@@ -50,12 +48,7 @@ export async function correctReasons(
       continue;
     }
     edits.forget(step, removal);
-    const former = [...asTexts(removal.former_reasons), ...(removal.reason ? [markOf(removal.reason)] : [])];
-    edits.record(step, { ...removal, reason, ...(former.length > 0 && { former_reasons: former }) });
+    edits.record(step, withReason(removal, reason));
   }
   return true;
-}
-
-function markOf(reason: string): string {
-  return hashOf(reason).slice(0, 16);
 }

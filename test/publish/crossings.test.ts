@@ -71,6 +71,17 @@ test("a stale revocation of a release is reported even after keep has pruned the
   expect((await s.job("status", {})).problems).toEqual([expect.stringMatching(/fully signed, but is stale/)]);
 });
 
+test("a stale correction of a reason is reported until the reason is corrected", async () => {
+  const s = await site([team("app")]);
+  await s.job("sign", s.file("app/bad"));
+  await s.job("revoke", { targets: "app/bad", reason: "typo" });
+  await s.job("revoke", { targets: "app/bad", reason: "malware", ...own });
+  await s.job("rotate", { role: "app", yes: true });
+  expect((await s.job("status", {})).problems).toEqual([expect.stringMatching(/fully signed, but is stale/)]);
+  await s.job("revoke", { targets: "app/bad", reason: "a back door" });
+  expect((await s.job("status", {})).problems).toEqual([]);
+});
+
 test("approving one release by its digest does not publish an earlier one that nobody approved", async () => {
   const s = await site([cosigned]);
   await s.job("sign", { ...s.file("app/1"), release: "v1", ...own });
