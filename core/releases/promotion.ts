@@ -20,7 +20,7 @@ import { binsWith } from "./indexed-bins.ts";
 import { readReleases, releaseRoles } from "./members.ts";
 import { positionsIn } from "./order.ts";
 import { commonFolder, folderOf, namesRelease, prefixFolder } from "./project.ts";
-import { ambiguityOf, type Release, whyIncomplete } from "./release.ts";
+import { ambiguityOf, type Release, type Signing, whyIncomplete } from "./release.ts";
 import { isRevocation, ownRoles, removalsOfRelease, subjectOf, whyGone, wordsFor } from "./removals.ts";
 import { type Removal, removalsOf } from "./stored.ts";
 import { refuseSharedNames, withoutVersion } from "./strip-version.ts";
@@ -184,21 +184,31 @@ export async function goesBack(live: Repository, graph: RoleGraph, held: Held | 
   const byVersion = from && to && from.prefix === to.prefix ? compareVersions(to, from) : 0;
   if (byVersion !== 0) return byVersion < 0;
   const position = await positionOf(live, graph, next);
-  if (typeof held !== "string") return position < (await positionOf(live, graph, held));
+  if (typeof held !== "string") return isEarlier(position, await positionOf(live, graph, held));
   const roles = await releaseRoles(graph, { paths: next.project ? [next.project] : undefined });
   const positions = positionsIn(live.snapshot.signed, roles);
   const former = [...roles].flatMap(([role, body]) =>
-    removalsOfRelease(body, name).flatMap(({ order }) => (order ? positions(role, { name, order }) : [])),
+    removalsOfRelease(body, name).flatMap(({ order }) =>
+      order ? { at: positions(role, { name, order }), order } : [],
+    ),
   );
-  return former.length > 0 && position < Math.min(...former);
+  return former.length > 0 && former.every((one) => isEarlier(position, one));
+}
+
+type Position = Pick<Signing, "at" | "order">;
+
+/** Pending changes that are published together share a snapshot, and keep the order in which they were signed. */
+function isEarlier(a: Position, b: Position): boolean {
+  return a.at === b.at ? a.order < b.order : a.at < b.at;
 }
 
 /** 0 for a release whose position is not kept, such as a pruned one. */
-async function positionOf(live: Repository, graph: RoleGraph, { project, name }: Held): Promise<number> {
+async function positionOf(live: Repository, graph: RoleGraph, { project, name }: Held): Promise<Position> {
   const scope: Scope = { paths: project ? [project] : undefined };
   const { releases } = await readReleases(graph, live.snapshot.signed, scope, name);
-  const positions = releases.flatMap((one) => (one.files.length > 0 ? one.position : []));
-  if (positions.length > 0) return Math.min(...positions);
+  const first = releases.find(({ files }) => files.length > 0);
+  if (first) return { at: first.position, order: first.signings[0]?.order ?? 0 };
   const records = [...(await releaseRoles(graph, scope)).values()].flatMap((body) => removalsOfRelease(body, name));
-  return records.find((one) => !isRevocation(one) && one.key.startsWith(project) && one.order)?.order ?? 0;
+  const order = records.find((one) => !isRevocation(one) && one.key.startsWith(project) && one.order)?.order ?? 0;
+  return { at: order, order };
 }

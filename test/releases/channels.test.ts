@@ -151,6 +151,16 @@ test("a change that waited prunes nothing while a channel's role cannot be read"
   expect(await s.releases()).toEqual(["one"]);
 });
 
+test("a channel does not go back between two releases that were published together", async () => {
+  const s = await project();
+  for (const name of ["one", "two"]) await s.release(name, { keys: ["app"] });
+  await s.job("refresh", { keys: ONLINE });
+  await s.promote("two");
+  await expect(s.promote("one")).rejects.toThrow(/holds release "two", which is newer/);
+  await s.job("revoke", { release: "two" });
+  await expect(s.promote("one")).rejects.toThrow(/last held release "two", which is newer/);
+});
+
 test("a promotion that waited does not bring a channel a release that was pruned meanwhile", async () => {
   const s = await project();
   await s.release("one");
