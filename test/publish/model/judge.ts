@@ -198,7 +198,8 @@ export class Judge {
       if (this.copies(judged.stored).includes(kind))
         checkNamesAreGone(world, kind, seenByClients, judged.seen, seen, ending);
     }
-    checkInstallers(world.store, this.stored);
+    // Clients get no installer from a forged role.
+    if (![...seen.broken.keys()].some((name) => name.startsWith("stable/"))) checkInstallers(world.store, this.stored);
     this.downloads.check(world.store, judged, this.stored, seen, ending);
     const { live, unsure } = this.ledger.facts;
     if (world.start.registry) this.signatures.check(seen, [...live, ...unsure], ending);
