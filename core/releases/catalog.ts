@@ -210,8 +210,12 @@ export class Catalog {
     const { role, record, bins } = only;
     const isDescribed = bins.every((bin) => !this.roles.has(bin.role));
     if (!isDescribed || !digest.startsWith(record.digest) || !this.takesIn(record)) return undefined;
-    const { tail, doubts } = await this.tailOf((all) => all.slice(-1));
+    // A release that waited may stand earlier than the index says, or beside another one.
+    const positions = positionsIn(this.repository.snapshot.signed, this.roles);
+    if (positions(role, { name: release, order: record.order ?? 0 }) !== candidate.upTo) return undefined;
+    const { all, tail, doubts } = await this.tailOf((ranking) => ranking.slice(-1));
     if (tail[0]?.release !== release || doubts.some((name) => name !== release)) return undefined;
+    if (all.some((one) => one.at === candidate.upTo && one.release !== release)) return undefined;
     return {
       release,
       digest,

@@ -78,3 +78,13 @@ test("a release that waited keeps its position through any number of other teams
   expect(await s.releases("{app,lts}/**")).toEqual(["one", "two", "waited", "last"]);
   expect(s.fields("snapshot").countersigned).toHaveLength(256);
 });
+
+test("a watcher of a role in bins sees the release after several that were published together", async () => {
+  const s = await project(4);
+  for (const name of ["one", "two", "three"]) await s.release(name, waits);
+  await s.job("refresh", { keys: ONLINE });
+  const { release, digest } = (await s.versions()).at(-1);
+  await s.release("four");
+  const { releases } = await s.job("releases", { paths: "app/**", since: digest, since_release: release });
+  expect(releases.map((one) => one.release)).toEqual(["three", "four"]);
+});
