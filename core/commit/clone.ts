@@ -1,4 +1,5 @@
 import type { Document, Root } from "../metadata/documents.ts";
+import type { DownloadRule } from "../metadata/extension.ts";
 import { rolePath, TIMESTAMP_PATH } from "../metadata/file-names.ts";
 import { checkSignatures, rootAuthority, sameAuthority } from "../metadata/signatures.ts";
 import type { Store } from "../stores/store.ts";
@@ -7,6 +8,8 @@ import type { Repository } from "../trust/repository.ts";
 /** What a destination holds, once it is known to be nothing or an earlier state of the original. */
 export interface ExistingCopy {
   timestamp: { bytes: Buffer; tag: string } | undefined;
+  /** Which downloads it has, or had before. */
+  downloads: DownloadRule | undefined;
   /** The root that its clients are on. */
   root: Document<Root> | undefined;
   /** Oldest first. */

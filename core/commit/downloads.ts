@@ -50,12 +50,14 @@ export async function mendDownloads(publisher: Publisher, live: Repository, deep
   await finish(publisher, UP_TO_DATE);
 }
 
-/** Once a clone has moved. False if another writer came first. */
-export async function followClone(job: Job, repository: Repository, deep: boolean) {
-  if (!recordedRule(repository)) return true;
+/** Once a clone has moved. The original may have forgotten the rule that the clone `had`. False if another writer came first. */
+export async function followClone(job: Job, repository: Repository, had: DownloadRule | undefined, deep: boolean) {
+  if (!recordedRule(repository) && !had) return true;
   await job.store.begin();
   const paths = await clonedPaths({ source: job.store, timestamp: repository.timestamp });
-  await followAll(job, liveStateOf(repository), { deep, isHeld: matcherOf({ paths }) });
+  const state = liveStateOf(repository);
+  const former = [...state.rule.former, ...(had ? [...had.patterns, ...had.former] : [])];
+  await followAll(job, { ...state, rule: { ...state.rule, former } }, { deep, isHeld: matcherOf({ paths }) });
   return job.store.commit(UP_TO_DATE);
 }
 

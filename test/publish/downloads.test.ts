@@ -88,6 +88,18 @@ describe("downloads follow", () => {
     expect(downloads(ws, "part")).toEqual({ "stable/app/tool": "v1" });
     await ws.ok(["status", "--store", "part", "--deep"]);
   });
+
+  test("into a clone that has missed a change of patterns, which a recovery forgot", async () => {
+    const ws = await shipping({ downloads: ["**"] });
+    await ws.job("clone", { dest: "copy" });
+    await set(ws, { downloads: ["stable/**"] });
+    await ws.job("revoke", { release: "v2" });
+    const snapshot = String(ws.live("snapshot").signed.version);
+    rmSync(ws.path("repository/metadata/timestamp.json"));
+    await ws.job("recover", { snapshot, yes: true });
+    await ws.job("clone", { dest: "copy" });
+    expect(downloads(ws, "copy")).toEqual(V1);
+  });
 });
 
 describe("nothing is served early", () => {

@@ -47,7 +47,8 @@ async function copyTo(dest: Store, original: Original, session: Session, input: 
     await transfer.artifacts();
     await transfer.metadata(copy);
     const isCopied = (await commitCopy(dest, original.repository, copy)) && (await transfer.removeLeftovers());
-    if (isCopied && (await followClone({ session, host, store: dest }, original.repository, options.deep))) {
+    const job = { session, host, store: dest };
+    if (isCopied && (await followClone(job, original.repository, copy.downloads, options.deep))) {
       for (const { message } of original.unsigned.values()) host.emit({ type: "warning", message });
       const { sent } = transfer;
       await tryToCopyLog(original.repository, original.checkpoint, { dest, host, sent, deep: options.deep });

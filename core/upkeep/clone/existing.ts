@@ -41,6 +41,7 @@ export async function readExistingCopy(dest: Store, original: Original): Promise
   const gap = held.indexOf(false, held.indexOf(true));
   return {
     timestamp: file,
+    downloads: timestamp ? extensionOf(timestamp.signed).downloads : undefined,
     root: held.some(Boolean) ? roots.at(gap < 0 ? -1 : gap - 1) : undefined,
     missingRoots: roots.filter((_, at) => !held[at]),
     versionsInUse: new Map(versions.map(([name, { version }]) => [name.replace(/\.json$/, ""), version])),
