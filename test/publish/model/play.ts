@@ -113,7 +113,10 @@ export class Play {
       // What clients get already is not in the change, and a later job may take it away meanwhile.
       const adds = intent.adds?.filter((one) => !judge.ledger.facts.live.has(one));
       const mayAdd = [...(intent.mayAdd ?? []), ...(intent.adds ?? [])];
-      const each = result?.pending?.length > 1 ? inPart(intent) : { ...intent, adds, mayAdd };
+      // A job that fails for a role that it cannot read takes nothing from it, even if that is mended meanwhile.
+      const isUnread = failures.some((line) => line.includes("a role that cannot be read may still list"));
+      const revokes = intent.revokes?.filter((one) => !(isUnread && judge.seen.broken.has(nameOf(one))));
+      const each = result?.pending?.length > 1 ? inPart(intent) : { ...intent, adds, mayAdd, revokes };
       for (const { digest, state } of result?.pending ?? []) judge.waiting.park(digest, each, state === "ready");
     }
     judge.waiting.settle(result?.rejected ?? []);
