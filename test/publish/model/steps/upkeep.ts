@@ -2,6 +2,7 @@ import assert from "node:assert";
 import { bodiesOf, misdated } from "../judge.ts";
 import { type Play, stepKind } from "../play.ts";
 import { type Conditions, chance, isUntroubled, oneOf } from "../step.ts";
+import { readProposal } from "../store.ts";
 import { DAY } from "../world.ts";
 import { EVERY_ROLE } from "./trust.ts";
 
@@ -9,7 +10,10 @@ export async function runRefresh(play: Play, everyKey: boolean, conditions: Cond
   const { judge, world } = play;
   if (judge.waiting.open.length + judge.waiting.present.length > 0) await judge.checkStatus();
   const present = [...judge.waiting.changes].filter(([digest]) => judge.waiting.present.includes(digest));
-  const trust = present.filter(([, { state, intents }]) => state === "ready" && intents[0].trust);
+  // The root's renewal, which `refresh` parks, is a change of trust too.
+  const trust = present.filter(([digest, { state, intents }]) => {
+    return state === "ready" && (intents[0].trust || readProposal(world.store, digest).has("root"));
+  });
   // A killed job's new root is written before anything else.
   const isHalfRotated = judge.stored.timestamp["x-tufseal"].root.version > judge.stored.root.version;
   const job = { command: "refresh", request: {}, roles: everyKey ? EVERY_ROLE : [] } as const;
