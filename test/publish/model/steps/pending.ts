@@ -58,9 +58,12 @@ export const reject = stepKind({
     // Whoever rejects a change has seen it, even if the job then dies.
     play.judge.waiting.settle([expect]);
     const wasValid = digestsIn(play, "waiting", "ready").includes(expect);
+    const wasMisdated = play.judge.isMisdated();
     const queues = readQueues(play.world.store);
     const { result } = await play.run({ command: "reject", request: { expect }, roles: ["app"] }, conditions);
     if (!result || !wasValid || conditions.overtakenBy) return;
+    // Where its own clock and the timestamp's agree that the change has expired, a job has nothing to tell it otherwise.
+    if (conditions.clockDays > 0 && wasMisdated) return;
     for (const [file, text] of queues) play.world.write(`repository/pending/${file}`, text);
     const { pending = [] } = (await play.world.run("pending", {})).result ?? {};
     assert(!pending.some(({ digest }) => digest === expect), "a rejected change waits again once pending/ is put back");
