@@ -1,5 +1,5 @@
 // Where a withdrawal meets a restoration, a waiting change or a channel.
-import { existsSync } from "node:fs";
+import { existsSync, rmSync } from "node:fs";
 import { expect, test } from "vitest";
 import { hex } from "../support/foreign.ts";
 import { project } from "../support/projects.ts";
@@ -122,4 +122,15 @@ test("keep leaves a pruned release's late draft part, although another pruned re
   await s.release("three", { prefix: "app", keep: 1 }, { c: "third" });
   expect(await s.releases()).toEqual(["three"]);
   expect((await s.job("status", {})).drafts).toHaveLength(1);
+});
+
+test("a revocation outlives a recovery also in a bin whose newest version is lost", async () => {
+  const s = await project(4);
+  await s.release("v1", {}, ["a", "b", "c", "d"]);
+  const snapshot = String(s.live("snapshot").signed.version);
+  const { roles } = await s.job("revoke", { release: "v1" });
+  const { role, version } = roles.find((one) => one.role.startsWith("app-"));
+  rmSync(s.path(`repository/metadata/${version}.${role}.json`));
+  await s.job("recover", { snapshot, yes: true });
+  expect(await s.names()).toEqual([]);
 });

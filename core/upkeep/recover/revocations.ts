@@ -3,6 +3,7 @@ import { quoteName } from "../../artifacts/names.ts";
 import { canonical, sameJson } from "../../metadata/canonical.ts";
 import type { TargetEntry, Targets } from "../../metadata/documents.ts";
 import { formerNamesOf } from "../../metadata/former-names.ts";
+import { binsIn, releaseIndexOf } from "../../metadata/release-index.ts";
 import { checkSignatures } from "../../metadata/signatures.ts";
 import { isInstaller, promotionOf, releasesAndDrafts } from "../../metadata/target-fields.ts";
 import { Edits, withoutReleases } from "../../releases/edits.ts";
@@ -115,7 +116,7 @@ async function newRevocations(
     const bodies = await trustedBodies(overlay, later, graph);
     const earlier = (step: Step): Step => beforeRename(step, later, graph) ?? step;
     const listed = new Map(
-      entriesOf(bodies).map(({ name, entry, step }) => [`${ownerOf(earlier(step))}\n${name}`, entry]),
+      entriesOf(withoutOlderBins(bodies)).map(({ name, entry, step }) => [`${ownerOf(earlier(step))}\n${name}`, entry]),
     );
     for (const { step: own, body } of bodies) {
       const step = earlier(own);
@@ -197,6 +198,16 @@ async function trustedBodies(
     if (body) bodies.push({ step: node.steps[0], body });
   }
   return bodies;
+}
+
+/** Where a bin's newest version is lost, an older one does not show that its role's revocations spared a target. */
+function withoutOlderBins(bodies: readonly RoleBody[]): RoleBody[] {
+  const indexed = new Map(
+    bodies.flatMap(({ body }) =>
+      binsIn(body).map(({ role }, at) => [role, releaseIndexOf(body).versions[at]] as const),
+    ),
+  );
+  return bodies.filter(({ step, body }) => body.version >= (indexed.get(step.role) ?? 0));
 }
 
 function entriesOf(bodies: readonly RoleBody[]): Found[] {
