@@ -1,13 +1,14 @@
 // A role's file is also the record of what it revoked. One that is lost, forged or removed must not take that along.
 
 import { LIMITS } from "../limits.ts";
-import type { Targets } from "../metadata/documents.ts";
+import { edgesOf } from "../metadata/delegations.ts";
+import type { Document, Targets } from "../metadata/documents.ts";
 import { parseDocument } from "../metadata/envelope.ts";
 import { rolePath } from "../metadata/file-names.ts";
 import { checkSignatures } from "../metadata/signatures.ts";
 import { changedRemovals, isRevocation } from "../releases/removals.ts";
 import { type Removal, removalsOf } from "../releases/stored.ts";
-import { isLost, type RoleNode, readGraph } from "../state/graph.ts";
+import { claimedBy, isLost, type RoleNode, readGraph } from "../state/graph.ts";
 import { isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
 import { chainOf, ownerOf } from "../trust/lookup.ts";
 import type { TrustChange } from "./trust-change.ts";
@@ -43,16 +44,26 @@ export async function withLastingRecords(overlay: RoleOverlay, change: TrustChan
   return { ...change, bodies, notes: [...notes] };
 }
 
-export async function lastVerified(
-  overlay: RoleOverlay,
-  { steps: [{ role, edge }] }: RoleNode,
-): Promise<Targets | undefined> {
+export async function lastVerified(overlay: RoleOverlay, { steps: [{ role, edge }] }: RoleNode) {
+  return (await findEarlier(overlay, role, (document) => checkSignatures(document, edge.authority).met))?.signed;
+}
+
+/** Whether a role that does not verify was signed by keys that its parent listed before, and so is no forgery. */
+export async function hasEarlierKeys(overlay: RoleOverlay, node: RoleNode): Promise<boolean> {
+  const [{ role, parent }, document] = [node.steps[0], claimedBy(node)];
+  if (!parent || !document) return false;
+  const listsSigners = ({ signed }: Document<Targets>): boolean =>
+    edgesOf(signed).some((edge) => edge.role === role && checkSignatures(document, edge.authority).met);
+  return !!(await findEarlier(overlay, parent.role, listsSigners));
+}
+
+async function findEarlier(overlay: RoleOverlay, role: string, isWanted: (document: Document<Targets>) => boolean) {
   const listed = overlay.versionOf(role);
   for (let version = listed - 1; version > Math.max(0, listed - VERSIONS_TRIED); version--) {
     try {
       const file = await overlay.live?.source.read(rolePath(role, version), LIMITS.metadataBytes);
       const document = file && parseDocument(file.bytes, "targets", `role ${role}`);
-      if (document && checkSignatures(document, edge.authority).met) return document.signed;
+      if (document && isWanted(document)) return document;
     } catch (error) {
       if (!isRoleFault(error)) throw error;
     }

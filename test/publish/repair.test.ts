@@ -88,6 +88,23 @@ test("witness --empty brings back no child that an unsigned role had dropped, al
   await s.ok(["status"]);
 });
 
+test("witness --empty brings back no dropped child where the role gets back an earlier key", async () => {
+  const s = await released();
+  let nightly: object;
+  await s.configure((config) => {
+    config.delegations[0].keys = [key("new")];
+    [nightly] = config.delegations.splice(1, 1);
+  });
+  await s.job("apply", { yes: true, strand: true, witness: ["app"] });
+  await s.configure((config) => {
+    config.delegations[0].keys = [key("app")];
+    config.delegations.splice(1, 0, nightly);
+  });
+  await s.job("apply", { yes: true, strand: true });
+  await s.ok(["witness", "app", "--empty", "--yes"]);
+  expect(await served(s, ...NAMES)).toEqual(["absent", "absent", "docs/a"]);
+});
+
 test("a role with bins whose file is lost is mended while another role's file is lost too", async () => {
   const s = await site([team("pkg", { bins: 2 }), team("docs")]);
   await s.job("sign", s.file("pkg/a"));

@@ -10,7 +10,7 @@ import { changeTrust } from "../../publish/change-trust.ts";
 import type { ApplyResult } from "../../results.ts";
 import { emptyTargets, withBinAuthority, withChildren, withoutChildren } from "../../roles/bodies.ts";
 import { configuredChildren, readGraphPastLost } from "../../roles/configured-children.ts";
-import { lastVerified } from "../../roles/lasting-records.ts";
+import { hasEarlierKeys, lastVerified } from "../../roles/lasting-records.ts";
 import type { Input } from "../../schema/inputs.ts";
 import type { Session } from "../../session.ts";
 import { binsOf, claimedBy, covers, namedRole, type RoleNode, requireIntact } from "../../state/graph.ts";
@@ -75,7 +75,8 @@ async function withConfiguredChildren(
   if (edgesOf(body).some(({ bin }) => bin)) return withoutChildren(body);
   if (layout) {
     // A child that the role had dropped still has its last file, whose targets must not come back.
-    const had = [body, await lastVerified(overlay, node)].flatMap(childrenOf).map((edge) => edge.role);
+    const before = (await hasEarlierKeys(overlay, node)) ? undefined : await lastVerified(overlay, node);
+    const had = [body, before].flatMap(childrenOf).map((edge) => edge.role);
     const configured = await configuredChildren(overlay, layout, keyring, role);
     return withChildren(
       body,
