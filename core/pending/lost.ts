@@ -97,11 +97,13 @@ async function isRecorded(live: RoleOverlay, wanted: Revision[], remaining: Revi
   const isRevoked = (release: string | undefined, records: readonly Removal[]): boolean =>
     releases.has(release) || records.some((one) => one.cause === "release" && one.release === release);
   for (const record of revocationsIn(wanted, "after").filter((one) => !had.has(canonical(one)))) {
-    const { cause, key, release } = record;
-    const { visited } = key.endsWith("/") ? { visited: [] } : await live.lookUp(key);
+    const { cause, key, release, sha256 } = record;
+    const { visited, found } = key.endsWith("/") ? { visited: [], found: undefined } : await live.lookUp(key);
     const records = visited.flatMap(({ body }) => removalsOfName(body, key).filter(isRevocation));
     if ((key.endsWith("/") ? standing : records).some((one) => corrects(record, one))) return false;
-    if (cause === "target" ? onlyRecords && records.length === 0 : !isRevoked(release, records)) return false;
+    // A record under the name may be that of one release, while another still serves the bytes.
+    const isOpen = records.length === 0 || (!!found && shortHash(found.entry) === sha256);
+    if (cause === "target" ? onlyRecords && isOpen : !isRevoked(release, records)) return false;
   }
   return true;
 }

@@ -82,6 +82,16 @@ test("a stale correction of a reason is reported until the reason is corrected",
   expect((await s.job("status", {})).problems).toEqual([]);
 });
 
+test("a stale revocation that repeats another is reported while any release serves its bytes", async () => {
+  const s = await site([team("app")]);
+  for (const release of ["v1", "v2"]) await s.job("sign", { ...s.file("app/bad"), release });
+  for (const reason of ["typo", "malware"]) await s.job("revoke", { targets: "app/bad", reason, ...own });
+  await s.job("rotate", { role: "app", yes: true });
+  await s.job("revoke", { release: "v2" });
+  const stale = expect.stringMatching(/fully signed, but is stale/);
+  expect((await s.job("status", {})).problems).toEqual([stale, stale]);
+});
+
 test("approving one release by its digest does not publish an earlier one that nobody approved", async () => {
   const s = await site([cosigned]);
   await s.job("sign", { ...s.file("app/1"), release: "v1", ...own });
