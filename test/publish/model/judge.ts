@@ -124,6 +124,8 @@ export class Judge {
     );
     return [
       ...this.listed(),
+      // What a forger wrote counts once `witness` has signed it.
+      ...listedIn([...roles].filter(([role]) => !this.damage.has(fileOf(role)))),
       ...listedIn(cutOff.map(({ name }) => [name, readMetadata(this.world.store, fileOf(name)).signed])),
     ];
   }
