@@ -65,7 +65,7 @@ async function unportableNames({ overlay }: Basis, placed: readonly Routed[]): P
   const bodies = await Promise.all([...edges.values()].map((edge) => overlay.load(edge)));
   return portabilityWarnings(
     files.map(({ artifact }) => artifact.name),
-    // On a large role, flatMap takes ten times as long.
+    // flatMap is slow on the names of a large role.
     ([] as string[]).concat(...bodies.map(({ targets }) => Object.keys(targets))),
   );
 }
