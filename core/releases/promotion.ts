@@ -20,7 +20,7 @@ import { binsWith } from "./indexed-bins.ts";
 import { readReleases, releaseRoles } from "./members.ts";
 import { positionsIn } from "./order.ts";
 import { commonFolder, folderOf, namesRelease, prefixFolder } from "./project.ts";
-import { ambiguityOf, type Release, type Signing, whyIncomplete } from "./release.ts";
+import { ambiguityOf, byPosition, type Release, whyIncomplete } from "./release.ts";
 import { isRevocation, ownRoles, removalsOfRelease, subjectOf, whyGone, wordsFor } from "./removals.ts";
 import { type Removal, removalsOf } from "./stored.ts";
 import { refuseSharedNames, withoutVersion } from "./strip-version.ts";
@@ -184,7 +184,7 @@ export async function goesBack(live: Repository, graph: RoleGraph, held: Held | 
   const byVersion = from && to && from.prefix === to.prefix ? compareVersions(to, from) : 0;
   if (byVersion !== 0) return byVersion < 0;
   const position = await positionOf(live, graph, next);
-  if (typeof held !== "string") return isEarlier(position, await positionOf(live, graph, held));
+  if (typeof held !== "string") return byPosition(position, await positionOf(live, graph, held)) < 0;
   const roles = await releaseRoles(graph, { paths: next.project ? [next.project] : undefined });
   const positions = positionsIn(live.snapshot.signed, roles);
   const former = [...roles].flatMap(([role, body]) =>
@@ -192,22 +192,15 @@ export async function goesBack(live: Repository, graph: RoleGraph, held: Held | 
       order ? { at: positions(role, { name, order }), order } : [],
     ),
   );
-  return former.length > 0 && former.every((one) => isEarlier(position, one));
-}
-
-type Position = Pick<Signing, "at" | "order">;
-
-/** Pending changes that are published together share a snapshot, and keep the order in which they were signed. */
-function isEarlier(a: Position, b: Position): boolean {
-  return a.at === b.at ? a.order < b.order : a.at < b.at;
+  return former.length > 0 && former.every((one) => byPosition(position, one) < 0);
 }
 
 /** 0 for a release whose position is not kept, such as a pruned one. */
-async function positionOf(live: Repository, graph: RoleGraph, { project, name }: Held): Promise<Position> {
+async function positionOf(live: Repository, graph: RoleGraph, { project, name }: Held) {
   const scope: Scope = { paths: project ? [project] : undefined };
   const { releases } = await readReleases(graph, live.snapshot.signed, scope, name);
   const first = releases.find(({ files }) => files.length > 0);
-  if (first) return { at: first.position, order: first.signings[0]?.order ?? 0 };
+  if (first) return { at: first.position, order: first.order };
   const records = [...(await releaseRoles(graph, scope)).values()].flatMap((body) => removalsOfRelease(body, name));
   const order = records.find((one) => !isRevocation(one) && one.key.startsWith(project) && one.order)?.order ?? 0;
   return { at: order, order };

@@ -33,6 +33,8 @@ export interface Release {
   name: string;
   /** The earliest position that it has had. Infinite while it is only a draft. */
   position: number;
+  /** The `order` with which it took that position. */
+  order: number;
   /** Oldest first. */
   signings: Signing[];
   files: Found[];
@@ -81,11 +83,12 @@ export function releasesIn(listing: readonly Found[], context: Context, isAsked 
   const records = recordsByRelease(context);
   return [...grouped(members, ({ membership }) => membership.name)]
     .flatMap(([name, own]) => releasesCalled(name, own, records(name), context))
-    .sort((a, b) => (a.position === b.position ? firstOrder(a) - firstOrder(b) : a.position - b.position));
+    .sort((a, b) => (a.position === b.position ? a.order - b.order : a.position - b.position));
 }
 
-function firstOrder({ signings }: Release): number {
-  return signings[0]?.order ?? 0;
+/** Pending changes that are published together share a snapshot, and keep the order in which they were signed. */
+export function byPosition(a: Pick<Signing, "at" | "order">, b: Pick<Signing, "at" | "order">): number {
+  return a.at - b.at || a.order - b.order;
 }
 
 type Recorded = { removal: Removal; body: Targets };
@@ -112,13 +115,14 @@ function releasesCalled(name: string, members: Member[], records: Recorded[], co
       isRecorded: all.every((member) => member.project !== undefined),
       name,
       position: signings.reduce((least, { at }) => Math.min(least, at), Infinity),
+      order: signings.toSorted(byPosition)[0]?.order ?? 0,
       signings,
       files: signings.flatMap(({ files }) => files),
       draftFiles: all.flatMap(({ found, isDraft }) => (isDraft ? [found] : [])),
       lost: [],
     };
     if (records.length > 0) applyRemovals(release, records, context);
-    release.signings.sort((a, b) => a.at - b.at || a.order - b.order);
+    release.signings.sort(byPosition);
     return release;
   });
   // A part that arrives late does not move the release, whichever prefix it has.
@@ -146,7 +150,8 @@ function applyRemovals(release: Release, records: Recorded[], { roles, positions
     const { key, cause, order } = removal;
     const at = order === undefined ? Infinity : positions(ownerOf(step), { name, order });
     // A channel takes a new position with each promotion.
-    if (files.length > 0 && !promotionOf(entry)) release.position = Math.min(release.position, at);
+    const isEarlier = order !== undefined && byPosition({ at, order }, { ...release, at: release.position }) < 0;
+    if (isEarlier && files.length > 0 && !promotionOf(entry)) Object.assign(release, { position: at, order });
     if (isAboutFolder(removal)) {
       // The oldest records of a replacement name no target.
       if (cause === "replaced" && signings.length > 0 && signings.every((one) => one.order === order))

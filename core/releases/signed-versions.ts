@@ -5,7 +5,7 @@ import { membershipsOf, promotionOf } from "../metadata/target-fields.ts";
 import type { ReleaseInfo } from "../results.ts";
 import { type Found, ownerOf } from "../trust/lookup.ts";
 import type { Contender } from "./latest.ts";
-import { type Release, type Signing, whyIncomplete } from "./release.ts";
+import { byPosition, type Release, type Signing, whyIncomplete } from "./release.ts";
 import { grouped } from "./removals.ts";
 
 export interface SignedVersion extends ReleaseInfo, Contender {
@@ -22,7 +22,7 @@ export function versionsOf(releases: readonly Release[]): SignedVersion[] {
   for (const called of grouped(listed, ({ name }) => name).values()) {
     const signings = called
       .flatMap((release) => release.signings.map((signing) => ({ release, signing })))
-      .sort((a, b) => a.signing.at - b.signing.at || a.signing.order - b.signing.order);
+      .sort((a, b) => byPosition(a.signing, b.signing));
     const parts = new Set<Release>();
     const sofar: Signing[] = [];
     const names = new Set<string>();
@@ -35,7 +35,7 @@ export function versionsOf(releases: readonly Release[]): SignedVersion[] {
       }
       if (names.size === before) continue;
       const last = [...parts].reduce((a, b) => (b.position > a.position ? b : a));
-      versions.push({ version: versionOf(last, [...parts], sofar), order: last.signings[0]?.order ?? 0 });
+      versions.push({ version: versionOf(last, [...parts], sofar), order: last.order });
     }
   }
   const byName = (a: string, b: string): number => (a < b ? -1 : Number(a > b));

@@ -88,3 +88,15 @@ test("a watcher of a role in bins sees the release after several that were publi
   const { releases } = await s.job("releases", { paths: "app/**", since: digest, since_release: release });
   expect(releases.map((one) => one.release)).toEqual(["three", "four"]);
 });
+
+test("a release that loses its first part stays before one that was published together with it", async () => {
+  const s = await project();
+  const fixed = { prefix: "app" };
+  await s.release("one", { ...fixed, ...waits }, ["a"]);
+  await s.release("two", { ...fixed, ...waits }, ["b"]);
+  await s.job("refresh", { keys: ONLINE });
+  await s.release("three", fixed, ["c"]);
+  await s.release("one", fixed, ["d"]);
+  await s.release("four", { ...fixed, replace: true }, ["a"]);
+  expect(await s.releases()).toEqual(["one", "two", "three", "four"]);
+});
