@@ -73,6 +73,8 @@ export interface Intent {
   revokes?: Fact[];
   /** Not even a new release brings back the bytes of what it revokes. */
   bansBytes?: boolean;
+  /** What a revocation by name saw before it lost a race. It bans those bytes too. */
+  firstSaw?: Fact[];
   /** These give way to other bytes, and no re-run brings them back without `restore`. */
   replaces?: Fact[];
   /** These hand their moving names on. They are among `mayDrop`. */

@@ -164,6 +164,7 @@ export class Life {
       else if (cause.replaces?.includes(one) || (isRevoked && cause.bansBytes)) lost.add(one);
       else if (isRevoked && cause.revokesRelease) pruned.add(releaseOf(one));
     }
+    for (const one of all(intents, "firstSaw")) if (moved.delete(one)) lost.add(one);
     const restored = [
       ...all(
         intents.filter(({ restores }) => restores),

@@ -106,6 +106,7 @@ export class Play {
     intent = { ...intent, leaves: copies.filter((one) => failures.some((line) => line.includes(nameOf(one)))) };
     // A job that only parks, or changes nothing, need not have seen what overtook it.
     if (overtaken && outcome === "unchanged") intent = {};
+    if (overtaken?.bansBytes && outcome === "published") intent = { ...intent, firstSaw: overtaken.revokes };
     if (overtaken && outcome === "parked") intent = either(overtaken, intent);
     intent = sparing(intent, [...(result?.problems ?? []), ...warnings]);
     if (job.intent) {
