@@ -11,6 +11,7 @@ import { type Removal, removalsOf } from "../releases/stored.ts";
 import { claimedBy, isLost, type RoleNode, readGraph } from "../state/graph.ts";
 import { isRoleFault, type RoleOverlay } from "../state/role-overlay.ts";
 import { chainOf, ownerOf } from "../trust/lookup.ts";
+import { versionListedBefore } from "./listed-before.ts";
 import type { TrustChange } from "./trust-change.ts";
 import { overlayAfter } from "./trust-change.ts";
 
@@ -25,8 +26,8 @@ export async function withLastingRecords(overlay: RoleOverlay, change: TrustChan
   for (const [role, body] of change.bodies) {
     const node = graph.get(role);
     if (!node?.failure || body._type !== "targets") continue;
-    const earlier = await lastVerified(overlay, node);
-    if (earlier) bodies.set(role, changedRemovals(body, removalsOf(earlier)));
+    const records = await lastRecords(overlay, node);
+    if (records) bodies.set(role, changedRemovals(body, records));
     if (!isLost(node)) continue;
     const problem = `a file of role ${ownerOf(node.steps[0])} is lost, and perhaps the record of some revocations with it`;
     notes.add(`${problem}: do not run the jobs of revoked or replaced releases again`);
@@ -44,8 +45,19 @@ export async function withLastingRecords(overlay: RoleOverlay, change: TrustChan
   return { ...change, bodies, notes: [...notes] };
 }
 
-export async function lastVerified(overlay: RoleOverlay, { steps: [{ role, edge }] }: RoleNode) {
-  return (await findEarlier(overlay, role, (document) => checkSignatures(document, edge.authority).met))?.signed;
+/** A job that died has replaced and pruned nothing. What it was to revoke stays revoked. */
+async function lastRecords(overlay: RoleOverlay, node: RoleNode): Promise<readonly Removal[] | undefined> {
+  const last = await lastVerified(overlay, node);
+  const listed = last && overlay.live && (await versionListedBefore(overlay.live, node.steps[0].role));
+  const published = last && listed && listed < last.version && (await lastVerified(overlay, node, listed));
+  if (!last || !published) return last && removalsOf(last);
+  return [...removalsOf(last).filter(isRevocation), ...removalsOf(published).filter((one) => !isRevocation(one))];
+}
+
+export async function lastVerified(overlay: RoleOverlay, { steps: [{ role, edge }] }: RoleNode, highest = Infinity) {
+  const isWanted = (one: Document<Targets>) =>
+    one.signed.version <= highest && checkSignatures(one, edge.authority).met;
+  return (await findEarlier(overlay, role, isWanted))?.signed;
 }
 
 /** Whether a role that does not verify was signed by keys that its parent listed before, and so is no forgery. */

@@ -2,7 +2,7 @@
 import { cpSync, readdirSync, rmSync, utimesSync } from "node:fs";
 import { expect } from "vitest";
 import { served, test } from "../support/clients-of.ts";
-import { daysFromNow, key, ONLINE, site, team } from "../support/site.ts";
+import { daysFromNow, Killed, key, killedAt, ONLINE, SWAP, site, team } from "../support/site.ts";
 
 const NAMES = ["app/a", "app/n/a", "docs/a"];
 
@@ -103,6 +103,18 @@ test("witness --empty brings back no dropped child where the role gets back an e
   await s.job("apply", { yes: true, strand: true });
   await s.ok(["witness", "app", "--empty", "--yes"]);
   expect(await served(s, ...NAMES)).toEqual(["absent", "absent", "docs/a"]);
+});
+
+test("witness --empty takes a channel's copy along, although a job died while it replaced the original", async () => {
+  const s = await site([team("app"), team("stable")]);
+  await s.job("sign", { ...s.file("app/a", "one"), release: "v1" });
+  await s.job("promote", { release: "v1", paths: "app/**", to: "stable/app" });
+  const replacing = { ...s.file("app/a", "two"), release: "v2", replace: true };
+  await expect(s.job("sign", replacing, killedAt(SWAP))).rejects.toThrow(Killed);
+  await s.job("sign", { ...s.file("app/b"), release: "v3" });
+  lose(s, `repository/metadata/${s.live("app").signed.version}.app.json`);
+  await s.job("witness", { role: "app", empty: true, yes: true });
+  expect(await s.names()).toEqual([]);
 });
 
 test("a role with bins whose file is lost is mended while another role's file is lost too", async () => {
