@@ -71,38 +71,25 @@ test("a revocation outlasts its role, for a role that takes over the same paths"
   expect((await s.job("plan", {})).changes).toEqual([]);
 });
 
-test("witness --empty brings back no child that an unsigned role had dropped, although the config wants one", async () => {
+test.each([
+  ["gets a new key", "app", "new", []],
+  ["gets back an earlier key", "new", "app", ["app"]],
+])("witness --empty brings back no child that a role had dropped before it %s", async (_, first, second, witness) => {
   const s = await released();
   let nightly: object;
   await s.configure((config) => {
+    config.delegations[0].keys = [key(first)];
     [nightly] = config.delegations.splice(1, 1);
   });
-  await s.job("apply", { yes: true, strand: true });
+  await s.job("apply", { yes: true, strand: true, ...(witness.length > 0 && { witness }) });
   await s.configure((config) => {
-    config.delegations[0].keys = [key("new")];
+    config.delegations[0].keys = [key(second)];
     config.delegations.splice(1, 0, nightly);
   });
   await s.job("apply", { yes: true, strand: true });
   await s.ok(["witness", "app", "--empty", "--yes"]);
   expect(await served(s, ...NAMES)).toEqual(["absent", "absent", "docs/a"]);
   await s.ok(["status"]);
-});
-
-test("witness --empty brings back no dropped child where the role gets back an earlier key", async () => {
-  const s = await released();
-  let nightly: object;
-  await s.configure((config) => {
-    config.delegations[0].keys = [key("new")];
-    [nightly] = config.delegations.splice(1, 1);
-  });
-  await s.job("apply", { yes: true, strand: true, witness: ["app"] });
-  await s.configure((config) => {
-    config.delegations[0].keys = [key("app")];
-    config.delegations.splice(1, 0, nightly);
-  });
-  await s.job("apply", { yes: true, strand: true });
-  await s.ok(["witness", "app", "--empty", "--yes"]);
-  expect(await served(s, ...NAMES)).toEqual(["absent", "absent", "docs/a"]);
 });
 
 test("witness --empty takes a channel's copy along, although a job died while it replaced the original", async () => {
